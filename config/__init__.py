@@ -1,0 +1,1 @@
+"""Job files and runner profiles."""

@@ -1,0 +1,1 @@
+"""Runs a plan to its fixpoint, stores the result and answers questions about it."""

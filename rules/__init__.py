@@ -1,0 +1,1 @@
+"""The rule language, with no engine in it."""

@@ -1,0 +1,1 @@
+"""The Beam transforms, each a thin layer over pure functions on Arrow data."""

@@ -1,0 +1,45 @@
+"""The embedded database that works inside a bucket, and how text enters its SQL."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import duckdb
+
+Connection = duckdb.DuckDBPyConnection
+
+# Past this DuckDB spills to disk, so that a hot key or a large closure cannot exhaust memory.
+MEMORY_PER_THREAD = 1 << 30
+
+
+@contextmanager
+def connect(threads: int = 1) -> Iterator[Connection]:
+    """A private database that never reaches the network."""
+    with tempfile.TemporaryDirectory(prefix="defeasible-spill-") as spill:
+        settings = {
+            "threads": str(threads),
+            "memory_limit": f"{threads * MEMORY_PER_THREAD}B",
+            "temp_directory": spill,
+            "preserve_insertion_order": "false",
+            "autoinstall_known_extensions": "false",
+            "autoload_known_extensions": "false",
+            "python_enable_replacements": "false",
+        }
+        with duckdb.connect(config={**settings}) as connection:
+            connection.execute("set enable_progress_bar = false")
+            yield connection
+
+
+def cores() -> int:
+    """The processors that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def text(value: str) -> str:
+    """An SQL expression for exactly this text."""
+    quoted = "'" + value.replace("'", "''") + "'"
+    # A NUL would end the statement.
+    return "(" + quoted.replace("\0", "' || chr(0) || '") + ")" if "\0" in value else quoted
