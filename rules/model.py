@@ -125,7 +125,7 @@ class Assignment:
 
 @dataclass(frozen=True, slots=True)
 class Rule:
-    """A checked rule. `label` is unique in its theory; the parser invents one where none is written.
+    """A checked rule. `label` is unique in its theory, and invented where none is written.
 
     `body` holds the positive literals and `absent` those under `not`. Each of `assignments` uses
     only variables of the body and of earlier assignments.
