@@ -1,0 +1,1 @@
+"""One module for each sub-command, imported only when it is used."""
