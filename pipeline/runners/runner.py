@@ -1,0 +1,44 @@
+"""What the driver needs from an engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import apache_beam as beam
+
+from .failures import explained
+
+
+class Runner(ABC):
+    workers: int
+    """How many bundles run at once."""
+
+    in_process: bool = False
+    """Whether the workers are threads of the driver."""
+
+    shares_disk: bool = False
+    """Whether the workers see the driver's temporary folder."""
+
+    temp_location: str | None = None
+    """A folder that all workers can reach, when the options name one."""
+
+    dry_run: bool = False
+    """Whether jobs are built and not run."""
+
+    def run(self, build: Callable[[beam.Pipeline], object]) -> None:
+        """Build one job and run it to its end.
+
+        A worker's InputError comes back as one. Any other failure of the job is a RunError.
+        """
+        pipeline = self._new_pipeline()
+        build(pipeline)
+        with explained():
+            self._execute(pipeline)
+
+    def close(self) -> None:  # noqa: B027
+        """Stop whatever was started for the jobs."""
+
+    @abstractmethod
+    def _new_pipeline(self) -> beam.Pipeline: ...
+
+    @abstractmethod
+    def _execute(self, pipeline: beam.Pipeline) -> None: ...
