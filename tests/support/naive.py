@@ -1,0 +1,239 @@
+"""The oracle: the paper's proof conditions, word for word, over ground instances of the rules.
+
+It shares nothing with the engine but the model and the meaning of arithmetic. The numbers in
+comments are the paper's clauses.
+"""
+
+from collections import defaultdict
+from itertools import chain
+from typing import NamedTuple
+
+from defeasible.rules.model import WILDCARD, Defeat, Kind, Literal, Logic, Variable
+from defeasible.rules.values import complete
+
+
+class Instance(NamedTuple):
+    """A rule whose comparisons hold, with constants for its variables. `absent` keeps any `_`."""
+
+    label: str
+    kind: Kind
+    head: Literal
+    body: tuple
+    absent: tuple
+
+
+def conclusions(theory, facts=(), *, defeat="team", logic="parallel", negative=False):
+    """The literals under "+D", "+l" and "+d", and with `negative` under "-D", "-l" and "-d".
+
+    `theory` has `facts`, `rules` and `superiority`, and `facts` are further ground literals.
+
+    An instance counts, in every tier and for both signs of tag, unless something under its `not`
+    is +d. Each pass reads that from the pass before, and so settles one more stratum.
+    """
+    defeat, logic = Defeat(defeat), Logic(logic)
+    facts = {*theory.facts, *facts}
+    if negative or logic is Logic.CLASSIC:
+        _refuse_first_order_loops(theory.rules)
+    ground = instances(theory.rules, facts)
+    literals = _literals(facts, ground)
+    tried, rules = [], ground
+    while rules not in tried:
+        tried.append(rules)
+        tags = _Conditions(facts, rules, theory.superiority, defeat).closures(literals, logic)
+        rules = unblocked(ground, tags["+d"])
+    if rules != tried[-1]:
+        raise ValueError("the theory has a cycle through `not`")
+    return {tag: found for tag, found in tags.items() if negative or tag[0] == "+"}
+
+
+def instances(rules, facts):
+    """Every instance but those with a premise that no fact or rule could supply.
+
+    No proof condition can tell that these are missing, except in a loop of rules with variables.
+    """
+    supplied = {*facts, *(rule.head for rule in rules if _is_ground(rule))}
+    while True:
+        by_name = _by_name(supplied)
+        found = list(dict.fromkeys(each for rule in rules for each in _instances(rule, by_name)))
+        heads = {each.head for each in found if each.kind is not Kind.DEFEATER}
+        if heads <= supplied:
+            return found
+        supplied |= heads
+
+
+def unblocked(ground, defeasible):
+    """The instances that have nothing in `defeasible` under a `not`."""
+    by_name = _by_name(defeasible)
+    return [
+        each
+        for each in ground
+        if all(match(a, held, {}) is None for a in each.absent for held in by_name[a.signed])
+    ]
+
+
+def match(pattern, literal, binding):
+    """`binding`, extended so that `pattern` has the arguments of `literal`, or None."""
+    binding = dict(binding)
+    for term, constant in zip(pattern.args, literal.args, strict=True):
+        if term == WILDCARD:
+            continue
+        if (binding.setdefault(term, constant) if isinstance(term, Variable) else term) != constant:
+            return None
+    return binding
+
+
+class _Conditions:
+    def __init__(self, facts, rules, superiority, defeat):
+        self.facts, self.superiority, self.defeat = facts, set(superiority), defeat
+        self.R, self.R_sd, self.R_s = defaultdict(list), defaultdict(list), defaultdict(list)
+        for rule in rules:
+            self.R[rule.head].append(rule)
+            if rule.kind is not Kind.DEFEATER:
+                self.R_sd[rule.head].append(rule)
+            if rule.kind is Kind.STRICT:
+                self.R_s[rule.head].append(rule)
+        self.P = {tag: set() for tag in ("+D", "-D", "+l", "-l", "+d", "-d")}
+
+    def closures(self, literals, logic):
+        classic = logic is Logic.CLASSIC
+        self.close(literals, {"+D": self.plus_definite, "-D": self.minus_definite})
+        self.close(literals, {"+l": self.plus_potential, "-l": self.minus_potential})
+        self.close(
+            literals,
+            {"+d": self.plus_classic, "-d": self.minus_classic}
+            if classic
+            else {"+d": self.plus_parallel, "-d": self.minus_parallel},
+        )
+        return self.P
+
+    def close(self, literals, conditions):
+        grown = True
+        while grown:
+            grown = False
+            for tag, condition in conditions.items():
+                for q in literals:
+                    if q not in self.P[tag] and condition(q):
+                        self.P[tag].add(q)
+                        grown = True
+
+    def every(self, tag, rule):
+        return all(a in self.P[tag] for a in rule.body)
+
+    def some(self, tag, rule):
+        return any(a in self.P[tag] for a in rule.body)
+
+    def superior(self, t, s):
+        return (t.label, s.label) in self.superiority
+
+    def plus_definite(self, q):
+        return q in self.facts or any(self.every("+D", r) for r in self.R_s[q])
+
+    def minus_definite(self, q):
+        return q not in self.facts and all(self.some("-D", r) for r in self.R_s[q])
+
+    def plus_potential(self, q):
+        return q in self.P["+D"] or (  # 1
+            any(self.every("+l", r) for r in self.R_sd[q])  # 2.1
+            and q.opposite not in self.P["+D"]  # 2.2
+        )
+
+    def minus_potential(self, q):
+        return q in self.P["-D"] and (  # 1
+            all(self.some("-l", r) for r in self.R_sd[q])  # 2.1
+            or q.opposite in self.P["+D"]  # 2.2
+        )
+
+    def plus_parallel(self, q):
+        return self.plus(q, q.opposite not in self.P["+D"], lambda s: not self.every("+l", s))
+
+    def plus_classic(self, q):
+        return self.plus(q, q.opposite in self.P["-D"], lambda s: self.some("-d", s))
+
+    def minus_parallel(self, q):
+        return self.minus(q, lambda s: self.every("+l", s))
+
+    def minus_classic(self, q):
+        return self.minus(q, lambda s: self.every("+d", s))
+
+    def plus(self, q, opposite_is_not_definite, discarded):
+        def overridden(s, r):
+            if self.defeat is Defeat.INDIVIDUAL:
+                return self.superior(r, s)
+            return any(self.superior(t, s) and self.every("+d", t) for t in self.R_sd[q])
+
+        return q in self.P["+D"] or any(  # 1
+            self.every("+d", r)  # 2.1
+            and opposite_is_not_definite  # 2.2
+            and all(discarded(s) or overridden(s, r) for s in self.R[q.opposite])  # 2.3
+            for r in self.R_sd[q]
+        )
+
+    def minus(self, q, applicable):
+        if q not in self.P["-D"]:  # 1
+            return False
+        if q.opposite in self.P["+D"]:  # 2.2
+            return True
+        attackers = [s for s in self.R[q.opposite] if applicable(s)]  # 2.3.1
+        if self.defeat is Defeat.INDIVIDUAL:
+            return all(
+                self.some("-d", r) or any(not self.superior(r, s) for s in attackers)
+                for r in self.R_sd[q]
+            )
+        return all(self.some("-d", r) for r in self.R_sd[q]) or any(  # 2.1
+            all(self.some("-d", t) or not self.superior(t, s) for t in self.R_sd[q])  # 2.3.2
+            for s in attackers
+        )
+
+
+def _instances(rule, supplied):
+    if _is_ground(rule):
+        yield Instance(rule.label, rule.kind, rule.head, rule.body, rule.absent)
+        return
+    partial = [({}, ())]
+    for pattern in rule.body:
+        partial = [
+            (extended, (*body, literal))
+            for binding, body in partial
+            for literal in supplied[pattern.signed]
+            if (extended := match(pattern, literal, binding)) is not None
+        ]
+    for binding, body in partial:
+        if (completed := complete(rule, binding)) is not None:
+            head, *absent = (_substitute(each, completed) for each in (rule.head, *rule.absent))
+            yield Instance(rule.label, rule.kind, head, body, tuple(absent))
+
+
+def _substitute(literal, binding):
+    return literal._replace(args=tuple(binding.get(term, term) for term in literal.args))
+
+
+def _is_ground(rule):
+    terms = chain.from_iterable(each.args for each in (rule.head, *rule.body))
+    computes = rule.assignments or rule.comparisons
+    return not computes and not any(isinstance(term, Variable) for term in terms)
+
+
+def _by_name(literals):
+    by_name = defaultdict(list)
+    for literal in sorted(literals):
+        by_name[literal.signed].append(literal)
+    return by_name
+
+
+def _literals(facts, ground):
+    named = chain(facts, *((*each.body, *each.absent, each.head) for each in ground))
+    atoms = dict.fromkeys(each for each in named if WILDCARD not in each.args)
+    return list(dict.fromkeys(chain(atoms, (each.opposite for each in atoms))))
+
+
+def _refuse_first_order_loops(rules):
+    premises = defaultdict(set)
+    for rule in rules:
+        premises[rule.head.predicate].update(each.predicate for each in rule.body)
+    for rule in (rule for rule in rules if not _is_ground(rule)):
+        below, frontier = set(), {each.predicate for each in rule.body}
+        while frontier:
+            below |= frontier
+            frontier = set().union(*(premises[name] for name in frontier)) - below
+        if rule.head.predicate in below:
+            raise ValueError(f"failure to prove is not worked out for the loop in {rule.label}")
