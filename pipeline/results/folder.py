@@ -1,0 +1,135 @@
+"""An output folder: what in it belongs to a result, and how one result replaces another."""
+
+import ctypes
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+
+from ...transforms import files
+from .layout import MANIFEST
+from .manifest import Manifest
+
+STAGING = ".defeasible-staging"
+
+# While files are moved in one by one, this names them all, so that a later run may clear them.
+_JOURNAL = ".defeasible-moving.json"
+
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
+
+
+class Folder:
+    """Files are named by their path from the folder, with `/` between its steps."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+
+    def at(self, name: str) -> str:
+        return files.join(self.path, *name.split("/"))
+
+    def manifest(self) -> Manifest | None:
+        path = self.at(MANIFEST)
+        return Manifest.from_bytes(files.read(path), path) if files.exists(path) else None
+
+    def contents(self) -> set[str]:
+        """Files, links and, ending in `/`, empty folders. Staging folders are left out."""
+        if files.is_local(self.path):
+            names: Iterable[str] = _walk(self.path) if os.path.isdir(self.path) else ()
+        else:
+            prefix = files.join(self.path, "")
+            names = (path.removeprefix(prefix) for path in files.listing(self.path))
+        return {name for name in names if name and not name.startswith(f"{STAGING}/")}
+
+    def owned(self, manifest: Manifest | None) -> set[str]:
+        """The contents that a run of ours has put there."""
+        names = {MANIFEST, *(part.path for part in manifest.parts)} if manifest else set()
+        if files.exists(self.at(_JOURNAL)):
+            names |= {_JOURNAL, *json.loads(files.read(self.at(_JOURNAL)))}
+        return self.contents() & (names | {up for name in names for up in _ancestors(name)})
+
+    def publish(self, staged: Mapping[str, str], manifest: bytes, scratch: str) -> None:
+        """Make the `staged` files, by their new names, and their manifest the folder's result.
+
+        This may be repeated after dying at any point.
+        """
+        owned = self.owned(self.manifest())
+        if files.is_local(self.path):
+            ready = Folder(files.join(scratch, "result"))
+            if not owned & staged.keys():
+                ready.gather(staged)
+                files.write(ready.at(MANIFEST), manifest)
+                if self._swap_with(ready, owned):
+                    return
+            staged = {name: ready.at(name) for name in staged}
+        # From here two results may share the folder, but the manifest always names a whole one.
+        self._put(_JOURNAL, json.dumps(sorted({*owned, *staged})).encode(), scratch)
+        self.gather(staged)
+        self._put(MANIFEST, manifest, scratch)
+        self.remove(owned - {*staged, MANIFEST, _JOURNAL})
+        self.remove({_JOURNAL})
+
+    def roll_back(self) -> None:
+        """Clear away what a `publish` that failed has left beside the manifest's own files."""
+        if files.exists(self.at(_JOURNAL)):
+            manifest = self.manifest()
+            whole = {MANIFEST, *(part.path for part in manifest.parts)} if manifest else set()
+            self.remove(self.owned(manifest) - whole - {_JOURNAL})
+            self.remove({_JOURNAL})
+
+    def gather(self, sources: Mapping[str, str]) -> None:
+        """Move in the files that have not arrived yet."""
+        awaited = sorted(sources.keys() - self.contents())
+        files.move([sources[name] for name in awaited], [self.at(name) for name in awaited])
+
+    def _swap_with(self, ready: "Folder", owned: set[str]) -> bool:
+        """Put a whole folder in this one's place in one step, if the system can."""
+        if not os.path.exists(self.path):
+            os.rename(ready.path, self.path)
+            return True
+        # A shell that stands in the folder would be left in the old one.
+        if self.contents() != owned or os.path.samefile(self.path, os.curdir):
+            return False
+        shutil.copymode(self.path, ready.path)
+        return _exchange(ready.path, self.path)
+
+    def _put(self, name: str, content: bytes, scratch: str) -> None:
+        """Write a file whole, with no draft left in the folder if the process dies."""
+        draft = files.join(scratch, name) if files.is_local(self.path) else self.at(name)
+        files.write(draft, content)
+        if draft != self.at(name):
+            os.replace(draft, self.at(name))
+
+    def remove(self, names: set[str]) -> None:
+        """Delete these files, and the folders that this leaves empty."""
+        local = files.is_local(self.path)
+        files.delete([self.at(name) for name in names if not (local and name.endswith("/"))])
+        if local:
+            for folder in sorted({up for name in names for up in _ancestors(name)}, reverse=True):
+                with suppress(OSError):
+                    os.rmdir(self.at(folder))
+
+
+def _ancestors(name: str) -> Iterator[str]:
+    return (name[: end + 1] for end, character in enumerate(name) if character == "/")
+
+
+def _walk(folder: str, prefix: str = "") -> Iterator[str]:
+    entries = list(os.scandir(folder))
+    if not entries:
+        yield prefix
+    for entry in entries:
+        if entry.is_dir(follow_symlinks=False):
+            yield from _walk(entry.path, f"{prefix}{entry.name}/")
+        else:
+            yield prefix + entry.name
+
+
+def _exchange(first: str, second: str) -> bool:
+    rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    if rename is None:
+        return False
+    paths = (_AT_FDCWD, os.fsencode(first), _AT_FDCWD, os.fsencode(second))
+    return bool(rename(*paths, _RENAME_EXCHANGE) == 0)

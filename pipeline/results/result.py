@@ -1,0 +1,143 @@
+"""A stored result, in any format and on any file system."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import BinaryIO, Self
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from ...rules.errors import InputError
+from ...transforms import files
+from ...transforms.output import Format
+from ...transforms.output.formats import empty_table, schema_of
+from ...transforms.output.receipt import Part, Section
+from ...transforms.output.selection import SHARED, by_predicate
+from .folder import Folder
+from .layout import MANIFEST
+from .listing import sorted_text
+from .manifest import Description, Manifest
+
+
+class Result:
+    def __init__(self, folder: str, manifest: Manifest) -> None:
+        self.folder = folder
+        self.manifest = manifest
+
+    @classmethod
+    def open(cls, folder: str) -> Self:
+        try:
+            manifest = Folder(folder).manifest()
+        except OSError as error:
+            raise InputError(f"cannot read {folder}: {error.strerror or error}") from error
+        if manifest is None:
+            raise InputError(
+                f"{folder} holds no result: it has no {MANIFEST}. "
+                "Name a folder that `defeasible run --out` has written."
+            )
+        return cls(folder, manifest)
+
+    @property
+    def description(self) -> Description:
+        return self.manifest.description
+
+    @property
+    def counts(self) -> dict[str, dict[str, int]]:
+        return self.manifest.counts
+
+    @cached_property
+    def arities(self) -> dict[str, int]:
+        """The predicates with arguments that have a table of conclusions."""
+        parts = self.parts(Section.CONCLUSIONS)
+        return {part.predicate: part.arity for part in parts if part.predicate != SHARED}
+
+    def parts(self, section: Section, predicate: str | None = None) -> Sequence[Part]:
+        if predicate is None:
+            return [part for part in self.manifest.parts if part.section is section]
+        return self._parts.get((section, predicate), ())
+
+    def path_of(self, part: Part) -> str:
+        return Folder(self.folder).at(part.path)
+
+    def format_of(self, part: Part) -> Format:
+        return Format(self.description.options.format) if part.section.is_public else Format.PARQUET
+
+    def read(self, part: Part) -> pa.Table:
+        """One file's rows, which always fit in memory. CSV escapes are undone."""
+        if not part.rows and part.section is Section.CONCLUSIONS:
+            return empty_table(part.arity)
+        with self._opened(part) as file:
+            table = self.format_of(part).parse(file.read())
+            _expect_rows(len(table), part)
+        return table
+
+    def verify(self, part: Part) -> None:
+        """Check that a Parquet file is as it was written, as far as its footer shows."""
+        with self._opened(part) as file:
+            _expect_rows(pq.read_metadata(file).num_rows, part)
+
+    def table(self, predicate: str) -> pa.Table:
+        """`arg1`, `arg2`, ..., `negated` and `tag`. A KeyError if the result has no such table."""
+        if predicate in self.arities:
+            return pa.concat_tables(map(self.read, self.parts(Section.CONCLUSIONS, predicate)))
+        shared = self.propositions
+        if rows := shared.filter(pc.equal(shared["predicate"], predicate)):
+            return rows.drop_columns("predicate")
+        raise KeyError(predicate)
+
+    @cached_property
+    def tables(self) -> dict[str, pa.Table]:
+        """Every predicate's table, in memory."""
+        with_arguments = {predicate: self.table(predicate) for predicate in self.arities}
+        return with_arguments | dict(by_predicate(self.propositions))
+
+    @cached_property
+    def propositions(self) -> pa.Table:
+        """`predicate`, `negated` and `tag` of the conclusions that have no arguments."""
+        return self._shared_table(Section.CONCLUSIONS)
+
+    @cached_property
+    def negative(self) -> pa.Table:
+        """`predicate`, `arg1`, ..., `negated` and `tag`, for each negative tag of each literal."""
+        return self._shared_table(Section.NEGATIVE)
+
+    def text(self) -> Iterator[str]:
+        """The sorted conclusions, in blocks of whole lines and in bounded memory."""
+        public = [part for part in self.manifest.parts if part.section.is_public and part.rows]
+        return sorted_text(public, self.read, self.description.options.selection)
+
+    def lines(self) -> Iterator[str]:
+        """`text`, a line at a time and without line ends."""
+        for block in self.text():
+            yield from block[:-1].split("\n")
+
+    @contextmanager
+    def _opened(self, part: Part) -> Iterator[BinaryIO]:
+        try:
+            with files.open_bytes(self.path_of(part)) as file:
+                yield file
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"the result is damaged: {self.path_of(part)}: {cause}") from error
+
+    def _shared_table(self, section: Section) -> pa.Table:
+        tables = [self.read(part) for part in self.parts(section, SHARED)]
+        if not tables:
+            return schema_of(["predicate", "negated", "tag"]).empty_table()
+        widest_first = sorted(tables, key=lambda table: -table.num_columns)
+        return pa.concat_tables(widest_first, promote_options="default")
+
+    @cached_property
+    def _parts(self) -> dict[tuple[Section, str], list[Part]]:
+        grouped = defaultdict(list)
+        for part in self.manifest.parts:
+            grouped[part.section, part.predicate].append(part)
+        return grouped
+
+
+def _expect_rows(rows: int, part: Part) -> None:
+    if rows != part.rows:
+        raise ValueError(f"it has {rows:,} rows, and was written with {part.rows:,}")
