@@ -1,0 +1,75 @@
+"""Small tools for the columns in which a large theory is held.
+
+The conversions go through buffers because Arrow's own ones import pandas, which takes longer than
+checking most theories.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+Ints = NDArray[np.signedinteger[Any]]
+Flags = NDArray[np.bool_]
+
+
+def to_arrow(numbers: Ints) -> pa.Array:
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(numbers))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), buffers)
+
+
+def to_numpy(numbers: pa.Array) -> Ints:
+    """A read-only view of integers that include no null."""
+    dtype = np.dtype(f"i{numbers.type.byte_width}")
+    whole = np.frombuffer(numbers.buffers()[1] or b"", dtype, numbers.offset + len(numbers))
+    return whole[numbers.offset :]
+
+
+def slices(content: bytes | NDArray[np.uint8], lengths: Ints) -> pa.Array:
+    """`content` cut into consecutive binary values."""
+    buffers = [None, pa.py_buffer(offsets_of(lengths)), pa.py_buffer(content)]
+    return pa.Array.from_buffers(pa.large_binary(), len(lengths), buffers)
+
+
+def binaries(values: Sequence[bytes]) -> pa.Array:
+    return slices(b"".join(values), np.fromiter(map(len, values), np.int64, len(values)))
+
+
+def texts(values: Sequence[str]) -> pa.Array:
+    """The values in UTF-8, as binary."""
+    return binaries([value.encode(errors="replace") for value in values])
+
+
+def take(values: pa.Array, indices: Ints) -> pa.Array:
+    return values.take(to_arrow(indices))
+
+
+def encode(values: pa.Array) -> tuple[Ints, pa.Array]:
+    """A number for each value, and the distinct values in order of first appearance."""
+    encoded = values.dictionary_encode()
+    return to_numpy(encoded.indices), encoded.dictionary
+
+
+def offsets_of(lengths: Ints) -> Ints:
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def marked(size: int, indices: Ints | Sequence[int]) -> Flags:
+    flags = np.zeros(size, np.bool_)
+    flags[np.asarray(indices, np.intp)] = True
+    return flags
+
+
+def renumbering(kept: Flags) -> Ints:
+    """For each item that is kept, its index among those."""
+    return np.cumsum(kept, dtype=np.int32) - 1
+
+
+def adjacency(sources: Ints, targets: Ints, size: int) -> tuple[Ints, Ints]:
+    """Edges as `starts` and `targets`: node n leads to `targets[starts[n] : starts[n + 1]]`."""
+    starts = offsets_of(np.bincount(sources, minlength=size))
+    return starts, targets[np.argsort(sources, kind="stable")]

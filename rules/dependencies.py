@@ -1,0 +1,67 @@
+"""Which predicates rest on which. `p` and `-p` are one node, and defeaters count."""
+
+import numpy as np
+
+from . import arrays, graph
+from .arrays import Flags, Ints
+from .clauses import Atoms, Clauses
+
+_NAMES_SHOWN = 12
+
+
+class Dependencies:
+    """A graph with an edge for each body literal n, from `users[n]` to `used[n]`."""
+
+    def __init__(self, atoms: Atoms, clauses: Clauses) -> None:
+        self._atoms = atoms
+        self.users = atoms.predicates_in(clauses.heads)[clauses.owners]
+        self.used = atoms.predicates_in(clauses.body)
+        self._starts, self._targets = arrays.adjacency(self.users, self.used, len(atoms.predicates))
+        # No predicate rests on one whose component has a higher number.
+        numbers = graph.number_components(self._starts.data, self._targets.data)
+        self.component_of = np.array(numbers, np.int32)
+        self.in_cycle: Flags = self.component_of[self.users] == self.component_of[self.used]
+
+    def highest(self, floors: Ints, steps: Ints) -> Ints:
+        """For each predicate, the least height that its whole component can share.
+
+        That is at least each member's floor, and `steps[n]` above what edge n leads to.
+        """
+        floor_of = np.zeros(len(floors), np.int64)
+        np.maximum.at(floor_of, self.component_of, floors)
+        users, used = self.component_of[self.users], self.component_of[self.used]
+        order = np.argsort(users, kind="stable")
+        heights = floor_of.tolist()
+        for user, needed, step in zip(
+            *(each[order].data for each in (users, used, steps)), strict=True
+        ):
+            if heights[needed] + step > heights[user]:
+                heights[user] = heights[needed] + step
+        return np.array(heights, np.int32)[self.component_of]
+
+    def one_for_each_component(self, edges: Flags) -> list[int]:
+        """A choice among `edges` that does not depend on the order of statements."""
+        names = self._atoms.names if edges.any() else []
+        ordered = sorted(
+            np.flatnonzero(edges).tolist(),
+            key=lambda edge: (names[self.users[edge]], names[self.used[edge]]),
+        )
+        return list({self.component_of[self.users[edge]]: edge for edge in ordered[::-1]}.values())
+
+    def describe_cycle(self, edge: int) -> str:
+        """A shortest cycle through this edge, such as `p needs q, which needs p`."""
+        user, names = int(self.users[edge]), self._atoms.names
+
+        def onward(predicate: int) -> list[int]:
+            needed = self._targets[self._starts[predicate] : self._starts[predicate + 1]].tolist()
+            within = (each for each in needed if self.component_of[each] == self.component_of[user])
+            return sorted(within, key=names.__getitem__)
+
+        path = graph.shortest_path(int(self.used[edge]), user, onward)
+        return f"{names[user]} needs " + ", which needs ".join(abridge([names[p] for p in path]))
+
+
+def abridge(names: list[str]) -> list[str]:
+    if len(names) <= _NAMES_SHOWN:
+        return names
+    return [*names[:3], f"... ({len(names) - 6:,} more)", *names[-3:]]

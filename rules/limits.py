@@ -1,0 +1,14 @@
+"""The sizes past which a theory is refused. Each is far above what a person writes."""
+
+LINE_LENGTH = 1_000_000
+ARITY = 500
+# A rule with variables becomes one join, while a variable-free rule is only data.
+BODY_LENGTH = 500
+VARIABLE_FREE_BODY_LENGTH = 100_000
+# Expressions are walked recursively, here and in the database.
+EXPRESSION_DEPTH = 100
+# `a, b > c, d` states every pair, so a short line can state very many.
+PAIRS_IN_A_STATEMENT = 100_000
+
+# Further errors, or warnings of one kind, are only counted.
+PROBLEMS_SHOWN = 100

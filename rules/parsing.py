@@ -1,0 +1,111 @@
+"""From texts and files to a checked theory."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from . import arrays, validation
+from .clauses import Atoms, Clauses
+from .decoding import decode
+from .errors import InputError
+from .labels import resolve_pairs
+from .model import Literal
+from .printing import printable
+from .problems import Fault, Faults, Problem
+from .sources import Sources
+from .suggest import did_you_mean
+from .syntax.batch import ABSENT, HEAD, Batch
+from .syntax.cursor import Cursor
+from .syntax.reader import Reader
+from .syntax.tokens import Token
+from .theory import Theory
+
+
+def parse(text: str, name: str = "<theory>") -> Theory:
+    """The theory in `text`. Raises a TheoryError that lists every error."""
+    return parse_sources([(name, text)])
+
+
+def load(*paths: str | os.PathLike[str]) -> Theory:
+    """The one theory that these files make together."""
+    names = {os.path.realpath(path): os.fspath(path) for path in paths}.values()
+    return parse_files((name, _read(name)) for name in names)
+
+
+def parse_files(files: Iterable[tuple[str, bytes]]) -> Theory:
+    """The theory in files that have been read, given as name and content."""
+    decoded = [(name, decode(content, name)) for name, content in files]
+    theory = parse_sources([(name, each.text) for name, each in decoded])
+    notices = [Problem(each.notice, severity="note") for _, each in decoded if each.notice]
+    return replace(theory, notices=(*notices, *theory.notices)) if notices else theory
+
+
+def parse_sources(sources: Sequence[tuple[str, str]]) -> Theory:
+    """The theory in several texts, given as name and text."""
+    text = Sources(sources)
+    reader = Reader(text)
+    batch = Batch.join([reader.read(range(text.starts[-1]))])
+    theory = _assemble(batch, reader)
+    validation.validate(theory, reader.faults)
+    text.refuse(reader.faults)
+    return theory
+
+
+def parse_literal(text: str) -> Literal:
+    """One literal without variables, as a user types it."""
+    source = Sources([("<literal>", text.strip().replace("\n", " ").replace("\r", " "))])
+    faults = Faults()
+    try:
+        cursor = Cursor(source.scan(0)[0] or [Token("end", "", 0, 0)])
+        mention = cursor.literal()
+        cursor.accept(".")
+        cursor.expect(["end"], "the end of the literal", "Give one literal, as in `-fly(tweety)`.")
+        for variable, position in mention.variables.items():
+            hint = f'If it is a constant, write "{variable.name}" in quotes.'
+            faults.add(Fault(position, f"`{variable.name}` is a variable", hint))
+    except Fault as fault:
+        faults.add(fault)
+    source.refuse(faults)
+    return mention.literal
+
+
+def _assemble(batch: Batch, reader: Reader) -> Theory:
+    """Number the atoms and labels. The reader's own clauses come first in `batch`."""
+    numbers, keys = arrays.encode(batch.keys)
+    literals = 2 * numbers + batch.negated
+    is_head = batch.roles == HEAD
+    in_body = ~is_head
+    pairs = resolve_pairs(batch, reader)
+    clauses = Clauses(
+        kinds=batch.kinds,
+        heads=literals[is_head],
+        body=literals[in_body],
+        owners=np.cumsum(is_head, dtype=np.int32)[in_body],
+        absent=batch.roles[in_body] == ABSENT,
+        winners=pairs.winners,
+        losers=pairs.losers,
+    )
+    return Theory(
+        text=reader.text,
+        atoms=Atoms.of(keys),
+        clauses=clauses,
+        lines=batch.lines,
+        labels=batch.labels,
+        first_order=reader.first_order,
+        pair_lines=pairs.lines,
+        notices=tuple(reader.text.describe_all(reader.doubts, "warning")),
+    )
+
+
+def _read(path: str) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            return file.read()
+    except OSError as error:
+        folder, name = os.path.split(path)
+        listable = os.path.isdir(folder or ".") and os.access(folder or ".", os.R_OK)
+        guess = did_you_mean(name, os.listdir(folder or ".")) if listable else ""
+        message = f"Cannot read the theory {path}: {error.strerror}. {guess}"
+        raise InputError(printable(message.rstrip())) from None

@@ -1,0 +1,163 @@
+"""Reading the parts of a statement: terms, literals and expressions."""
+
+from collections.abc import Sequence
+
+from .. import limits
+from ..model import Comparison, Expression, Literal, Operation, Term, Variable
+from ..problems import Fault, Position
+from .statements import Condition, Mention
+from .tokens import Token, misspelling, unquote
+
+COMPARATORS = ("=", "!=", "<", "<=", ">", ">=")
+
+_OPERATORS = (("+", "-"), ("*", "/"))
+_TERM_HINT = "An argument is a variable, a lower-case name, a number or text in double quotes."
+_COMPARISON_HINT = "A comparison is two expressions around one of = != < <= > >=."
+
+
+class Cursor:
+    """A place among the tokens of one statement. Each method reads on, or raises a Fault."""
+
+    def __init__(self, tokens: Sequence[Token]) -> None:
+        for token in tokens:
+            if token.kind in ("stray", "date", "[", "overlong") and (fault := misspelling(token)):
+                raise fault
+        last = tokens[-1]
+        self.tokens = [*tokens, Token("end", "", last.line, last.column + len(last.text))]
+        self.index = 0
+        self._variables: dict[Variable, Position] = {}
+
+    def peek(self, ahead: int = 0) -> Token:
+        return self.tokens[min(self.index + ahead, len(self.tokens) - 1)]
+
+    def accept(self, *kinds: str) -> Token | None:
+        token = self.tokens[self.index]
+        if token.kind not in kinds:
+            return None
+        self.index += 1
+        return token
+
+    def expect(self, kinds: Sequence[str], wanted: str, hint: str) -> Token:
+        token = self.accept(*kinds)
+        if token is None:
+            raise self.unexpected(wanted, hint)
+        return token
+
+    def unexpected(self, wanted: str, hint: str) -> Fault:
+        token = self.peek()
+        found = "the statement ends" if token.kind == "end" else f"found `{token.text}`"
+        if token.kind == ":" and token.line > self.tokens[0].line:
+            hint = "The line before ends in a comma or an arrow, so this line continues it."
+        return Fault(token.position, f"expected {wanted}, but {found}", hint)
+
+    def name(self, wanted: str, hint: str) -> Token:
+        token = self.expect(["name"], wanted, hint)
+        if token.text == "not":
+            hint = "It goes only before a literal in a body, as in `not p(X)`. Negation is `-p(X)`."
+            raise Fault(token.position, "`not` is reserved", hint)
+        return token
+
+    def literal(self, *, absent: bool = False) -> Mention:
+        self._variables = {}
+        position = self.peek().position
+        negated = self.accept("-", "~") is not None
+        predicate = self.name("a literal", "A literal looks like `p`, `p(a, X)` or `-p(a, X)`.")
+        args = self._arguments() if self.accept("(") else ()
+        if len(args) > limits.ARITY:
+            message = f"{len(args):,} arguments are more than the limit of {limits.ARITY:,}"
+            raise Fault(position, message, "Split the predicate into several that share a key.")
+        return Mention(Literal(predicate.text, args, negated), absent, position, self._variables)
+
+    def condition(self) -> Condition:
+        self._variables = {}
+        position = self.peek().position
+        left, _ = self._operations(0, 0)
+        operator = self.expect(COMPARATORS, "a comparison", _COMPARISON_HINT)
+        right, _ = self._operations(0, 0)
+        return Condition(Comparison(operator.kind, left, right), position, self._variables)
+
+    def _arguments(self) -> tuple[Term, ...]:
+        if self.peek().kind == ")":
+            raise self.unexpected("an argument", "Without arguments, leave the brackets out.")
+        args = [self._term("an argument", _TERM_HINT)]
+        while self.accept(","):
+            args.append(self._term("an argument", _TERM_HINT))
+        if not self.accept(")"):
+            raise self.unexpected("`,` or `)`", self._argument_hint())
+        return tuple(args)
+
+    def _argument_hint(self) -> str:
+        kind = self.peek().kind
+        if kind == "(":
+            return "Arguments do not nest. " + _TERM_HINT
+        if kind in ("+", "-", "*", "/"):
+            return "Quote a constant that holds this sign, or compute in the body: `Y = X + 1`."
+        if kind in ("name", "number", "text", ".", ":"):
+            return "Separate arguments with commas, and quote text that has spaces or signs in it."
+        return "Close the bracket."
+
+    def _term(self, wanted: str, hint: str) -> Term:
+        if self._at_negative_number():
+            self.index += 2
+            return "-" + self.peek(-1).text
+        token = self.expect(("name", "number", "text"), wanted, hint)
+        if token.kind == "text":
+            return unquote(token)
+        if token.text[0] == "_" or token.text[0].istitle():
+            self._variables.setdefault(Variable(token.text), token.position)
+            return Variable(token.text)
+        return token.text
+
+    def _at_negative_number(self) -> bool:
+        sign = self.tokens[self.index]
+        if sign.kind != "-":
+            return False
+        return self.peek(1).kind == "number" and self.peek(1).column == sign.column + 1
+
+    def _operations(self, level: int, nesting: int) -> tuple[Expression, int]:
+        """An expression with no operator looser than `level`, and the depth of its tree."""
+        if level == len(_OPERATORS):
+            return self._factor(nesting)
+        left = self._operations(level + 1, nesting)
+        while operator := self.accept(*_OPERATORS[level]):
+            left = self._join(operator.kind, left, self._operations(level + 1, nesting))
+        return left
+
+    def _factor(self, nesting: int) -> tuple[Expression, int]:
+        self._limit(nesting)
+        if self.accept("("):
+            inner = self._operations(0, nesting + 1)
+            self.expect([")"], "`)`", "Close the bracket.")
+            return inner
+        if not self._at_negative_number() and self.accept("-"):
+            return self._join("-", ("0", 0), self._factor(nesting + 1))
+        if self.peek().kind == "name" and self.peek(1).kind == "(":
+            return self._call(nesting + 1)
+        return self._term("a value", _COMPARISON_HINT), 0
+
+    def _call(self, nesting: int) -> tuple[Expression, int]:
+        function, hint = self.peek(), "The only function is `days_between(From, To)`."
+        if function.text != "days_between":
+            hint += " Is a comma missing after a literal?"
+            raise Fault(function.position, f"`{function.text}` is not a function", hint)
+        self.index += 2
+        start = self._operations(0, nesting)
+        self.expect([","], "`,`", hint)
+        end = self._operations(0, nesting)
+        self.expect([")"], "`)`", hint)
+        return self._join(function.text, start, end)
+
+    def _join(
+        self, operator: str, left: tuple[Expression, int], right: tuple[Expression, int]
+    ) -> tuple[Expression, int]:
+        depth = 1 + max(left[1], right[1])
+        self._limit(depth)
+        return Operation(operator, left[0], right[0]), depth
+
+    def _limit(self, depth: int) -> None:
+        if depth > limits.EXPRESSION_DEPTH:
+            raise Fault(
+                self.peek().position,
+                f"this expression is nested deeper than the limit of {limits.EXPRESSION_DEPTH}",
+                "Name a part of it with `V = expression`.",
+            )

@@ -1,0 +1,118 @@
+"""The forms of a statement: fact, rule and superiority."""
+
+from collections.abc import Sequence
+from itertools import product
+
+from .. import limits
+from ..model import Kind
+from ..problems import Fault
+from .cursor import COMPARATORS, Cursor
+from .statements import Clause, Condition, Mention, Ranking
+from .tokens import ARROWS, Token
+
+_RULE_HINT = "A rule is `label: body => head`, with `->`, `=>` or `~>` as its arrow."
+_RANKING_HINT = "Superiority is between labels, as in `r2 > r1`. A rule needs an arrow."
+
+
+def read_statement(tokens: Sequence[Token]) -> Clause | Ranking:
+    cursor = Cursor(tokens)
+    kinds = {token.kind for token in tokens}
+    position = tokens[0].position
+    if not kinds.isdisjoint(ARROWS):
+        clause = _rule(cursor)
+        _finish(cursor, "A rule has one literal as its head. Write one statement a line.")
+        return clause
+    if ":" not in kinds and not kinds.isdisjoint("<>"):
+        ranking = _ranking(cursor)
+        _finish(cursor, _RANKING_HINT)
+        return ranking
+    label = _label(cursor)
+    cursor.accept(">>")
+    fact = Clause(position, label, None, cursor.literal())
+    _finish(cursor, f"A fact is one literal, on a line of its own. {_RULE_HINT}")
+    return fact
+
+
+def label_of(tokens: Sequence[Token]) -> str | None:
+    """The label of a statement, even if the rest cannot be read."""
+    return tokens[0].text if [token.kind for token in tokens[:2]] == ["name", ":"] else None
+
+
+def _label(cursor: Cursor) -> str | None:
+    if cursor.peek(1).kind != ":":
+        return None
+    label = cursor.name("a label", "A label is a name that starts with a letter, such as `r1`.")
+    cursor.accept(":")
+    return label.text
+
+
+def _finish(cursor: Cursor, hint: str) -> None:
+    cursor.accept(".")
+    if cursor.peek().kind != "end":
+        raise cursor.unexpected("the end of the statement", hint)
+
+
+def _rule(cursor: Cursor) -> Clause:
+    position = cursor.peek().position
+    label = _label(cursor)
+    items = [] if cursor.peek().kind in ARROWS else [_body_item(cursor)]
+    while cursor.accept(","):
+        items.append(_body_item(cursor))
+    arrow = cursor.expect(
+        ARROWS, "`,` or an arrow", f"{_RULE_HINT} Commas separate a body's parts."
+    )
+    body = tuple(item for item in items if isinstance(item, Mention))
+    conditions = tuple(item for item in items if isinstance(item, Condition))
+    clause = Clause(position, label, Kind(arrow.kind), cursor.literal(), body, conditions)
+    if len(items) > limits.BODY_LENGTH:
+        limit = limits.VARIABLE_FREE_BODY_LENGTH if clause.variable_free else limits.BODY_LENGTH
+        if len(items) > limit:
+            message = f"a body of {len(items):,} parts is longer than the limit of {limit:,}"
+            raise Fault(position, message, "Give a part of the body a rule of its own.")
+    return clause
+
+
+def _body_item(cursor: Cursor) -> Mention | Condition:
+    first, compares = cursor.peek(), _compares(cursor)
+    if first.text == "not" and cursor.peek(1).kind in ("name", "-", "~"):
+        if compares:
+            hint = "Use the opposite comparison, such as `!=` for `=`."
+            raise Fault(first.position, "`not` cannot stand before a comparison", hint)
+        cursor.accept("name")
+        return cursor.literal(absent=True)
+    return cursor.condition() if compares else cursor.literal()
+
+
+def _compares(cursor: Cursor) -> bool:
+    """Whether a comparison's sign comes before the end of this part of the body."""
+    depth = 0
+    for index in range(cursor.index, len(cursor.tokens)):
+        kind = cursor.tokens[index].kind
+        if kind in COMPARATORS:
+            return True
+        if kind in ARROWS or (kind == "," and depth <= 0):
+            break
+        depth += (kind == "(") - (kind == ")")
+    return False
+
+
+def _ranking(cursor: Cursor) -> Ranking:
+    pairs: list[tuple[Token, Token]] = []
+    left = _labels(cursor)
+    while sign := cursor.accept("<", ">"):
+        right = _labels(cursor)
+        if len(pairs) + len(left) * len(right) > limits.PAIRS_IN_A_STATEMENT:
+            message = f"this ranks more pairs than the limit of {limits.PAIRS_IN_A_STATEMENT:,}"
+            raise Fault(sign.position, message, "Split it into several statements.")
+        pairs += product(left, right) if sign.kind == ">" else product(right, left)
+        left = right
+    if not pairs:
+        raise cursor.unexpected("`>` or `<`", _RANKING_HINT)
+    return Ranking(tuple(pairs))
+
+
+def _labels(cursor: Cursor) -> list[Token]:
+    labels = [cursor.name("a label", _RANKING_HINT)]
+    while cursor.accept(","):
+        labels.append(cursor.name("a label", _RANKING_HINT))
+    return labels

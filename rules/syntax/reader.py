@@ -1,0 +1,77 @@
+"""The general parser, which reads any statement and explains any mistake."""
+
+from collections.abc import Iterable
+
+from ..model import Rule
+from ..problems import Fault, Faults, Position
+from ..sources import Sources
+from .batch import Batch
+from .binding import bind, binding_faults
+from .grammar import label_of, read_statement
+from .statements import Clause, Ranking
+from .tokens import Token
+
+
+class Reader:
+    """Reads statements, and gathers what it finds in and about them."""
+
+    def __init__(self, text: Sources) -> None:
+        self.text = text
+        self.faults = Faults()
+        self.doubts = Faults()
+        self.first_order: dict[int, Rule] = {}
+        # Labels of statements that could not be read, which are not unknown for all that.
+        self.unread_labels: set[str] = set()
+        self._clauses: list[Clause] = []
+        self._rankings: list[tuple[int, Ranking]] = []
+
+    def read(self, lines: Iterable[int]) -> Batch:
+        """The statements on `lines`, which ascend."""
+        resume = 0
+        for line in lines:
+            if line >= resume:
+                tokens, resume = self.text.scan(line)
+                if tokens:
+                    self._read_statement(tokens)
+        return Batch.of(self._clauses, self._rankings)
+
+    def _read_statement(self, tokens: list[Token]) -> None:
+        try:
+            statement = read_statement(tokens)
+        except Fault as fault:
+            self.faults.add(fault)
+            self.unread_labels.add(label_of(tokens) or "")
+            return
+        if isinstance(statement, Ranking):
+            self._rankings.append((tokens[0].line, statement))
+            return
+        if not statement.variable_free:
+            self._bind(statement)
+        self._clauses.append(statement)
+        for token in tokens:
+            if token.kind == "text" and "\xa0" in token.text:
+                self.doubts.add(_pasted_space(token))
+
+    def _bind(self, clause: Clause) -> None:
+        binding, line = bind(clause), clause.position.line
+        for fault in binding_faults(clause, binding.bound):
+            self.faults.add(fault)
+        if clause.kind is not None:
+            self.first_order[len(self._clauses)] = Rule(
+                clause.label or self.text.invent_label(line),
+                clause.kind,
+                clause.head.literal,
+                tuple(mention.literal for mention in clause.body if not mention.absent),
+                tuple(mention.literal for mention in clause.body if mention.absent),
+                tuple(binding.assignments),
+                binding.comparisons,
+                self.text.description(line),
+            )
+
+
+def _pasted_space(token: Token) -> Fault:
+    return Fault(
+        Position(token.line, token.column + token.text.index("\xa0")),
+        "this text holds a non-breaking space, which does not match an ordinary one",
+        r"Retype the space, or write `\u00a0` if it is meant.",
+    )

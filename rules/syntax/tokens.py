@@ -1,0 +1,120 @@
+"""The words and signs of one statement."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .. import limits
+from ..problems import Fault, Position
+
+ARROWS = ("->", "=>", "~>")
+
+_TOKEN = re.compile(
+    r"""[\s\x1a\u200b\u2060\ufeff]*+(?:
+      (?P<name>[^\W\d]\w*)
+    | (?P<sign>->|=>|~>|>>|<=|>=|!=|[-+*/<>=~(),.:\[¬→⇒↝\u2212\u2013])
+    | (?P<date>[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}\b
+        | (?:19|20)[0-9]{2}/[0-9]{2}/[0-9]{2}\b
+        | [0-9]{1,2}[-/][0-9]{1,2}[-/](?:19|20)[0-9]{2}\b)
+    | (?P<number>[0-9]++(?:\.[0-9]++)?+(?!\w))
+    | (?P<text>"(?:[^"\\]++|\\.)*+" | [“”„](?:[^“”"\\]++|\\.)*+[“”"])
+    | (?P<comment>\#.*|\Z)
+    | (?P<stray>[0-9.]*\w+|.)
+    )""",
+    re.VERBOSE,
+)
+_SPELLINGS = {"¬": "~", "→": "->", "⇒": "=>", "↝": "~>", "\u2212": "-", "\u2013": "-"}
+_ESCAPE = re.compile(
+    r"\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}"
+    r"|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}|\\."
+)
+_ESCAPED = dict(zip("nrtbf\\\"'/“”", "\n\r\t\b\f\\\"'/“”", strict=True))
+_STRAY_HINTS = {
+    "'\u2018\u2019`": "Text goes in double quotes.",
+    "%": "A comment starts with `#`.",
+    "!": "Negation is `-`, and inequality is `!=`.",
+    "&\u2227;": "Separate the parts of a body with commas, and write one statement a line.",
+    "|\u2228": "For alternatives, write one rule for each.",
+    "≤≥≠": "Write `<=`, `>=` or `!=`.",
+    "\0\ufffd": "This may not be a text file. Save the theory as UTF-8 text.",
+}
+
+
+class Token(NamedTuple):
+    """`kind` is `name`, `number`, `text`, `date`, `stray`, `end`, or a sign's usual spelling."""
+
+    kind: str
+    text: str
+    line: int
+    column: int
+
+    @property
+    def position(self) -> Position:
+        return Position(self.line, self.column)
+
+
+def scan(lines: Sequence[str], first: int, stop: int) -> tuple[list[Token], int]:
+    """The tokens of the statement on line `first`, and the line after that statement."""
+    tokens: list[Token] = []
+    for number in range(first, stop):
+        line = lines[number]
+        if len(line) > limits.LINE_LENGTH:
+            return [Token("overlong", "", number, 0)], number + 1
+        for match in _TOKEN.finditer(line):
+            kind = match.lastgroup or ""
+            if kind == "comment":
+                break
+            text, column = match[kind], match.start(kind)
+            if kind == "stray" and text in '"“”„':
+                # Looking for the end of each later quote too would take quadratic time.
+                tokens.append(Token(kind, text, number, column))
+                break
+            kind = _SPELLINGS.get(text, text) if kind == "sign" else kind
+            tokens.append(Token(kind, text, number, column))
+        if not tokens or tokens[-1].kind not in (",", *ARROWS):
+            return tokens, number + 1
+    return tokens, stop
+
+
+def misspelling(token: Token) -> Fault | None:
+    """What is wrong with a token that no statement may hold."""
+    text, at = token.text, token.position
+    if token.kind == "overlong":
+        message = f"this line is longer than the limit of {limits.LINE_LENGTH:,} characters"
+        return Fault(at, message, "Break the line after a comma.")
+    if token.kind == "date":
+        hint = f'Write "{text}"' if text[4] == "-" else 'Write it as "YYYY-MM-DD"'
+        return Fault(at, "a date must be quoted", f"{hint}. For arithmetic, put spaces in it.")
+    if token.kind == "[":
+        hint = "Put the modality in the predicate's name, as in `obliged_p`."
+        return Fault(at, "modal literals such as `[O]p` are not supported", hint)
+    if token.kind != "stray":
+        return None
+    if text in '"“”„':
+        return Fault(at, "this quote is never closed", 'End the text with `"` on the same line.')
+    if text[0].isdigit():
+        hint = f'A name starts with a letter. As a constant, write "{text}".'
+        return Fault(at, f"`{text}` is neither a name nor a number", hint)
+    hints = (hint for characters, hint in _STRAY_HINTS.items() if text in characters)
+    name = "" if text.isascii() else f" ({unicodedata.name(text, 'unnamed').lower()})"
+    hint = next(hints, "A constant that holds it goes in double quotes.")
+    return Fault(at, f"unexpected character `{text}`{name}", hint)
+
+
+def unquote(token: Token) -> str:
+    def unescape(match: re.Match[str]) -> str:
+        escape = match[0]
+        try:
+            if len(escape) == 2:
+                return _ESCAPED[escape[1]]
+            encoding = "utf-16-be" if escape[1] == "u" else "utf-32-be"
+            return bytes.fromhex(escape[2:].replace("\\u", "")).decode(encoding)
+        except (KeyError, UnicodeDecodeError):
+            raise Fault(
+                Position(token.line, token.column + 1 + match.start()),
+                f"`{escape}` is not a valid escape",
+                r"Write `\\` for a backslash. The others are `\"`, `\n`, `\r`, `\t` and `\uXXXX`.",
+            ) from None
+
+    return _ESCAPE.sub(unescape, token.text[1:-1])

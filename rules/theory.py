@@ -1,0 +1,130 @@
+"""A checked theory."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from . import arrays
+from .arrays import Flags, Ints
+from .clauses import FACT, KINDS, Atoms, Clauses
+from .dependencies import Dependencies
+from .model import Literal, Rule
+from .problems import Position, Problem
+from .sources import Sources
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Theory:
+    """Facts, rules and superiority, as `parse` and `load` return them.
+
+    `sources`, `facts`, `rules`, `superiority`, `arities` and `variable_free` are for users. They
+    are made on demand from the other members, which are internal.
+    """
+
+    text: Sources
+    atoms: Atoms
+    clauses: Clauses
+    # For each row of `clauses`. The rows are not in the order of the lines.
+    lines: Ints
+    labels: pa.Array
+    # The rules with variables, by row. `clauses` holds only their outlines.
+    first_order: Mapping[int, Rule]
+    # For each pair in the superiority relation.
+    pair_lines: Ints
+    notices: tuple[Problem, ...] = ()
+
+    @property
+    def sources(self) -> tuple[tuple[str, str], ...]:
+        """The name and text of each file."""
+        return self.text.named_texts
+
+    @property
+    def variable_free(self) -> bool:
+        return not self.first_order
+
+    @cached_property
+    def facts(self) -> tuple[Literal, ...]:
+        """Each fact once, in the order written."""
+        heads = self.clauses.heads[self.rows_in_order(self.clauses.kinds == FACT)]
+        return tuple(dict.fromkeys(self.atoms.literals(heads)))
+
+    @cached_property
+    def rules(self) -> tuple[Rule, ...]:
+        rows = self.rows_in_order(self.clauses.kinds != FACT)
+        heads = self.atoms.literals(self.clauses.heads[rows])
+        body = self.atoms.literals(self.clauses.body)
+        starts, absent = self.clauses.starts.data, self.clauses.absent.tolist()
+
+        def rule(row: int, label: str, head: Literal) -> Rule:
+            kind, parts = KINDS[self.clauses.kinds[row]], range(starts[row], starts[row + 1])
+            assert kind is not None
+            return Rule(
+                label,
+                kind,
+                head,
+                body=tuple(body[part] for part in parts if not absent[part]),
+                absent=tuple(body[part] for part in parts if absent[part]),
+                description=self.text.description(int(self.lines[row])),
+            )
+
+        return tuple(
+            self.first_order.get(row) or rule(row, label, head)
+            for row, label, head in zip(rows.tolist(), self.labels_of(rows), heads, strict=True)
+        )
+
+    @cached_property
+    def superiority(self) -> tuple[tuple[str, str], ...]:
+        """Pairs of rules' labels, each once, with the winner first."""
+        kinds, winners, losers = self.clauses.kinds, self.clauses.winners, self.clauses.losers
+        pairs = np.argsort(self.pair_lines, kind="stable")
+        pairs = pairs[((kinds[winners] != FACT) & (kinds[losers] != FACT))[pairs]]
+        labels = zip(self.labels_of(winners[pairs]), self.labels_of(losers[pairs]), strict=True)
+        return tuple(dict.fromkeys(labels))
+
+    @cached_property
+    def arities(self) -> Mapping[str, int]:
+        return dict(zip(self.atoms.names, self.arity_of_predicate.tolist(), strict=True))
+
+    @cached_property
+    def arity_of_predicate(self) -> Ints:
+        arities = np.zeros(len(self.atoms.predicates), np.int32)
+        arities[self.atoms.predicate_of] = self.atoms.arity_of
+        return arities
+
+    @cached_property
+    def dependencies(self) -> Dependencies:
+        return Dependencies(self.atoms, self.clauses)
+
+    @cached_property
+    def has_variables(self) -> Flags:
+        """For each row."""
+        return arrays.marked(len(self.clauses), list(self.first_order))
+
+    def rows_in_order(self, wanted: Flags) -> Ints:
+        rows = np.flatnonzero(wanted)
+        return rows[np.argsort(self.lines[rows], kind="stable")]
+
+    def labels_of(self, rows: Ints) -> list[str]:
+        written = arrays.take(self.labels, rows).to_pylist()
+        return [
+            label.decode() or self.text.invent_label(line)
+            for label, line in zip(written, self.lines[rows].tolist(), strict=True)
+        ]
+
+    def head_position(self, row: int) -> Position:
+        return self.text.clause(int(self.lines[row])).head.position
+
+    def body_position(self, part: int) -> Position:
+        """Where the literal `clauses.body[part]` is written."""
+        row = int(self.clauses.owners[part])
+        body = self.text.clause(int(self.lines[row])).body
+        return body[part - int(self.clauses.starts[row])].position
+
+    def __repr__(self) -> str:
+        facts = int(np.count_nonzero(self.clauses.kinds == FACT))
+        return f"<Theory: {facts:,} facts, {len(self.clauses) - facts:,} rules>"
