@@ -58,8 +58,9 @@ class Folder:
         owned = self.owned(self.manifest())
         if files.is_local(self.path):
             ready = Folder(files.join(scratch, "result"))
+            ready.remove(ready.contents() - staged.keys())
+            ready.gather({name: path for name, path in staged.items() if name not in owned})
             if not owned & staged.keys():
-                ready.gather(staged)
                 files.write(ready.at(MANIFEST), manifest)
                 if self._swap_with(ready, owned):
                     return

@@ -74,6 +74,10 @@ class Result:
             _expect_rows(len(table), part)
         return table
 
+    def content(self, part: Part) -> bytes:
+        with self._opened(part) as file:
+            return file.read()
+
     def verify(self, part: Part) -> None:
         """Check that a Parquet file is as it was written, as far as its footer shows."""
         with self._opened(part) as file:

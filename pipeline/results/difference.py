@@ -1,0 +1,186 @@
+"""What was gained, lost and changed in strength between two results."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...rules.model import Tag
+from ...transforms import database
+from ...transforms.output import Selection
+from ...transforms.output.receipt import Part, Section
+from ...transforms.output.selection import SHARED, TAG_NAMES
+from .listing import literal_texts
+from .result import Result
+
+KINDS = ("gained", "lost", "changed")
+
+# Small tables are compared together, so that very many predicates do not cost a query each.
+ROWS_PER_QUERY = 1_000_000
+
+# A literal's place is 0 where a result lacks it, and otherwise 1 + its tag's place in TAG_NAMES.
+_CHANGES = """
+    select split_part(literal, '(', 1) as name, before, after, count(*), min(literal, $examples)
+    from (select literal, max(before) as before, max(after) as after from seen group by literal)
+    where before <> after
+    group by all
+"""
+_MARKS = [None, *(tag.letter for tag in sorted(Tag))]
+
+
+@dataclass(frozen=True)
+class Change:
+    """Literals of one name, such as `-fly`, whose strongest tag went from `before` to `after`."""
+
+    name: str
+    before: str | None
+    after: str | None
+    count: int
+    examples: tuple[str, ...]
+
+    @property
+    def kind(self) -> str:
+        return "gained" if self.before is None else "lost" if self.after is None else "changed"
+
+
+@dataclass(frozen=True)
+class Difference:
+    """`notes` say how the two runs differ, and what could not be compared."""
+
+    changes: tuple[Change, ...]
+    notes: tuple[str, ...]
+
+    def total(self, kind: str) -> int:
+        return sum(change.count for change in self.changes if change.kind == kind)
+
+
+def difference(first: Result, second: Result, examples: int = 3) -> Difference:
+    """Compares only what both runs were asked to list."""
+    selections = [result.description.options.selection for result in (first, second)]
+    weakest = max(min(selection.tags) for selection in selections)
+    chosen = [selection.only for selection in selections if selection.only is not None]
+    only = frozenset.intersection(*chosen) if chosen else None
+    positive = Selection(frozenset(tag for tag in Tag if tag >= weakest), only)
+    both_negative = all(selection.negative for selection in selections)
+    negative_tags = selections[0].tags & selections[1].tags if both_negative else frozenset()
+
+    with database.connect(min(2, database.cores())) as connection:
+        comparison = _Comparison(connection, (first, second), examples)
+        changes = [
+            change
+            for predicates in _groups_that_differ(first, second)
+            for change in comparison.changes(Section.CONCLUSIONS, predicates, positive)
+        ]
+        for tag in negative_tags:
+            refuted = Selection(frozenset({tag}), only)
+            changes += comparison.changes(Section.NEGATIVE, [SHARED], refuted)
+    changes.sort(key=_reading_order)
+    return Difference(tuple(changes), tuple(_notes(first, second, positive, negative_tags)))
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    connection: database.Connection
+    results: tuple[Result, Result]
+    examples: int
+
+    def changes(
+        self, section: Section, predicates: Sequence[str], selection: Selection
+    ) -> list[Change]:
+        self.connection.execute(
+            "create or replace temp table seen (literal varchar, before tinyint, after tinyint)"
+        )
+        for side, result in enumerate(self.results):
+            parts = [part for predicate in predicates for part in result.parts(section, predicate)]
+            for literals in _literals(result, parts, selection):
+                places = [pa.repeat(0, len(literals))] * 2
+                places[side] = literals["place"]
+                seen = pa.table([literals["literal"], *places], ["literal", "before", "after"])
+                self.connection.from_arrow(seen).insert_into("seen")
+        rows = self.connection.execute(_CHANGES, {"examples": max(1, self.examples)}).fetchall()
+        sign = "-" if section is Section.NEGATIVE else "+"
+        marks = [letter and sign + letter for letter in _MARKS]
+        return [
+            Change(name, marks[before], marks[after], count, tuple(found[: self.examples]))
+            for name, before, after, count, found in rows
+        ]
+
+
+def _literals(result: Result, parts: Sequence[Part], selection: Selection) -> Iterator[pa.Table]:
+    """`literal` and `place` of the selected rows, with small files pooled."""
+    tags = pa.array([tag.name.lower() for tag in selection.tags])
+    pool, pooled_rows = [], 0
+    for part in parts:
+        table = result.read(part)
+        if part.predicate != SHARED:
+            table = table.append_column("predicate", pa.repeat(part.predicate, len(table)))
+        table = table.filter(selection.included_rows(table))
+        for rows in table.filter(pc.is_in(table["tag"], tags)).to_batches():
+            places = pc.add(pc.index_in(rows["tag"], pa.array(TAG_NAMES)), 1)
+            pool.append(pa.table({"literal": literal_texts(rows, part.predicate), "place": places}))
+            pooled_rows += len(rows)
+        if pooled_rows >= ROWS_PER_QUERY:
+            yield pa.concat_tables(pool)
+            pool, pooled_rows = [], 0
+    if pool:
+        yield pa.concat_tables(pool)
+
+
+def _groups_that_differ(first: Result, second: Result) -> Iterator[list[str]]:
+    rows: defaultdict[str, int] = defaultdict(int)
+    for part in (*first.parts(Section.CONCLUSIONS), *second.parts(Section.CONCLUSIONS)):
+        rows[part.predicate] += part.rows
+    group, grouped_rows = [], 0
+    for predicate in sorted(rows, key=rows.__getitem__):
+        if not _have_same_files(first, second, predicate):
+            group.append(predicate)
+            grouped_rows += rows[predicate]
+        if grouped_rows >= ROWS_PER_QUERY:
+            yield group
+            group, grouped_rows = [], 0
+    if group:
+        yield group
+
+
+def _have_same_files(first: Result, second: Result, predicate: str) -> bool:
+    """A change of one rule leaves most tables the same to the byte, which is quick to see."""
+
+    def digests(result: Result) -> list[bytes]:
+        parts = result.parts(Section.CONCLUSIONS, predicate)
+        return sorted(hashlib.sha256(result.content(part)).digest() for part in parts)
+
+    def sizes(result: Result) -> list[int]:
+        return sorted(part.rows for part in result.parts(Section.CONCLUSIONS, predicate))
+
+    return sizes(first) == sizes(second) and digests(first) == digests(second)
+
+
+def _reading_order(change: Change) -> tuple[str, bool, int, str]:
+    predicate = change.name.removeprefix("-")
+    return predicate, change.name != predicate, KINDS.index(change.kind), str(change)
+
+
+def _notes(
+    first: Result, second: Result, compared: Selection, negative_tags: frozenset[Tag]
+) -> Iterator[str]:
+    one, other = first.description, second.description
+    if sorted(each.text for each in one.theory) != sorted(each.text for each in other.theory):
+        yield "The theories differ."
+    if one.inputs != other.inputs:
+        yield "The input tables differ."
+    for name in ("defeat", "logic"):
+        before, after = getattr(one.options, name), getattr(other.options, name)
+        if before != after:
+            yield f"--{name} went from {before.value} to {after.value}."
+    selections = (one.options.selection, other.options.selection)
+    if min(selections[0].tags) != min(selections[1].tags):
+        yield f"--tags differs, so only {' and '.join(compared.marks)} conclusions are compared."
+    if selections[0].only != selections[1].only:
+        names = ", ".join(sorted(map(str, compared.only or ())))
+        yield f"--only differs, so {f'only {names}' if names else 'nothing'} is compared."
+    refuted = [selection.tags for selection in selections if selection.negative]
+    if any(tags != negative_tags for tags in refuted):
+        yield "Negative conclusions are compared only under the tags that both results list."

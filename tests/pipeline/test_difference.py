@@ -1,0 +1,71 @@
+import random
+from collections import defaultdict
+
+import pytest
+
+from defeasible.pipeline.results.difference import difference
+from defeasible.rules.model import Tag
+from defeasible.rules.printing import format_literal
+from tests.support.stored import DEFEASIBLE, DEFINITE, POTENTIAL, literal, selection, store
+
+MARKS = {0: None, POTENTIAL: "+l", DEFEASIBLE: "+d", DEFINITE: "+D"}
+
+
+def random_strengths(rng):
+    arities = {"p": rng.choice([0, 1, 1]), "q": 2, "s": 0}
+    return {
+        literal(rng.choice(["", "-"]) + name, *rng.choices(["a", "=(", "'", ""], k=arity)): (
+            rng.choice(list(MARKS))
+        )
+        for name, arity in rng.choices(list(arities.items()), k=40)
+    }
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_changes_are_those_that_both_results_can_show(tmp_path, seed, monkeypatch):
+    rng = random.Random(seed)
+    monkeypatch.setattr("defeasible.pipeline.results.difference.ROWS_PER_QUERY", 10 ** (seed % 4))
+    sides = [random_strengths(rng) for _ in "ab"]
+    chosen = [
+        selection(rng.choice(["Dd", "d", "D", "l", "l"]), rng.choice([None, None, ["p", "-q"]]))
+        for _ in "ab"
+    ]
+    results = [
+        store(tmp_path / name, side, asked, rng.choice(["parquet", "csv", "jsonl"]))
+        for name, side, asked in zip("ab", sides, chosen, strict=True)
+    ]
+    weakest = max(min(asked.tags) for asked in chosen)
+    expected = defaultdict(list)
+    for each in {**sides[0], **sides[1]}:
+        before, after = (side.get(each, 0) * bool(side.get(each, 0) & weakest) for side in sides)
+        if before != after and all(asked.includes(each.signed) for asked in chosen):
+            expected[str(each.signed), MARKS[before], MARKS[after]].append(format_literal(each))
+
+    found = difference(*results, examples=2)
+    assert {(c.name, c.before, c.after): (c.count, list(c.examples)) for c in found.changes} == {
+        key: (len(texts), sorted(texts)[:2]) for key, texts in expected.items()
+    }
+    assert any("--only" in note for note in found.notes) == (chosen[0].only != chosen[1].only)
+    assert any("--tags" in note for note in found.notes) == (
+        min(chosen[0].tags) != min(chosen[1].tags)
+    )
+
+
+def test_tables_of_one_size_are_not_taken_for_equal(tmp_path):
+    same = {literal("q", "a"): DEFINITE}
+    first, second = (store(tmp_path / x, same | {literal("p", x): DEFINITE}) for x in "ab")
+    changes = difference(first, second).changes
+    assert [(c.kind, c.examples) for c in changes] == [("gained", ("p(b)",)), ("lost", ("p(a)",))]
+
+
+def test_negative_conclusions(tmp_path):
+    p, q = literal("p", "a"), literal("q")
+    chosen = selection("d", negative=True)
+    first = store(tmp_path / "a", {}, chosen, refuted={p: Tag.DEFEASIBLE, q: Tag.DEFEASIBLE})
+    second = store(tmp_path / "b", {p: DEFEASIBLE}, chosen, refuted={q: Tag.DEFEASIBLE})
+    changes = difference(first, second).changes
+    assert [(c.before, c.after, c.name) for c in changes] == [(None, "+d", "p"), ("-d", None, "p")]
+
+    without = difference(first, store(tmp_path / "c", {}, selection("d")))
+    assert not without.changes
+    assert without.notes[0].startswith("Negative conclusions are compared only")
