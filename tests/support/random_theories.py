@@ -4,7 +4,7 @@ Every predicate and label starts with `prefix`, so theories with different prefi
 into one run.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from random import Random
 
@@ -21,7 +21,7 @@ _CONSTANTS = (
     ("7", "007", '"it\'s"'),
     ('"2020-02-28"', '"2020-03-01"', '"É, b"'),
 )
-_ARROWS = ("=>",) * 7 + ("->", "->", "~>", "~>")
+_ARROWS = ("=>",) * 5 + ("->",) * 2 + ("~>",) * 3
 _KEY = "K"
 
 
@@ -54,12 +54,15 @@ def variable_free(seed, prefix="", *, arguments=None, loops=True, negation=True)
             def write(_arrow, atom=atom, usable=usable, below=below):
                 size = random.choice((0, 0, 1, 1, 1, 2, 3)) if usable else 0
                 body = [_sign(random, 0.2) + random.choice(usable) for _ in range(size)]
-                if negation and below and random.random() < 0.15:
+                if negation and below and random.random() < 0.25:
                     body.append(f"not {_sign(random, 0.2)}{random.choice(below)}")
                 return body, atom
 
-            theory.contest(write, random.randint(0, 4))
+            theory.contest(write, random.randint(1, 4))
         below = below + atoms
+    if random.random() < 0.5:
+        premise = random.choice(below)
+        theory.rules += [f"=> {prefix}probe", f"{_sign(random, 0.5)}{premise} ~> -{prefix}probe"]
     return theory.text()
 
 
@@ -73,11 +76,14 @@ class _Statements:
         random = self.random
         if random.random() < 0.25:
             self._teams(write)
-            size = random.randint(0, 1)
-        sides = [
-            (sign := _sign(random, 0.4 if index else 0.1), self._rule(write, sign, arrow))
-            for index, arrow in enumerate(random.choices(_ARROWS, k=size))
-        ]
+            size = random.choice((0, 0, 1))
+        sides, written = [], None
+        for index, arrow in enumerate(random.choices(_ARROWS, k=size)):
+            # Rules with one body are sure to meet.
+            if written is None or random.random() < 0.75:
+                written = write(arrow)
+            sign = _sign(random, 0.5 if index else 0.1)
+            sides.append((sign, self._rule(written, sign, arrow)))
         # Pairs follow one order, so they have no cycle. Some are between rules on the same side.
         random.shuffle(sides)
         for index, (sign, winner) in enumerate(sides):
@@ -86,19 +92,19 @@ class _Statements:
                     self.priorities.append(f"{winner} > {loser}")
 
     def _teams(self, write):
-        signs = self.random.choice((("", "-"), ("", "-"), ("-", "")))
+        random = self.random
+        signs = random.choice((("", "-"), ("", "-"), ("-", "")))
+        shared = min((write("=>") for _ in range(2)), key=lambda written: len(written[0]))
         for _ in range(2):
-            written = write("=>")
-            winner = self._rule(lambda _arrow, written=written: written, signs[0], "=>")
-            if self.random.random() < 0.3:
-                written = write("=>")
-            arrow = self.random.choice(("=>", "=>", "~>"))
-            loser = self._rule(lambda _arrow, written=written: written, signs[1], arrow)
+            winner, loser = (
+                self._rule(shared if random.random() < 0.75 else write(arrow), sign, arrow)
+                for sign, arrow in zip(signs, ("=>", random.choice(("=>", "~>"))), strict=True)
+            )
             self.priorities.append(f"{winner} > {loser}")
 
-    def _rule(self, write, sign, arrow):
+    def _rule(self, written, sign, arrow):
         label = f"{self.prefix}r{len(self.rules)}"
-        body, head = write(arrow)
+        body, head = written
         self.rules.append(f"{label}: {', '.join(body)} {arrow} {sign}{head}")
         return label
 
@@ -126,14 +132,15 @@ class _FirstOrder:
         self.width = random.choice((1, 1, 2, 2, 3))
         self.may_break_shape = random.random() < 0.25
         self.theory = _Statements(random, prefix)
-        self.below = []
+        self.given, self.below, self.latest = [], [], []
 
     def text(self):
         random = self.random
         for index in range(random.randint(2, 4)):
-            self.below.append(self._predicate(f"e{index}", (0, 1, 1, 1, 2, 2, 2, 2, 3)))
-            self._state(self.below[-1], 0.75 - 0.12 * self.below[-1].arity, 0.2)
-        for layer in range(random.randint(1, 3)):
+            self.given.append(self._predicate(f"e{index}", (0, 1, 1, 1, 2, 2, 2, 2, 3)))
+            self._state(self.given[-1], 0.9 - 0.18 * self.given[-1].arity, 0.25)
+        self.below = self.latest = self.given
+        for layer in range(random.randint(2, 3)):
             names = [f"p{layer}{letter}" for letter in "ab"[: random.randint(1, 2)]]
             group = [self._predicate(name, (0, 1, 1, 1, 2, 2, 2, 3)) for name in names]
             loop = group if self.recursive and random.random() < 0.6 else []
@@ -141,8 +148,19 @@ class _FirstOrder:
                 if random.random() < 0.4:
                     self._state(head, 0.15, 0.12)
                 self.theory.contest(self._writer(head, loop), random.randint(2, 5))
-            self.below += group
+            self.below, self.latest = self.below + group, group
+        if random.random() < 0.5:
+            self._probe(random.choice(self.below[len(self.given) :]))
         return self.theory.text()
+
+    def _probe(self, predicate):
+        """A conclusion that shows whether an attacker counts when its body is only potential."""
+        args = [
+            _KEY if place == predicate.key else "XYZ"[place] for place in range(predicate.arity)
+        ]
+        head = replace(predicate, name=f"{self.prefix}probe").atom(args)
+        premise, arrow = predicate.atom(args), self.random.choice(("=>", "~>"))
+        self.theory.rules += [f"{premise} => {head}", f"-{premise} {arrow} -{head}"]
 
     def _predicate(self, name, arities):
         arity = self.width if self.shape == "aligned" else self.random.choice(arities)
@@ -168,8 +186,8 @@ class _FirstOrder:
         size = random.choice((1, 1, 1, 1, 1, 2, 2, 2, 3, 5))
         if shape == "free" and random.random() < 0.08:
             size = 0
-        used = [random.choice(loop if loop and random.random() < 0.4 else self.below)
-                for _ in range(size)]  # fmt: skip
+        pools = (loop or self.given, loop or self.below, self.given, self.given, self.latest)
+        used = [random.choice(random.choice(pools)) for _ in range(size)]
         recursive = any(each in loop for each in used)
         if shape == "pivoted" and not recursive:
             shape = "free"
@@ -178,12 +196,12 @@ class _FirstOrder:
             own_shape = "free" if shape == "pivoted" and each not in loop else shape
             args = self._arguments(each, own_shape, self._body_term)
             bound += [arg for arg in args if arg[0].isupper() and arg not in bound]
-            body.append(_sign(random, 0.15) + each.atom(args))
+            body.append(_sign(random, 0.12) + each.atom(args))
         if self.arithmetic and bound:
             if not recursive and shape != "aligned" and random.random() < 0.12:
                 body.append(f"V = {self._expression(bound)}")
                 bound += ["V", "V"]
-            if random.random() < 0.15:
+            if random.random() < 0.12:
                 body.append(self._comparison(bound))
         if self.negation and random.random() < 0.15:
             absent = random.choice(self.below)

@@ -1,0 +1,80 @@
+"""The theories in tests/cases, each with the conclusions worked out for it from the paper.
+
+NAME.dfl is a theory. NAME.expected has a section for each group of settings that agree:
+
+    [parallel team]      a logic, a defeat, both, or `all`
+    +D a b               literals under their strongest tag: +D implies +d, which implies +l
+    -d c                 likewise: -l implies -d, which implies -D
+
+A section is complete for the positive tags, and for the negative ones if it has any.
+"""
+
+import re
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+FOLDER = Path(__file__).parents[1] / "cases"
+
+_IMPLIED = {
+    "+D": ("+D", "+d", "+l"),
+    "+d": ("+d", "+l"),
+    "+l": ("+l",),
+    "-l": ("-l", "-d", "-D"),
+    "-d": ("-d", "-D"),
+    "-D": ("-D",),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """`expected` maps a tag, such as "+d", to the text of its literals."""
+
+    path: Path
+    logic: str
+    defeat: str
+    expected: dict
+
+    @property
+    def text(self):
+        return self.path.read_text(encoding="utf-8")
+
+    @property
+    def negative(self):
+        return "-D" in self.expected
+
+    def lines(self, tags="D,d,l", negative=None):
+        """What `run` prints, with `--negative` by default where the case has such conclusions."""
+        signs = "+-" if (self.negative if negative is None else negative) else "+"
+        marks = [sign + letter for sign in signs for letter in tags.split(",")]
+        return sorted(f"{mark} {literal}" for mark in marks for literal in self.expected[mark])
+
+    def __str__(self):
+        return f"{self.path.stem}-{self.logic}-{self.defeat}"
+
+
+def cases(pattern="*"):
+    """A case for each matching theory under each setting that it has conclusions for."""
+    return [case for path in sorted(FOLDER.glob(f"{pattern}.dfl")) for case in _read(path)]
+
+
+def _read(path):
+    text = path.with_suffix(".expected").read_text(encoding="utf-8")
+    for heading, section in re.findall(r"^\[(.*)\]\n([^[]*)", text, re.MULTILINE):
+        logics = _named(heading, ("parallel", "classic"))
+        for logic, defeat in product(logics, _named(heading, ("team", "individual"))):
+            yield Case(path, logic, defeat, _closures(section))
+
+
+def _named(heading, choices):
+    return [choice for choice in choices if choice in heading.split()] or choices
+
+
+def _closures(section):
+    rows = [re.findall(r'(?:"[^"]*"|\S)+', line) for line in section.splitlines() if line]
+    signs = {"+"} | {row[0][0] for row in rows}
+    closures = {tag: set() for tag in _IMPLIED if tag[0] in signs}
+    for strongest, *literals in rows:
+        for tag in _IMPLIED[strongest]:
+            closures[tag].update(literals)
+    return closures
