@@ -6,15 +6,16 @@ retyped.
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 import yaml
 
+from ..rules.decoding import decode
 from ..rules.errors import InputError
+from ..rules.printing import printable
+from ..rules.suggest import did_you_mean
 
 MAX_BYTES = 4 << 20
 MAX_DEPTH = 32
@@ -30,9 +31,7 @@ _QUOTED_OR_HARD_SPACE = re.compile("(\"[^\"\n]*\"|'[^'\n]*')|[\u00a0\u202f]")
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence, with a space before it, that offers the nearest of `known`; or nothing."""
-    by_case = {each.casefold(): each for each in known}
-    nearest = get_close_matches(name.casefold(), by_case, n=1)
-    return f" Did you mean `{by_case[nearest[0]]}`?" if nearest else ""
+    return f" {did_you_mean(name, known)}".rstrip()
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Value:
         return isinstance(self.node, yaml.ScalarNode) and not (self.node.value or self.node.style)
 
     def error(self, message: str) -> InputError:
-        return InputError(f"{self.place}: {message}")
+        return InputError(printable(f"{self.place}: {message}"))
 
     def text(self) -> str:
         if not isinstance(self.node, yaml.ScalarNode):
@@ -144,7 +143,7 @@ def load_document(path: str) -> Value:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MAX_BYTES >> 20} MiB for YAML.")
-    return parse_document(_decoded(content), path)
+    return parse_document(decode(content, path).text, path)
 
 
 def parse_document(text: str, path: str) -> Value:
@@ -194,19 +193,6 @@ def _place(node: yaml.Node) -> str:
     return f"{node.start_mark.name}:{node.start_mark.line + 1}:{node.start_mark.column + 1}"
 
 
-def _decoded(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return content.decode("utf-32", "replace")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", "replace")
-    if b"\0" in content[:2]:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be", "replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
-
-
 def _syntax_message(error: yaml.MarkedYAMLError, text: str, path: str) -> str:
     mark = error.problem_mark or error.context_mark
     row, column = (mark.line, mark.column) if mark else (0, 0)
@@ -217,6 +203,5 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, path: str) -> str:
         hint = "Use spaces, not tabs."
     elif "escape" in cause:
         hint = "Write a path with / or put it in single quotes."
-    return (
-        f"{path}:{row + 1}:{column + 1}: not valid YAML: {cause}. {hint}\n    {line.strip()[:200]}"
-    )
+    quoted = printable(line.strip()[:200])
+    return f"{path}:{row + 1}:{column + 1}: not valid YAML: {cause}. {hint}\n    {quoted}"

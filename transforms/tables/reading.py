@@ -1,0 +1,170 @@
+"""A worker's part: from one split to its facts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...config.job import Table
+from ...rules.errors import InputError
+from ...rules.values import PLACES
+from .arrays import as_mask
+from .extraction import Column, Extraction, Formula
+from .facts import FactBatch, batch_of
+from .layout import BadRow, Layout, Pick, Span, shown
+from .set_aside import save
+from .spelling import text_of
+from .tally import Tally
+from .typed import AmbiguousError, Typed, typed
+
+# A batch is gathered up to either size, so that its fixed costs are small and its memory bounded.
+_BATCH_ROWS = 200_000
+_BATCH_BYTES = 32 << 20
+_BAD_ROWS_IN_A_FILE = 50_000
+
+
+class Part(NamedTuple):
+    """A span of a file, and where in that file each column of the extraction is, if at all."""
+
+    layout: Layout
+    span: Span
+    positions: tuple[int | None, ...]
+
+
+@dataclass(frozen=True)
+class Split:
+    """One worker's share of a table: a span of a large file, or several small files."""
+
+    table: Table
+    extraction: Extraction
+    parts: tuple[Part, ...]
+    skips_bad_rows: bool
+
+    @property
+    def size(self) -> int:
+        return sum(part.span.size for part in self.parts)
+
+
+def read(split: Split, set_aside_folder: str | None = None) -> Iterator[FactBatch | Tally]:
+    """The split's facts, and last its tally. Without a folder, rows set aside are only counted."""
+    tally = Tally(split.table.name)
+    for part in split.parts:
+        for rows in _gathered(_sound_rows(split, part, tally, set_aside_folder)):
+            tally.rows_used += rows.num_rows
+            yield from _facts(split, part, rows, tally)
+    yield tally
+
+
+def _sound_rows(split: Split, part: Part, tally: Tally, folder: str | None) -> Iterator[pa.Table]:
+    """A column for each that the file has of the extraction's, named by its index."""
+    file, point = part.layout.file.name, split.table.decimal or "."
+    columns = enumerate(zip(split.extraction.columns, part.positions, strict=True))
+    picks = {
+        str(index): Pick(position, point if column.kind == "number" else ".")
+        for index, (column, position) in columns
+        if position is not None
+    } or {"any": Pick(0)}
+    lines = 0
+    bad: list[BadRow] = []
+
+    def flush() -> None:
+        if bad and folder is not None:
+            tally.saved.append(save(bad, file, part.span.start, folder))
+        tally.rows_set_aside += len(bad)
+        bad.clear()
+
+    for item in part.layout.rows(part.span, list(picks.values())):
+        if isinstance(item, BadRow):
+            bad.append(item._replace(line=lines + item.line))
+            if item.fatal or not split.skips_bad_rows:
+                raise _refusal(part, bad[-1])
+            if len(bad) == _BAD_ROWS_IN_A_FILE:
+                flush()
+            continue
+        lines += item.lines
+        if item.recoded:
+            tally.recoded[file] += item.recoded
+        if item.columns and len(item.columns[0]):
+            yield pa.table(list(item.columns), names=list(picks))
+    flush()
+    if split.skips_bad_rows:
+        tally.spans.append((file, part.span.start, lines))
+
+
+def _refusal(part: Part, row: BadRow) -> InputError:
+    line = part.layout.lines_before(part.span) + row.line
+    message = f"{part.layout.file.name}:{line}: {row.reason}."
+    if not row.fatal:
+        message += f"\n    {shown(row.text, 200)}"
+        message += f"\nMend line {line}, or set such rows aside with --bad-rows skip."
+    return InputError(message)
+
+
+def _gathered(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    waiting: list[pa.Table] = []
+    rows = size = 0
+    for table in tables:
+        waiting.append(table)
+        rows, size = rows + table.num_rows, size + table.get_total_buffer_size()
+        if rows >= _BATCH_ROWS or size >= _BATCH_BYTES:
+            yield pa.concat_tables(waiting)
+            waiting, rows, size = [], 0, 0
+    if waiting:
+        yield pa.concat_tables(waiting)
+
+
+def _facts(split: Split, part: Part, rows: pa.Table, tally: Tally) -> Iterator[FactBatch]:
+    extraction, count = split.extraction, rows.num_rows
+    cells = [
+        pa.chunked_array([pa.nulls(count, pa.string())]) if position is None else rows[str(index)]
+        for index, position in enumerate(part.positions)
+    ]
+    normal = {
+        index: _typed(split.table, part, column, cells[index], tally)
+        for index, column in enumerate(extraction.columns)
+        if column.kind != "text"
+    }
+    values = [
+        normal[at].values(extraction.columns[at].kind) if at in normal else cells[at]
+        for at in extraction.in_sql
+    ]
+    try:
+        computed = extraction.computed(values, count)
+    except InputError as error:
+        raise InputError(f"{error} (in {part.layout.file.name})") from None
+
+    def argument(source: int | Formula) -> pa.Array:
+        if isinstance(source, Formula):
+            return text_of(_rounded(computed[source.sql]))
+        return normal[source].text() if source in normal else text_of(cells[source])
+
+    for selection in extraction.selections:
+        holds = {
+            literal: None if condition is None else as_mask(computed[condition.sql])
+            for literal, condition in selection.conditions.items()
+        }
+        batch = batch_of([argument(each) for each in selection.arguments], count, holds, tally)
+        if batch.rows:
+            yield batch
+
+
+def _typed(table: Table, part: Part, column: Column, cells: pa.ChunkedArray, tally: Tally) -> Typed:
+    try:
+        result = typed(text_of(cells), column.kind, table.decimal, table.date_order)
+    except AmbiguousError as error:
+        where = f"in the column `{shown(column.name)}`"
+        raise part.layout.file.error(f"{where}, {error} for the table `{table.name}`.") from None
+    if result.example is not None:
+        tally.junk[column.name] += result.junk
+        tally.junk_examples.setdefault(column.name, result.example)
+    return result
+
+
+def _rounded(values: pa.Array) -> pa.Array:
+    """A computed number has no more places than one that a rule computes."""
+    if pa.types.is_floating(values.type):
+        small = pc.less(pc.abs(values), 10.0 ** (15 - PLACES))
+        return pc.if_else(small, pc.round(pc.if_else(small, values, 0), PLACES), values)
+    return pc.round(values, PLACES) if pa.types.is_decimal(values.type) else values

@@ -1,0 +1,197 @@
+"""Working out how a delimited file is written, from its first lines and the job's settings.
+
+Whatever is decided here holds for the whole file, and each unusual guess is reported.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from ...config.job import Table
+from ...config.job_tables import DELIMITERS
+from .delimited import Delimited
+from .dialect import Dialect
+from .header import MAX_COLUMNS, Cells, filled, find_header, header_notices, holds_all, numbered
+from .layout import counted
+from .lines import LINE_END, TextFile, count_lines
+
+_SAMPLE_ROWS = 200
+# In order of preference. A `$` is the likeliest to be mere text.
+_CANDIDATES = ",\t;|$"
+_DELIMITER_NAMES = {character: name for name, character in DELIMITERS.items()}
+_SEP_LINE = re.compile(rb'"?sep=([^\r\n\x80-\xff])"?[,;]*(?:\r\n?|\n)', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The sample, as one dialect reads it. Without a header, `header` is -1."""
+
+    dialect: Dialect
+    rows: list[Cells]
+    ends: list[int]
+    broken: set[int]
+    header: int
+    finds_needed: bool
+
+    @property
+    def body(self) -> list[Cells]:
+        rows = enumerate(self.rows)
+        return [
+            cells
+            for at, cells in rows
+            if at > self.header and at not in self.broken and filled(cells)
+        ]
+
+    @property
+    def head(self) -> Cells:
+        """The header, or as many empty names as most rows have fields."""
+        if self.header >= 0:
+            return self.rows[self.header]
+        return [""] * _commonest([len(cells) for cells in self.body] or [1])
+
+    @property
+    def agreement(self) -> float:
+        """The share of rows that are as wide as the header, give or take a last delimiter."""
+        width, body = len(self.head), self.body
+        fits = (len(cells) == width or (width > 1 and cells[width:] == [""]) for cells in body)
+        return (sum(fits) + 1) / (len(body) + len(self.broken) + 1)
+
+    @property
+    def merit(self) -> tuple[bool, bool, float, int, int]:
+        divides = len(self.head) > 1 and (self.header >= 0 or self.agreement > 0.5)
+        if self.dialect.delimiter == "$":
+            divides &= self.agreement > 0.5 and bool(self.header < 0 or self.head[0])
+        divides &= self.header not in self.broken
+        return self.finds_needed, divides, self.agreement, -self.header, len(self.head)
+
+
+def sniff(text: TextFile, table: Table, needed: Cells, notices: list[str]) -> Delimited | None:
+    """The layout of a file, or None if it holds nothing. `needed` must be in its header."""
+    mark, sample = text.sample((table.skip or 0) + 2)
+    if b"\0" in LINE_END.split(sample, 1)[0]:
+        raise text.file.error("is not a text table. If it is, state its `encoding`.")
+    start = 0
+    if sep := _SEP_LINE.match(sample):
+        start, table = sep.end(), replace(table, delimiter=table.delimiter or sep[1].decode())
+    for line_end in islice(LINE_END.finditer(sample + b"\n", start), table.skip or 0):
+        start = min(line_end.end(), len(sample))
+    trial = _best_trial(text, sample, start, table, needed, notices)
+    if trial is None:
+        return None
+    if trial.header in trial.broken:
+        raise text.file.error("the header has a stray quote. If it is text, state `quote: none`.")
+    if len(trial.head) > MAX_COLUMNS:
+        raise text.file.error(f"has more columns than the limit of {MAX_COLUMNS:,}.")
+    if trial.header >= 0:
+        start = trial.ends[trial.header]
+        notices += header_notices(trial.rows, trial.header, needed, table)
+    text = replace(text, body=mark + start, head_lines=count_lines(sample[:start]))
+    names, width, vacant = _shape(trial, table, notices)
+    return Delimited(text, trial.dialect, names, width, vacant, _trims(trial, table, notices))
+
+
+def _best_trial(
+    text: TextFile, sample: bytes, start: int, table: Table, needed: Cells, notices: list[str]
+) -> _Trial | None:
+    def attempt(delimiter: str, quote: str) -> _Trial | None:
+        return _trial(Dialect(delimiter, quote), text, sample, start, table, needed)
+
+    quote = '"' if table.quote is None else table.quote
+    delimiters = table.delimiter or [d for d in _CANDIDATES if d == "," or d.encode() in sample]
+    trials = [trial for delimiter in delimiters if (trial := attempt(delimiter, quote))]
+    if len(trials) < len(delimiters):
+        return None
+    # A delimiter that the header lacks would only hide the commas of a table that has several.
+    trials = trials[:1] + [trial for trial in trials[1:] if trial.merit[1]]
+    best = max(trials, key=lambda trial: trial.merit)
+    delimiter = best.dialect.delimiter
+    rivals = [each for each in trials if each.merit == best.merit and each.dialect.delimiter != "$"]
+    if len(rivals) > 1:
+        both = " or ".join(_DELIMITER_NAMES[each.dialect.delimiter] for each in rivals)
+        raise text.file.error(f"the delimiter could be {both}. State the `delimiter`.")
+    usual = "\t" if text.file.suffix in (".tsv", ".tab") else ","
+    if not table.delimiter and delimiter != usual and len(best.head) > 1:
+        name = "$" if delimiter == "$" else _DELIMITER_NAMES[delimiter]
+        notices.append(f"guessed that the delimiter is {name}. To be sure, state `delimiter`.")
+    if table.quote is None and best.broken and delimiter in "\t|$":
+        plain = attempt(delimiter, "")
+        if plain and plain.agreement == 1 and plain.body and not _unquotes(best, plain):
+            notices.append("guessed that quotes are plain text. To be sure, state `quote: none`.")
+            return plain
+    return best
+
+
+def _trial(
+    dialect: Dialect, text: TextFile, sample: bytes, start: int, table: Table, needed: Cells
+) -> _Trial | None:
+    rows: list[Cells] = []
+    ends, broken, seen = [], set(), 0
+    for record in dialect.records(sample, start):
+        if record.fields is None:
+            broken.add(len(rows))
+        fields = record.fields or [sample[start : record.end].rstrip()]
+        rows.append([text.encoding.text(field) for field in fields[: MAX_COLUMNS + 1]])
+        ends.append(start := record.end)
+        seen += bool(filled(rows[-1]))
+        if seen == _SAMPLE_ROWS:
+            break
+    if not seen and len(sample) < text.file.size // 8 - 1024:
+        raise text.file.error("starts with very many empty lines. Pass over them with `skip`.")
+    if not seen:
+        return None
+    if not table.has_header:
+        widths = {len(cells) for cells in rows}
+        return _Trial(dialect, rows, ends, broken, -1, len(table.columns) in widths)
+    header = find_header(rows, needed, table)
+    return _Trial(dialect, rows, ends, broken, header, holds_all(rows[header], needed, table))
+
+
+def _unquotes(quoted: _Trial, plain: _Trial) -> bool:
+    """Whether some sound row has a properly quoted field."""
+    as_text = {tuple(cells) for cells in plain.rows}
+    return any(tuple(cells) not in as_text for cells in (quoted.head, *quoted.body) if any(cells))
+
+
+def _shape(
+    trial: _Trial, table: Table, notices: list[str]
+) -> tuple[tuple[str, ...], int, frozenset[int]]:
+    """The names of the columns, the fields in a row, and which of those are no columns."""
+    head, body = list(table.columns or trial.head), trial.body
+    width = len(head)
+    if table.columns or table.has_header:
+        named = max(index for index, name in enumerate(head, 1) if name.strip())
+        widths = [len(cells) for cells in body if named <= len(cells) <= width]
+        widths += [width + 1 for cells in body if cells[width:] == [""]]
+        width = _commonest([width, *widths] if len(set(widths)) != 1 else widths)
+        if width > len(head):
+            notices.append(
+                f"each row ends in an extra delimiter after {counted(len(head), 'column')}."
+            )
+        head = [*head, ""][:width]
+    rows = [cells for cells in body if len(cells) == width]
+    unused = {at for at, name in enumerate(head) if not (name.strip() or any(r[at] for r in rows))}
+    # With no header, an empty column is still a column.
+    vacant = frozenset(unused if table.columns or table.has_header else ())
+    return numbered([name for at, name in enumerate(head) if at not in vacant]), width, vacant
+
+
+def _trims(trial: _Trial, table: Table, notices: list[str]) -> bool:
+    if table.trim is not None:
+        return table.trim
+    rows = [trial.head, *trial.body] if trial.header >= 0 else trial.body
+    later = [cell for cells in rows for cell in cells[1:] if cell]
+    if trial.body and later and all(cell[0] == " " for cell in later) and trial.header >= 0:
+        notices.append("dropped the spaces around values. To keep them, state `trim: false`.")
+        return True
+    if any(cell != cell.strip() for cells in trial.body for cell in cells):
+        notices.append("kept the spaces around some values. To drop them, state `trim: true`.")
+    return False
+
+
+def _commonest(widths: Sequence[int]) -> int:
+    """Of equally common widths, the first."""
+    return Counter(widths).most_common(1)[0][0]
