@@ -58,11 +58,6 @@ def require_arities(theory: Theory, supplied: Supplied) -> None:
     theory.text.refuse(faults)
 
 
-def _signed(theory: Theory, literals: Ints) -> Ints:
-    """Predicates with their signs, numbered as literals are."""
-    return 2 * theory.atoms.predicates_in(literals) + (literals & 1)
-
-
 def _in_order(theory: Theory, parts: Ints) -> Ints:
     return parts[np.argsort(theory.lines[theory.clauses.owners[parts]], kind="stable")]
 
@@ -70,8 +65,8 @@ def _in_order(theory: Theory, parts: Ints) -> Ints:
 def _unsupplied(theory: Theory, supplied: Supplied) -> Found:
     atoms, clauses = theory.atoms, theory.clauses
     given = np.repeat(atoms.named(supplied), 2)
-    given[_signed(theory, clauses.heads[clauses.kinds != DEFEATER])] = True
-    needed = _signed(theory, clauses.body)
+    given[theory.atoms.signed(clauses.heads[clauses.kinds != DEFEATER])] = True
+    needed = theory.atoms.signed(clauses.body)
     parts = _in_order(theory, np.flatnonzero(~given[needed]))
     parts = parts[np.sort(np.unique(needed[parts], return_index=True)[1])]
 
@@ -147,7 +142,9 @@ def _shaky_strict_rules(theory: Theory) -> Found:
     clauses = theory.clauses
     parts = np.flatnonzero(clauses.absent & (clauses.kinds[clauses.owners] == STRICT))
     if len(parts):
-        parts = _in_order(theory, parts[_defeasible(theory)[_signed(theory, clauses.body[parts])]])
+        parts = _in_order(
+            theory, parts[_defeasible(theory)[theory.atoms.signed(clauses.body[parts])]]
+        )
 
     def faults() -> Iterator[Fault]:
         for part in parts.tolist():
@@ -164,9 +161,9 @@ def _shaky_strict_rules(theory: Theory) -> Found:
 def _defeasible(theory: Theory) -> Flags:
     """The signed predicates that may hold defeasibly without holding definitely."""
     clauses, size = theory.clauses, 2 * len(theory.atoms.predicates)
-    heads = _signed(theory, clauses.heads)
+    heads = theory.atoms.signed(clauses.heads)
     parts = ~clauses.absent & (clauses.kinds[clauses.owners] == STRICT)
-    edges = _signed(theory, clauses.body[parts]), heads[clauses.owners[parts]]
+    edges = theory.atoms.signed(clauses.body[parts]), heads[clauses.owners[parts]]
     starts, targets = (each.data for each in arrays.adjacency(*edges, size))
     found = arrays.marked(size, heads[clauses.kinds == DEFEASIBLE])
     queue = np.flatnonzero(found).tolist()

@@ -66,6 +66,10 @@ class Atoms:
     def predicates_in(self, literals: Ints) -> Ints:
         return self.predicate_of.take(literals >> 1)
 
+    def signed(self, literals: Ints) -> Ints:
+        """Predicates with their signs, numbered as literals are."""
+        return 2 * self.predicates_in(literals) + (literals & 1)
+
     def literals(self, numbers: Ints) -> list[Literal]:
         """The numbered literals, with `_` for each variable."""
         keys = arrays.take(self.keys, numbers >> 1).to_pylist()

@@ -29,15 +29,25 @@ class Dependencies:
         """
         floor_of = np.zeros(len(floors), np.int64)
         np.maximum.at(floor_of, self.component_of, floors)
+        heights = floor_of.tolist()
+        order, users, used = self._upwards()
+        for user, needed, step in zip(users, used, steps[order].tolist(), strict=True):
+            heights[user] = max(heights[user], heights[needed] + step)
+        return np.array(heights, np.int32)[self.component_of]
+
+    def needed_by(self, predicates: Flags) -> Flags:
+        """These predicates, and all that they rest on."""
+        found = arrays.marked(len(predicates), self.component_of[predicates]).tolist()
+        _, users, used = self._upwards()
+        for user, needed in zip(reversed(users), reversed(used), strict=True):
+            found[needed] |= found[user]
+        return np.array(found, np.bool_)[self.component_of]
+
+    def _upwards(self) -> tuple[Ints, list[int], list[int]]:
+        """The edges, each after all that leave a component below, and the components they join."""
         users, used = self.component_of[self.users], self.component_of[self.used]
         order = np.argsort(users, kind="stable")
-        heights = floor_of.tolist()
-        for user, needed, step in zip(
-            *(each[order].data for each in (users, used, steps)), strict=True
-        ):
-            if heights[needed] + step > heights[user]:
-                heights[user] = heights[needed] + step
-        return np.array(heights, np.int32)[self.component_of]
+        return order, users[order].tolist(), used[order].tolist()
 
     def one_for_each_component(self, edges: Flags) -> list[int]:
         """A choice among `edges` that does not depend on the order of statements."""

@@ -1,0 +1,61 @@
+"""Variable-free rules that are solved together, in one place."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Flags, Ints
+from ..clauses import FACT, Atoms, Clauses
+from ..model import Signed
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """Literals whose strengths cross to or from the relational engine.
+
+    They travel as a hidden unary predicate, in which `ids[n]` stands for `literals[n]`.
+    """
+
+    predicate: str
+    literals: Ints
+    ids: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class GroundProgram:
+    atoms: Atoms
+    clauses: Clauses
+    # For each atom. It is lower for an atom under `not` than for the head of that rule.
+    strata: Ints
+    # For each predicate of `atoms`, whether its conclusions are among this program's verdicts.
+    reported: Flags
+    incoming: Link | None = None
+    outgoing: Link | None = None
+    # The predicates that first-order rules read by name, with their arities.
+    shared: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def premises(self) -> str | None:
+        """The hidden predicate that must be settled before this program is."""
+        return self.incoming.predicate if self.incoming else None
+
+    @property
+    def exports(self) -> tuple[Signed, ...]:
+        """What the relational engine takes from this program."""
+        named = [Signed(name, negated) for name in self.shared for negated in (False, True)]
+        return (*named, Signed(self.outgoing.predicate)) if self.outgoing else tuple(named)
+
+    def defines(self, predicate: str) -> bool:
+        if Signed(predicate) in self.exports:
+            return True
+        return bool((self.atoms.named([predicate]) & self.reported).any())
+
+    def __str__(self) -> str:
+        facts = int(np.count_nonzero(self.clauses.kinds == FACT))
+        counts = {
+            "variable-free rule": len(self.clauses) - facts,
+            "fact": facts,
+            "atom": len(self.atoms),
+        }
+        return ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items())

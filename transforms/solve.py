@@ -1,0 +1,85 @@
+"""Solving a program of variable-free rules, in time and memory linear in its size."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..rules import arrays
+from ..rules.arrays import Ints
+from ..rules.clauses import SEPARATOR, Atoms
+from ..rules.ground.program import GroundProgram
+from ..rules.model import Defeat, Logic, Signed
+from .ground.conditions import Bits, Conclusions, conclude
+from .verdicts import GROUND_VERDICTS
+
+
+class Solution(NamedTuple):
+    """`exported` has a table for each export: `arg1` and so on, then `strength`.
+
+    `verdicts` has all the other conclusions, as GROUND_VERDICTS.
+    """
+
+    exported: Mapping[Signed, pa.Table]
+    verdicts: pa.Table
+
+
+def solve(
+    program: GroundProgram,
+    premises: Mapping[str, int],
+    *,
+    defeat: Defeat,
+    logic: Logic,
+    negative: bool,
+) -> Solution:
+    """`premises` has the argument and strength of each literal of `program.premises`."""
+    given = np.zeros(2 * len(program.atoms), np.uint8)
+    if link := program.incoming:
+        given[link.literals] = [premises.get(str(number), 0) for number in link.ids.tolist()]
+    conclusions = conclude(program, given, defeat, logic, negative)
+    return Solution(_exported(program, conclusions.strengths), _verdicts(program, conclusions))
+
+
+def _exported(program: GroundProgram, strengths: Bits) -> dict[Signed, pa.Table]:
+    atoms, tables = program.atoms, {}
+    for name, arity in program.shared.items():
+        members = np.flatnonzero(atoms.named([name])[atoms.predicate_of])
+        for negated in False, True:
+            held = members[strengths[2 * members + negated] != 0]
+            arguments = _arguments(atoms, held)
+            columns = [pc.list_element(arguments, index) for index in range(arity)]
+            tables[Signed(name, negated)] = _table(columns, strengths[2 * held + negated])
+    if link := program.outgoing:
+        holds = strengths[link.literals] != 0
+        ids = pa.array(link.ids[holds]).cast(pa.string())
+        tables[Signed(link.predicate)] = _table([ids], strengths[link.literals[holds]])
+    return tables
+
+
+def _table(arguments: Sequence[pa.Array], strengths: Bits) -> pa.Table:
+    columns = {f"arg{number}": column for number, column in enumerate(arguments, 1)}
+    return pa.table({**columns, "strength": strengths})
+
+
+def _verdicts(program: GroundProgram, conclusions: Conclusions) -> pa.Table:
+    atoms, (strengths, refuted) = program.atoms, conclusions
+    reported = np.repeat(program.reported[atoms.predicate_of], 2)
+    literals = np.flatnonzero(reported & (strengths | refuted != 0))
+    columns = [
+        arrays.take(atoms.predicates, atoms.predicates_in(literals)).cast(pa.string()),
+        _arguments(atoms, literals >> 1),
+        literals % 2 == 1,
+        strengths[literals],
+        refuted[literals],
+    ]
+    return pa.table(columns, schema=GROUND_VERDICTS)
+
+
+def _arguments(atoms: Atoms, numbers: Ints) -> pa.ListArray:
+    offsets = arrays.offsets_of(atoms.arity_of[numbers]).astype(np.int32)
+    compound = arrays.take(atoms.keys, numbers[atoms.arity_of[numbers] > 0])
+    parts = pc.split_pattern(compound, SEPARATOR)
+    names = arrays.marked(len(parts.values), arrays.to_numpy(parts.offsets)[:-1])
+    return pa.ListArray.from_arrays(offsets, parts.values.filter(~names).cast(pa.string()))
