@@ -66,8 +66,15 @@ def concatenated(texts: pa.Array) -> pa.Buffer:
 
 
 def _write_parquet(table: pa.Table, sink: pa.NativeFile) -> None:
+    # Arguments are distinct and unsorted, so dictionaries and statistics would only cost time.
+    # Zstandard takes a quarter longer than Snappy, for little over half the size.
     pq.write_table(
-        table, sink, use_dictionary=_FEW_VALUES, write_statistics=False, store_schema=False
+        table,
+        sink,
+        compression="zstd",
+        use_dictionary=_FEW_VALUES,
+        write_statistics=False,
+        store_schema=False,
     )
 
 
