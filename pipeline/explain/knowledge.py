@@ -1,0 +1,81 @@
+"""What a stored result knows about literals: how strongly they hold, and who stated them."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from functools import cache
+
+from ...rules.model import Literal, Tag
+from ...transforms.database import Connection, connect, cores
+from ...transforms.output.receipt import Section
+from ...transforms.output.selection import SHARED, argument_names
+from ..results import Result
+from ..results.queries import Queries, queries
+from .lookup import Probe, StoredTable
+from .model import Claim, Source
+
+_TAGS = {tag.name.lower(): tag for tag in Tag}
+_LITERALS = (Section.CONCLUSIONS, Section.WITHHELD)
+
+
+class Knowledge:
+    """`facts` are those written in the theory. What this opens is left to `resources` to close."""
+
+    def __init__(self, result: Result, facts: Iterable[Literal], resources: ExitStack) -> None:
+        self._result, self._facts, self._resources = result, set(facts), resources
+        self._database = cache(self._open_database)
+        self._table = cache(self._open_table)
+        self._strongest: dict[Literal, Tag | None] = {}
+
+    def strongest(self, literal: Literal) -> Tag | None:
+        if literal not in self._strongest:
+            self._strongest[literal] = self._strongest[literal.opposite] = None
+            self._strongest.update(self._stored(literal))
+        return self._strongest[literal]
+
+    def has(self, literal: Literal, tag: Tag) -> bool:
+        return (self.strongest(literal) or 0) >= tag
+
+    def claim(self, literal: Literal, least: Tag = Tag.DEFEASIBLE) -> Claim:
+        """The literal under its strongest tag, or else the claim that it lacks `least`."""
+        tag = self.strongest(literal)
+        return Claim(literal, tag, True) if tag and tag >= least else Claim(literal, least)
+
+    def matches(self, pattern: Literal) -> Iterator[Literal]:
+        """The stored literals, of any strength, with the pattern's sign and constants."""
+        for literal, tag in self._stored(pattern):
+            if literal.negated == pattern.negated:
+                self._strongest[literal] = tag
+                yield literal
+
+    def sources(self, literal: Literal) -> tuple[Source, ...]:
+        """Where a definite literal was stated as a fact, if anywhere."""
+        name, inputs = literal.signed, self._result.description.inputs
+        tables = [table for table in inputs if name in table.predicates]
+        if tables and str(name) in self._result.manifest.traced:
+            given = self._table((Section.GIVEN,), name.predicate, len(literal.args), "table")
+            rows = given.find(_probe(literal))
+            stating = {table for *_, negated, table in rows if negated == name.negated}
+            tables = [table for table in tables if table.name in stating]
+        written = [Source()] if literal in self._facts else []
+        return (*written, *(Source(table.name, table.files) for table in tables))
+
+    def _stored(self, pattern: Literal) -> Iterator[tuple[Literal, Tag]]:
+        predicate, arity = pattern.predicate, len(pattern.args)
+        table = self._table(_LITERALS, predicate if arity else SHARED, arity, "tag")
+        for row in table.find(_probe(pattern) if arity else ((0, predicate),)):
+            yield Literal(predicate, row[:arity], row[-2]), _TAGS[row[-1]]
+
+    def _open_table(
+        self, sections: tuple[Section, ...], predicate: str, arity: int, last: str
+    ) -> StoredTable:
+        parts = [part for section in sections for part in self._result.parts(section, predicate)]
+        keys = ["predicate"] if predicate == SHARED else argument_names(arity)
+        return StoredTable(self._result, parts, [*keys, "negated", last], self._database)
+
+    def _open_database(self) -> tuple[Connection, Queries]:
+        enter = self._resources.enter_context
+        return enter(connect(cores())), enter(queries(self._result))
+
+
+def _probe(pattern: Literal) -> Probe:
+    return tuple([(place, arg) for place, arg in enumerate(pattern.args) if isinstance(arg, str)])

@@ -1,0 +1,137 @@
+"""Matches the body of one rule against what is known, given its head."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...rules import values
+from ...rules.model import WILDCARD, Assignment, Comparison, Literal, Rule, Tag, Variable
+from .knowledge import Knowledge
+from .model import Claim, Gap, Instance, Obstacle
+from .rulebook import Rulebook, unify
+from .schedule import Absent, Condition, Premise, Stage, schedule
+
+
+class Miss(NamedTuple):
+    """A gap, and how many conditions were met on the way to it."""
+
+    progress: int
+    gap: Gap
+
+
+@dataclass(frozen=True, slots=True)
+class _Partial:
+    """A binding, and the literal that gave it, on top of `earlier` ones."""
+
+    binding: dict[Variable, str]
+    earlier: "_Partial | None" = None
+    matched: tuple[int, Literal] | None = None
+    # Which proofs are well-founded depends on these, and on no other premise.
+    recursive: tuple[Literal, ...] = ()
+
+
+class Matcher:
+    def __init__(self, rulebook: Rulebook, knowledge: Knowledge) -> None:
+        self._rulebook, self._knowledge = rulebook, knowledge
+        self._schedules: dict[tuple[str, frozenset[Variable]], list[Stage]] = {}
+
+    def outcomes(self, rule: Rule, head: Literal, tag: Tag) -> Iterator[Instance | Miss]:
+        """Each way in which the rule's body has `tag` for this head, or comes short of it.
+
+        Of the ways that differ in nothing that matters later, only the first is followed.
+        """
+        binding = unify(rule.head, head, {})
+        assert binding is not None
+        stages = self._schedule(rule, frozenset(binding))
+        seen = set()
+        branches: list[Iterator[_Partial | Gap]] = [iter([_Partial(binding)])]
+        while branches:
+            met = len(branches) - 1
+            reached = next(branches[-1], None)
+            if reached is None:
+                branches.pop()
+            elif isinstance(reached, Gap):
+                yield Miss(met, reached)
+            elif met == len(stages):
+                yield self._instance(rule, reached, tag)
+            else:
+                condition, live = stages[met]
+                state = (met, reached.recursive, *[reached.binding[name] for name in live])
+                if state not in seen:
+                    seen.add(state)
+                    branches.append(self._meet(rule, condition, reached, tag))
+
+    def _schedule(self, rule: Rule, bound: frozenset[Variable]) -> list[Stage]:
+        if (rule.label, bound) not in self._schedules:
+            self._schedules[rule.label, bound] = schedule(rule, bound, self._rulebook)
+        return self._schedules[rule.label, bound]
+
+    def _meet(
+        self, rule: Rule, condition: Condition, partial: _Partial, tag: Tag
+    ) -> Iterator[_Partial | Gap]:
+        if isinstance(condition, Premise):
+            return self._premise(rule, condition, partial, tag)
+        if isinstance(condition, Absent):
+            return iter([self.present(rule, condition.literal, partial.binding) or partial])
+        return iter([_tested(rule, condition, partial)])
+
+    def _premise(
+        self, rule: Rule, premise: Premise, partial: _Partial, tag: Tag
+    ) -> Iterator[_Partial | Gap]:
+        pattern, found = substitute(premise.literal, partial.binding), False
+        is_ground = all(isinstance(arg, str) for arg in pattern.args)
+        varies = not is_ground or pattern != premise.literal
+        recurs = varies and self._rulebook.recurs(rule, pattern)
+        for literal in [pattern] if is_ground else self._knowledge.matches(pattern):
+            binding = partial.binding if is_ground else unify(pattern, literal, partial.binding)
+            if binding is None:
+                continue
+            found = True
+            if self._knowledge.has(literal, tag):
+                recursive = (*partial.recursive, literal) if recurs else partial.recursive
+                yield _Partial(binding, partial, (premise.place, literal), recursive)
+            else:
+                yield Gap(rule, binding, Obstacle.MISSING, literal, Claim(literal, tag))
+        if not found:
+            yield Gap(rule, partial.binding, Obstacle.MISSING, pattern, _lacking(pattern, tag))
+
+    def present(self, rule: Rule, absent: Literal, binding: dict[Variable, str]) -> Gap | None:
+        """What contradicts `not absent`, if anything does."""
+        for literal in self._knowledge.matches(substitute(absent, binding)):
+            if (claim := self._knowledge.claim(literal)).holds:
+                return Gap(rule, binding, Obstacle.PRESENT, literal, claim)
+        return None
+
+    def _instance(self, rule: Rule, last: _Partial, tag: Tag) -> Instance:
+        matched = []
+        partial: _Partial | None = last
+        while partial:
+            matched += [partial.matched] if partial.matched else []
+            partial = partial.earlier
+        premises = tuple([self._knowledge.claim(literal, tag) for _, literal in sorted(matched)])
+        return Instance(rule, last.binding, premises)
+
+
+def substitute(literal: Literal, binding: Mapping[Variable, str]) -> Literal:
+    args = [binding.get(arg, arg) if isinstance(arg, Variable) else arg for arg in literal.args]
+    return Literal(literal.predicate, tuple(args), literal.negated)
+
+
+def _tested(rule: Rule, test: Comparison | Assignment, partial: _Partial) -> _Partial | Gap:
+    binding = partial.binding
+    if isinstance(test, Comparison):
+        return partial if values.holds(test, binding) else Gap(rule, binding, Obstacle.TEST, test)
+    value = values.evaluate(test.value, binding)
+    # The head may have bound the variable already.
+    if value is None or binding.get(test.variable, value) != value:
+        return Gap(rule, binding, Obstacle.TEST, test)
+    return _Partial(binding | {test.variable: value}, partial, None, partial.recursive)
+
+
+def _lacking(pattern: Literal, tag: Tag) -> Claim | None:
+    """The claim that nothing matches, if `_` can stand for each variable and a constant is left."""
+    named = [arg for arg in pattern.args if isinstance(arg, Variable) and arg != WILDCARD]
+    args = tuple(arg if isinstance(arg, str) else WILDCARD for arg in pattern.args)
+    if len(set(named)) < len(named) or set(args) == {WILDCARD}:
+        return None
+    return Claim(pattern._replace(args=args), tag)

@@ -1,0 +1,82 @@
+"""Lays the steps of an explanation out as indented lines, each step once."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from .model import Claim, Step
+from .wording import Remark, Role, headline, remarks
+
+MOST_STEPS = 60
+# Past this depth a proof continues at the margin, so that any length of chain fits a terminal.
+_DEEPEST = 12
+
+
+class Line(NamedTuple):
+    depth: int
+    role: Role
+    text: str
+    note: str = ""
+
+
+def outline(steps: Mapping[Claim, Step], most_steps: int | None) -> Iterator[Line]:
+    """The first of `steps` at the top. A limit leaves out those furthest from it."""
+    layout = _Layout(steps, most_steps)
+    while layout.postponed:
+        yield from layout.unfolded(layout.postponed.popleft(), 0)
+    if left_out := [step for claim, step in steps.items() if claim not in layout.seen]:
+        count = f"{len(left_out):,} more steps are" if len(left_out) > 1 else "1 more step is"
+        yield Line(0, Role.DETAIL, f"{count} not shown, ending with")
+        yield Line(1, *headline(left_out[-1])[:3])
+
+
+class _Layout:
+    def __init__(self, steps: Mapping[Claim, Step], most_steps: int | None) -> None:
+        self._steps, self._most = steps, most_steps
+        self._chosen = set(islice(steps, most_steps))
+        self._unfolded: set[Claim] = set()
+        self._described: set[str] = set()
+        self._above: list[Claim] = []
+        self.postponed = deque(islice(steps, 1))
+        self.seen = set(self.postponed)
+
+    def unfolded(self, claim: Claim, depth: int) -> Iterator[Line]:
+        self._unfolded.add(claim)
+        self._above.append(claim)
+        yield Line(depth, *headline(self._steps[claim])[:3])
+        yield from self._items(remarks(self._steps[claim]), depth + 1)
+        self._above.pop()
+
+    def _items(self, items: Sequence[Remark | Claim], depth: int) -> Iterator[Line]:
+        for item in items[: self._most]:
+            if isinstance(item, Claim):
+                yield from self._claim(item, depth)
+            elif item.role is not Role.DESCRIPTION or item.text not in self._described:
+                if item.role is Role.DESCRIPTION:
+                    self._described.add(item.text)
+                yield Line(depth, *item[:3])
+                yield from self._items(item.below, depth + 1)
+        if self._most is not None and len(items) > self._most:
+            yield Line(depth, Role.DETAIL, f"and {len(items) - self._most:,} more")
+
+    def _claim(self, claim: Claim, depth: int) -> Iterator[Line]:
+        step = self._steps[claim]
+        role, text, note, _ = headline(step)
+        if not (step.support or step.gaps or step.attacks or step.opposite):
+            self.seen.add(claim)
+        elif claim in self._above:
+            note = "circular: this is what it was needed for"
+        elif claim in self.seen:
+            note = "see above" if claim in self._unfolded else "see below"
+        elif claim not in self._chosen:
+            note = "not shown further"
+        elif depth >= _DEEPEST:
+            self.seen.add(claim)
+            self.postponed.append(claim)
+            note = "see below"
+        else:
+            self.seen.add(claim)
+            yield from self.unfolded(claim, depth)
+            return
+        yield Line(depth, role, text, note)

@@ -1,0 +1,80 @@
+"""An explanation as JSON: a flat list of steps that name each other by place."""
+
+import json
+from collections.abc import Mapping
+
+from ...rules.model import Defeat, Logic, Rule, Variable
+from ...rules.printing import format_literal, format_rule
+from .model import Attack, Claim, Gap, Instance, Step
+from .wording import condition_text
+
+FORMAT = 1
+
+# Python indents JSON slowly, and nobody reads more than this.
+_MOST_INDENTED_STEPS = 2_000
+
+_Json = dict[str, object]
+
+
+def as_json(steps: Mapping[Claim, Step], logic: Logic, defeat: Defeat) -> str:
+    writer = _Writer(steps)
+    written = [writer.step(step) for step in steps.values()]
+    document = {
+        "format": FORMAT,
+        **{key: written[0][key] for key in ("literal", "tag", "holds")},
+        "logic": logic.value,
+        "defeat": defeat.value,
+        "steps": written,
+        "rules": writer.rules,
+    }
+    return json.dumps(document, indent=2 if len(steps) <= _MOST_INDENTED_STEPS else None)
+
+
+class _Writer:
+    def __init__(self, steps: Mapping[Claim, Step]) -> None:
+        self._places = {claim: place for place, claim in enumerate(steps)}
+        self.rules: dict[str, _Json] = {}
+
+    def step(self, step: Step) -> _Json:
+        details = {
+            "sources": [{"table": each.table, "files": each.files} for each in step.sources],
+            "support": [self._instance(each) for each in step.support],
+            "attacks": [self._attack(each) for each in step.attacks],
+            "gaps": [self._gap(each) for each in step.gaps],
+            "omitted_gaps": step.omitted,
+            "opposite": step.opposite and self._claim(step.opposite),
+        }
+        stated = {key: value for key, value in details.items() if value}
+        return self._claim(step.claim) | {"reason": step.reason} | stated
+
+    def _claim(self, claim: Claim) -> _Json:
+        return {
+            "step": self._places.get(claim),
+            "literal": format_literal(claim.literal),
+            "tag": f"+{claim.tag.letter}",
+            "holds": claim.holds,
+        }
+
+    def _instance(self, instance: Instance) -> _Json:
+        premises = [self._claim(premise) for premise in instance.premises]
+        return self._bound(instance.rule, instance.binding) | {"premises": premises}
+
+    def _attack(self, attack: Attack) -> _Json:
+        return self._instance(attack.attacker) | {
+            "only_potential": attack.is_only_potential,
+            "beaten_by": attack.beaten_by and self._instance(attack.beaten_by),
+            "not_beaten_by": attack.resists,
+        }
+
+    def _gap(self, gap: Gap) -> _Json:
+        return self._bound(gap.rule, gap.binding) | {
+            "obstacle": gap.obstacle,
+            "condition": condition_text(gap.culprit),
+            "cause": gap.cause and self._claim(gap.cause),
+        }
+
+    def _bound(self, rule: Rule, binding: Mapping[Variable, str]) -> _Json:
+        if rule.label not in self.rules:
+            self.rules[rule.label] = {"text": format_rule(rule), "description": rule.description}
+        values = {variable.name: binding[variable] for variable in sorted(binding)}
+        return {"rule": rule.label, "binding": values}

@@ -1,0 +1,206 @@
+"""Puts one step into words. Users' text comes out with its control characters escaped."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from enum import StrEnum
+from itertools import groupby
+from typing import NamedTuple
+
+from ...rules import values
+from ...rules.model import Assignment, Comparison, Literal, Rule, Tag, Variable, variables_in
+from ...rules.printing import (
+    format_constant,
+    format_expression,
+    format_literal,
+    format_rule,
+    printable,
+)
+from .matching import substitute
+from .model import Attack, Claim, Gap, Instance, Obstacle, Reason, Source, Step
+
+_REASONS = {
+    Reason.NO_RULE: "it is not a fact, and no rule concludes it",
+    Reason.UNSUPPORTED: "no rule for it applies",
+    Reason.CIRCULAR: "no rule for it applies, and some support is only circular",
+    Reason.DEFINITE_OPPOSITE: "its opposite is definite",
+    Reason.UNBEATEN: "an attacker is unbeaten",
+    Reason.NO_SINGLE_WINNER: "no single rule beats all its attackers",
+    Reason.UNDECIDED: "a loop leaves it undecided in classic logic",
+}
+_LACKS = {
+    Tag.DEFINITE: "is not definite",
+    Tag.DEFEASIBLE: "does not hold",
+    Tag.POTENTIAL: "is not even potential",
+}
+_MOST_LISTED = 5
+
+
+class Role(StrEnum):
+    HOLDS = "holds"
+    FAILS = "fails"
+    RULE = "rule"
+    ATTACKER = "attacker"
+    DESCRIPTION = "description"
+    DETAIL = "detail"
+
+
+class Remark(NamedTuple):
+    """A line about a step. Below it come further remarks, and the claims that it rests on."""
+
+    role: Role
+    text: str
+    note: str = ""
+    below: Sequence["Remark | Claim"] = ()
+
+
+def headline(step: Step) -> Remark:
+    claim = step.claim
+    if step.reason is Reason.FACT:
+        note = "a fact in " + _listed([_source(source) for source in step.sources])
+    elif claim.holds:
+        note = "only potential" if claim.tag is Tag.POTENTIAL else ""
+    elif step.reason is Reason.CIRCULAR and _has_one_way(step):
+        note = "its only support is circular"
+    else:
+        note = _REASONS[step.reason]
+    return Remark(Role.HOLDS if claim.holds else Role.FAILS, claim_text(claim), note)
+
+
+def remarks(step: Step) -> list[Remark | Claim]:
+    said: list[Remark | Claim] = []
+    if step.claim.holds:
+        said += [_argument(Role.RULE, "by", each) for each in step.support]
+        said += [_beaten(attack, step.support[0]) for attack in step.attacks]
+    else:
+        said += [_mention(Role.RULE, "supported by", each) for each in step.support]
+        said += [_standing(attack, step.reason) for attack in step.attacks]
+    for _, gaps in groupby(step.gaps, key=lambda gap: gap.rule.label):
+        said.append(_inapplicable(list(gaps), step.claim.literal))
+    if step.omitted:
+        said.append(Remark(Role.DETAIL, f"and {step.omitted:,} more that come no closer"))
+    return [*said, step.opposite] if step.opposite else said
+
+
+def claim_text(claim: Claim) -> str:
+    if claim.holds:
+        return f"+{claim.tag.letter} {format_literal(claim.literal)}"
+    return _lack(claim.literal, claim.tag)
+
+
+def condition_text(condition: Literal | Comparison | Assignment) -> str:
+    if isinstance(condition, Literal):
+        return format_literal(condition)
+    if isinstance(condition, Assignment):
+        return f"{condition.variable.name} = {format_expression(condition.value)}"
+    left, right = format_expression(condition.left), format_expression(condition.right)
+    return f"{left} {condition.operator} {right}"
+
+
+def _argument(role: Role, lead: str, instance: Instance, note: str = "") -> Remark:
+    """A rule with everything that it needs below it."""
+    rule, binding = instance.rule, instance.binding
+    below: list[Remark | Claim] = [*_description(rule), *instance.premises]
+    tests: list[Comparison | Assignment] = [*rule.assignments, *rule.comparisons]
+    below += [Remark(Role.DETAIL, condition_text(test), _values(test, binding)) for test in tests]
+    below += [
+        Remark(Role.DETAIL, f"not {format_literal(substitute(absent, binding))}")
+        for absent in rule.absent
+    ]
+    return Remark(role, f"{lead} {_rule(rule)}", note, below)
+
+
+def _mention(role: Role, lead: str, instance: Instance, *below: Remark) -> Remark:
+    """A rule whose premises need no proof here."""
+    premises = _listed([claim_text(premise) for premise in instance.premises])
+    said = [*_description(instance.rule), *below]
+    return Remark(role, f"{lead} {_rule(instance.rule)}", premises and f"given {premises}", said)
+
+
+def _beaten(attack: Attack, support: Instance) -> Remark:
+    winner = attack.beaten_by
+    assert winner is not None
+    if winner is support:
+        verdict = Remark(Role.RULE, f"beaten by {printable(winner.rule.label)}")
+    else:
+        verdict = _argument(Role.RULE, "beaten by", winner)
+    return _mention(Role.ATTACKER, "attacked by", attack.attacker, verdict)
+
+
+def _standing(attack: Attack, reason: Reason) -> Remark:
+    note = "unbeaten"
+    if reason is Reason.NO_SINGLE_WINNER:
+        note = f"not beaten by {_listed([printable(label) for label in attack.resists])}"
+    if attack.is_only_potential:
+        note += "; its body is only potential, which is enough to attack"
+    return _argument(Role.ATTACKER, "attacked by", attack.attacker, note)
+
+
+def _inapplicable(gaps: list[Gap], literal: Literal) -> Remark:
+    rule, obstacles = gaps[0].rule, {gap.obstacle for gap in gaps}
+    note = "does not apply"
+    if Obstacle.UNDECIDED in obstacles:
+        note = "undecided"
+    elif Obstacle.OVERRULED in obstacles:
+        note = "applies, but does not prevail"
+    below = [*_description(rule), *map(_gap, gaps)]
+    if rule.head.negated == literal.negated:
+        return Remark(Role.RULE, f"rule {_rule(rule)}", note, below)
+    return Remark(Role.ATTACKER, f"attacker {_rule(rule)}", note, below)
+
+
+def _gap(gap: Gap) -> Remark | Claim:
+    culprit = gap.culprit
+    if not isinstance(culprit, Literal):
+        verdict = "is false" if _is_computable(culprit, gap.binding) else "cannot be worked out"
+        text = f"{condition_text(culprit)} {verdict}"
+        return Remark(Role.FAILS, text, _values(culprit, gap.binding))
+    if gap.obstacle is Obstacle.PRESENT:
+        assert gap.cause is not None
+        return Remark(Role.FAILS, f"not {format_literal(culprit)} is false", below=[gap.cause])
+    return gap.cause or Remark(Role.FAILS, _lack(culprit, Tag.DEFEASIBLE))
+
+
+def _is_computable(test: Comparison | Assignment, binding: values.Binding) -> bool:
+    if isinstance(test, Assignment):
+        return values.evaluate(test.value, binding) is not None
+    return values.holds(test, binding) is not None
+
+
+def _lack(literal: Literal, tag: Tag) -> str:
+    if any(isinstance(arg, Variable) for arg in literal.args):
+        return f"nothing like {format_literal(literal)} holds"
+    return f"{format_literal(literal)} {_LACKS[tag]}"
+
+
+def _has_one_way(step: Step) -> bool:
+    return len(step.gaps) == 1 and not step.omitted
+
+
+def _values(test: Comparison | Assignment, binding: Mapping[Variable, str]) -> str:
+    sides = (test.variable, test.value) if isinstance(test, Assignment) else (test.left, test.right)
+    names: Iterable[Variable] = dict.fromkeys(name for each in sides for name in variables_in(each))
+    return ", ".join(f"{v.name} = {format_constant(binding[v])}" for v in names if v in binding)
+
+
+def _rule(rule: Rule) -> str:
+    text = format_rule(rule)
+    return text if text.startswith(f"{rule.label}:") else f"{printable(rule.label)}: {text}"
+
+
+def _description(rule: Rule) -> Iterator[Remark]:
+    if rule.description:
+        yield Remark(Role.DESCRIPTION, printable(" ".join(rule.description.split())))
+
+
+def _source(source: Source) -> str:
+    if source.table is None:
+        return "the theory"
+    names = [os.path.basename(path) for path in source.files]
+    where = names[0] if len(names) == 1 else f"{len(names):,} files" if names else ""
+    return printable(f"table {source.table}" + (f", {where}" if where else ""))
+
+
+def _listed(items: list[str]) -> str:
+    if len(items) > _MOST_LISTED:
+        items = [*items[: _MOST_LISTED - 1], f"{len(items) - _MOST_LISTED + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

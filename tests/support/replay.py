@@ -1,0 +1,250 @@
+"""Replays an explanation against the proof conditions, with the oracle's ground instances."""
+
+from collections import defaultdict
+from graphlib import TopologicalSorter
+
+from defeasible.pipeline.explain.model import Obstacle, Reason
+from defeasible.rules import values
+from defeasible.rules.model import WILDCARD, Assignment, Kind, Tag
+from tests.support import naive
+
+
+class Replay:
+    """`tables` maps a table's name to its facts."""
+
+    def __init__(self, theory, logic, defeat, tables=None):
+        self.theory, self.tables = theory, tables or {}
+        self.classic, self.team = logic == "classic", defeat == "team"
+        self.facts = set(theory.facts).union(*self.tables.values())
+        self.refutes = self.classic and theory.variable_free
+        self.found = naive.conclusions(
+            theory, self.facts, logic=logic, defeat=defeat, negative=self.refutes
+        )
+        self.instances = defaultdict(list)
+        for each in naive.unblocked(naive.instances(theory.rules, self.facts), self.found["+d"]):
+            self.instances[each.head].append(each)
+
+    @property
+    def strengths(self):
+        tags = sorted(Tag)
+        return {q: tag.strength for tag in tags for q in self.found[f"+{tag.letter}"]}
+
+    @property
+    def literals(self):
+        """Both signs of everything that is stated, concluded or needed."""
+        atoms = {*self.facts, *self.instances}
+        atoms.update(q for rules in self.instances.values() for each in rules for q in each.body)
+        return sorted(atoms | {atom.opposite for atom in atoms})
+
+    def check(self, explanation, literal):
+        steps = explanation.steps
+        assert next(iter(steps)) == explanation.claim
+        assert explanation.claim.literal == literal
+        assert explanation.holds == (literal in self.found["+d"])
+        for claim, step in steps.items():
+            assert step.claim == claim
+            assert all(need in steps for need in step.needs)
+            self.check_claim(claim)
+            for gap in step.gaps:
+                self.check_gap(gap, claim.literal)
+            if WILDCARD not in claim.literal.args:
+                getattr(self, f"check_{step.reason}")(step)
+            if step.reason is Reason.CIRCULAR:
+                assert claim in _reached(steps, claim)
+        # Raises on a cycle. Classic logic proves its failures too.
+        proofs = {
+            claim: step.needs
+            for claim, step in steps.items()
+            if claim.holds or (self.classic and step.reason is not Reason.UNDECIDED)
+        }
+        TopologicalSorter(proofs).prepare()
+
+    def holds(self, pattern, tag):
+        found = self.found[f"+{tag.letter}"]
+        if all(isinstance(arg, str) for arg in pattern.args):
+            return pattern in found
+        alike = (q for q in found if q.signed == pattern.signed)
+        return any(naive.match(pattern, q, {}) is not None for q in alike)
+
+    def refuted(self, literal, tag):
+        if self.refutes:
+            return literal in self.found[f"-{tag.letter}"] or not self.instances_or_facts(literal)
+        return not self.holds(literal, tag)
+
+    def instances_or_facts(self, literal):
+        return literal in self.facts or self.instances[literal]
+
+    def standing(self, literal, tag, kinds=(Kind.STRICT, Kind.DEFEASIBLE)):
+        """The labels of the rules for the literal that have an instance with no refuted premise."""
+        kinds = (Kind.STRICT,) if tag is Tag.DEFINITE else kinds
+        return {
+            each.label
+            for each in self.instances[literal]
+            if each.kind in kinds and not any(self.refuted(q, tag) for q in each.body)
+        }
+
+    @property
+    def attack_tag(self):
+        return Tag.DEFEASIBLE if self.classic else Tag.POTENTIAL
+
+    def superior(self, winner, loser):
+        return (winner, loser) in self.theory.superiority
+
+    def check_claim(self, claim):
+        assert self.holds(claim.literal, claim.tag) == claim.holds
+
+    def check_instance(self, instance, head, tag=None):
+        body = tuple(premise.literal for premise in instance.premises)
+        assert (instance.rule.label, body) in {(i.label, i.body) for i in self.instances[head]}
+        assert _bound(instance.rule.head, instance.binding) == head
+        for premise in instance.premises:
+            self.check_claim(premise)
+            assert tag is None or (premise.holds and premise.tag >= tag)
+
+    def check_support(self, instance, claim):
+        self.check_instance(instance, claim.literal, claim.tag)
+        assert instance.rule.kind is not Kind.DEFEATER
+        assert instance.rule.kind is Kind.STRICT or claim.tag is not Tag.DEFINITE
+
+    def check_gap(self, gap, literal):
+        rule, culprit = gap.rule, gap.culprit
+        head = _bound(rule.head, gap.binding)
+        assert head.predicate == literal.predicate
+        assert all(b in (a, WILDCARD) for a, b in zip(head.args, literal.args, strict=True))
+        if gap.obstacle is Obstacle.TEST:
+            assert culprit in (*rule.comparisons, *rule.assignments)
+            if isinstance(culprit, Assignment):
+                value = values.evaluate(culprit.value, gap.binding)
+                assert value is None or value != gap.binding[culprit.variable]
+            else:
+                assert not values.holds(culprit, gap.binding)
+        elif gap.obstacle is Obstacle.OVERRULED:
+            assert culprit == head
+            assert not self.holds(head, Tag.DEFEASIBLE)
+            assert rule.label in self.standing(head, Tag.DEFEASIBLE)
+        else:
+            present = gap.obstacle is Obstacle.PRESENT
+            assert any(
+                q.signed == culprit.signed
+                and naive.match(_bound(q, gap.binding), culprit, {}) is not None
+                for q in (rule.absent if present else rule.body)
+            )
+            tag = gap.cause.tag if gap.cause else Tag.DEFEASIBLE
+            if not gap.cause and head.negated != literal.negated:
+                tag = self.attack_tag
+            assert self.holds(culprit, tag) == present
+            if not present:
+                assert self.refuted(culprit, tag) == (gap.obstacle is Obstacle.MISSING)
+
+    def check_ruled_out(self, step, literal, wanted):
+        """Each wanted rule with this head has a gap."""
+        labels = {
+            rule.label
+            for rule in self.theory.rules
+            if rule.head.signed == literal.signed
+            and naive.match(rule.head, literal, {}) is not None
+            and wanted(rule)
+        }
+        assert labels <= {gap.rule.label for gap in step.gaps}
+        return labels
+
+    def check_fact(self, step):
+        literal = step.claim.literal
+        stating = {name for name, facts in self.tables.items() if literal in facts}
+        stating |= {None} if literal in self.theory.facts else set()
+        assert {source.table for source in step.sources} == stating != set()
+
+    def check_rule(self, step):
+        claim, opposite = step.claim, step.claim.literal.opposite
+        assert claim.holds
+        (support,) = step.support
+        self.check_support(support, claim)
+        assert (
+            claim.tag is Tag.DEFINITE
+            or self.refuted(opposite, Tag.DEFINITE)
+            or (claim.tag is Tag.POTENTIAL and not self.holds(opposite, Tag.DEFINITE))
+        )
+        if claim.tag is not Tag.DEFEASIBLE:
+            return
+        beaten = {attack.attacker.rule.label for attack in step.attacks}
+        assert self.standing(opposite, self.attack_tag, tuple(Kind)) <= beaten
+        self.check_ruled_out(step, opposite, lambda rule: rule.label not in beaten)
+        for attack in step.attacks:
+            self.check_instance(
+                attack.attacker, opposite, None if self.refutes else self.attack_tag
+            )
+            self.check_support(attack.beaten_by, claim)
+            assert self.superior(attack.beaten_by.rule.label, attack.attacker.rule.label)
+            assert self.team or attack.beaten_by == support
+
+    def check_no_rule(self, step):
+        assert not self.check_unsupported(step)
+
+    def check_unsupported(self, step):
+        literal, tag, _ = step.claim
+        assert self.refuted(literal, tag)
+        assert not self.standing(literal, tag)
+        assert self.refuted(literal, Tag.DEFINITE)
+        kinds = {Kind.STRICT} if tag is Tag.DEFINITE else {Kind.STRICT, Kind.DEFEASIBLE}
+        return self.check_ruled_out(step, literal, lambda rule: rule.kind in kinds)
+
+    check_circular = check_unsupported
+
+    def check_definite_opposite(self, step):
+        assert self.refuted(step.claim.literal, Tag.DEFINITE)
+        assert step.opposite == (step.claim.literal.opposite, Tag.DEFINITE, True)
+
+    def check_attacks(self, step):
+        literal = step.claim.literal
+        assert self.refuted(literal, Tag.DEFEASIBLE)
+        assert step.attacks
+        assert step.support or self.refutes
+        for support in step.support:
+            self.check_support(support, step.claim)
+        for attack in step.attacks:
+            self.check_instance(attack.attacker, literal.opposite, self.attack_tag)
+            body = [premise.literal for premise in attack.attacker.premises]
+            assert attack.is_only_potential == any(q not in self.found["+d"] for q in body)
+            assert not any(self.superior(r, attack.attacker.rule.label) for r in attack.resists)
+        return self.standing(literal, Tag.DEFEASIBLE)
+
+    def check_unbeaten(self, step):
+        standing = self.check_attacks(step)
+        for label in (attack.attacker.rule.label for attack in step.attacks):
+            assert not any(self.superior(winner, label) for winner in standing)
+            self.check_ruled_out(
+                step,
+                step.claim.literal,
+                lambda r, label=label: (
+                    r.kind is not Kind.DEFEATER and self.superior(r.label, label)
+                ),
+            )
+
+    def check_no_single_winner(self, step):
+        assert not self.team
+        resisted = {label for attack in step.attacks for label in attack.resists}
+        assert self.check_attacks(step) <= resisted
+        self.check_ruled_out(
+            step,
+            step.claim.literal,
+            lambda rule: rule.kind is not Kind.DEFEATER and rule.label not in resisted,
+        )
+
+    def check_undecided(self, step):
+        assert self.refutes
+        assert not self.refuted(step.claim.literal, step.claim.tag)
+        assert step.gaps
+        assert all(gap.obstacle is Obstacle.UNDECIDED for gap in step.gaps)
+
+
+def _bound(literal, binding):
+    return literal._replace(args=tuple(binding.get(arg, arg) for arg in literal.args))
+
+
+def _reached(steps, start):
+    reached, unread = set(), [start]
+    while unread:
+        causes = {gap.cause for gap in steps[unread.pop()].gaps if gap.cause} - reached
+        reached |= causes
+        unread += causes
+    return reached
