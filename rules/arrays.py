@@ -15,7 +15,7 @@ Ints = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.bool_]
 
 
-def to_arrow(numbers: Ints) -> pa.Array:
+def to_arrow(numbers: NDArray[np.integer[Any]]) -> pa.Array:
     buffers = [None, pa.py_buffer(np.ascontiguousarray(numbers))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), buffers)
 
@@ -25,6 +25,10 @@ def to_numpy(numbers: pa.Array) -> Ints:
     dtype = np.dtype(f"i{numbers.type.byte_width}")
     whole = np.frombuffer(numbers.buffers()[1] or b"", dtype, numbers.offset + len(numbers))
     return whole[numbers.offset :]
+
+
+def to_flags(truths: pa.Array) -> Flags:
+    return to_numpy(truths.cast(pa.int8())).astype(np.bool_)
 
 
 def slices(content: bytes | NDArray[np.uint8], lengths: Ints) -> pa.Array:

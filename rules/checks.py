@@ -11,11 +11,11 @@ from .arrays import Flags, Ints
 from .clauses import DEFEASIBLE, DEFEATER, FACT, STRICT
 from .labels import pair_position
 from .model import Literal, Variable
-from .printing import format_literal
+from .printing import counted, format_literal
 from .problems import Fault, Faults, Problem
 from .suggest import did_you_mean
 from .theory import Theory
-from .validation import count_arguments, first_use
+from .validation import first_use
 
 # Warnings come with every run, so they are cut shorter than errors.
 _SHOWN_OF_A_KIND = 20
@@ -50,9 +50,9 @@ def require_arities(theory: Theory, supplied: Supplied) -> None:
     faults = Faults()
     for predicate in np.flatnonzero(theory.atoms.named(supplied)).tolist():
         name, arity = theory.atoms.name(predicate), int(theory.arity_of_predicate[predicate])
-        if supplied[name] not in (arity, None):
-            columns = f"{supplied[name]} column{'s' * (supplied[name] != 1)}"
-            message = f"`{name}` has {count_arguments(arity)} here, but its table gives {columns}"
+        if (width := supplied[name]) is not None and width != arity:
+            arguments, columns = counted(arity, "argument"), counted(width, "column")
+            message = f"`{name}` has {arguments} here, but its table gives {columns}"
             hint = "Each column is an argument. Write `_` for one that a rule does not need."
             faults.add(Fault(first_use(theory, predicate, arity), message, hint))
     theory.text.refuse(faults)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from . import arrays
 from .arrays import Flags, Ints
 from .model import WILDCARD, Kind, Literal, Term
+from .printing import counted
 
 FACT, STRICT, DEFEASIBLE, DEFEATER = range(4)
 KINDS = (None, Kind.STRICT, Kind.DEFEASIBLE, Kind.DEFEATER)
@@ -60,8 +61,7 @@ class Atoms:
 
     def named(self, names: Iterable[str]) -> Flags:
         """For each predicate, whether it is among `names`."""
-        found = pc.is_in(self.predicates, value_set=arrays.texts(list(names)))
-        return arrays.to_numpy(found.cast(pa.int8())).astype(np.bool_)
+        return arrays.to_flags(pc.is_in(self.predicates, arrays.texts(list(names))))
 
     def predicates_in(self, literals: Ints) -> Ints:
         return self.predicate_of.take(literals >> 1)
@@ -100,6 +100,10 @@ class Clauses:
 
     def __len__(self) -> int:
         return len(self.kinds)
+
+    def summary(self) -> str:
+        facts = int(np.count_nonzero(self.kinds == FACT))
+        return f"{counted(len(self) - facts, 'rule')} and {counted(facts, 'fact')}"
 
     def select(self, rows: Flags) -> Clauses:
         renumbered = arrays.renumbering(rows)

@@ -17,10 +17,14 @@ from .problems import Fault, Faults, Problem
 from .sources import Sources
 from .suggest import did_you_mean
 from .syntax.batch import ABSENT, HEAD, Batch
+from .syntax.bulk import PlainLines
 from .syntax.cursor import Cursor
 from .syntax.reader import Reader
 from .syntax.tokens import Token
 from .theory import Theory
+
+# Lines. For fewer, compiling the patterns of the bulk path costs more than it saves.
+_BULK_ABOVE = 200
 
 
 def parse(text: str, name: str = "<theory>") -> Theory:
@@ -42,11 +46,15 @@ def parse_files(files: Iterable[tuple[str, bytes]]) -> Theory:
     return replace(theory, notices=(*notices, *theory.notices)) if notices else theory
 
 
-def parse_sources(sources: Sequence[tuple[str, str]]) -> Theory:
+def parse_sources(sources: Sequence[tuple[str, str]], *, bulk_above: int = _BULK_ABOVE) -> Theory:
     """The theory in several texts, given as name and text."""
     text = Sources(sources)
     reader = Reader(text)
-    batch = Batch.join([reader.read(range(text.starts[-1]))])
+    if text.starts[-1] > bulk_above:
+        plain = PlainLines(content for _, content in text.named_texts)
+        batch = Batch.join([reader.read(plain.others), plain.read(reader.continuations)])
+    else:
+        batch = reader.read(range(text.starts[-1]))
     theory = _assemble(batch, reader)
     validation.validate(theory, reader.faults)
     text.refuse(reader.faults)

@@ -126,5 +126,4 @@ class Theory:
         return body[part - int(self.clauses.starts[row])].position
 
     def __repr__(self) -> str:
-        facts = int(np.count_nonzero(self.clauses.kinds == FACT))
-        return f"<Theory: {facts:,} facts, {len(self.clauses) - facts:,} rules>"
+        return f"<Theory of {self.clauses.summary()}>"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .printing import counted
 from .problems import Fault, Faults, Position
 from .syntax.binding import bind
 from .theory import Theory
@@ -32,10 +33,6 @@ def first_use(theory: Theory, predicate: int, arity: int) -> Position:
     return min(positions)
 
 
-def count_arguments(arity: int) -> str:
-    return f"{arity or 'no'} argument{'s' * (arity != 1)}"
-
-
 def _check_arities(theory: Theory, faults: Faults) -> None:
     """Blame the arities that are used less, so that the order of statements does not matter."""
     atoms, clauses = theory.atoms, theory.clauses
@@ -56,8 +53,8 @@ def _check_arities(theory: Theory, faults: Faults) -> None:
         other = theory.text.place(first_use(theory, predicate, usual[predicate]).line)
         return Fault(
             first_use(theory, predicate, arity),
-            f"`{atoms.name(predicate)}` has {count_arguments(arity)} here, "
-            f"but {count_arguments(usual[predicate])} elsewhere",
+            f"`{atoms.name(predicate)}` has {counted(arity, 'argument')} here, "
+            f"but {counted(usual[predicate], 'argument')} elsewhere",
             f"A name has one arity. Make this agree with {other}, or rename one of them.",
         )
 

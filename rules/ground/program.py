@@ -3,10 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..arrays import Flags, Ints
-from ..clauses import FACT, Atoms, Clauses
+from ..clauses import Atoms, Clauses
 from ..model import Signed
 
 
@@ -52,10 +50,4 @@ class GroundProgram:
         return bool((self.atoms.named([predicate]) & self.reported).any())
 
     def __str__(self) -> str:
-        facts = int(np.count_nonzero(self.clauses.kinds == FACT))
-        counts = {
-            "variable-free rule": len(self.clauses) - facts,
-            "fact": facts,
-            "atom": len(self.atoms),
-        }
-        return ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items())
+        return f"{self.clauses.summary()}, without variables"

@@ -6,7 +6,7 @@ from .. import limits
 from ..model import Comparison, Expression, Literal, Operation, Term, Variable
 from ..problems import Fault, Position
 from .statements import Condition, Mention
-from .tokens import Token, misspelling, unquote
+from .tokens import MISSPELT, Token, misspelling, unquote
 
 COMPARATORS = ("=", "!=", "<", "<=", ">", ">=")
 
@@ -20,8 +20,8 @@ class Cursor:
 
     def __init__(self, tokens: Sequence[Token]) -> None:
         for token in tokens:
-            if token.kind in ("stray", "date", "[", "overlong") and (fault := misspelling(token)):
-                raise fault
+            if token.kind in MISSPELT:
+                raise misspelling(token)
         last = tokens[-1]
         self.tokens = [*tokens, Token("end", "", last.line, last.column + len(last.text))]
         self.index = 0

@@ -22,6 +22,8 @@ class Reader:
         self.first_order: dict[int, Rule] = {}
         # Labels of statements that could not be read, which are not unknown for all that.
         self.unread_labels: set[str] = set()
+        # Lines that belong to a statement begun above them.
+        self.continuations: list[int] = []
         self._clauses: list[Clause] = []
         self._rankings: list[tuple[int, Ranking]] = []
 
@@ -31,6 +33,7 @@ class Reader:
         for line in lines:
             if line >= resume:
                 tokens, resume = self.text.scan(line)
+                self.continuations += range(line + 1, resume)
                 if tokens:
                     self._read_statement(tokens)
         return Batch.of(self._clauses, self._rankings)

@@ -9,10 +9,12 @@ from .. import limits
 from ..problems import Fault, Position
 
 ARROWS = ("->", "=>", "~>")
+MISSPELT = frozenset(("overlong", "date", "[", "foreign", "stray"))
 
 _TOKEN = re.compile(
     r"""[\s\x1a\u200b\u2060\ufeff]*+(?:
       (?P<name>[^\W\d]\w*)
+    | (?P<foreign>//|/\*|:-(?=\s))
     | (?P<sign>->|=>|~>|>>|<=|>=|!=|[-+*/<>=~(),.:\[¬→⇒↝\u2212\u2013])
     | (?P<date>[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}\b
         | (?:19|20)[0-9]{2}/[0-9]{2}/[0-9]{2}\b
@@ -29,6 +31,7 @@ _ESCAPE = re.compile(
     r"\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}"
     r"|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}|\\."
 )
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _ESCAPED = dict(zip("nrtbf\\\"'/“”", "\n\r\t\b\f\\\"'/“”", strict=True))
 _STRAY_HINTS = {
     "'\u2018\u2019`": "Text goes in double quotes.",
@@ -42,7 +45,7 @@ _STRAY_HINTS = {
 
 
 class Token(NamedTuple):
-    """`kind` is `name`, `number`, `text`, `date`, `stray`, `end`, or a sign's usual spelling."""
+    """`kind` is `name`, `number`, `text`, `end`, a sign's usual spelling, or one of MISSPELT."""
 
     kind: str
     text: str
@@ -77,7 +80,7 @@ def scan(lines: Sequence[str], first: int, stop: int) -> tuple[list[Token], int]
     return tokens, stop
 
 
-def misspelling(token: Token) -> Fault | None:
+def misspelling(token: Token) -> Fault:
     """What is wrong with a token that no statement may hold."""
     text, at = token.text, token.position
     if token.kind == "overlong":
@@ -89,8 +92,9 @@ def misspelling(token: Token) -> Fault | None:
     if token.kind == "[":
         hint = "Put the modality in the predicate's name, as in `obliged_p`."
         return Fault(at, "modal literals such as `[O]p` are not supported", hint)
-    if token.kind != "stray":
-        return None
+    if token.kind == "foreign":
+        hint = "The body comes first, as in `q(X) -> p(X)`." if text == ":-" else _STRAY_HINTS["%"]
+        return Fault(at, f"`{text}` is not part of this language", hint)
     if text in '"“”„':
         return Fault(at, "this quote is never closed", 'End the text with `"` on the same line.')
     if text[0].isdigit():
@@ -117,4 +121,7 @@ def unquote(token: Token) -> str:
                 r"Write `\\` for a backslash. The others are `\"`, `\n`, `\r`, `\t` and `\uXXXX`.",
             ) from None
 
+    if surrogate := _SURROGATE.search(token.text):
+        position = Position(token.line, token.column + surrogate.start())
+        raise Fault(position, "this text is not valid Unicode", "Decode its source as UTF-8.")
     return _ESCAPE.sub(unescape, token.text[1:-1])

@@ -104,5 +104,5 @@ def test_an_empty_theory_has_no_conclusions():
 def test_a_program_survives_pickling_and_describes_itself():
     (program,) = split(parse("a\na, not b => c(1)"), {}).programs
     program = pickle.loads(pickle.dumps(program))
-    assert str(program) == "1 variable-free rule, 1 fact, 3 atoms"
+    assert str(program) == "1 rule and 1 fact, without variables"
     assert [program.defines(name) for name in "abcd"] == [True, True, True, False]
