@@ -1,0 +1,96 @@
+"""`reason`: a run from Python."""
+
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterable, Mapping, Sequence
+
+from ..config.job import Job, signed_name
+from ..config.job_tables import Table
+from ..config.profile import load_profile
+from ..rules.parsing import load, parse
+from ..rules.theory import Theory
+from ..transforms import files
+from ..transforms.output import Format
+from ..transforms.tables import as_table
+from .execution import Execution
+from .observer import Observer
+from .preparation import Inputs
+from .request import Delivery, Request, choice
+from .results import Result
+from .results.layout import MANIFEST
+from .runners import open_runner
+
+Path = str | os.PathLike[str]
+
+
+def reason(
+    theory: Theory | Path,
+    facts: Mapping[str, object] | None = None,
+    *,
+    tags: str = "D,d",
+    only: Iterable[str] = (),
+    negative: bool = False,
+    defeat: str = "team",
+    logic: str = "parallel",
+    buckets: int | None = None,
+    gather_limit: int | str | None = None,
+    runner: str = "local",
+    beam_args: Sequence[str] = (),
+    work_dir: Path | None = None,
+    out: Path | None = None,
+    format: str = "parquet",
+    overwrite: bool = False,
+) -> Result:
+    """Draw the conclusions of a theory, given parsed, as text, or as the path of a file.
+
+    `facts` maps a predicate, with `-` in front if negated, to a path, an Arrow table, a data frame
+    or tuples. The options are those of `defeasible run`. Raises InputError or RunError.
+    """
+    request = Request.parse(tags, only, negative, defeat, logic, buckets, gather_limit)
+    folder = None if out is None else os.fspath(out)
+    delivery = Delivery(folder, choice(Format, format), overwrite, listed=True, explainable=True)
+    inputs = _inputs(as_theory(theory), facts or {})
+    work = None if work_dir is None else os.fspath(work_dir)
+    with (
+        open_runner(load_profile(runner), beam_args) as engine,
+        Execution(inputs, request, delivery, engine, Observer(), work).run() as outcome,
+    ):
+        assert outcome.result is not None
+        return outcome.result if folder else _kept(outcome.result)
+
+
+def as_theory(theory: Theory | Path) -> Theory:
+    if isinstance(theory, Theory):
+        return theory
+    # No statement ends like a file's name, so such a string cannot be meant as text.
+    is_text = isinstance(theory, str) and ("\n" in theory or not theory.endswith(".dfl"))
+    return parse(str(theory)) if is_text else load(theory)
+
+
+def _inputs(theory: Theory, facts: Mapping[str, object]) -> Inputs:
+    job, tables = Job(), {}
+    for name, value in facts.items():
+        literal = signed_name(name, "facts")
+        if isinstance(value, str | os.PathLike):
+            path = os.fspath(value)
+            job = job.with_facts(literal, Table(path, (path,)))
+        else:
+            tables[literal] = as_table(value)
+    return Inputs(theory, job, tables)
+
+
+def _kept(result: Result) -> Result:
+    """The result, moved out of the work folder to one that lasts as long as the object."""
+    folder = tempfile.mkdtemp(prefix="defeasible-result-")
+    kept = Result(folder, result.manifest)
+    weakref.finalize(kept, shutil.rmtree, folder, ignore_errors=True)
+    for path in (*(part.path for part in result.manifest.parts), MANIFEST):
+        source, target = files.join(result.folder, path), files.join(folder, path)
+        if files.is_local(source):
+            os.makedirs(os.path.dirname(target), exist_ok=True)
+            shutil.move(source, target)
+        else:
+            files.write(target, files.read(source))
+    return kept

@@ -1,0 +1,107 @@
+"""Checkpoints. All that a run knows is in its blocks, so a checkpoint is the list of them.
+
+Only blocks that the runner has passed on are listed, which is why a retried bundle changes nothing.
+"""
+
+import base64
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import apache_beam as beam
+
+from ..transforms import files
+from ..transforms.blocks import Block, Element
+
+_NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.json")
+
+
+class Position(NamedTuple):
+    """So many phases are done and, if the next is a loop, so many of its tiers and rounds."""
+
+    phase: int = 0
+    tier: int = 0
+    round: int = 0
+
+    def __str__(self) -> str:
+        if self.round:
+            return f"round {self.round} of tier {self.tier + 1} in stage {self.phase + 1}"
+        return f"stage {self.phase}" if self.phase else "the import"
+
+
+class Checkpoints(NamedTuple):
+    work_dir: str
+
+    def save(self, position: Position, elements: Iterable[Element]) -> None:
+        rows = [[bucket, block.dataset, block.size, *_place(block)] for bucket, block in elements]
+        files.write(self._path(position), json.dumps(rows).encode())
+
+    def read(self, position: Position) -> list[Element]:
+        elements = []
+        for bucket, dataset, size, place, offset in json.loads(files.read(self._path(position))):
+            if offset is None:
+                block = Block(dataset, size, base64.b64decode(place))
+            else:
+                block = Block(dataset, size, None, files.join(self._blocks, place), offset)
+            elements.append((bucket, block))
+        return elements
+
+    def positions(self) -> list[Position]:
+        names = map(os.path.basename, files.listing(files.join(self.work_dir, "checkpoints")))
+        found = (match for name in names if (match := _NAME.fullmatch(name)))
+        return sorted(Position(*map(int, match.groups())) for match in found)
+
+    def is_whole(self, elements: Iterable[Element]) -> bool:
+        return _paths(elements) <= set(files.listing(self._blocks))
+
+    def keep_only(self, position: Position, elements: Iterable[Element]) -> None:
+        """Only between jobs, since a running one may have to make a lost stage again."""
+        files.delete([self._path(other) for other in self.positions() if other != position])
+        files.delete(sorted(set(files.listing(self._blocks)) - _paths(elements)))
+
+    @property
+    def _blocks(self) -> str:
+        return files.join(self.work_dir, "blocks")
+
+    def _path(self, position: Position) -> str:
+        return files.join(self.work_dir, "checkpoints", "{}-{}-{}.json".format(*position))
+
+
+def _place(block: Block) -> tuple[str, int | None]:
+    if block.path is None:
+        return base64.b64encode(block.data or b"").decode(), None
+    return os.path.basename(block.path), block.offset
+
+
+def _paths(elements: Iterable[Element]) -> set[str]:
+    return {block.path for _, block in elements if block.path}
+
+
+def to_one_key(element: Element) -> tuple[int, Element]:
+    return 0, element
+
+
+def checkpoint(
+    group: tuple[int, Iterable[Element]], checkpoints: Checkpoints, position: Position
+) -> Iterator[Element]:
+    elements = list(group[1])
+    checkpoints.save(position, elements)
+    yield from elements
+
+
+class Checkpoint(beam.PTransform):
+    """Passes blocks on once their list is saved. Large ones are references, so it is small."""
+
+    def __init__(self, checkpoints: Checkpoints, position: Position) -> None:
+        super().__init__(f"Checkpoint after {position}")
+        self._checkpoints, self._position = checkpoints, position
+
+    def expand(self, blocks: beam.PCollection) -> beam.PCollection:
+        return (
+            blocks
+            | "ToOneKey" >> beam.Map(to_one_key)
+            | "Gather" >> beam.GroupByKey()
+            | "Save" >> beam.FlatMap(checkpoint, self._checkpoints, self._position)
+        )

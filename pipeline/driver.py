@@ -1,0 +1,136 @@
+"""Takes a plan to its end in one Beam job, or in several where a recursion needs rounds."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import takewhile
+
+import apache_beam as beam
+
+from ..rules.planning.datasets import Dataset, Spread
+from ..rules.planning.plan import Loop, Plan, Stage, Tier
+from ..transforms.blocks import Block, Element, decode, encode, renamed, store
+from ..transforms.context import Context
+from ..transforms.import_ import create
+from ..transforms.notes import is_note
+from .checkpoint import Checkpoint, Checkpoints, Position
+from .request import NotRunError
+from .runners import Runner
+from .stages import transform_of
+
+# A job's length doubles up to this many stages: few jobs for a deep recursion, and for a shallow
+# one few rounds wasted after the fixpoint.
+FIRST_ROUNDS = 4
+MAX_STAGES_PER_JOB = 16
+
+
+@dataclass
+class Driver:
+    plan: Plan
+    context: Context
+    runner: Runner
+    checkpoints: Checkpoints
+    resumable: bool
+    """Whether to save after every stage, and not only where the driver has to look."""
+    on_job: Callable[[str], None]
+
+    def start(self, source: beam.PTransform) -> list[Element]:
+        """The notes that are left at the end."""
+        saved = [Checkpoint(self.checkpoints, Position())] if self.resumable else []
+        return self.resume(*self._run_stages([source, *saved], 0))
+
+    def resume(self, position: Position, elements: list[Element]) -> list[Element]:
+        while position.phase < len(self.plan.phases):
+            phase = self.plan.phases[position.phase]
+            if isinstance(phase, Stage):
+                position, elements = self._run_stages([create(elements)], position.phase)
+            elif not position.round and (copies := self._gathered(phase, elements)) is not None:
+                kept = renamed(elements, _names(dict.fromkeys(phase.retires)))
+                gathered = transform_of(phase.gathered, position.phase + 1, self.context)
+                head = [create([*kept, *copies]), gathered]
+                position, elements = self._run_stages(head, position.phase + 1)
+            else:
+                elements = self._run_loop(phase, position, elements)
+                position = Position(position.phase + 1)
+        return elements
+
+    def _run_stages(
+        self, head: list[beam.PTransform], first: int
+    ) -> tuple[Position, list[Element]]:
+        """One job: `head`, then the stages from the `first` up to the next loop."""
+        transforms, end = list(head), Position(first)
+        for stage in takewhile(lambda phase: isinstance(phase, Stage), self.plan.phases[first:]):
+            assert isinstance(stage, Stage)
+            if self.resumable and end.phase > first:
+                transforms.append(Checkpoint(self.checkpoints, end))
+            end = Position(end.phase + 1)
+            transforms.append(transform_of(stage, end.phase, self.context))
+        if isinstance(transforms[-1], Checkpoint):
+            transforms.pop()
+        self.on_job(f"Stages {first + 1} to {end.phase} of {len(self.plan.phases)}")
+        return end, self._run(transforms, end)
+
+    def _run_loop(self, loop: Loop, position: Position, elements: list[Element]) -> list[Element]:
+        if not position.round:
+            elements = list(renamed(elements, _names(loop.opening)))
+        fired = {dataset.name for dataset in loop.fired}
+        for tier in loop.tiers[position.tier :]:
+            while any(block.dataset in fired for _, block in elements):
+                position, elements = self._run_rounds(loop, tier, position, elements)
+            elements = list(renamed(elements, _names(tier.ending)))
+            position = Position(position.phase, position.tier + 1)
+        return list(renamed(elements, _names(dict.fromkeys(loop.retires))))
+
+    def _run_rounds(
+        self, loop: Loop, tier: Tier, position: Position, elements: list[Element]
+    ) -> tuple[Position, list[Element]]:
+        most = max(1, MAX_STAGES_PER_JOB // len(tier.stages))
+        end = position._replace(round=position.round + min(max(position.round, FIRST_ROUNDS), most))
+        self.on_job(f"Rounds {position.round + 1} to {end.round} of +{tier.tag.letter} {loop.name}")
+        transforms = [
+            transform_of(stage, f"{position.phase + 1}.{place}, round {number + 1}", self.context)
+            for number in range(position.round, end.round)
+            for place, stage in enumerate(tier.stages, 1)
+        ]
+        source = create(list(_compacted(elements, self.context.block_dir)))
+        return end, self._run([source, *transforms], end)
+
+    def _run(self, transforms: Sequence[beam.PTransform], end: Position) -> list[Element]:
+        def build(pipeline: beam.Pipeline) -> None:
+            for transform in (*transforms, Checkpoint(self.checkpoints, end)):
+                pipeline |= transform
+
+        self.runner.run(build)
+        if self.runner.dry_run:
+            raise NotRunError("the first job was built and, this being a dry run, not run")
+        elements = self.checkpoints.read(end)
+        self.checkpoints.keep_only(end, elements)
+        return elements
+
+    def _gathered(self, loop: Loop, elements: Sequence[Element]) -> list[Element] | None:
+        """The loop's inputs readdressed to the first bucket, if their real size allows it."""
+        names = _names(loop.gathering)
+        copied = {each.name for each in loop.gathering if each.placement is Spread.EVERYWHERE}
+        copies = [
+            (0, replace(block, dataset=name))
+            for bucket, block in elements
+            if (name := names.get(block.dataset)) and not (bucket and block.dataset in copied)
+        ]
+        size = sum(block.size for _, block in copies)
+        return copies if size < self.plan.strategy.gather_limit else None
+
+
+def _names(renames: Mapping[Dataset, Dataset | None]) -> dict[str, str | None]:
+    return {old.name: new and new.name for old, new in renames.items()}
+
+
+def _compacted(elements: Iterable[Element], folder: str | None) -> Iterator[Element]:
+    """Merge the small blocks that each round adds, so that later rounds do not carry them all."""
+    small: defaultdict[tuple[int, str], list[Block]] = defaultdict(list)
+    for bucket, block in elements:
+        if block.path or is_note(block):
+            yield bucket, block
+        else:
+            small[bucket, block.dataset].append(block)
+    for (bucket, dataset), blocks in small.items():
+        yield from store(dataset, [(bucket, encode(decode(blocks).combine_chunks()))], folder)

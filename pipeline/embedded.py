@@ -1,0 +1,116 @@
+"""`Reason`: all three tiers as one transform in a user's own pipeline."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from math import inf
+from typing import Any
+
+import apache_beam as beam
+
+from ..config.job import signed_name
+from ..rules.checks import check
+from ..rules.errors import InputError
+from ..rules.model import Signed
+from ..rules.planning.frames import Given
+from ..rules.planning.plan import Stage
+from ..rules.suggest import did_you_mean
+from ..rules.theory import Theory
+from ..transforms.blocks import Element, decode
+from ..transforms.context import Context
+from ..transforms.import_ import Import
+from ..transforms.notes import Note
+from ..transforms.output import Output
+from .api import Path, as_theory
+from .observer import Observer
+from .preparation import Inputs, Prepared, arities_of, plan_of
+from .request import Request
+from .stages import transform_of
+
+# The size of a PCollection is not known while the pipeline is being built.
+DEFAULT_BUCKETS = 16
+
+
+def conclusions(element: Element, outputs: Mapping[str, str]) -> Iterator[object]:
+    _, block = element
+    if output := outputs.get(Note.CONCLUSIONS.topic_of(block) or ""):
+        yield beam.pvalue.TaggedOutput(output, decode([block]))
+
+
+class Conclusions(beam.PTransform):
+    """From the last stage's blocks to a PCollection of Arrow tables for each predicate."""
+
+    def __init__(self, predicates: Iterable[str]) -> None:
+        super().__init__()
+        self._outputs = {name: f"table{number}" for number, name in enumerate(predicates)}
+
+    def expand(self, blocks: beam.PCollection) -> Any:
+        split = beam.FlatMap(conclusions, self._outputs).with_outputs(*self._outputs.values())
+        tables = blocks | "ByPredicate" >> split
+        return {name: tables[output] for name, output in self._outputs.items()}
+
+
+class Reason(beam.PTransform):
+    """From a dict of PCollections of facts to a dict of PCollections of conclusions, by predicate.
+
+    Facts are rows or Arrow tables, bounded and in the global window. Conclusions are Arrow tables.
+    With a `work_dir`, large blocks go through files there, which the caller deletes afterwards.
+    """
+
+    def __init__(
+        self,
+        theory: Theory | Path,
+        *,
+        tags: str = "D,d",
+        only: Iterable[str] = (),
+        defeat: str = "team",
+        logic: str = "parallel",
+        buckets: int | None = None,
+        gather_limit: int | str | None = None,
+        work_dir: Path | None = None,
+    ) -> None:
+        super().__init__()
+        self._theory = as_theory(theory)
+        self._request = Request.parse(tags, only, False, defeat, logic, buckets, gather_limit)
+        self._work_dir = None if work_dir is None else os.fspath(work_dir)
+        if not self._request.gather_limit:
+            # Any predicate might be given facts, so this refuses all that could need a driver.
+            rules = self._theory.first_order.values()
+            self._prepare({Signed(x.predicate, x.negated) for rule in rules for x in rule.body})
+
+    def expand(self, inputs: Any) -> Any:
+        if isinstance(inputs, beam.PCollection | tuple | list):
+            raise InputError('Reason takes facts by predicate, as in {"bird": birds} | Reason(...)')
+        result = inputs
+        for transform in self.transforms(inputs if isinstance(inputs, Mapping) else ()):
+            result = result | transform
+        return dict(result)
+
+    def transforms(self, predicates: Iterable[str] = ()) -> list[beam.PTransform]:
+        """What `Reason` chains when it is given facts of these predicates.
+
+        An `Import`, then each `Apply` and `Infer`, then the transform that makes the tables.
+        """
+        literals = {name: signed_name(name, "Reason") for name in predicates}
+        prepared = self._prepare(set(literals.values()))
+        for warning in prepared.warnings:
+            Observer().warn(warning)
+        plan, selection, arities = prepared.plan, self._request.selection, self._theory.arities
+        context = Context(plan.strategy, Output(selection), self._work_dir, streams=True)
+        collections = {name: (each, arities[each.predicate]) for name, each in literals.items()}
+        stages = (phase for phase in plan.phases if isinstance(phase, Stage))
+        return [
+            Import(plan.loads, context, list(prepared.ready(context)), collections=collections),
+            *(transform_of(stage, number, context) for number, stage in enumerate(stages, 1)),
+            Conclusions(name for name in arities if selection.includes(Signed(name, True))),
+        ]
+
+    def _prepare(self, literals: set[Signed]) -> Prepared:
+        theory, names = self._theory, sorted(literal.predicate for literal in literals)
+        supplied = arities_of(theory, names)
+        if unknown := [name for name in names if name not in supplied]:
+            hint = did_you_mean(unknown[0], theory.arities)
+            raise InputError(f"Reason: the theory has no predicate `{unknown[0]}`. {hint}".strip())
+        sizes = {Given(literal, str(literal)): inf for literal in sorted(literals)}
+        buckets = self._request.buckets or DEFAULT_BUCKETS
+        split, plan = plan_of(theory, supplied, sizes, self._request, buckets, has_driver=False)
+        return Prepared(Inputs(theory), (), split, plan, list(map(str, check(theory, supplied))))

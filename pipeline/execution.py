@@ -1,0 +1,176 @@
+"""A whole run, from its inputs to a stored result, with nothing left behind."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from ..rules.errors import InputError, RunError
+from ..transforms import files, progress, tables
+from ..transforms.blocks import Element
+from ..transforms.context import Context
+from ..transforms.database import cores
+from ..transforms.import_ import Import
+from ..transforms.notes import Note
+from ..transforms.output import Output, Receipt
+from ..transforms.shuffle import hash_sample
+from .checkpoint import Checkpoints
+from .driver import Driver
+from .observer import Observer
+from .outcome import Outcome, description_of, warnings_of
+from .preparation import Inputs, Prepared, prepare
+from .request import Delivery, Request
+from .results import Destination
+from .runners import Runner
+from .workspace import Workspace, fingerprint
+
+
+@dataclass(frozen=True)
+class Execution:
+    inputs: Inputs
+    request: Request
+    delivery: Delivery
+    runner: Runner
+    observer: Observer
+    work_dir: str | None = None
+    resume: bool = False
+
+    @contextmanager
+    def run(self) -> Iterator[Outcome]:
+        """A result that has no `out` folder lasts until the context ends."""
+        if self.resume and self.work_dir is None:
+            raise InputError("--resume needs the --work-dir of the run that it is to continue.")
+        prepared = prepare(
+            self.inputs, self.request, self.runner.workers, self.delivery.explainable
+        )
+        for warning in prepared.warnings:
+            self.observer.warn(warning)
+        with _os_errors_explained():
+            workspace = self._workspace(prepared)
+            outcome = self._run_in(workspace, prepared)
+        try:
+            yield outcome
+        finally:
+            workspace.delete()
+
+    def _workspace(self, prepared: Prepared) -> Workspace:
+        if self.work_dir is None:
+            if not (self.runner.shares_disk or self.runner.temp_location):
+                raise InputError("this runner needs a --work-dir that all its workers can reach.")
+            return Workspace.create(None if self.runner.shares_disk else self.runner.temp_location)
+        digests = fingerprint(prepared, self.request, self.delivery)
+        earlier = {run: run.changes(digests) for run in Workspace.unfinished(self.work_dir)}
+        if self.resume and earlier:
+            nearest = min(earlier, key=lambda run: len(earlier[run]))
+            if not earlier[nearest]:
+                return nearest
+            if changed := [part for part in earlier[nearest] if part != "plan"]:
+                raise InputError(
+                    f"cannot resume the run in {self.work_dir}: its {' and '.join(changed)} "
+                    "changed. Give the same command on the same files, or leave out --resume."
+                )
+            self.observer.warn("note: this release or runner plans the run anew, so it starts over")
+            nearest.delete()
+        elif self.resume:
+            self.observer.warn(f"note: {self.work_dir} has no unfinished run, so this one starts")
+        elif earlier:
+            self.observer.warn(f"note: {self.work_dir} has an unfinished run, which is left alone")
+        workspace = Workspace.create(self.work_dir)
+        workspace.record(digests)
+        return workspace
+
+    def _run_in(self, workspace: Workspace, prepared: Prepared) -> Outcome:
+        delivery = self.delivery
+        with ExitStack() as undo:
+            undo.callback(workspace.delete)
+            destination = None
+            if out := delivery.out:
+                destination = Destination(out, delivery.overwrite, workspace.run_id)
+            elif delivery.listed:
+                destination = Destination(
+                    files.join(workspace.path, "result"), True, workspace.run_id
+                )
+            if destination:
+                undo.callback(destination.abandon)
+            try:
+                notes = self._notes(
+                    workspace, prepared, destination.staging if destination else None
+                )
+                outcome = self._conclude(workspace, prepared, notes, destination)
+            except (RunError, OSError, KeyboardInterrupt, SystemExit):
+                if self.work_dir is not None and not self.runner.dry_run:
+                    undo.pop_all()
+                    self.observer.warn("note: the same command with --resume continues this run")
+                raise
+            undo.pop_all()
+        return outcome
+
+    def _notes(
+        self, workspace: Workspace, prepared: Prepared, staging: str | None
+    ) -> list[Element]:
+        plan, delivery = prepared.plan, self.delivery
+        buckets = plan.strategy.buckets
+        context = Context(
+            plan.strategy,
+            Output(self.request.selection, staging, delivery.format, delivery.explainable),
+            workspace.path,
+            threads=max(1, cores() // min(buckets, self.runner.workers))
+            if self.runner.in_process
+            else 1,
+            hash_sample=hash_sample() if buckets > 1 else None,
+        )
+        splits = [split for source in prepared.sources for split in source.splits]
+        started: Counter[str] = Counter()
+
+        def on_task(label: str) -> None:
+            self.observer.work(label, started[label], len(splits) if label == "Import" else buckets)
+            started[label] += 1
+
+        checkpoints = Checkpoints(workspace.path)
+        resumable = self.work_dir is not None
+        driver = Driver(plan, context, self.runner, checkpoints, resumable, self.observer.work)
+        with progress.listening(workspace.path, on_task):
+            for position in reversed(checkpoints.positions() if self.resume else []):
+                if checkpoints.is_whole(elements := checkpoints.read(position)):
+                    self.observer.warn(f"note: resuming after {position}")
+                    return driver.resume(position, elements)
+            ready = [*prepared.ready(context), *Note.START.about("", b"", None)]
+            return driver.start(Import(plan.loads, context, ready, splits))
+
+    def _conclude(
+        self,
+        workspace: Workspace,
+        prepared: Prepared,
+        notes: Sequence[Element],
+        destination: Destination | None,
+    ) -> Outcome:
+        receipt = Receipt.merge(map(Receipt.from_bytes, Note.RECEIPT.among(notes)))
+        tallies = [tables.Tally.from_json(json.loads(each)) for each in Note.TALLY.among(notes)]
+        warnings = warnings_of(receipt, tallies, Note.FAILURES.among(notes))
+        for warning in warnings:
+            self.observer.warn(warning)
+        result = None
+        if destination:
+            set_aside = files.join(workspace.path, "set-aside.parquet")
+            description = description_of(
+                prepared,
+                self.request,
+                self.delivery,
+                tallies,
+                [*prepared.warnings, *warnings],
+                set_aside if tables.combine_set_aside(tallies, set_aside) else None,
+            )
+            result = destination.commit(receipt, description)
+        return Outcome(receipt, tables.totals(tallies), [*prepared.warnings, *warnings], result)
+
+
+@contextmanager
+def _os_errors_explained() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        raise RunError(
+            f"cannot write to the work folder: {error.strerror or error}{place}"
+        ) from error

@@ -1,0 +1,166 @@
+"""Before a run starts, the inputs are found and checked and the plan is made."""
+
+import pickle
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from math import ceil
+
+import numpy as np
+import pyarrow as pa
+
+from ..config.job import Job
+from ..rules import arrays
+from ..rules.checks import check
+from ..rules.errors import InputError
+from ..rules.model import Signed, Tag
+from ..rules.planning.frames import THEORY, Given
+from ..rules.planning.plan import Plan, Strategy
+from ..rules.planning.planner import make_plan, stated_facts
+from ..rules.split import Split, split
+from ..rules.suggest import did_you_mean
+from ..rules.support import require_supported
+from ..rules.theory import Theory
+from ..transforms.blocks import Element, store
+from ..transforms.context import Context
+from ..transforms.kernels.load import load, tally_note
+from ..transforms.tables import FactBatch, Source, facts_of, survey
+from .request import MAX_BUCKETS, Request
+
+# Input bytes for each bucket. A bucket's hash tables then take a small part of a worker's memory.
+BUCKET_SIZE = 128 << 20
+
+# More buckets than workers, so that uneven ones even out.
+BUCKETS_PER_WORKER = 2
+
+# A cross product of this many rows takes minutes, and is seldom meant.
+RUNAWAY_ROWS = 100_000_000
+
+_ROWS_PER_BATCH = 1 << 20
+
+
+@dataclass(frozen=True)
+class Inputs:
+    theory: Theory
+    job: Job = field(default_factory=Job)
+    tables: Mapping[Signed, pa.Table] = field(default_factory=dict)
+    """Facts that are already in memory."""
+
+
+@dataclass(frozen=True)
+class Prepared:
+    inputs: Inputs
+    sources: Sequence[Source]
+    split: Split
+    plan: Plan
+    warnings: Sequence[str]
+    """As they are shown, each with its severity."""
+
+    def ready(self, context: Context) -> Iterator[Element]:
+        """The facts and programs that the driver holds, as blocks."""
+        stated = (_batch(literal, rows) for literal, rows in stated_facts(self.split).items())
+        yield from load(stated, THEORY, self.plan.loads, context)
+        for literal, table in self.inputs.tables.items():
+            for start in range(0, table.num_rows, _ROWS_PER_BATCH):
+                batch, tally = facts_of(literal, table.slice(start, _ROWS_PER_BATCH))
+                yield from tally_note(f"{literal} from {start}", tally)
+                yield from load([batch], str(literal), self.plan.loads, context)
+        for number, dataset in self.plan.programs.items():
+            program = pickle.dumps(self.split.programs[number], pickle.HIGHEST_PROTOCOL)
+            yield from store(dataset.name, [(0, program)], context.block_dir)
+
+
+def prepare(
+    inputs: Inputs,
+    request: Request,
+    workers: int,
+    explainable: bool = False,
+    needs_data: bool = True,
+) -> Prepared:
+    """Unless it `needs_data`, a shipped job can be planned without its tables."""
+    theory, job = inputs.theory, inputs.job
+    known = arities_of(theory, [*job.supplied, *(each.predicate for each in inputs.tables)])
+    is_sketch = job.lacks_data and not needs_data
+    sources = _imagined(job) if is_sketch else survey(job, arities=known)
+    supplied = {each.predicate: n for source in sources for each, n in source.literals.items()}
+    sizes = {Given(each, s.name): float(s.size) for s in sources for each in s.literals}
+    for literal, table in inputs.tables.items():
+        sizes[Given(literal, str(literal))] = table.nbytes
+        arity = table.num_columns if table.num_rows else known.get(literal.predicate, 0)
+        if supplied.setdefault(literal.predicate, arity) != arity:
+            raise InputError(
+                f"the facts of `{literal.predicate}` differ in their number of columns"
+            )
+    # An optional table that is not there still counts as a supplier, so that nothing warns of it.
+    warnings = [str(each) for each in check(theory, {**job.supplied, **supplied})]
+    warnings += [f"note: {notice}" for source in sources for notice in source.notices]
+
+    size = sum(s.size for s in sources) + sum(table.nbytes for table in inputs.tables.values())
+    buckets = request.buckets or _buckets(size, request.gather_limit, workers)
+    divided, plan = plan_of(theory, supplied, sizes, request, buckets, explainable=explainable)
+    if request.selection.only is not None and not is_sketch:
+        slots = (slot for frame, _ in plan.loads for slot in frame.slots)
+        wanted = {slot.literal.predicate for slot in slots if isinstance(slot, Given)}
+        sources = survey(job, wanted, arities=known)
+    warnings += [
+        f"warning: rule {rule} is a cross product of about {rows:,.0f} rows, because parts of its "
+        "body share no variable. If that is not meant, check the variables' names."
+        for rule, rows in plan.cross_products
+        if rows >= RUNAWAY_ROWS
+    ]
+    return Prepared(inputs, sources, divided, plan, warnings)
+
+
+def plan_of(
+    theory: Theory,
+    supplied: Mapping[str, int],
+    sizes: Mapping[Given, float],
+    request: Request,
+    buckets: int,
+    *,
+    explainable: bool = False,
+    has_driver: bool = True,
+) -> tuple[Split, Plan]:
+    selection = request.selection
+    require_supported(theory, supplied, request.logic, selection.negative)
+    only = sorted({literal.predicate for literal in selection.only or ()})
+    for name in set(only) - supplied.keys() - arities_of(theory, only).keys():
+        hint = did_you_mean(name, [*theory.arities, *supplied])
+        raise InputError(f"--only: there is no predicate `{name}`. {hint}".strip())
+    strategy = Strategy(
+        buckets,
+        request.gather_limit,
+        request.defeat,
+        request.logic,
+        min(*selection.tags, Tag.DEFEASIBLE if explainable else Tag.DEFINITE),
+        selection.only,
+        selection.negative,
+        has_driver,
+    )
+    divided = split(theory, supplied)
+    return divided, make_plan(divided, sizes, strategy)
+
+
+def arities_of(theory: Theory, predicates: Sequence[str]) -> dict[str, int]:
+    """Of those that the theory uses, without listing all of a theory's million."""
+    if not predicates:
+        return {}
+    found = np.flatnonzero(theory.atoms.named(predicates)).tolist()
+    return {theory.atoms.name(each): int(theory.arity_of_predicate[each]) for each in found}
+
+
+def _imagined(job: Job) -> list[Source]:
+    literals: dict[str, dict[Signed, int]] = {}
+    for query in job.facts:
+        literals.setdefault(query.table, {})[query.literal] = len(query.select or ())
+    return [Source(name, each, BUCKET_SIZE, (), (), ()) for name, each in literals.items()]
+
+
+def _buckets(size: int, gather_limit: int, workers: int) -> int:
+    if gather_limit and size <= gather_limit:
+        return 1
+    return min(MAX_BUCKETS, workers * max(BUCKETS_PER_WORKER, ceil(size / BUCKET_SIZE / workers)))
+
+
+def _batch(literal: Signed, rows: Sequence[tuple[str, ...]]) -> FactBatch:
+    columns = (arrays.texts(column).cast(pa.string()) for column in zip(*rows, strict=True))
+    return FactBatch(tuple(columns), len(rows), {literal: None})

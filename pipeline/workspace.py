@@ -1,0 +1,117 @@
+"""A run's own folder for blocks and checkpoints, and whether a later run may take it over."""
+
+import hashlib
+import json
+import os
+import re
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Self
+
+import duckdb
+
+from ..rules.errors import InputError
+from ..rules.planning.describe import describe
+from ..rules.planning.steps import Resolve
+from ..transforms import files
+from .preparation import Prepared
+from .request import Delivery, Request
+
+FORMAT = 1
+
+_RECORD = "run.json"
+_PREFIX = "defeasible-run-"
+_RECORD_PATH = re.compile(rf"{_PREFIX}([0-9a-f]{{32}})[/\\]{re.escape(_RECORD)}$")
+
+
+@dataclass(frozen=True)
+class Workspace:
+    parent: str
+    run_id: str
+    is_new_parent: bool = False
+
+    @classmethod
+    def create(cls, parent: str | None) -> Self:
+        parent = parent or tempfile.gettempdir()
+        if not files.is_local(parent):
+            return cls(parent, files.unique_name())
+        workspace = cls(os.path.abspath(parent), files.unique_name(), not os.path.exists(parent))
+        try:
+            os.makedirs(workspace.path, mode=0o700)
+        except OSError as error:
+            raise InputError(f"cannot use {parent} as a work folder: {error.strerror}") from error
+        return workspace
+
+    @classmethod
+    def unfinished(cls, parent: str) -> list[Self]:
+        parent = os.path.abspath(parent) if files.is_local(parent) else parent
+        found = (match for path in files.listing(parent) if (match := _RECORD_PATH.search(path)))
+        runs = (cls(parent, match[1]) for match in found)
+        return [run for run in runs if files.exists(files.join(run.path, _RECORD))]
+
+    @property
+    def path(self) -> str:
+        return files.join(self.parent, _PREFIX + self.run_id)
+
+    def record(self, fingerprint: Mapping[str, str]) -> None:
+        content = json.dumps({"format": FORMAT, **fingerprint}, indent=2)
+        files.write(files.join(self.path, _RECORD), content.encode())
+
+    def changes(self, fingerprint: Mapping[str, str]) -> list[str]:
+        """The parts of the fingerprint that differ from those of the recorded run."""
+        path = files.join(self.path, _RECORD)
+        try:
+            recorded = dict(json.loads(files.read(path)))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{path} is damaged. Delete its folder to start again.") from error
+        if recorded.get("format") != FORMAT:
+            raise InputError(f"{path} is from a later release. Upgrade defeasible-beam to resume.")
+        return [part for part, digest in fingerprint.items() if recorded.get(part) != digest]
+
+    def delete(self) -> None:
+        # The record goes first, so that no half-deleted run can be resumed.
+        if files.exists(record := files.join(self.path, _RECORD)):
+            files.delete([record])
+        files.delete_folder(self.path)
+        if self.is_new_parent:
+            with suppress(OSError):
+                os.rmdir(self.parent)
+
+
+def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dict[str, str]:
+    """Digests of what a checkpoint depends on. `plan` changes with the release or the workers."""
+    job, selection = prepared.inputs.job, request.selection
+    stages = [phase for phase in prepared.plan.phases if hasattr(phase, "steps")]
+    frames = [step.frame for stage in stages for step in stage.steps if isinstance(step, Resolve)]
+    out = delivery.out
+    parts = {
+        "theory": [text for _, text in prepared.inputs.theory.sources],
+        "options": [
+            sorted(selection.tags),
+            sorted(selection.only or ()),
+            selection.negative,
+            request.defeat.value,
+            request.logic.value,
+            request.buckets,
+            request.gather_limit,
+            os.path.realpath(out) if out and files.is_local(out) else out,
+            delivery.format.value,
+            delivery.listed,
+            job.bad_rows,
+        ],
+        "inputs": [
+            [(query.literal, query.table, query.select, query.where) for query in job.facts],
+            [repr(table) for table in job.tables.values()],
+            [source.files for source in prepared.sources],
+        ],
+        "plan": [
+            duckdb.__version__,
+            describe(prepared.plan),
+            [(frame.slots, frame.columns) for frame in frames],
+        ],
+    }
+    return {
+        name: hashlib.sha256(json.dumps(part).encode()).hexdigest() for name, part in parts.items()
+    }

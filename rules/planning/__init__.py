@@ -1,0 +1,1 @@
+"""Turns rules into a plan: printable data that says what runs where, made before anything runs."""

@@ -1,0 +1,114 @@
+"""A plan in words."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from ..model import Tag
+from ..printing import format_term, printable
+from .datasets import GATHERED, Placement, Spread
+from .frames import SETTLED, THEORY, Frame, Given
+from .plan import Loop, Plan, Stage
+from .steps import Carry, Close, Join, Merge, Resolve, Solve, Step
+
+_MOST_NAMES = 6
+
+
+def stage_label(stage: Stage, number: int | str) -> str:
+    return f"{'Apply' if stage.joins else 'Infer'} {number}"
+
+
+def describe(plan: Plan) -> str:
+    return "\n".join(map(printable, _lines(plan)))
+
+
+def _lines(plan: Plan) -> Iterator[str]:
+    strategy = plan.strategy
+    stages = sum(isinstance(phase, Stage) for phase in plan.phases)
+    rounds = " and driver rounds" if stages < len(plan.phases) else ""
+    yield (
+        f"{_counted(strategy.buckets, 'bucket')}, {_counted(stages, 'shuffle')}{rounds}, "
+        f"gather limit {strategy.gather_limit:,} bytes"
+    )
+    yield "Import"
+    for frame, output in plan.loads:
+        facts = [slot for slot in frame.slots if isinstance(slot, Given) and slot.source != SETTLED]
+        sources = _names("the theory" if each.source == THEORY else each.source for each in facts)
+        names = _names(str(each.literal) for each in facts)
+        yield f"  {names} from {sources}{_where(output.placement, plan)}"
+    for number, phase in enumerate(plan.phases, 1):
+        if isinstance(phase, Stage):
+            yield from _stage(phase, number, plan)
+        else:
+            yield from _loop(phase, number, plan)
+    for rule, rows in plan.cross_products:
+        yield f"Cross product in rule {rule}: about {rows:,.0f} rows"
+
+
+def _loop(loop: Loop, number: int, plan: Plan) -> Iterator[str]:
+    small = ", or in one bucket if its inputs fit" if plan.strategy.gather_limit else ""
+    yield f"Rounds {number}: {loop.name}, until nothing is new{small}"
+    for tier in loop.tiers:
+        for place, stage in enumerate(tier.stages, 1):
+            for line in _stage(stage, f"{number}.{place} for {_tags([tier.tag])}", plan):
+                yield f"  {line}"
+
+
+def _stage(stage: Stage, number: int | str, plan: Plan) -> Iterator[str]:
+    yield stage_label(stage, number)
+    for step in stage.steps:
+        if line := _step(step, plan):
+            yield f"  {line}"
+        made = {output.relation: output.placement for output in step.outputs}
+        moves = (d for d in stage.sends if made.get(d.relation, d.placement) != d.placement)
+        for relation, placement in dict.fromkeys((d.relation, d.placement) for d in moves):
+            yield f"    then send {relation}{_where(placement, plan)}"
+
+
+def _step(step: Step, plan: Plan) -> str | None:
+    match step:
+        case Join():
+            first = step.atoms[0]
+            key = first.placement if isinstance(first.placement, tuple) else ()
+            on = f" on key ({', '.join(format_term(first.args[p]) for p in key)})" if key else ""
+            return f"apply {step.output.relation}{on}"
+        case Resolve():
+            inline = f", with {_counted(len(step.frame.inline), 'rule')} as columns"
+            place = _where(step.output.placement, plan)
+            return f"infer {_predicates([step.frame])}{place}{inline if step.frame.inline else ''}"
+        case Merge():
+            return f"infer what is new of {step.frame.name}{_where(step.new.placement, plan)}"
+        case Close():
+            place = _where(step.outputs[0].placement, plan)
+            return f"fixpoint of {_predicates(step.frames)} for {_tags(step.rules)}{place}"
+        case Carry():
+            return f"carry {_names(map(str, step.literals))} over to {step.frame.name}"
+        case Solve():
+            return f"solve {step.title}"
+    return None
+
+
+def _where(placement: Placement, plan: Plan) -> str:
+    if plan.strategy.buckets == 1 or placement is Spread.ANYWHERE:
+        return ""
+    if isinstance(placement, Spread):
+        return ", copied to all buckets"
+    if placement == GATHERED:
+        return ", in one bucket"
+    return f", by key ({', '.join(f'arg{position + 1}' for position in placement)})"
+
+
+def _predicates(frames: Sequence[Frame]) -> str:
+    return _names(literal.predicate for frame in frames for literal in frame.columns)
+
+
+def _names(names: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    more = len(distinct) - _MOST_NAMES
+    return ", ".join(distinct[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _tags(tags: Iterable[Tag]) -> str:
+    return ", ".join(f"+{tag.letter}" for tag in tags)
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,75 @@
+"""Finds arguments that line up across literals, so that their rows can share a bucket."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from ..model import Literal, Variable
+from .datasets import Key
+from .layout import Unit
+from .sizes import Sizes
+
+# One position in each of several frames, such that the rules put the same variable in all of them.
+Thread = Mapping[str, int]
+
+
+class Alignment:
+    """Groups of frames, each with the threads that run through every rule accepted so far."""
+
+    def __init__(self, frame_names: Mapping[str, str]) -> None:
+        self._frame_names = frame_names
+        self._threads: dict[str, list[Thread]] = {}
+
+    def accept(self, literals: Sequence[Literal]) -> bool:
+        """Keep the threads that also run through these literals, unless that leaves none."""
+        variables = literals[0].variables if literals else ()
+        threads = [t for v in variables if (t := self._thread(literals, v)) is not None]
+        if threads:
+            self._threads.update(dict.fromkeys(threads[0], threads))
+        return bool(threads)
+
+    def threads(self, frame: str) -> Sequence[Thread]:
+        return self._threads.get(frame, ())
+
+    def _thread(self, literals: Iterable[Literal], variable: Variable) -> Thread | None:
+        thread: dict[str, int] = {}
+        for literal in literals:
+            frame = self._frame_names[literal.predicate]
+            if frame not in thread:
+                places = [place for place, arg in enumerate(literal.args) if arg == variable]
+                known = self._threads.get(frame) or [{frame: place} for place in places]
+                thread.update(next((each for each in known if each[frame] in places), {}))
+            if frame not in thread or literal.args[thread[frame]] != variable:
+                return None
+        return thread
+
+
+def preferred_keys(units: Sequence[Unit], sizes: Sizes) -> dict[str, Key]:
+    """A key for each frame that lets as many rules as possible run without a shuffle.
+
+    Any key is correct, because the schedule adds a shuffle wherever two do not agree.
+    """
+    frames = [frame for unit in units for frame in unit.frames]
+    alignment = Alignment({c.predicate: frame.name for frame in frames for c in frame.columns})
+    rules = [rule for unit in units for rule in unit.recursive + unit.joined]
+    inline = [rule for frame in frames for rule in frame.inline.values()]
+    for rule in inline:
+        alignment.accept([rule.head, *rule.body, *rule.absent])
+    for rule in sorted(rules, key=lambda rule: len(sizes.large_literals(rule)) < 2):
+        body = sizes.large_literals(rule)
+        for literals in [rule.head, *body], body, body[:2]:
+            if len(literals) > 1 and alignment.accept(literals):
+                break
+    return {
+        frame.name: tuple(thread[frame.name] for thread in alignment.threads(frame.name))
+        or tuple(range(frame.arity))
+        for frame in frames
+    }
+
+
+def pivots(unit: Unit) -> Sequence[Thread]:
+    """The arguments that pass unchanged through all rules of a recursion, defeaters included."""
+    names = {column.predicate: frame.name for frame in unit.frames for column in frame.columns}
+    alignment = Alignment(names)
+    for rule in unit.recursive:
+        if not alignment.accept([rule.head, *(x for x in rule.body if x.predicate in names)]):
+            return ()
+    return alignment.threads(unit.frames[0].name)

@@ -1,0 +1,163 @@
+"""Puts the plan together, one unit at a time."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from ..model import Rule, Signed
+from ..split import Split
+from .datasets import GATHERED, Dataset, Key, Placement
+from .frames import SETTLED, THEORY, Frame, Given
+from .joins import Chain, operands
+from .keys import preferred_keys
+from .layout import Unit, units
+from .plan import Load, Loop, Plan, Strategy
+from .recursion import Recursion
+from .rewrite import TRUE, can_fail
+from .schedule import schedule
+from .scope import scope_of
+from .sizes import BYTES_PER_ARGUMENT, Sizes
+from .steps import Carry, Close, Export, Join, Report, Resolve, Solve, Step
+
+
+def stated_facts(split: Split) -> Mapping[Signed, list[tuple[str, ...]]]:
+    """The facts that come with the theory."""
+    return {TRUE.signed: [()], **{literal: list(rows) for literal, rows in split.facts.items()}}
+
+
+def make_plan(split: Split, tables: Mapping[Given, float], strategy: Strategy) -> Plan:
+    """Plan a theory whose `tables` supply about so many bytes of each literal."""
+    split = replace(split, arities={**split.arities, TRUE.predicate: 0})
+    stated = {
+        Given(literal, THEORY): len(rows) * len(rows[0]) * BYTES_PER_ARGUMENT
+        for literal, rows in stated_facts(split).items()
+        if rows
+    }
+    return _Planner(split, {**stated, **tables}, strategy).plan()
+
+
+class _Planner:
+    def __init__(self, split: Split, facts: Mapping[Given, float], strategy: Strategy) -> None:
+        self._split, self._facts, self._strategy = split, facts, strategy
+        self._scope = scope_of(split, facts, strategy)
+        self._units = units(split, self._scope, strategy)
+        self._sizes = Sizes(facts, self._units, strategy)
+        self._frames = {c: f for unit in self._units for f in unit.frames for c in f.columns}
+        self._keys = preferred_keys(self._units, self._sizes) if strategy.buckets > 1 else {}
+        self._programs = {n: Dataset(f"program {n + 1}", GATHERED) for n in self._scope.programs}
+        self._unsolved = list(self._programs)
+        self._settled: dict[Signed, Dataset] = {}
+        self._exported: defaultdict[str, list[Dataset]] = defaultdict(list)
+        self._steps: list[Step | Loop] = []
+        self._loads: list[Load] = []
+
+    def plan(self) -> Plan:
+        self._solve_what_is_ready()
+        for unit in self._units:
+            if unit.recursive:
+                self._settle_recursion(unit)
+            else:
+                self._settle(unit)
+            self._solve_what_is_ready()
+        return Plan(
+            self._strategy,
+            tuple(self._loads),
+            self._programs,
+            tuple(schedule(self._steps)),
+            tuple(self._sizes.cross_products(self._scope.rules)),
+        )
+
+    def _key(self, frame: Frame) -> Key:
+        return self._keys.get(frame.name, GATHERED)
+
+    def _settle(self, unit: Unit) -> None:
+        (frame,) = unit.frames
+        carries = list(self._carries(frame))
+        self._steps += carries
+        others = self._evidence(frame, unit)
+        evidence = [carry.output for carry in carries] + others
+        grouped = len(carries) == 1 and not others
+        key = evidence[0].placement if grouped else self._key(frame)
+        self._load(frame, key)
+        self._resolve(frame, [each.at(key) for each in evidence], grouped)
+
+    def _settle_recursion(self, unit: Unit) -> None:
+        seeds = [self._evidence(frame, unit) for frame in unit.frames]
+        recursion = Recursion(unit, seeds, self._settled, self._scope, self._sizes, self._strategy)
+        seed_size = sum(map(self._sizes.yield_of, unit.joined)) + sum(
+            self._facts.get(slot, 0)
+            for frame in unit.frames
+            for slot in frame.slots
+            if isinstance(slot, Given)
+        )
+        step = recursion.step([self._key(frame) for frame in unit.frames], seed_size)
+        self._steps.append(step)
+        for frame, closed in zip(unit.frames, step.outputs, strict=True):
+            self._load(frame, closed.placement)
+            self._resolve(frame, [closed], isinstance(step, Close) and not step.keeps_seeds)
+        # The rounds meet a row many times, so its failed tests are counted afterwards.
+        for rule in unit.recursive:
+            if any(map(can_fail, rule.comparisons)):
+                self._steps += self._joins(rule, None)
+
+    def _evidence(self, frame: Frame, unit: Unit) -> list[Dataset]:
+        """Plan the joins that feed a frame, and name all its evidence that is not carried."""
+        evidence = [*self._exported[frame.name]]
+        for rule in unit.joined:
+            if rule.label in frame.slot_numbers:
+                joins = self._joins(rule, frame)
+                self._steps += joins
+                evidence.append(joins[-1].output)
+        if self._has_facts(frame):
+            evidence.append(Dataset(f"{frame.name} facts", self._key(frame)))
+        return evidence
+
+    def _has_facts(self, frame: Frame) -> bool:
+        return any(slot in self._facts for slot in frame.slots)
+
+    def _load(self, frame: Frame, placement: Placement) -> None:
+        if self._has_facts(frame):
+            self._loads.append(Load(frame, Dataset(f"{frame.name} facts", placement)))
+
+    def _joins(self, rule: Rule, frame: Frame | None) -> list[Join]:
+        datasets = {x: (self._settled[x.signed],) for x in rule.body + rule.absent}
+        floor = self._scope.floors[rule.label]
+        chain = Chain(f"rule {rule.label}", rule, frame, floor, self._sizes, None)
+        return chain.joins(operands(rule, datasets, self._sizes))
+
+    def _carries(self, frame: Frame) -> Iterator[Carry]:
+        carried = defaultdict(list)
+        for literal in frame.contests:
+            if literal not in frame.columns:
+                carried[self._frames[literal].name].append(literal)
+        for name, literals in carried.items():
+            source = self._settled[literals[0]]._replace(column=None)
+            output = Dataset(f"{name} for {frame.name}", source.placement)
+            yield Carry(self._frames[literals[0]], source, tuple(literals), frame, output)
+
+    def _resolve(self, frame: Frame, evidence: list[Dataset], grouped: bool) -> None:
+        output = Dataset(frame.name, evidence[0].placement)
+        self._steps.append(Resolve(frame, tuple(evidence), output, grouped))
+        self._settled.update(
+            (literal, output._replace(column=column))
+            for column, literal in enumerate(frame.columns)
+        )
+        if shown := tuple(c for c in frame.columns if not c.predicate.startswith("$")):
+            self._steps.append(Report(frame, output, shown))
+
+    def _solve_what_is_ready(self) -> None:
+        for number in list(self._unsolved):
+            program = self._split.programs[number]
+            premises = Signed(program.premises or "")
+            if premises in self._frames and premises not in self._settled:
+                continue
+            self._unsolved.remove(number)
+            exports = tuple(
+                Export(literal, self._frames[literal], Dataset(f"{literal} solved", GATHERED))
+                for literal in program.exports
+                if Given(literal, SETTLED) in self._scope.given
+            )
+            for export in exports:
+                self._exported[export.frame.name].append(export.output)
+            source = self._settled[premises].at(GATHERED) if premises in self._settled else None
+            self._steps.append(Solve(str(program), self._programs[number], source, exports))

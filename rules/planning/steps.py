@@ -1,0 +1,182 @@
+"""The work that can be done inside one bucket."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..model import Assignment, Comparison, Literal, Rule, Signed, Tag, Term
+from .datasets import Dataset, Key, Placement
+from .frames import Frame
+
+
+class Atom(NamedTuple):
+    """A pattern over the union of some datasets, all narrowed to the same column."""
+
+    sources: tuple[Dataset, ...]
+    args: tuple[Term, ...]
+
+    @property
+    def placement(self) -> Placement:
+        return self.sources[0].placement
+
+    @property
+    def pattern(self) -> Literal:
+        return Literal(self.sources[0].relation, self.args)
+
+    def at(self, placement: Placement) -> "Atom":
+        return Atom(tuple(source.at(placement) for source in self.sources), self.args)
+
+
+@dataclass(frozen=True)
+class Join:
+    """Matches a body, or as much of it as meets in one bucket.
+
+    It yields `head` as evidence for `frame`, or as bindings when there is no frame. `guards` drop
+    the rows that they find false. `assignments` and `tests` also drop those for which they fail.
+    """
+
+    rule: str
+    atoms: tuple[Atom, ...]
+    absent: tuple[Atom, ...]
+    guards: tuple[Comparison, ...]
+    assignments: tuple[Assignment, ...]
+    tests: tuple[Comparison, ...]
+    floor: Tag
+    """Rows without this tag cannot matter."""
+    head: tuple[Term, ...]
+    frame: Frame | None
+    output: Dataset
+    tier: Tag | None = None
+    """Set in the rounds of a recursion, which fire a rule for one tag at a time."""
+
+    @property
+    def inputs(self) -> tuple[Dataset, ...]:
+        return tuple(source for atom in self.atoms + self.absent for source in atom.sources)
+
+    @property
+    def outputs(self) -> tuple[Dataset, ...]:
+        return (self.output,)
+
+
+@dataclass(frozen=True)
+class Carry:
+    """Hands settled columns of one frame to the inline rules of a later one."""
+
+    origin: Frame
+    source: Dataset
+    literals: tuple[Signed, ...]
+    frame: Frame
+    output: Dataset
+
+    @property
+    def inputs(self) -> tuple[Dataset, ...]:
+        return (self.source,)
+
+    @property
+    def outputs(self) -> tuple[Dataset, ...]:
+        return (self.output,)
+
+
+@dataclass(frozen=True)
+class Resolve:
+    """Groups evidence by literal and applies the proof conditions."""
+
+    frame: Frame
+    inputs: tuple[Dataset, ...]
+    output: Dataset
+    grouped: bool = False
+    """Whether the evidence already has each row once."""
+
+    @property
+    def outputs(self) -> tuple[Dataset, ...]:
+        return (self.output,)
+
+
+@dataclass(frozen=True)
+class Close:
+    """Takes a recursive component to its fixpoint, tier by tier, and yields all its evidence.
+
+    `frames`, `seeds`, `pivot` and `outputs` run in parallel. `fixed` has, by rule, the dataset of
+    each literal that is read from outside the component.
+    """
+
+    frames: tuple[Frame, ...]
+    seeds: tuple[tuple[Dataset, ...], ...]
+    rules: Mapping[Tag, tuple[Rule, ...]]
+    """The tiers to run, in order, each with the rules that can fire in it."""
+    fixed: Mapping[tuple[str, Literal], Dataset]
+    pivot: tuple[Key, ...] | None
+    """Arguments that pass unchanged through every rule."""
+    monotone: bool
+    """No conflict and one recursive literal to a body, so each firing is a conclusion."""
+    keeps_seeds: bool
+    """Whether a monotone closure leaves out something that the seeds say."""
+    outputs: tuple[Dataset, ...]
+
+    @property
+    def inputs(self) -> tuple[Dataset, ...]:
+        return (*(seed for seeds in self.seeds for seed in seeds), *self.fixed.values())
+
+
+@dataclass(frozen=True)
+class Merge:
+    """One round's inference: which evidence in `fired` is news, and which literals now hold."""
+
+    frame: Frame
+    tier: Tag
+    fired: Dataset
+    seen: Dataset
+    changed: Dataset
+    new: Dataset
+
+    @property
+    def inputs(self) -> tuple[Dataset, ...]:
+        return (self.fired, self.seen)
+
+    @property
+    def outputs(self) -> tuple[Dataset, ...]:
+        return (self.changed, self.new)
+
+
+class Export(NamedTuple):
+    literal: Signed
+    frame: Frame
+    output: Dataset
+
+
+@dataclass(frozen=True)
+class Solve:
+    """Solves variable-free rules. They arrive as data, which keeps them out of the job graph."""
+
+    title: str
+    program: Dataset
+    premises: Dataset | None
+    exports: tuple[Export, ...]
+
+    @property
+    def inputs(self) -> tuple[Dataset, ...]:
+        return (self.program, self.premises) if self.premises else (self.program,)
+
+    @property
+    def outputs(self) -> tuple[Dataset, ...]:
+        return tuple(export.output for export in self.exports)
+
+
+@dataclass(frozen=True)
+class Report:
+    """Hands a frame's conclusions to the output."""
+
+    frame: Frame
+    source: Dataset
+    literals: tuple[Signed, ...]
+
+    @property
+    def inputs(self) -> tuple[Dataset, ...]:
+        return (self.source,)
+
+    @property
+    def outputs(self) -> tuple[Dataset, ...]:
+        return ()
+
+
+Step = Join | Carry | Resolve | Close | Merge | Solve | Report

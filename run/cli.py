@@ -1,0 +1,105 @@
+"""The `defeasible` command: finds the sub-command, and turns each way of failing into a status."""
+
+import gc
+import io
+import logging
+import os
+import signal
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from itertools import pairwise
+
+import click
+
+from ..rules.errors import InputError, RunError
+
+COMMANDS = ("run", "check", "plan", "why", "diff", "report")
+
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+@dataclass(frozen=True)
+class Invocation:
+    beam_args: Sequence[str]
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f".commands.{cmd_name}", __package__).command
+        return command
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Any command takes --verbose, which adds Beam's log and tracebacks.",
+)
+@click.version_option(package_name="defeasible-beam")
+def defeasible() -> None:
+    """A reasoner for rules with exceptions over billions of facts."""
+
+
+def main() -> None:
+    # Importing Beam makes a million objects and no garbage, and a collection would visit them all.
+    gc.set_threshold(200_000, 20, 100)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    if "--verbose" in sys.argv:
+        logging.basicConfig(level=logging.INFO)
+    else:
+        logging.disable()
+        warnings.simplefilter("ignore")
+        os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    status = invoke(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
+
+
+def invoke(argv: Sequence[str]) -> int:
+    own, beam_args = _split_off_beam_args(list(argv))
+    args = [arg for arg in own if arg != "--verbose"]
+    try:
+        defeasible.main(args, "defeasible", standalone_mode=False, obj=Invocation(beam_args))
+        sys.stdout.flush()
+    except click.ClickException as error:
+        error.show()
+        return BAD_INPUT
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("interrupted", err=True)
+        return INTERRUPTED
+    except Exception as error:
+        if args != own:
+            traceback.print_exc()
+        click.echo(_message(error), err=True)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    return DONE
+
+
+def _split_off_beam_args(argv: list[str]) -> tuple[list[str], list[str]]:
+    """After `--` come Beam's options, or else arguments that start with a dash."""
+    for place, (arg, following) in enumerate(pairwise(argv)):
+        if arg == "--" and following.startswith("--"):
+            return argv[:place], argv[place + 1 :]
+    return argv, []
+
+
+def _message(error: Exception) -> str:
+    from ..rules.printing import printable
+
+    text = "\n".join(map(printable, str(error).split("\n")))
+    if isinstance(error, InputError | RunError):
+        return text if "error: " in text.partition("\n")[0] else f"error: {text}"
+    if isinstance(error, OSError):
+        return f"error: {text}"
+    return f"error: {type(error).__name__}: {text} (--verbose shows where)"

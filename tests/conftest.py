@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from defeasible.run.cli import invoke
+
+
+class Finished(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process, which spares each test the import of Beam."""
+
+    def run(*args):
+        capsys.readouterr()
+        status = invoke([str(arg) for arg in args])
+        return Finished(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "faers").is_dir():
+        pytest.skip("there is no real data beside the checkout")
+    return folder

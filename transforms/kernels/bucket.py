@@ -1,0 +1,145 @@
+"""One bucket's data during one stage: the blocks that came in, and the relations made from them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+
+import pyarrow as pa
+
+from ...rules.planning.datasets import Dataset
+from ...rules.planning.plan import Stage
+from ...rules.planning.steps import Close, Join, Step
+from .. import expressions
+from ..blocks import Block, decode
+from ..context import Context
+from ..database import Connection, connect
+from . import sql
+
+# Large enough to hide Python's share, and small enough that a wide frame's batch is some megabytes.
+BATCH_ROWS = 1 << 18
+
+# DuckDB cannot see how many rows Arrow data has, so joins come to it in a chosen order.
+WRITTEN_ORDER = "join_order,build_side_probe_side"
+
+
+@dataclass(frozen=True)
+class _Relation:
+    name: str
+    arity: int
+    reads: Sequence[Dataset] | None
+    """What a view still needs. None for a table."""
+
+
+class Bucket:
+    """A relation that is known to be empty does not exist, and costs no query."""
+
+    def __init__(
+        self, number: int, blocks: Iterable[Block], stage: Stage, context: Context, stack: ExitStack
+    ) -> None:
+        self.number, self.context, self._stack = number, context, stack
+        self.blocks: defaultdict[str, list[Block]] = defaultdict(list)
+        for block in blocks:
+            self.blocks[block.dataset].append(block)
+        reads = [dataset for step in stage.steps for dataset in step.inputs]
+        self._uses = Counter(dataset.relation for dataset in (*reads, *stage.sends))
+        joins = (step for step in stage.steps if isinstance(step, Join | Close))
+        self._joined = {dataset.relation for step in joins for dataset in step.inputs}
+        self._relations: dict[str, _Relation] = {}
+        self._registered: dict[str, tuple[str, int]] = {}
+        self._numbers = count()
+        self._has_expressions = False
+
+    @cached_property
+    def connection(self) -> Connection:
+        connection = self._stack.enter_context(connect(self.context.threads))
+        return connection.execute(f"set disabled_optimizers = '{WRITTEN_ORDER}'")
+
+    @contextmanager
+    def optimizers(self, disabled: str) -> Iterator[None]:
+        self.connection.execute(f"set disabled_optimizers = '{disabled}'")
+        yield
+        self.connection.execute(f"set disabled_optimizers = '{WRITTEN_ORDER}'")
+
+    def install_expressions(self) -> None:
+        if not self._has_expressions:
+            expressions.install(self.connection)
+            self._has_expressions = True
+
+    def source(self, *datasets: Dataset) -> str | None:
+        """The union of the datasets, to follow `from`, or None if all are empty."""
+        queries = [query for dataset in datasets if (query := self._query(dataset))]
+        return sql.union(queries) if queries else None
+
+    def is_stored(self, *datasets: Dataset) -> bool:
+        """Whether DuckDB holds all the rows, and so has statistics of them."""
+        return not any(dataset.name in self.blocks for dataset in datasets)
+
+    def rows(self, *datasets: Dataset) -> int:
+        return sum(map(self._rows, datasets))
+
+    def batches(self, query: str) -> pa.RecordBatchReader:
+        return self.connection.sql(query).to_arrow_reader(BATCH_ROWS)
+
+    def fresh_name(self) -> str:
+        return f"t{next(self._numbers)}"
+
+    def table(self, query: str) -> str:
+        name = self.fresh_name()
+        self.connection.execute(f"create table {name} as {query}")
+        return name
+
+    def register(self, table: pa.Table) -> str:
+        name = self.fresh_name()
+        self.connection.register(name, table)
+        return name
+
+    def define(self, output: Dataset, arity: int, query: str, step: Step) -> None:
+        """A relation that is read once, and not by a join, streams into its reader."""
+        uses = self._uses[output.relation]
+        if uses > 1 or output.relation in self._joined:
+            self.adopt(output, arity, self.table(query))
+        elif uses:
+            self._relations[output.relation] = _Relation(f"({query})", arity, step.inputs)
+            self._uses.update(dataset.relation for dataset in step.inputs)
+
+    def adopt(self, output: Dataset, arity: int, table: str) -> None:
+        self._relations[output.relation] = _Relation(table, arity, None)
+
+    def release(self, datasets: Iterable[Dataset]) -> None:
+        """Free each relation after its last use."""
+        for dataset in datasets:
+            self._uses[dataset.relation] -= 1
+            if not self._uses[dataset.relation] and dataset.relation in self._relations:
+                relation = self._relations.pop(dataset.relation)
+                if relation.reads is None:
+                    self.connection.execute(f"drop table {relation.name}")
+                else:
+                    self.release(relation.reads)
+
+    def _query(self, dataset: Dataset) -> str | None:
+        if relation := self._relations.get(dataset.relation):
+            if dataset.column is None:
+                return f"from {relation.name}"
+            strength = f"s{dataset.column}"
+            columns = [*sql.arguments(relation.arity), f"{strength} as s0"]
+            return sql.select(columns, relation.name, [f"{strength} <> 0"])
+        return f"from {self._incoming(dataset)[0]}" if dataset.name in self.blocks else None
+
+    def _rows(self, dataset: Dataset) -> int:
+        if dataset.relation in self._relations:
+            query = f"select count(*) from ({self._query(dataset)})"
+            return int(self.connection.execute(query).fetchall()[0][0])
+        return self._incoming(dataset)[1] if dataset.name in self.blocks else 0
+
+    def _incoming(self, dataset: Dataset) -> tuple[str, int]:
+        if dataset.name not in self._registered:
+            table = decode(self.blocks[dataset.name])
+            self._registered[dataset.name] = self.register(table), table.num_rows
+        return self._registered[dataset.name]
+
+    def is_empty(self, *datasets: Dataset) -> bool:
+        """Tells without reading a block. A relation that exists may still have no rows."""
+        return not any(d.relation in self._relations or d.name in self.blocks for d in datasets)
