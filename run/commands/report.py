@@ -1,0 +1,25 @@
+"""`defeasible report`: a stored result as one HTML page."""
+
+import click
+
+from ...rules.errors import InputError
+
+
+@click.command("report")
+@click.argument("folder", metavar="DIR")
+@click.option("--out", default="report.html", show_default=True, metavar="FILE", help="The page.")
+def command(folder: str, out: str) -> None:
+    """Write a result's findings, counts, rules and some proofs as one HTML page."""
+    from ...pipeline.results import Result
+    from ...rules.printing import printable
+    from ...transforms import files
+    from ..report.page import render
+
+    if not out.lower().endswith((".html", ".htm")):
+        raise InputError(f"--out {out}: give the page a name that ends in .html")
+    page = render(Result.open(folder))
+    try:
+        files.write(out, page.encode())
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror or error}") from error
+    click.echo(printable(f"Wrote {out}"), err=True)

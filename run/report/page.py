@@ -1,0 +1,191 @@
+"""Gathers what the page shows, in amounts that do not grow with the result, and renders it."""
+
+import heapq
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from ...pipeline.explain import Explainer
+from ...pipeline.explain.outline import Line
+from ...pipeline.results import Finding, Result, samples
+from ...rules.model import Literal, Signed, Tag
+from ...rules.parsing import parse_sources
+from ...rules.printing import format_literal, printable
+from .drawing import LINE_HEIGHT, Drawing, draw
+from .graph import Graph, RuleGraph
+
+_EXAMPLES = 3
+_MOST_COUNTED = 400
+_MOST_CONFLICTS = 12
+_MOST_SET_ASIDE = 20
+_MOST_PROOFS = 3
+_MOST_STEPS = 40
+_MOST_PREDICATES = 250
+_MOST_EDGES = 1_500
+_PREDICATES_IN_AN_EXCERPT = 60
+
+
+@dataclass(frozen=True)
+class Tally:
+    """`count` is None for a predicate that `--only` left out."""
+
+    name: str
+    count: int | None
+    examples: list[Literal]
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Figure:
+    caption: str
+    drawing: Drawing
+
+
+@dataclass(frozen=True)
+class Proof:
+    literal: Literal
+    holds: bool
+    lines: list[Line]
+
+
+class Page:
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self.about = result.description
+        self.selection = self.about.options.selection
+        self.title = (
+            self.about.title or f"Conclusions in {os.path.basename(os.path.abspath(result.folder))}"
+        )
+        tags = self.selection.tags
+        self.tag = Tag.DEFEASIBLE if Tag.DEFEASIBLE in tags else max(tags)
+        self._finding_names = [finding.name.predicate for finding in self.about.findings]
+
+    @cached_property
+    def findings(self) -> list[Tally]:
+        return [self._tally(finding) for finding in self.about.findings]
+
+    @cached_property
+    def totals(self) -> dict[str, int]:
+        return {mark: sum(counts.values()) for mark, counts in self.result.counts.items()}
+
+    @cached_property
+    def counted_names(self) -> set[str]:
+        return set().union(*self.result.counts.values())
+
+    @cached_property
+    def counts(self) -> list[tuple[str, dict[str, int]]]:
+        """Findings, other conclusions and then facts, each with its count under every tag."""
+        counts = self.result.counts
+        findings = {str(finding.name) for finding in self.about.findings}
+        given = {str(name) for table in self.about.inputs for name in table.predicates}
+
+        def rank(name: str) -> tuple[bool, bool, int, str]:
+            largest = max(by_name.get(name, 0) for by_name in counts.values())
+            return name not in findings, name in given, -largest, name
+
+        shown = heapq.nsmallest(_MOST_COUNTED, self.counted_names, key=rank)
+        return [(name, {mark: counts[mark].get(name, 0) for mark in counts}) for name in shown]
+
+    @cached_property
+    def largest_count(self) -> int:
+        return max(max(by_mark.values()) for _, by_mark in self.counts)
+
+    @cached_property
+    def unresolved(self) -> list[Tally]:
+        return self._conflicts(self.result.manifest.unresolved, Tag.POTENTIAL)
+
+    @cached_property
+    def contradictions(self) -> list[Tally]:
+        return self._conflicts(self.result.manifest.contradictions, Tag.DEFINITE)
+
+    @cached_property
+    def set_aside(self) -> list[dict[str, Any]]:
+        return samples.set_aside(self.result, _MOST_SET_ASIDE)
+
+    @cached_property
+    def figures(self) -> list[Figure]:
+        return [Figure(text, draw(graph, self._finding_names)) for text, graph in self._graphs]
+
+    @cached_property
+    def proofs(self) -> list[Proof]:
+        concluded = islice(self._worth_proving(), _MOST_PROOFS)
+        atoms = (atom for tally in self.unresolved for atom in tally.examples)
+        signs = (literal for atom in atoms for literal in (atom, atom.opposite))
+        undecided = [literal for literal in signs if self.selection.includes(literal.signed)][:1]
+        with Explainer(self.result) as explainer:
+            found = [(each, explainer.explain(each)) for each in (*concluded, *undecided)]
+            return [Proof(each, why.holds, why.outline(_MOST_STEPS)) for each, why in found]
+
+    @cached_property
+    def _graphs(self) -> list[tuple[str, Graph]]:
+        rules = RuleGraph(parse_sources([(each.name, each.text) for each in self.about.theory]))
+        graphs = []
+        behind = rules.behind(self._finding_names, _PREDICATES_IN_AN_EXCERPT)
+        if 0 < len(behind.predicates) < rules.size and rules.size > _PREDICATES_IN_AN_EXCERPT:
+            graphs.append((f"The {len(behind.predicates)} predicates nearest the findings", behind))
+        if rules.size <= _MOST_PREDICATES and len((whole := rules.whole()).edges) <= _MOST_EDGES:
+            graphs += [(f"All {rules.size} predicates", whole)] if rules.size else []
+        elif not graphs:
+            top = rules.top(_PREDICATES_IN_AN_EXCERPT)
+            graphs.append((f"An excerpt: {len(top.predicates)} of {rules.size:,} predicates", top))
+        return graphs
+
+    def _tally(self, finding: Finding) -> Tally:
+        name = str(finding.name)
+        if not self.selection.includes(finding.name):
+            return Tally(name, None, [], finding.title)
+        count = self.result.counts[f"+{self.tag.letter}"].get(name, 0)
+        return Tally(name, count, self._examples(finding.name, _EXAMPLES), finding.title)
+
+    def _examples(self, name: Signed, most: int) -> list[Literal]:
+        if str(name) not in self.result.counts[f"+{self.tag.letter}"]:
+            return []
+        return samples.conclusions(self.result, name, self.tag, most)
+
+    def _conflicts(self, counts: Mapping[str, int], tag: Tag) -> list[Tally]:
+        return [
+            Tally(name, counts[name], samples.conflicts(self.result, name, tag, _EXAMPLES))
+            for name in heapq.nlargest(_MOST_CONFLICTS, counts, key=counts.__getitem__)
+        ]
+
+    def _worth_proving(self) -> Iterator[Literal]:
+        """Findings or, failing those, winners of conflicts and then the furthest conclusions."""
+        if found := [tally.examples[0] for tally in self.findings if tally.examples]:
+            return iter(found)
+        names = (
+            Signed(predicate, negated)
+            for _, graph in self._graphs[-1:]
+            for predicate in sorted(graph.predicates, key=graph.contested.__contains__)[::-1]
+            for negated in (True, False)
+            if predicate in graph.derived
+        )
+        return chain.from_iterable(self._examples(name, 1) for name in names)
+
+
+def render(result: Result) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        finalize=_harmless,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number="{:,}".format, literal=format_literal)
+    environment.filters.update(basename=os.path.basename)
+    environment.globals.update(line_height=LINE_HEIGHT)
+    return environment.get_template("page.html").render(page=Page(result))
+
+
+def _harmless(value: object) -> object:
+    """Spell out the characters that are invisible or would reorder the text around them."""
+    if not isinstance(value, str) or isinstance(value, Markup):
+        return value
+    return "\n".join(map(printable, value.expandtabs(4).split("\n")))

@@ -1,0 +1,181 @@
+import html
+import json
+import os
+import random
+import re
+import shutil
+import subprocess
+from itertools import combinations
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from defeasible.pipeline.results import Finding, InputTable, TheoryText
+from defeasible.rules import parse
+from defeasible.rules.model import Signed
+from defeasible.run.report.drawing import draw
+from defeasible.run.report.graph import Edge, Link, RuleGraph
+from defeasible.run.report.page import render
+from tests.support.naive import conclusions
+from tests.support.stored import DEFEASIBLE, DEFINITE, POTENTIAL, selection, store
+
+MARKUP = "</pre></title><img src=x onerror=alert(1)>{{7*7}}"
+THEORY = f"""
+bird(eddie)
+penguin(tweety)
+bird("{MARKUP}")
+bird({"x" * 300})
+quaker(nixon)
+republican(nixon)
+tall(ann)
+-tall(ann)
+# Birds fly. {MARKUP}
+r1: bird(X) => fly(X)
+r2: penguin(X) => -fly(X)
+r3: penguin(X) -> bird(X)
+r2 > r1
+quaker(X) => pacifist(X)
+republican(X) => -pacifist(X)
+bird(X), not fly(X) => walks(X)
+"""
+
+# The page allows no script, so a page around it takes the measurements.
+PROBE = """
+<script>
+addEventListener("load", () => {
+  document.body.textContent = JSON.stringify([...document.querySelectorAll("iframe")].map(frame => {
+    const page = frame.contentDocument, all = selector => [...page.querySelectorAll(selector)];
+    all("details").forEach(each => each.open = true);
+    const right = shape => shape.getBBox().x + shape.getBBox().width;
+    const sticksOut = text => right(text) > right(text.parentNode.querySelector("rect"));
+    return {
+      overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+      foreign: all("img, script, link, [src], [href]:not([href^='#'])").length,
+      sections: all("section").map(each => each.id),
+      title: page.title,
+      bars: all(".bars span").map(bar => bar.getBoundingClientRect().width),
+      labels: all("svg text").length,
+      cutLabels: all("svg text").filter(sticksOut).length,
+    };
+  }));
+});
+</script>
+"""
+
+
+def stored(folder, text, *options, **about):
+    held = conclusions(parse(text))
+    tiers = (("+l", POTENTIAL), ("+d", DEFEASIBLE), ("+D", DEFINITE))
+    strengths = {each: strength for mark, strength in tiers for each in held[mark]}
+    return store(folder, strengths, *options, theory=(TheoryText("t.dfl", text),), **about)
+
+
+def words(page, section):
+    found = re.search(f'<section id="{section}">(.*?)</section>', page, re.DOTALL)
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", found[1])).split())
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    row = {"table": "t", "file": MARKUP, "line": 7, "reason": "too wide", "text": "a\u202e" * 99}
+    pq.write_table(pa.Table.from_pylist([row]), folder / "bad.parquet")
+    result = stored(
+        folder / "out",
+        THEORY,
+        title=MARKUP,
+        notice=MARKUP,
+        warnings=(MARKUP,),
+        findings=(Finding(Signed("fly"), MARKUP), Finding(Signed("swim"), "Swimmers")),
+        inputs=(InputTable(MARKUP, (MARKUP,), (), 10, 1),),
+        set_aside=str(folder / "bad.parquet"),
+    )
+    return render(result)
+
+
+def test_the_page_shows_the_result(page):
+    assert words(page, "findings").startswith(f"Findings 3 {MARKUP} fly(")
+    assert words(page, "findings").endswith("0 Swimmers swim")
+    assert "fly 0 3 bird 4 4" in words(page, "counts")
+    assert re.search("pacifist 1 pacifist.nixon.*tall 1 tall.ann", words(page, "conflicts"))
+    assert "line 7 too wide" in words(page, "set-aside")
+    assert "Birds fly." in words(page, "proofs")
+    assert "Why not pacifist(nixon)" in words(page, "proofs")
+
+
+def test_users_text_is_escaped(page):
+    assert "<img" not in page
+    assert "\u202e" not in page
+    assert page.count(html.escape(MARKUP)) >= 10
+
+
+def test_in_chromium_wide_and_narrow(page, tmp_path):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("Chromium is not installed")
+    frames = (f'<iframe width={w} srcdoc="{html.escape(page)}"></iframe>' for w in (1280, 360))
+    (tmp_path / "probe.html").write_text("<meta charset=utf-8>" + "".join(frames) + PROBE, "utf-8")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
+    flags += "disable-component-update disable-sync dump-dom" + " no-sandbox" * (os.geteuid() == 0)
+    command = [chromium, *(f"--{flag}" for flag in flags.split())]
+    command += [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "probe.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    wide, narrow = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.DOTALL)[1]))
+    for view in (wide, narrow):
+        assert (view["overflow"], view["foreign"], view["cutLabels"]) == (0, 0, 0)
+        assert view["sections"][:2] == ["findings", "counts"]
+        assert view["title"] == MARKUP
+        assert view["labels"] == 8
+        assert view["bars"][0] / view["bars"][1] == pytest.approx(3 / 4, abs=0.01)
+
+
+@pytest.mark.parametrize("form", ["csv", "jsonl"])
+def test_without_findings_the_winner_of_a_conflict_is_proved(tmp_path, form):
+    page = render(stored(tmp_path / "out", THEORY, selection("dl"), form))
+    assert "Why -fly(tweety)" in words(page, "proofs")
+
+
+def test_a_finding_that_was_not_listed_is_not_shown_as_zero(tmp_path):
+    findings = (Finding(Signed("walks"), "Walkers"),)
+    page = render(stored(tmp_path / "out", THEORY, selection("D", ["fly"]), findings=findings))
+    assert "Not listed Walkers" in words(page, "findings")
+
+
+def test_an_empty_theory(tmp_path):
+    assert "Nothing was concluded" in render(stored(tmp_path / "out", ""))
+
+
+def test_a_large_theory_gives_a_small_page(tmp_path):
+    text = "p0\n" + "".join(f"p{n} => p{n + 1}\n" for n in range(2_000))
+    strengths = dict.fromkeys((rule.head for rule in parse(text).rules), DEFEASIBLE)
+    strengths |= dict.fromkeys(parse(text).facts, DEFINITE)
+    page = render(store(tmp_path / "out", strengths, theory=(TheoryText("t.dfl", text),)))
+    assert "60 of 2,001 predicates" in page
+    assert len(page) < 300_000
+
+
+def test_the_links_of_the_graph():
+    graph = RuleGraph(parse("a -> p\nb, not c => p\nd => -p\ne ~> p\nf => -p")).whole()
+    links = {"a": Link.STRICT, "b": Link.SUPPORTS, "c": Link.ABSENT}
+    assert list(graph.edges) == [Edge(x, "p", links.get(x, Link.OPPOSES)) for x in "abcdef"]
+    assert graph.contested == graph.derived == {"p"}
+    assert ("d", "e", "f") in graph.groups()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_every_edge_is_drawn_and_no_boxes_overlap(seed):
+    rng = random.Random(seed)
+    names = [f"p{n}" for n in range(rng.randint(2, 30))]
+    rules = [
+        f"{rng.choice(names)} => {rng.choice(['', '-'])}{rng.choice(names)}" for _ in names * 2
+    ]
+    graph = RuleGraph(parse("\n".join(rules))).whole()
+    drawing = draw(graph)
+    drawn = set()
+    for arrow in drawing.arrows:
+        source, *_, target = arrow.route[:: -1 if arrow.points_back else 1]
+        drawn |= {Edge(a, b, arrow.link) for a in source.names for b in target.names}
+    assert drawn == {edge for edge in graph.edges if edge.source != edge.target}
+    for one, other in combinations(drawing.boxes, 2):
+        assert one.column != other.column or abs(one.y - other.y) > (one.height + other.height) / 2
