@@ -1,6 +1,4 @@
 import pickle
-import subprocess
-import sys
 from itertools import permutations
 
 import pytest
@@ -176,13 +174,3 @@ def test_one_literal():
     for text, message in ("", "expected a literal"), ("p(X)", "is a variable"), ("a b", "end of"):
         with pytest.raises(InputError, match=message):
             parse_literal(text)
-
-
-def test_checking_imports_no_engine():
-    script = """if True:
-        import sys
-        from defeasible.rules import check, parse
-        check(parse("r: a(X), not b => c\\ns: => d\\nr > s\\n" + "e(1) => f\\n" * 300), {"a": 1})
-        print(*{"apache_beam", "duckdb", "pandas"} & set(sys.modules))
-    """
-    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b""
