@@ -6,12 +6,19 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .api import reason
     from .embedded import Reason
+    from .explain import Explanation, why
     from .results import Result
 
-__all__ = ["Reason", "Result", "reason"]
+__all__ = ["Explanation", "Reason", "Result", "reason", "why"]
 
 # Loaded on first use, because reading a result does not need Beam.
-_HOMES = {"Reason": ".embedded", "Result": ".results", "reason": ".api"}
+_HOMES = {
+    "Explanation": ".explain",
+    "why": ".explain",
+    "Reason": ".embedded",
+    "Result": ".results",
+    "reason": ".api",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -19,7 +19,7 @@ from .matching import substitute
 from .model import Attack, Claim, Gap, Instance, Obstacle, Reason, Source, Step
 
 _REASONS = {
-    Reason.NO_RULE: "it is not a fact, and no rule concludes it",
+    Reason.NO_RULE: "no fact states it, and no rule concludes it",
     Reason.UNSUPPORTED: "no rule for it applies",
     Reason.CIRCULAR: "no rule for it applies, and some support is only circular",
     Reason.DEFINITE_OPPOSITE: "its opposite is definite",
@@ -30,7 +30,6 @@ _REASONS = {
 _LACKS = {
     Tag.DEFINITE: "is not definite",
     Tag.DEFEASIBLE: "does not hold",
-    Tag.POTENTIAL: "is not even potential",
 }
 _MOST_LISTED = 5
 
@@ -196,6 +195,8 @@ def _source(source: Source) -> str:
     if source.table is None:
         return "the theory"
     names = [os.path.basename(path) for path in source.files]
+    if names == [os.path.basename(source.table)]:
+        return printable(source.table)
     where = names[0] if len(names) == 1 else f"{len(names):,} files" if names else ""
     return printable(f"table {source.table}" + (f", {where}" if where else ""))
 

@@ -10,9 +10,12 @@ A section is complete for the positive tags, and for the negative ones if it has
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
+
+from defeasible.rules import parse
+from defeasible.rules.printing import format_literal, format_rule
 
 FOLDER = Path(__file__).parents[1] / "cases"
 
@@ -43,6 +46,10 @@ class Case:
     def negative(self):
         return "-D" in self.expected
 
+    @property
+    def is_default(self):
+        return (self.logic, self.defeat) == ("parallel", "team")
+
     def lines(self, tags="D,d,l", negative=None):
         """What `run` prints, with `--negative` by default where the case has such conclusions."""
         signs = "+-" if (self.negative if negative is None else negative) else "+"
@@ -56,6 +63,28 @@ class Case:
 def cases(pattern="*"):
     """A case for each matching theory under each setting that it has conclusions for."""
     return [case for path in sorted(FOLDER.glob(f"{pattern}.dfl")) for case in _read(path)]
+
+
+def joined(many):
+    """One theory that holds these cases under names of their own, and the lines that it gives."""
+    statements, lines = [], []
+    for case in many:
+        prefix = f"{case.path.stem}_"
+        statements += _prefixed(parse(case.text), prefix)
+        lines += [re.sub(r"^.. -?", rf"\g<0>{prefix}", line) for line in case.lines()]
+    return "\n".join(statements), sorted(lines)
+
+
+def _prefixed(theory, prefix):
+    def named(*literals):
+        return tuple(each._replace(predicate=prefix + each.predicate) for each in literals)
+
+    yield from (f">> {format_literal(fact)}" for fact in named(*theory.facts))
+    for rule in theory.rules:
+        (head,), body, absent = named(rule.head), named(*rule.body), named(*rule.absent)
+        label = prefix + rule.label
+        yield format_rule(replace(rule, label=label, head=head, body=body, absent=absent))
+    yield from (f"{prefix}{winner} > {prefix}{loser}" for winner, loser in theory.superiority)
 
 
 def _read(path):
