@@ -39,7 +39,7 @@ def import_split(
 
 
 def import_rows(
-    items: Sequence[object], literal: Signed, arity: int, loads: Sequence[Load], context: Context
+    items: Sequence[Any], literal: Signed, arity: int, loads: Sequence[Load], context: Context
 ) -> Iterator[Element]:
     is_table = [isinstance(item, pa.Table | pa.RecordBatch) for item in items]
     tables = [as_table(item) for item, whole in zip(items, is_table, strict=True) if whole]

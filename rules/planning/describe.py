@@ -59,8 +59,8 @@ def _stage(stage: Stage, number: int | str, plan: Plan) -> Iterator[str]:
             yield f"  {line}"
         made = {output.relation: output.placement for output in step.outputs}
         moves = (d for d in stage.sends if made.get(d.relation, d.placement) != d.placement)
-        for relation, placement in dict.fromkeys((d.relation, d.placement) for d in moves):
-            yield f"    then send {relation}{_where(placement, plan)}"
+        for placement in dict.fromkeys(dataset.placement for dataset in moves):
+            yield f"    then shuffle{_where(placement, plan)}"
 
 
 def _step(step: Step, plan: Plan) -> str | None:
@@ -69,7 +69,7 @@ def _step(step: Step, plan: Plan) -> str | None:
             first = step.atoms[0]
             key = first.placement if isinstance(first.placement, tuple) else ()
             on = f" on key ({', '.join(format_term(first.args[p]) for p in key)})" if key else ""
-            return f"apply {step.output.relation}{on}"
+            return f"apply {'' if step.frame else 'part of '}{step.rule}{on}"
         case Resolve():
             inline = f", with {_counted(len(step.frame.inline), 'rule')} as columns"
             place = _where(step.output.placement, plan)
@@ -80,7 +80,7 @@ def _step(step: Step, plan: Plan) -> str | None:
             place = _where(step.outputs[0].placement, plan)
             return f"fixpoint of {_predicates(step.frames)} for {_tags(step.rules)}{place}"
         case Carry():
-            return f"carry {_names(map(str, step.literals))} over to {step.frame.name}"
+            return f"carry {_names(map(str, step.literals))} over to {_predicates([step.frame])}"
         case Solve():
             return f"solve {step.title}"
     return None
@@ -90,10 +90,10 @@ def _where(placement: Placement, plan: Plan) -> str:
     if plan.strategy.buckets == 1 or placement is Spread.ANYWHERE:
         return ""
     if isinstance(placement, Spread):
-        return ", copied to all buckets"
+        return " as a copy for each bucket"
     if placement == GATHERED:
-        return ", in one bucket"
-    return f", by key ({', '.join(f'arg{position + 1}' for position in placement)})"
+        return " into one bucket"
+    return f" by key ({', '.join(f'arg{position + 1}' for position in placement)})"
 
 
 def _predicates(frames: Sequence[Frame]) -> str:

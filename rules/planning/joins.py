@@ -77,6 +77,10 @@ class Chain:
             first = max(positive, key=lambda place: (bool(body[place].variables), body[place].size))
         start = self._waiting.pop(first)
         self._atoms, self._size = [start.atom], start.size
+        if self._key is None and (self._tests or self._assignments):
+            # Equal bindings have to meet, or one that fails would be counted in several buckets.
+            key = _positions(start.atom.pattern.variables, start.atom.args)
+            self._atoms = [start.atom.at(key)]
         while self._waiting:
             self._advance()
         self._close(self._assignments, self._settle(), final=True)

@@ -1,7 +1,7 @@
 """Puts the plan together, one unit at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from ..model import Rule, Signed
@@ -20,9 +20,11 @@ from .sizes import BYTES_PER_ARGUMENT, Sizes
 from .steps import Carry, Close, Export, Join, Report, Resolve, Solve, Step
 
 
-def stated_facts(split: Split) -> Mapping[Signed, list[tuple[str, ...]]]:
+def stated_facts(split: Split) -> Mapping[Signed, Sequence[tuple[str, ...]]]:
     """The facts that come with the theory."""
-    return {TRUE.signed: [()], **{literal: list(rows) for literal, rows in split.facts.items()}}
+    if all(rule.body for rule in split.rules):
+        return split.facts
+    return {TRUE.signed: [()], **split.facts}
 
 
 def make_plan(split: Split, tables: Mapping[Given, float], strategy: Strategy) -> Plan:

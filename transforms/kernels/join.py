@@ -27,7 +27,7 @@ def join(step: Join, bucket: Bucket) -> Iterator[Element]:
         yield from _count_failures(step, bucket, table)
         rows = f"(from {table} where passed)"
     else:
-        rows = f"({sql.select([*_head(step.head, columns), 's0'], body)})"
+        rows = f"({sql.select([*sql.named(_terms(step.head, columns), 'a'), 's0'], body)})"
         if _repeats_rows(step):
             rows = f"({sql.fold(sql.arguments(len(step.head)), ['s0'], rows)})"
 
@@ -62,8 +62,8 @@ def _body(step: Join, bucket: Bucket) -> tuple[str, dict[Variable, str]]:
         with bucket.optimizers(disabled=""):
             rows = bucket.table(f"from {rows}")
     for atom in step.absent:
-        if source := bucket.source(*atom.sources) or "":
-            found = matches(source, atom.args, Tag.DEFEASIBLE, columns, folded=False)
+        if others := bucket.source(*atom.sources):
+            found = matches(others, atom.args, Tag.DEFEASIBLE, columns, folded=False)
             links = [f"r.{columns[v]} = n.a{place}" for place, v in enumerate(found.variables)]
             rows = f"(select r.* from {rows} r anti join {found.source} n on {sql.all_of(links)})"
     return rows, columns
@@ -96,12 +96,12 @@ def _repeats_rows(step: Join) -> bool:
     return drops and (step.frame is None or len(step.atoms) == 1)
 
 
-def _head(terms: Sequence[Term], columns: Mapping[Variable, str]) -> list[str]:
-    return sql.named((columns[t] if isinstance(t, Variable) else text(t) for t in terms), "a")
+def _terms(terms: Sequence[Term], columns: Mapping[Variable, str]) -> list[str]:
+    return [columns[term] if isinstance(term, Variable) else text(term) for term in terms]
 
 
 def _tested(step: Join, rows: str, bound: Mapping[Variable, str]) -> str:
-    """The heads that `passed`, and a row each to count those for which that is false or null."""
+    """Each head that `passed`, each binding for which that is null, and one row for the rest."""
     columns, outcomes = dict(bound), []
     for assignment in step.assignments:
         name = f"v{len(columns)}"
@@ -109,17 +109,14 @@ def _tested(step: Join, rows: str, bound: Mapping[Variable, str]) -> str:
         columns[assignment.variable] = name
         outcomes.append(f"{name} = {name}")
     outcomes += [comparison_sql(test, columns) for test in step.tests]
-    judged = sql.select(
-        [*_head(step.head, columns), "s0", f"{sql.all_of(outcomes)} as passed"], rows
-    )
-    head = [f"if(passed, {name}, null) as {name}" for name in sql.arguments(len(step.head))]
-    totals = ["passed", "bit_or(s0) as s0", "count(*) as total"]
-    return f"{sql.select([*head, *totals], f'({judged})')} group by all"
+    rows = f"(select *, {sql.all_of(outcomes)} as passed from {rows})"
+    head = sql.named((f"if(passed, {term}, null)" for term in _terms(step.head, columns)), "a")
+    failed = f"if(passed is null, [{', '.join(bound.values())}], null) as failed"
+    return f"{sql.select([*head, 'passed', failed, 'bit_or(s0) as s0'], rows)} group by all"
 
 
 def _count_failures(step: Join, bucket: Bucket, table: str) -> Iterator[Element]:
-    if step.tier is None:
-        query = f"select total from {table} where passed is null"
-        for (total,) in bucket.connection.execute(query).fetchall():
-            topic = f"{step.output.relation} in {bucket.number}"
-            yield from Note.FAILURES.about(topic, json.dumps([step.rule, total]).encode(), None)
+    query = f"select count(*) from {table} where passed is null"
+    if step.tier is None and (total := bucket.connection.execute(query).fetchall()[0][0]):
+        topic = f"{step.output.relation} in {bucket.number}"
+        yield from Note.FAILURES.about(topic, json.dumps([step.rule, total]).encode(), None)

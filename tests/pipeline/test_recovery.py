@@ -1,0 +1,164 @@
+"""Nothing is lost when the driver dies, a bundle runs twice, or the disk fills."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+
+import pytest
+
+from defeasible.pipeline import Result, driver, workspace
+from defeasible.rules import RunError
+from defeasible.transforms import apply, blocks, files, infer
+from tests.support.agreement import expected_lines
+
+THEORY = """
+s: edge(X,Y) => link(X,Y)
+t: broken(X,Y) => -link(X,Y)
+t > s
+reach(0)
+broken(6,7)
+reach(X), link(X,Y) -> reach(Y)
+reach(X), edge(X,Y), edge(Y,Z), Z > 4 => near(Z)
+"""
+EDGES = [(node, node + 1) for node in range(8)]
+EXPECTED = sorted(expected_lines(THEORY + "".join(f"edge{edge}\n" for edge in EDGES), "D,d"))
+
+# Runs the command, and kills it outright just before the given call of a function.
+KILLER = """
+import importlib, itertools, os, signal, sys
+from defeasible.run.cli import main
+from defeasible.transforms import blocks
+
+module, owner, name, fatal = (sys.argv.pop(1) for _ in range(4))
+owner = getattr(importlib.import_module(module), owner)
+real, calls = getattr(owner, name), itertools.count(1)
+
+def doomed(*args):
+    if next(calls) == int(fatal):
+        os.kill(os.getpid(), signal.SIGKILL)
+    return real(*args)
+
+setattr(owner, name, doomed)
+blocks.INLINE_LIMIT = 0
+main()
+"""
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "reach.dfl").write_text(THEORY)
+    (tmp_path / "edge.csv").write_text("x,y\n" + "".join(f"{x},{y}\n" for x, y in EDGES))
+    plan = ["--buckets", "2", "--gather-limit", "0"]
+    return ["run", "reach.dfl", "--facts", "edge=edge.csv", "--out", "out", *plan]
+
+
+@pytest.fixture
+def resumable(command):
+    return [*command, "--work-dir", "work"]
+
+
+@pytest.fixture
+def interrupted(cli, resumable, monkeypatch):
+    """A run that failed at its first round."""
+
+    def fail(*_):
+        raise RunError("the cluster went away")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(driver.Driver, "_run_rounds", fail)
+        finished = cli(*resumable)
+    assert (finished.status, "--resume continues" in finished.err) == (1, True)
+    assert not os.path.exists("out")
+    return resumable
+
+
+def assert_finished(finished):
+    assert finished.status == 0, finished.err
+    assert list(Result.open("out").lines()) == EXPECTED
+    assert sorted(set(os.listdir()) - {"work"}) == ["edge.csv", "out", "reach.dfl"]
+    assert not files.listing("work")
+
+
+SAVE = ("defeasible.pipeline.checkpoint", "Checkpoints", "save")
+
+
+@pytest.mark.parametrize(
+    ("place", "call", "note"),
+    [
+        (SAVE, 1, ""),
+        (SAVE, 2, "resuming after the import"),
+        (SAVE, 3, "resuming after stage 1"),
+        (SAVE, 4, "resuming after round 4"),
+        (("defeasible.pipeline.results", "Destination", "commit"), 1, "resuming after stage"),
+        (("defeasible.pipeline.workspace", "Workspace", "delete"), 1, "resuming after stage"),
+    ],
+)
+def test_a_killed_run_resumes_to_the_same_result(cli, resumable, place, call, note):
+    killed = subprocess.run(
+        [sys.executable, "-c", KILLER, *place, str(call), *resumable], capture_output=True
+    )
+    assert killed.returncode == -signal.SIGKILL, killed.stderr
+    finished = cli(*resumable, "--resume")
+    assert note in finished.err
+    assert_finished(finished)
+
+
+def test_resume_refuses_a_changed_run(cli, interrupted, tmp_path):
+    def refusal(*more):
+        finished = cli(*interrupted, "--resume", *more)
+        assert finished.status == 2
+        return finished.err
+
+    assert "its options changed" in refusal("--defeat", "individual")
+    (tmp_path / "reach.dfl").write_text(THEORY + "reach(7)")
+    assert "its theory changed" in refusal()
+    (tmp_path / "reach.dfl").write_text(THEORY)
+    (tmp_path / "edge.csv").write_text("x,y\n0,1\n")
+    assert "its inputs changed" in refusal()
+
+
+def test_a_checkpoint_of_another_plan_is_made_again(cli, interrupted, monkeypatch):
+    monkeypatch.setattr(workspace.duckdb, "__version__", "99")
+    finished = cli(*interrupted, "--resume")
+    assert "starts over" in finished.err
+    assert_finished(finished)
+
+
+def test_resume_needs_a_work_folder(cli, command):
+    assert cli(*command, "--resume") == (
+        2,
+        "",
+        "error: --resume needs the --work-dir of the run that it is to continue.\n",
+    )
+
+
+@pytest.mark.parametrize("both_arrive", [False, True])
+def test_bundles_that_run_twice_change_nothing(cli, command, monkeypatch, both_arrive):
+    def twice(work):
+        def run(key, rest, *more):
+            rest = list(rest)
+            first = list(work(key, rest, *more))
+            return [*(first if both_arrive else ()), *work(key, rest, *more)]
+
+        return run
+
+    monkeypatch.setattr(blocks, "INLINE_LIMIT", 0)
+    monkeypatch.setattr(infer, "run_stage", twice(infer.run_stage))
+    monkeypatch.setattr(apply, "run_stage", twice(apply.run_stage))
+    finished = cli(*command, "--count")
+    assert_finished(finished)
+    assert f"total +d {sum(line.startswith('+d') for line in EXPECTED)}" in finished.out
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_is_a_clear_error(cli, command, monkeypatch, tmp_path_factory):
+    scratch = tmp_path_factory.mktemp("scratch")
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    monkeypatch.setattr(files, "create", lambda _: open("/dev/full", "wb"))  # noqa: SIM115
+    finished = cli(*command)
+    assert (finished.status, finished.out) == (1, "")
+    assert "disk is full" in finished.err
+    assert (sorted(os.listdir()), os.listdir(scratch)) == (["edge.csv", "reach.dfl"], [])

@@ -1,0 +1,71 @@
+"""Import, Apply, Infer and Reason in a user's own pipeline, on DirectRunner."""
+
+import apache_beam as beam
+import pyarrow as pa
+import pytest
+from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.testing.util import assert_that, equal_to
+
+from defeasible.pipeline import Reason
+from defeasible.rules import InputError
+from defeasible.transforms import Apply, Import, Infer
+
+CONFLICT = """
+r1: r(X,Z), s(Z,Y) => q(X,Y)
+r2: t(X,Z), u(Z,Y) => -q(X,Y)
+r1 > r2
+"""
+REACH = "reach(0)\nreach(X), edge(X,Y) => reach(Y)"
+
+
+@pytest.fixture
+def pipeline(tmp_path):
+    # Told of a local Prism that is not there, DirectRunner downloads none and uses its own engine.
+    options = PipelineOptions([f"--prism_location={tmp_path / 'no-prism'}"])
+    with beam.Pipeline("DirectRunner", options) as built:
+        yield built
+
+
+def collections(pipeline, **facts):
+    return {name: pipeline | name >> beam.Create(rows, False) for name, rows in facts.items()}
+
+
+def assert_rows(tables, expected):
+    rows = tables | beam.FlatMap(lambda table: [tuple(row.values()) for row in table.to_pylist()])
+    assert_that(rows, equal_to(expected))
+
+
+def test_the_three_transforms_chain(pipeline):
+    facts = collections(
+        pipeline, r=[("a", "b")], s=[("b", "b")], t=[("a", "e")], u=[("e", "b"), ("e", "g")]
+    )
+    imports, applies, infers, tables = Reason(CONFLICT, buckets=3).transforms(facts)
+    assert (type(imports), type(applies), type(infers)) == (Import, Apply, Infer)
+    assert_rows(
+        (facts | imports | applies | infers | tables)["q"],
+        [("a", "b", False, "defeasible"), ("a", "g", True, "defeasible")],
+    )
+
+
+def test_a_recursion_over_rows_and_tables(pipeline, tmp_path):
+    facts = collections(pipeline, edge=[pa.table({"x": [0, 1], "y": [1, 2]}), beam.Row(x=2, y=3)])
+    tables = facts | Reason(REACH, buckets=2, only=["reach"], work_dir=tmp_path)
+    assert list(tables) == ["reach"]
+    derived = [(node, False, "defeasible") for node in "123"]
+    assert_rows(tables["reach"], [("0", False, "definite"), *derived])
+
+
+def test_a_theory_with_no_collections(pipeline):
+    tables = pipeline | Reason("r: => p\ns: => -p\nr > s", tags="l")
+    assert_rows(tables["p"], [(False, "defeasible"), (True, "potential")])
+
+
+def test_a_recursion_that_needs_a_driver_is_refused_at_construction():
+    with pytest.raises(InputError, match="gather limit above 0"):
+        Reason(REACH, gather_limit=0)
+    assert Reason(CONFLICT, gather_limit=0).transforms("rstu")
+
+
+def test_facts_of_an_unknown_predicate_are_refused():
+    with pytest.raises(InputError, match=r"no predicate `egde`\. Did you mean `edge`"):
+        Reason(REACH).transforms(["egde"])
