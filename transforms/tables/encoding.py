@@ -91,7 +91,7 @@ class Encoding:
         return ~as_mask(pc.match_substring_regex(lines, _VALID_UTF8))
 
     def to_utf8(self, lines: pa.Array, invalid: NDArray[np.bool_]) -> pa.Array:
-        """The lines in UTF-8. Each must end in a line break, but for the last."""
+        """The lines in UTF-8, given which are `invalid` as they stand."""
         changing = as_mask(pc.match_substring_regex(lines, r"[\x80-\xff]"))
         changing &= invalid | self.is_one_byte
         if not changing.any():

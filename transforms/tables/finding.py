@@ -16,8 +16,9 @@ from .stored import StoredFile, TableFile
 
 _TABLE_SUFFIXES = {"", ".csv", ".tsv", ".tab", ".psv", ".txt", ".dat", ".xlsx", ".xlsm"}
 _TABLE_SUFFIXES |= {".parquet", ".pq", ".jsonl", ".ndjson", ".json"}
+_DOCUMENT_SUFFIXES = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".xml"}
 # What operating systems, spreadsheets and cluster jobs leave beside tables.
-_LITTER = re.compile(r"\..*|~\$.*|__macosx|_(success|temporary|(common_)?metadata)")
+_LITTER = re.compile(r"\.[^.].*|~\$.*|__macosx|_(success|temporary|(common_)?metadata)")
 _GLOB = re.compile(r"[*?\[]")
 
 Parts = tuple[str, ...]
@@ -50,15 +51,11 @@ class Finder:
         reached = list(self._reach(root, pattern))
         # A name such as `data [1].csv` is a name before it is a pattern.
         literal = tuple(re.sub(r"\[", "[[]", part) for part in pattern)
-        matches = _select(reached, literal, notices) or _select(reached, pattern, notices)
-        if not matches and "[" in path:
-            matches = _select(list(self._reach(root, literal)), literal, notices)
-        return matches
+        return _select(reached, literal, notices) or _select(reached, pattern, notices)
 
     def _reach(self, root: str, pattern: Parts) -> Iterator[tuple[Parts, TableFile]]:
         """The files under `root` that the pattern might match, each with its path from there."""
-        depth = len(pattern) if pattern and "**" not in pattern else None
-        for parts, stored in self._listing(root, pattern if depth else ()):
+        for parts, stored in self._listing(root, () if "**" in pattern else pattern):
             yield from self._opened(parts, TableFile(stored, stored.size), pattern)
 
     def _opened(
@@ -82,14 +79,22 @@ class Finder:
 def _select(
     reached: Sequence[tuple[Parts, TableFile]], pattern: Parts, notices: list[str]
 ) -> list[TableFile]:
-    """The files that match or, if none does, the tables in the folders and zips that match."""
-    if named := [file for parts, file in reached if _fits(parts, pattern)]:
-        return named
-    inside = [file for parts, file in reached if _fits(parts, (*pattern, "**", "*"))]
-    if others := [file.name for file in inside if file.suffix not in _TABLE_SUFFIXES]:
+    """The files that match, and the tables in the folders and zips that match."""
+    any_suffix = bool(pattern) and pattern[-1].endswith("*")
+    chosen: list[TableFile] = []
+    others: list[TableFile] = []
+    for parts, file in reached:
+        if _fits(parts, pattern):
+            is_table = not (any_suffix and file.suffix in _DOCUMENT_SUFFIXES)
+        elif _fits(parts, (*pattern, "**", "*")):
+            is_table = file.suffix in _TABLE_SUFFIXES
+        else:
+            continue
+        (chosen if is_table else others).append(file)
+    if others:
         more = f" and {len(others) - 1} more" if len(others) > 1 else ""
-        notices.append(f"passed over {others[0]}{more}, not being named like a table.")
-    return [file for file in inside if file.suffix in _TABLE_SUFFIXES]
+        notices.append(f"passed over {others[0].name}{more}, not being named like a table.")
+    return chosen
 
 
 def _fits(parts: Parts, pattern: Parts) -> bool:
@@ -170,7 +175,10 @@ def _walk(
         # A link to a folder above would lead round for ever.
         for name in [] if status.st_ino in above else sorted(os.listdir(path or ".")):
             child, below = os.path.join(path, name), parts + _parts(name)
-            if _may_enter(below, pattern) and os.path.exists(child):
+            if not os.path.exists(child):
+                # A broken link is an error, but only if it is to be read.
+                yield below, StoredFile(child, 0, 0)
+            elif _may_enter(below, pattern):
                 yield from _walk(child, below, pattern, above | {status.st_ino})
     elif not parts:
         raise InputError(f"{path}: is a pipe or a device. Save the table to a file first.")

@@ -47,21 +47,30 @@ def numbered(cells: Cells) -> tuple[str, ...]:
 
 
 def filled(cells: Cells) -> list[str]:
-    return [cell for cell in cells if cell.strip(" \t\x1a")]
+    return [cell for cell in cells if cell.replace("\x1a", "").strip()]
+
+
+def is_empty(cells: Cells) -> bool:
+    return not "".join(cells).replace("\x1a", "").strip()
 
 
 def find_header(rows: Sequence[Cells], needed: Cells, table: Table) -> int:
     """The index of the header among `rows`, of which one at least is not empty."""
-    candidates = [index for index, cells in enumerate(rows) if filled(cells)][:MAX_TITLE_ROWS]
-    if table.skip is not None:
-        return candidates[0]
+    present = [index for index, cells in enumerate(rows) if not is_empty(cells)]
+    candidates = present[: 1 if table.skip is not None else MAX_TITLE_ROWS]
     for index in candidates:
         if holds_all(rows[index], needed, table):
             return index
-    for index in candidates[1:]:
-        if _is_header_below_title(rows, index):
+    if all(len(rows[index]) == 1 for index in present):
+        return next(
+            (index for index in candidates[1:2] if _is_below_prose(rows, index)), present[0]
+        )
+    for count, index in enumerate(candidates[1:], 1):
+        above = [rows[at] for at in present[:count]]
+        below = [rows[at] for at in present[count + 1 :]]
+        if _is_below_titles(rows[index], above, below, after_gap=is_empty(rows[index - 1])):
             return index
-    return candidates[0]
+    return present[0]
 
 
 def header_notices(rows: Sequence[Cells], index: int, needed: Cells, table: Table) -> list[str]:
@@ -72,39 +81,40 @@ def header_notices(rows: Sequence[Cells], index: int, needed: Cells, table: Tabl
     if table.header or table.skip is not None or holds_all(rows[index], needed, table):
         return []
     header = shown(", ".join(filled(rows[index])), 40)
-    if any(_DATUM.fullmatch(cell.strip()) for cell in rows[index]):
+    if _has_data(rows[index]):
         return [f"took `{header}` for the header. If it is a row of data, state `header: false`."]
-    if len(filled(rows[index])) < len(rows[index]) or _is_set_apart(rows, index):
+    widest = max(len(filled(cells)) for cells in rows[index : index + MAX_TITLE_ROWS])
+    if len(filled(rows[index])) < widest or _is_set_apart(rows, index):
         return [f"took `{header}` for the header. If it is a title, state `skip`."]
     return []
 
 
-def _is_header_below_title(rows: Sequence[Cells], index: int) -> bool:
-    header, above = rows[index], [cells for cells in rows[:index] if filled(cells)]
-    names, after_gap = filled(header), not filled(rows[index - 1])
-    wordy = not any(_DATUM.fullmatch(name.strip()) for name in names)
-    if all(len(cells) == 1 for cells in rows if filled(cells)):
-        # In a table of one column, only prose that is set apart can be told from a header.
-        prose = all(len(cells[0].split()) > 2 for cells in above)
-        return prose and wordy and _is_set_apart(rows, index - 2) and len(names[0].split()) < 3
-    below = [cells for cells in rows[index + 1 :] if filled(cells)]
+def _is_below_prose(rows: Sequence[Cells], index: int) -> bool:
+    """In a table of one column, only a sentence that is set apart can be told from a header."""
+    if not _is_set_apart(rows, index - 2) or _has_data(rows[index]):
+        return False
+    return len(rows[index - 2][0].split()) > 2 >= len(rows[index][0].split())
+
+
+def _is_below_titles(
+    header: Cells, above: Sequence[Cells], below: Sequence[Cells], after_gap: bool
+) -> bool:
+    titles = all(len(filled(cells)) == 1 or cells[0].startswith("# ") for cells in above)
+    if not (titles or after_gap):
+        return False
+    names = filled(header)
     if len(names) < 2 or (below and all(len(cells) < len(header) for cells in below)):
         return False
-    if all(len(filled(cells)) == 1 or cells[0].startswith("# ") for cells in above):
-        padded = len(header) > 2 and all(
-            len(cells) == len(header) > len(filled(cells)) for cells in above
-        )
-        return (wordy or padded or after_gap) and not _DATUM.fullmatch(names[0].strip())
-    return (
-        after_gap
-        and wordy
-        and all(len(filled(cells)) < len(names) for cells in above)
-        and _is_full(header)
-    )
+    if not titles:
+        narrower = all(len(filled(cells)) < len(names) for cells in above)
+        return narrower and len(names) == len(header) and not _has_data(names)
+    # Years may head columns, but then something else must show that the rows above are titles.
+    padded = all(len(cells) == len(header) > 2 for cells in above)
+    return not _has_data(names[:1] if padded or after_gap else names)
 
 
-def _is_full(cells: Cells) -> bool:
-    return len(filled(cells)) == len(cells)
+def _has_data(cells: Cells) -> bool:
+    return any(_DATUM.fullmatch(cell.strip()) for cell in cells)
 
 
 def _is_set_apart(rows: Sequence[Cells], index: int) -> bool:

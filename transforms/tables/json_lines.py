@@ -46,7 +46,8 @@ class JsonLines:
         cls, text: TextFile, table: Table, named: Sequence[str], closed: bool
     ) -> JsonLines | None:
         """`named` are the columns that the job asks for, which may first appear far down."""
-        mark, sample = text.sample(2)
+        first = text.sample(2)
+        mark, sample = first.mark, first.data
         if sample.lstrip().startswith(b"[") or sample.split(b"\n", 1)[0].strip() == b"{":
             raise text.file.error("is not JSON Lines, which has one whole object on each line.")
         text = replace(text, body=mark)
@@ -54,12 +55,14 @@ class JsonLines:
         lines = [line for line in sample.splitlines() if line.strip()]
         _note_keys(kinds, map(text.encoding.text, lines[:_SAMPLE_LINES]))
         if not lines:
+            text.check_empty(first)
             return None
         if not kinds:
             raise text.file.error("does not start with a JSON object that has keys.")
         required = [name for name in named if not positions_of(name, list(kinds), table)]
         if required:
-            _note_keys(kinds, _lines_with_any(text, required))
+            aliases = [alias for each in table.aliases.values() for alias in each]
+            _note_keys(kinds, _lines_with_any(text, required + aliases))
         types = tuple(_ARROW_TYPES.get(kind, "string") for kind in kinds.values())
         return cls(text, tuple(kinds), types, closed)
 
@@ -182,8 +185,8 @@ def _lines_with_any(text: TextFile, keys: Sequence[str]) -> Iterator[str]:
     def search(data: bytes, end: int, more: bool) -> Generator[Block, None, int]:
         lines = pieces_of(data, line_offsets(data, end))
         for key in keys:
-            having = pc.match_substring(lines, json.dumps(key) + ":", ignore_case=True)
-            found.extend(lines.filter(having)[:3].to_pylist())
+            having = pc.match_substring(lines, f'"{key}"', ignore_case=True)
+            found.extend(lines.filter(having)[:_SAMPLE_LINES].to_pylist())
         yield Block(())
         return end
 

@@ -7,11 +7,12 @@ import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Protocol
+from typing import BinaryIO, NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...rules.errors import InputError
 from .encoding import Encoding, Transcoded
 from .layout import BadRow, Block, Span
 from .stored import TableFile
@@ -30,8 +31,12 @@ TOO_LONG = f"the line is longer than the limit of {MAX_RECORD >> 20} MiB"
 Parser = Callable[[bytes, int, bool], Generator[Block | BadRow, None, int]]
 
 
-class Readable(Protocol):
-    def read(self, size: int, /) -> bytes: ...
+class Sample(NamedTuple):
+    """`data` follows a byte-order mark of `mark` bytes."""
+
+    mark: int
+    data: bytes
+    is_whole: bool
 
 
 class Framing(Protocol):
@@ -66,21 +71,26 @@ class TextFile:
     def can_seek(self) -> bool:
         return self.file.is_plain and self.encoding.is_bytewise
 
-    def sample(self, lines: int) -> tuple[int, bytes]:
-        """The length of the byte-order mark, and whole lines after it: so many, if they fit."""
+    def sample(self, lines: int) -> Sample:
+        """Whole lines from the start of the file: more than so many, if they fit."""
         with self._open(0) as stream:
             data = stream.read(SAMPLE)
             while more := stream.read(len(data)):
                 data += more
                 if len(data) > MAX_RECORD or max(data.count(b"\n"), data.count(b"\r")) > lines:
                     data = data[: last_line_end(data, len(data))]
-                    if not data:
-                        raise self.file.error(f"line 1: {TOO_LONG}.")
                     break
+        if (more and not data) or len(LINE_END.split(data, 1)[0]) > MAX_RECORD:
+            raise InputError(f"{self.file.name}:1: {TOO_LONG}.")
         rest = data
         while rest.startswith(codecs.BOM_UTF8):
             rest = rest.removeprefix(codecs.BOM_UTF8)
-        return len(data) - len(rest), rest
+        return Sample(len(data) - len(rest), rest, is_whole=not more)
+
+    def check_empty(self, sample: Sample) -> None:
+        """A sample with no rows must not pass for a file with none."""
+        if not sample.is_whole:
+            raise self.file.error("starts with very many empty lines. Remove them.")
 
     def spans(self, split_size: int) -> list[Span]:
         size = self.file.size
@@ -111,6 +121,9 @@ class TextFile:
                     yield BadRow(count_lines(data[used:end]) + 1, TOO_LONG, "", fatal=True)
                     return
                 pending = data[used:]
+                if self.can_seek and used:
+                    # To read the tail again is cheaper than to copy the next chunk behind it.
+                    position, pending = stream.seek(position - len(pending)), b""
 
     def lines_before(self, span: Span, framing: Framing) -> int:
         start = self._record_start(span.start, span.stop - span.start, framing)
@@ -143,7 +156,7 @@ class TextFile:
         return None if found is None else offset - 1 + found
 
     @contextmanager
-    def _open(self, offset: int) -> Iterator[Readable]:
+    def _open(self, offset: int) -> Iterator[BinaryIO]:
         with self.file.open() as stream:
             if self.encoding.is_bytewise:
                 stream.seek(offset)
@@ -153,7 +166,7 @@ class TextFile:
             # No character grows more than threefold, so this never reads past the offset.
             while offset > 0 and (skipped := transcoded.read(max(1, offset // 4 - 1))):
                 offset -= len(skipped)
-            yield transcoded
+            yield cast(BinaryIO, transcoded)
 
 
 def last_line_end(data: bytes, end: int) -> int:

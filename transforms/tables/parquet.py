@@ -77,7 +77,7 @@ def _opened(file: TableFile) -> Iterator[pq.ParquetFile]:
         if not file.is_plain:
             source = pa.BufferReader(file.whole(stream))
         else:
-            source = pa.OSFile(file.stored.path) if files.is_local(file.stored.path) else stream
+            source = pa.OSFile(file.location) if files.is_local(file.location) else stream
         try:
             with pq.ParquetFile(source, pre_buffer=False) as parquet:
                 yield parquet

@@ -5,17 +5,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...config.job import Table
 from ...rules.errors import InputError
-from ...rules.values import PLACES
 from .arrays import as_mask
+from .delimited import Delimited
 from .extraction import Column, Extraction, Formula
 from .facts import FactBatch, batch_of
 from .layout import BadRow, Layout, Pick, Span, shown
 from .set_aside import save
-from .spelling import text_of
+from .spelling import computed_text, text_of
 from .tally import Tally
 from .typed import AmbiguousError, Typed, typed
 
@@ -126,10 +125,10 @@ def _facts(split: Split, part: Part, rows: pa.Table, tally: Tally) -> Iterator[F
         for index, column in enumerate(extraction.columns)
         if column.kind != "text"
     }
-    values = [
-        normal[at].values(extraction.columns[at].kind) if at in normal else cells[at]
-        for at in extraction.in_sql
-    ]
+    values = {
+        at: normal[at].values(extraction.columns[at].kind) if at in normal else cells[at]
+        for at in extraction.in_formulas
+    }
     try:
         computed = extraction.computed(values, count)
     except InputError as error:
@@ -137,7 +136,7 @@ def _facts(split: Split, part: Part, rows: pa.Table, tally: Tally) -> Iterator[F
 
     def argument(source: int | Formula) -> pa.Array:
         if isinstance(source, Formula):
-            return text_of(_rounded(computed[source.sql]))
+            return computed_text(computed[source.sql])
         return normal[source].text() if source in normal else text_of(cells[source])
 
     for selection in extraction.selections:
@@ -151,8 +150,9 @@ def _facts(split: Split, part: Part, rows: pa.Table, tally: Tally) -> Iterator[F
 
 
 def _typed(table: Table, part: Part, column: Column, cells: pa.ChunkedArray, tally: Tally) -> Typed:
+    semicolons = isinstance(part.layout, Delimited) and part.layout.dialect.delimiter == ";"
     try:
-        result = typed(text_of(cells), column.kind, table.decimal, table.date_order)
+        result = typed(text_of(cells), column.kind, table, semicolons)
     except AmbiguousError as error:
         where = f"in the column `{shown(column.name)}`"
         raise part.layout.file.error(f"{where}, {error} for the table `{table.name}`.") from None
@@ -160,11 +160,3 @@ def _typed(table: Table, part: Part, column: Column, cells: pa.ChunkedArray, tal
         tally.junk[column.name] += result.junk
         tally.junk_examples.setdefault(column.name, result.example)
     return result
-
-
-def _rounded(values: pa.Array) -> pa.Array:
-    """A computed number has no more places than one that a rule computes."""
-    if pa.types.is_floating(values.type):
-        small = pc.less(pc.abs(values), 10.0 ** (15 - PLACES))
-        return pc.if_else(small, pc.round(pc.if_else(small, values, 0), PLACES), values)
-    return pc.round(values, PLACES) if pa.types.is_decimal(values.type) else values

@@ -7,28 +7,31 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 
 from ...config.job import Table
 from ...config.job_tables import DELIMITERS
 from .delimited import Delimited
 from .dialect import Dialect
-from .header import MAX_COLUMNS, Cells, filled, find_header, header_notices, holds_all, numbered
-from .layout import counted
+from .header import MAX_COLUMNS, Cells, find_header, header_notices, holds_all, is_empty, numbered
 from .lines import LINE_END, TextFile, count_lines
 
-_SAMPLE_ROWS = 200
+_SAMPLE_ROWS = 100
 # In order of preference. A `$` is the likeliest to be mere text.
 _CANDIDATES = ",\t;|$"
 _DELIMITER_NAMES = {character: name for name, character in DELIMITERS.items()}
+_BINARY = re.compile(rb"[^\r\n]*?[\x00-\x08]")
 _SEP_LINE = re.compile(rb'"?sep=([^\r\n\x80-\xff])"?[,;]*(?:\r\n?|\n)', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class _Trial:
-    """The sample, as one dialect reads it. Without a header, `header` is -1."""
+    """The sample, as one dialect reads it.
+
+    `broken` rows have stray quotes, and are split as plain text. With no header, `header` is -1.
+    """
 
     dialect: Dialect
     rows: list[Cells]
@@ -37,30 +40,25 @@ class _Trial:
     header: int
     finds_needed: bool
 
-    @property
+    @cached_property
     def body(self) -> list[Cells]:
-        rows = enumerate(self.rows)
-        return [
-            cells
-            for at, cells in rows
-            if at > self.header and at not in self.broken and filled(cells)
-        ]
+        return [cells for cells in self.rows[self.header + 1 :] if not is_empty(cells)]
 
-    @property
+    @cached_property
     def head(self) -> Cells:
         """The header, or as many empty names as most rows have fields."""
         if self.header >= 0:
             return self.rows[self.header]
-        return [""] * _commonest([len(cells) for cells in self.body] or [1])
+        return [""] * Counter(map(len, self.body)).most_common(1)[0][0]
 
     @property
     def agreement(self) -> float:
         """The share of rows that are as wide as the header, give or take a last delimiter."""
         width, body = len(self.head), self.body
         fits = (len(cells) == width or (width > 1 and cells[width:] == [""]) for cells in body)
-        return (sum(fits) + 1) / (len(body) + len(self.broken) + 1)
+        return (sum(fits) + 1) / (len(body) + 1)
 
-    @property
+    @cached_property
     def merit(self) -> tuple[bool, bool, float, int, int]:
         divides = len(self.head) > 1 and (self.header >= 0 or self.agreement > 0.5)
         if self.dialect.delimiter == "$":
@@ -71,9 +69,10 @@ class _Trial:
 
 def sniff(text: TextFile, table: Table, needed: Cells, notices: list[str]) -> Delimited | None:
     """The layout of a file, or None if it holds nothing. `needed` must be in its header."""
-    mark, sample = text.sample((table.skip or 0) + 2)
-    if b"\0" in LINE_END.split(sample, 1)[0]:
-        raise text.file.error("is not a text table. If it is, state its `encoding`.")
+    first = text.sample((table.skip or 0) + 2)
+    mark, sample = first.mark, first.data
+    if not table.delimiter and _BINARY.match(sample):
+        raise text.file.error("is not a text table. Or state its `encoding` and `delimiter`.")
     start = 0
     if sep := _SEP_LINE.match(sample):
         start, table = sep.end(), replace(table, delimiter=table.delimiter or sep[1].decode())
@@ -81,6 +80,7 @@ def sniff(text: TextFile, table: Table, needed: Cells, notices: list[str]) -> De
         start = min(line_end.end(), len(sample))
     trial = _best_trial(text, sample, start, table, needed, notices)
     if trial is None:
+        text.check_empty(first)
         return None
     if trial.header in trial.broken:
         raise text.file.error("the header has a stray quote. If it is text, state `quote: none`.")
@@ -133,14 +133,14 @@ def _trial(
     for record in dialect.records(sample, start):
         if record.fields is None:
             broken.add(len(rows))
-        fields = record.fields or [sample[start : record.end].rstrip()]
+        fields = record.fields or sample[start : record.end].rstrip(b"\r\n").split(
+            dialect.delimiter.encode()
+        )
         rows.append([text.encoding.text(field) for field in fields[: MAX_COLUMNS + 1]])
         ends.append(start := record.end)
-        seen += bool(filled(rows[-1]))
+        seen += not is_empty(rows[-1])
         if seen == _SAMPLE_ROWS:
             break
-    if not seen and len(sample) < text.file.size // 8 - 1024:
-        raise text.file.error("starts with very many empty lines. Pass over them with `skip`.")
     if not seen:
         return None
     if not table.has_header:
@@ -160,23 +160,29 @@ def _shape(
     trial: _Trial, table: Table, notices: list[str]
 ) -> tuple[tuple[str, ...], int, frozenset[int]]:
     """The names of the columns, the fields in a row, and which of those are no columns."""
-    head, body = list(table.columns or trial.head), trial.body
-    width = len(head)
-    if table.columns or table.has_header:
-        named = max(index for index, name in enumerate(head, 1) if name.strip())
-        widths = [len(cells) for cells in body if named <= len(cells) <= width]
-        widths += [width + 1 for cells in body if cells[width:] == [""]]
-        width = _commonest([width, *widths] if len(set(widths)) != 1 else widths)
-        if width > len(head):
-            notices.append(
-                f"each row ends in an extra delimiter after {counted(len(head), 'column')}."
-            )
-        head = [*head, ""][:width]
-    rows = [cells for cells in body if len(cells) == width]
-    unused = {at for at, name in enumerate(head) if not (name.strip() or any(r[at] for r in rows))}
-    # With no header, an empty column is still a column.
-    vacant = frozenset(unused if table.columns or table.has_header else ())
-    return numbered([name for at, name in enumerate(head) if at not in vacant]), width, vacant
+    if not (table.columns or table.has_header):
+        return numbered(trial.head), len(trial.head), frozenset()
+    head = table.columns or trial.head
+    named = max((at for at, name in enumerate(head, 1) if name.strip()), default=len(head))
+    votes = Counter(
+        len(cells)
+        for cells in trial.body
+        if named <= len(cells) and cells[len(head) :] in ([], [""])
+    )
+    width = max([len(head), *votes], key=lambda each: votes[each])
+    if width > len(head):
+        notices.append("each row ends in an extra delimiter, which was passed over.")
+    rows = [cells for cells in trial.body if len(cells) == width]
+
+    def is_vacant(at: int) -> bool:
+        if at >= len(head):
+            return True
+        # After the last name, a rare value more likely shows a shifted row than a column.
+        tolerated = len(rows) / 2 if at >= named else 0
+        return not head[at].strip() and sum(bool(cells[at]) for cells in rows) <= tolerated
+
+    vacant = frozenset(filter(is_vacant, range(width)))
+    return numbered([head[at] for at in range(width) if at not in vacant]), width, vacant
 
 
 def _trims(trial: _Trial, table: Table, notices: list[str]) -> bool:
@@ -190,8 +196,3 @@ def _trims(trial: _Trial, table: Table, notices: list[str]) -> bool:
     if any(cell != cell.strip() for cells in trial.body for cell in cells):
         notices.append("kept the spaces around some values. To drop them, state `trim: true`.")
     return False
-
-
-def _commonest(widths: Sequence[int]) -> int:
-    """Of equally common widths, the first."""
-    return Counter(widths).most_common(1)[0][0]

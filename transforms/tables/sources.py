@@ -10,7 +10,8 @@ from ...rules.limits import ARITY
 from ...rules.model import Signed
 from ...rules.printing import printable
 from ...rules.suggest import did_you_mean
-from .extraction import Column, Compiler, Extraction, check_types
+from .compiler import Compiler
+from .extraction import Column, Extraction
 from .finding import Finder
 from .formats import layout_of
 from .header import positions_of, same_name
@@ -53,7 +54,7 @@ def survey(
 def check_queries(job: Job) -> None:
     """Find what is wrong with a job's SQL, as far as that can be told without its tables."""
     for name, table in job.tables.items():
-        check_types(Compiler(table, [q for q in job.facts if q.table == name]).finish(()))
+        Compiler(table, [q for q in job.facts if q.table == name]).finish(()).check_types()
 
 
 @dataclass
@@ -80,7 +81,7 @@ class _Surveyor:
                 (layout, _positions(extraction, table, layout, layouts[0])) for layout in layouts
             ]
             _check_settings(table, layouts)
-            check_types(extraction)
+            extraction.check_types()
             literals = {q.literal: self._arity(q, names, bool(layouts)) for q in queries}
         except InputError as error:
             # A wrong guess may well be the cause.
@@ -134,7 +135,7 @@ def _layouts(
     found: Sequence[TableFile], table: Table, compiler: Compiler
 ) -> tuple[list[Layout], list[str]]:
     """The layouts of the files that hold anything, and each guess once, with where it was made."""
-    named = [column.name for column in compiler.named]
+    named = compiler.named
     needed = [name for name in named if not _is_optional(name, table)]
     layouts, files_by_guess = [], defaultdict(list)
     for file in found:
@@ -145,7 +146,7 @@ def _layouts(
             guesses.append("is empty.")
         for guess in guesses:
             files_by_guess[guess].append(file.name)
-    needs_header = table.has_header and not table.optional
+    needs_header = table.has_header and not table.optional and table.format != "jsonl"
     if needs_header and not layouts and found[0].suffix not in (".jsonl", ".ndjson"):
         raise found[0].error("is empty, and has not even a header.")
     return layouts, [

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...rules.values import PLACES
 from .arrays import NO_TEXT, matching, one_array, respell
 
 _TRAILING_ZEROS = r"(?:(\.[0-9]*[1-9])|\.)0*(Z?)$"
@@ -44,6 +45,20 @@ def text_of(column: pa.Array | pa.ChunkedArray, point: str = ".") -> pa.Array:
         return column.cast(pa.string())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         raise NotAConstantError(f"holds values of type {kind} that are not text") from None
+
+
+def computed_text(values: pa.Array) -> pa.Array:
+    """As `text_of`, but numbers are rounded half to even like those that rules compute."""
+    text = text_of(values)
+    if not (pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)):
+        return text
+    long = matching(text, rf"\.[0-9]{{{PLACES + 1}}}")
+    if not long.any():
+        return text
+    # No float or decimal has more than 38 digits that matter.
+    cut = pc.replace_substring_regex(text.filter(long), r"(\.[0-9]{38})[0-9]+", r"\1")
+    rounded = pc.round(cut.cast(pa.decimal256(76, 38)), PLACES, round_mode="half_to_even")
+    return pc.replace_with_mask(text, long, text_of(rounded))
 
 
 def spell(value: object, point: str = ".") -> str | None:

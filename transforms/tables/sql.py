@@ -58,13 +58,17 @@ class NotSqlError(InputError):
 
 
 class Expression(NamedTuple):
-    """`column` is set if the expression is just that column. `beside_numbers` are the columns
-    that it compares with a number."""
+    """`beside_numbers` are the columns that the expression compares with a number."""
 
     sql: str
+    tree: dict[str, Any]
     columns: tuple[str, ...]
-    column: str | None
     beside_numbers: tuple[str, ...]
+
+    @property
+    def column(self) -> str | None:
+        """The column's name, if the expression is no more than that."""
+        return _column(self.tree)
 
 
 def parse(text: str, place: str) -> Expression:
@@ -78,7 +82,7 @@ def parse(text: str, place: str) -> Expression:
     columns = tuple(dict.fromkeys(filter(None, map(_column, nodes))))
     beside_numbers = tuple(name for node in nodes for name in _compared_with_number(node))
     # The line break ends a comment.
-    return Expression(f"({text}\n)", columns, _column(root), beside_numbers)
+    return Expression(f"({text}\n)", root, columns, beside_numbers)
 
 
 def evaluate(expressions: Sequence[str], rows: pa.Table) -> list[pa.Array]:

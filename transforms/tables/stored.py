@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import gzip
 import io
+import os
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import BinaryIO, NamedTuple, cast
 
 from ...rules.errors import InputError, RunError
@@ -42,6 +43,13 @@ class TableFile:
     size: int
     members: tuple[str, ...] = ()
     gzipped: bool = False
+    # Workers start elsewhere, but messages should give the path as the user did.
+    working_folder: str = field(default_factory=os.getcwd)
+
+    @property
+    def location(self) -> str:
+        path = self.stored.path
+        return os.path.join(self.working_folder, path) if files.is_local(path) else path
 
     @property
     def name(self) -> str:
@@ -80,7 +88,7 @@ class TableFile:
         """The file's content. Nothing is unpacked to disk, so no member's name can do harm."""
         try:
             with ExitStack() as stack:
-                stream = stack.enter_context(files.open_bytes(self.stored.path))
+                stream = stack.enter_context(files.open_bytes(self.location))
                 if not files.is_local(self.stored.path) and hasattr(stream, "raw"):
                     stream = io.BufferedReader(stream.raw, _REMOTE_BUFFER)
                 for member in self.members:

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...config.job import Table
 from ...rules.values import PLACES, WHOLE_DIGITS
 from .arrays import NO_TEXT, Mask, as_mask, empty_as_null, matching, respell
 from .layout import shown
@@ -42,7 +43,12 @@ _TIME_OF_DAY = (
     r"(?i)(?:T|,? +)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?"
     r" ?(?:[AP]M)? ?(?:Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?)?$"
 )
-_PARTIAL_DATE = r"^[12][0-9]{3}(?:[-/]?(?:0[1-9]|1[0-2]))?(?:\.0+)?$"
+_PARTIAL_DATE = (
+    r"(?i)^(?:[12][0-9]{3}(?:[-/]?(?:0[1-9]|1[0-2]))?(?:\.0+)?"
+    r"|(?:0[1-9]|1[0-2]|(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*)"
+    r"[-/ ][12][0-9]{3})$"
+)
+_STATE_ORDER = "State `date_order: dmy`, `mdy` or `ymd`"
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -76,16 +82,17 @@ class Typed(NamedTuple):
         return text.cast(SQL_TYPES[kind]).take(self.indices)
 
 
-def typed(column: pa.Array, kind: str, decimal: str | None, date_order: str | None) -> Typed:
+def typed(column: pa.Array, kind: str, table: Table, semicolons: bool) -> Typed:
+    """`semicolons` says that the file is delimited as files with decimal commas are."""
     coded = column.dictionary_encode()
     cells = empty_as_null(pc.utf8_trim_whitespace(coded.dictionary))
     if kind == "number":
-        spellings = _numbers(cells, decimal)
+        spellings = _numbers(cells, table.decimal, semicolons)
     else:
         # A month or a year alone is no junk, but it settles no day.
         cells = _only(cells, ~matching(cells, _PARTIAL_DATE))
         days = pc.replace_substring_regex(cells, _TIME_OF_DAY, "")
-        spellings = respell(days, as_mask(days.is_valid()), partial(_date, order=date_order))
+        spellings = respell(days, as_mask(days.is_valid()), partial(_date, order=table.date_order))
     junk = pc.and_(cells.is_valid(), spellings.is_null())
     if not junk.true_count:
         return Typed(spellings, coded.indices, 0, None)
@@ -93,12 +100,13 @@ def typed(column: pa.Array, kind: str, decimal: str | None, date_order: str | No
     return Typed(spellings, coded.indices, count, cells.filter(junk)[0].as_py())
 
 
-def _numbers(cells: pa.Array, decimal: str | None) -> pa.Array:
+def _numbers(cells: pa.Array, decimal: str | None, semicolons: bool) -> pa.Array:
     none = np.zeros(len(cells), np.bool_)
     point = none if decimal == "," else matching(cells, _WITH_POINT)
     comma = none if decimal == "." else matching(cells, _WITH_COMMA)
-    # `1.234` is how the rule language spells a number, and is in doubt only beside a `1,5`.
-    doubtful = point & comma & matching(cells, "[.,]" if (comma & ~point).any() else ",")
+    # `1.234` is how the rule language spells a number, so it takes a sign of commas to doubt it.
+    has_commas = (comma & ~point).any() or (semicolons and not (point & ~comma).any())
+    doubtful = point & comma & matching(cells, "[.,]" if has_commas else ",")
     if doubtful.any():
         raise AmbiguousError(
             f"`{shown(cells.filter(doubtful)[0].as_py())}` could have a decimal mark or a "
@@ -126,38 +134,46 @@ def _only(cells: pa.Array, kept: Mask) -> pa.Array:
 @lru_cache(maxsize=1 << 16)
 def _date(cell: str, order: str | None) -> str | None:
     if compact := re.fullmatch(r"([0-9]{8})(?:\.0+)?", cell):
-        digits = compact[1]
-        if digits[0] in "12" and (iso := _day(digits[:4], digits[4:6], digits[6:])):
-            return iso
-        return (
-            _in_order(digits[:2], digits[2:4], digits[4:], order)
-            if order in ("dmy", "mdy")
-            else None
-        )
+        return _compact_date(compact[1], order)
     text = re.sub(r"(?<=[0-9])(?:st|nd|rd|th)\b", "", _WEEKDAY.sub("", cell.lower()))
     text = re.sub(r"^([0-9]+)([a-z]+)([0-9]+)$", r"\1 \2 \3", text)
     parts = _THREE_PARTS.fullmatch(text) if len(text) < 40 else None
     if not parts:
         return None
     first, mark, second, third = parts.groups()
-    if len(first) == 4 and first.isdigit():
-        return _day(first, second, third)
-    if first.isalpha():
-        return _day(third, first, second)
-    if len(third) == 4 and (second.isalpha() or (mark.startswith(".") and order != "mdy")):
-        return _day(third, second, first)
-    if order is not None and not (order == "ymd" and len(third) == 4):
-        return _in_order(
-            first, second, third, "dmy" if second.isalpha() and order == "mdy" else order
-        )
-    orders = ("dmy", "mdy") if len(third) == 4 or second.isalpha() else ("dmy", "mdy", "ymd")
-    readings = {_in_order(first, second, third, each) for each in orders} - {None}
-    if len(readings) > 1 and order is None:
+    orders = _orders(first, mark, second, third, order)
+    readings = sorted(filter(None, {_in_order(first, second, third, each) for each in orders}))
+    if order is None and len(readings) > 1:
+        raise AmbiguousError(f"`{shown(cell)}` could be {' or '.join(readings)}. {_STATE_ORDER}")
+    if order is None and readings and 4 not in (len(first), len(third)):
         raise AmbiguousError(
-            f"`{shown(cell)}` could be {' or '.join(sorted(map(str, readings)))}. "
-            "State the order: `date_order: dmy`, `mdy` or `ymd`"
+            f"`{shown(cell)}` has no century, and would be taken as {readings[0]}. {_STATE_ORDER}"
         )
-    return readings.pop() if len(readings) == 1 else None
+    return readings[0] if len(readings) == 1 else None
+
+
+def _compact_date(digits: str, order: str | None) -> str | None:
+    if digits[0] in "12" and (day := _day(digits[:4], digits[4:6], digits[6:])):
+        return day
+    if order in ("dmy", "mdy"):
+        return _in_order(digits[:2], digits[2:4], digits[4:], order)
+    return None
+
+
+def _orders(first: str, mark: str, second: str, third: str, stated: str | None) -> list[str]:
+    """The orders that a date's form and the setting leave open."""
+    if first.isalpha():
+        return ["mdy"]
+    if len(first) == 4:
+        return ["ymd"]
+    if second.isalpha():
+        return ["ymd" if stated == "ymd" and len(third) < 4 else "dmy"]
+    if len(third) < 4:
+        return [stated] if stated else ["dmy", "mdy", "ymd"]
+    if stated in ("dmy", "mdy"):
+        return [stated]
+    # Where dates are written with points, the day comes first.
+    return ["dmy"] if mark.startswith(".") else ["dmy", "mdy"]
 
 
 def _in_order(first: str, second: str, third: str, order: str) -> str | None:
