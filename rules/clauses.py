@@ -15,7 +15,8 @@ from .arrays import Flags, Ints
 from .model import WILDCARD, Kind, Literal, Term
 from .printing import counted
 
-FACT, STRICT, DEFEASIBLE, DEFEATER = range(4)
+# No theory is written with STATED: a fact, on condition that the relational engine has it as one.
+FACT, STRICT, DEFEASIBLE, DEFEATER, STATED = range(5)
 KINDS = (None, Kind.STRICT, Kind.DEFEASIBLE, Kind.DEFEATER)
 
 # UTF-8 uses neither byte, so no constant can be mistaken for them.

@@ -15,6 +15,7 @@ import numpy as np
 from .arrays import Flags
 from .clauses import DEFEATER, FACT, KINDS
 from .ground.border import Border, whole_program
+from .ground.detaching import detach
 from .ground.lifting import Instance, Lifter, Row
 from .ground.placement import Thresholds, literal_count, place
 from .ground.program import GroundProgram
@@ -42,6 +43,7 @@ class Split:
 def split(theory: Theory, supplied: Mapping[str, int], thresholds: Thresholds = _USUAL) -> Split:
     if theory.variable_free and not supplied:
         return Split((), (), {}, {}, (whole_program(theory),))
+    theory = detach(theory, supplied, max(thresholds.attached, thresholds.inline))
     placement = place(theory, supplied, thresholds)
     border = Border(theory, placement)
     programs = tuple(map(border.program, placement.programs))

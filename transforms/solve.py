@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ..rules import arrays
 from ..rules.arrays import Ints
-from ..rules.clauses import SEPARATOR, Atoms
+from ..rules.clauses import SEPARATOR, STATED, Atoms
 from ..rules.ground.program import GroundProgram
 from ..rules.model import Defeat, Logic, Signed
 from .ground.conditions import Bits, Conclusions, conclude
@@ -44,8 +44,8 @@ def solve(
 
 def _exported(program: GroundProgram, strengths: Bits) -> dict[Signed, pa.Table]:
     atoms, tables = program.atoms, {}
-    for name, arity in program.shared.items():
-        members = np.flatnonzero(atoms.named([name])[atoms.predicate_of])
+    for name, members in program.shared.items():
+        arity = int(atoms.arity_of[members[0]])
         for negated in False, True:
             held = members[strengths[2 * members + negated] != 0]
             arguments = _arguments(atoms, held)
@@ -65,7 +65,10 @@ def _table(arguments: Sequence[pa.Array], strengths: Bits) -> pa.Table:
 
 def _verdicts(program: GroundProgram, conclusions: Conclusions) -> pa.Table:
     atoms, (strengths, refuted) = program.atoms, conclusions
-    reported = np.repeat(program.reported[atoms.predicate_of], 2)
+    clauses, reported = program.clauses, np.repeat(program.reported, 2)
+    # The relational engine reports the facts that it has.
+    stated = (clauses.kinds[clauses.owners] == STATED) & (strengths[clauses.body] != 0)
+    reported[clauses.heads[clauses.owners[stated]]] = False
     literals = np.flatnonzero(reported & (strengths | refuted != 0))
     columns = [
         arrays.take(atoms.predicates, atoms.predicates_in(literals)).cast(pa.string()),

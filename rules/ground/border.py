@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from .. import arrays
 from ..arrays import Flags, Ints
 from ..clauses import Atoms
 from ..model import Kind, Literal
 from ..theory import Theory
+from .detaching import OWN
 from .lifting import Instance
 from .placement import Placement
 from .program import GroundProgram, Link
@@ -18,7 +20,7 @@ def whole_program(theory: Theory) -> GroundProgram:
     """A variable-free theory that has no tables."""
     # The copies leave behind what is cached on the originals, which would be pickled too.
     atoms, clauses = replace(theory.atoms), replace(theory.clauses)
-    return GroundProgram(atoms, clauses, _strata(theory), np.ones(len(atoms.predicates), np.bool_))
+    return GroundProgram(atoms, clauses, _strata(theory), np.ones(len(atoms), np.bool_))
 
 
 class Border:
@@ -30,6 +32,9 @@ class Border:
         atoms, clauses = theory.atoms, theory.clauses
         self.row_levels = placement.levels[atoms.predicates_in(clauses.heads)]
         self._body_levels = placement.levels[atoms.predicates_in(clauses.body)]
+        # What the engine reads by name it also reports, unless the name is hidden.
+        copies = arrays.to_flags(pc.starts_with(atoms.predicates, OWN))
+        self._private = ~placement.relational & (~placement.named | copies)
         self._crosses = self._body_levels != self.row_levels[clauses.owners]
 
     def rename(self, numbers: Ints) -> list[Literal]:
@@ -73,16 +78,16 @@ class Border:
         def link(purpose: str, ids: Ints) -> Link | None:
             return Link(_link_name(purpose, level), local(ids), ids) if len(ids) else None
 
-        reported = ((own & ~placement.named) | folded)[theory.atoms.predicate_of[used]]
+        predicates = theory.atoms.predicate_of[used]
         shared = np.flatnonzero(own & placement.named).tolist()
         return GroundProgram(
             atoms,
             replace(clauses, heads=local(clauses.heads), body=local(clauses.body)),
             strata=_strata(theory)[used],
-            reported=arrays.marked(len(atoms.predicates), atoms.predicate_of[reported]),
+            reported=((own & self._private) | folded)[predicates],
             incoming=link("premise", incoming),
             outgoing=link("export", outgoing),
-            shared={theory.atoms.name(p): int(theory.arity_of_predicate[p]) for p in shared},
+            shared={theory.atoms.name(p): np.flatnonzero(predicates == p) for p in shared},
         )
 
     def _incoming(self, level: int, folded: Flags) -> Ints:
@@ -96,8 +101,7 @@ class Border:
 
     def _relayed(self, literals: Ints) -> Flags:
         """Whether a program settles each literal, and does not export it by name."""
-        hidden = ~self._placement.relational & ~self._placement.named
-        return hidden.take(self._theory.atoms.predicates_in(literals))
+        return self._private.take(self._theory.atoms.predicates_in(literals))
 
 
 def _link_name(purpose: str, level: int) -> str:

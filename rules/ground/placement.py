@@ -17,6 +17,8 @@ class Thresholds:
 
     # Literals in variable-free rules that the engine takes as they are, at a query for each rule.
     inline: int = 32
+    # Literals in the variable-free rules of one component that has first-order rules too.
+    attached: int = 32
     # Predicates that only variable-free rules name, in one recursion with other rules.
     unfolded: int = 4
     # Shapes of body among the variable-free rules of one component, and the length of one.

@@ -26,12 +26,12 @@ class GroundProgram:
     clauses: Clauses
     # For each atom. It is lower for an atom under `not` than for the head of that rule.
     strata: Ints
-    # For each predicate of `atoms`, whether its conclusions are among this program's verdicts.
+    # For each atom, whether its conclusions are among this program's verdicts.
     reported: Flags
     incoming: Link | None = None
     outgoing: Link | None = None
-    # The predicates that first-order rules read by name, with their arities.
-    shared: Mapping[str, int] = field(default_factory=dict)
+    # The predicates that first-order rules read by name, with their atoms.
+    shared: Mapping[str, Ints] = field(default_factory=dict)
 
     @property
     def premises(self) -> str | None:
@@ -47,7 +47,7 @@ class GroundProgram:
     def defines(self, predicate: str) -> bool:
         if Signed(predicate) in self.exports:
             return True
-        return bool((self.atoms.named([predicate]) & self.reported).any())
+        return bool((self.atoms.named([predicate])[self.atoms.predicate_of] & self.reported).any())
 
     def __str__(self) -> str:
         return f"{self.clauses.summary()}, without variables"

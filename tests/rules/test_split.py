@@ -17,11 +17,11 @@ from tests.support.random_theories import first_order, variable_free
 from tests.support.solving import by_tag
 
 THRESHOLDS = {
-    "usual": Thresholds(),
     "inline": Thresholds(inline=10_000),
-    "lifted": Thresholds(inline=0, unfolded=1000, shapes=1000, body=1000),
-    "folded": Thresholds(inline=0, unfolded=0, shapes=1000, body=1000),
-    "conjoined": Thresholds(inline=0, unfolded=0, shapes=0, body=0),
+    "detached": Thresholds(inline=0, attached=0),
+    "lifted": Thresholds(inline=0, attached=10_000, unfolded=1000, shapes=1000, body=1000),
+    "folded": Thresholds(inline=0, attached=10_000, unfolded=0, shapes=1000, body=1000),
+    "conjoined": Thresholds(inline=0, attached=10_000, unfolded=0, shapes=0, body=0),
 }
 ONLY_POTENTIAL = Literal("$potential")
 
@@ -112,13 +112,13 @@ def test_mixed_theories_keep_their_conclusions(name):
         assert_split_is_exact(*mixed(seed), THRESHOLDS[name], list(Defeat)[seed // 2 % 2])
 
 
-@pytest.mark.parametrize("name", ["usual", "conjoined"])
+@pytest.mark.parametrize("name", ["detached", "conjoined"])
 def test_first_order_theories_keep_their_conclusions(name):
     for seed in range(12):
         assert_split_is_exact(first_order(seed), [], THRESHOLDS[name], list(Defeat)[seed % 2])
 
 
-@pytest.mark.parametrize("name", ["usual", "lifted", "conjoined"])
+@pytest.mark.parametrize("name", ["detached", "conjoined"])
 def test_what_classic_logic_accepts_keeps_its_conclusions(name):
     accepted = 0
     for seed in range(45):
@@ -133,7 +133,7 @@ def test_what_classic_logic_accepts_keeps_its_conclusions(name):
 
 
 def contests(atoms, most_rules):
-    random, lines = Random(0), ["f: e(X) => p(X)", "h: e(X), X > 70 => -p(X)"]
+    random, lines = Random(0), ["f: e(X) => p(X)", "h: e(X), X > 70 => -p(X)", "f > h"]
     for atom in range(atoms):
         labels = [f"r{atom}_{n}" for n in range(random.randint(most_rules // 2, most_rules))]
         lines += [f"{label}: => {random.choice(('', '-'))}p({atom})" for label in labels]
@@ -145,9 +145,10 @@ def contests(atoms, most_rules):
 
 @pytest.mark.parametrize("defeat", Defeat)
 @pytest.mark.parametrize(("atoms", "most_rules"), [(150, 6), (2, 90)])
-def test_lifting_keeps_superiority_exact(atoms, most_rules, defeat):
+@pytest.mark.parametrize("name", ["detached", "lifted"])
+def test_superiority_stays_exact(name, atoms, most_rules, defeat):
     facts = [Literal("e", (str(atom),)) for atom in range(0, atoms, 2)]
-    assert_split_is_exact(contests(atoms, most_rules), facts, THRESHOLDS["lifted"], defeat)
+    assert_split_is_exact(contests(atoms, most_rules), facts, THRESHOLDS[name], defeat)
 
 
 def test_a_variable_free_theory_is_one_program_and_nothing_else():
@@ -167,10 +168,13 @@ def test_a_small_first_order_theory_keeps_its_rules():
     [
         ("a0, e(X) => p(X)", "a{m} => a{n}", 1),
         ("e(X) => a0", "a{n} => a{m}", 1),
-        ("e(X) => p(X)", "p({n}) => p({m})", 0),
-        ("e(X) => p(X)", "a{n} => p({n})\np({n}) => b{n}\n=> a{n}", 2),
+        ("e(X) => p(X)", "p({n}) => p({m})", 1),
+        ("p(X), p(Y), e(X) => p(Y)", "p({n}) => p({m})", 0),
+        ("e(X) => p(X)", "r{n}: a{n} => p(1)\ns{n}: b{n} => -p(1)\nr{n} > s{n}", 1),
+        ("p(X) => p(X)", "a{n} => p({n})\np({n}) => b{n}\n=> a{n}", 2),
+        ("e(X) => p(X)", "a{n} => p({n})\np({n}) => b{n}\n=> a{n}", 1),
         ("a0, e(X) => a1000", "a{m} => a{n}", 1),
-        ("e(X) => p(X)", "r{n}: e({n}) => p({n})\ns{n}: e({m}) => -p({n})\nr{n} > s{n}", 0),
+        ("p(X) => p(X)", "r{n}: e({n}) => p({n})\ns{n}: e({m}) => -p({n})\nr{n} > s{n}", 0),
     ],
 )
 def test_the_engine_gets_few_rules_however_many_are_written(fixed, repeated, programs):

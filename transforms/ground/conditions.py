@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...rules import arrays
 from ...rules.arrays import Flags, Ints
-from ...rules.clauses import DEFEATER, FACT, STRICT
+from ...rules.clauses import DEFEATER, FACT, STATED, STRICT
 from ...rules.ground.program import GroundProgram
 from ...rules.model import Defeat, Logic, Tag
 from .circuit import OFF, ON, Circuit, Connectives, Signals
@@ -69,7 +69,7 @@ class _Rules:
         self.clauses = clauses = program.clauses
         self.literals = 2 * len(program.atoms)
         self.negations = clauses.body[clauses.absent]
-        self.strict = (clauses.kinds == FACT) | (clauses.kinds == STRICT)
+        self.strict = np.isin(clauses.kinds, (FACT, STATED, STRICT))
         self.supporting = clauses.kinds != DEFEATER
         self._strata = program.strata.astype(np.int32)
 

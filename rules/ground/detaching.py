@@ -1,0 +1,145 @@
+"""Handing a program the atoms that variable-free rules contest, out of a first-order predicate.
+
+This is possible when no first-order rule takes part in the predicate's recursion. For such a
+predicate p, and each first-order rule f for it:
+
+- `$fires f` holds of the head's arguments where f's body holds.
+- The atoms that are heads of variable-free rules are copied into `$own p`, where `$fires f` stands
+  in for f. Variable-free rules use these copies, so they go in a program, which reports them.
+- p keeps its facts, and f applies to it on the other atoms only.
+- First-order rules read the union of p and `$own p`.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from .. import arrays
+from ..arrays import Flags, Ints
+from ..clauses import FACT, KINDS, STATED
+from ..model import Kind, Literal, Rule, Signed, Variable
+from ..theory import Theory
+from .draft import Draft
+
+OWN = "$own "
+
+
+def detach(theory: Theory, supplied: Iterable[str], threshold: int) -> Theory:
+    """Rewrite each component whose variable-free rules have more literals than `threshold`."""
+    clauses = theory.clauses
+    ground_rules = ~theory.has_variables & (clauses.kinds != FACT)
+    weights = np.diff(clauses.starts) + 1
+    if weights[ground_rules].sum() <= threshold:
+        return theory
+    size, graph = len(theory.atoms.predicates), theory.dependencies
+    heads = theory.atoms.predicates_in(clauses.heads)
+    tabled = theory.atoms.named(supplied)
+    crowded = np.bincount(graph.component_of[heads], weights * ground_rules, size) > threshold
+    first_order_loops = graph.in_cycle & theory.has_variables[clauses.owners]
+    crowded[graph.component_of[graph.users[first_order_loops]]] = False
+    chosen = crowded[graph.component_of] & arrays.marked(size, heads[ground_rules])
+    chosen &= tabled | arrays.marked(size, heads[theory.has_variables])
+    return _Detacher(theory, ground_rules).rewrite(chosen, tabled) if chosen.any() else theory
+
+
+class _Detacher:
+    def __init__(self, theory: Theory, ground_rules: Flags) -> None:
+        self._theory, self._ground_rules = theory, ground_rules
+        self._draft = Draft(theory)
+        self._heads = theory.atoms.predicates_in(theory.clauses.heads)
+        # What each old literal and row has become.
+        self._literals = np.arange(2 * len(theory.atoms))
+        self._rows = arrays.renumbering(~theory.has_variables)
+        self._detached: set[str] = set()
+        self._unions: dict[Signed, str] = {}
+
+    def rewrite(self, chosen: Flags, tabled: Flags) -> Theory:
+        theory, clauses = self._theory, self._theory.clauses
+        predicates = np.flatnonzero(chosen).tolist()
+        self._detached = set(map(theory.atoms.name, predicates))
+        for row, rule in theory.first_order.items():
+            self._rows[row] = self._add_first_order(row, rule)
+        self._draft.rank(self._rows[clauses.winners], self._rows[clauses.losers])
+        for predicate in predicates:
+            self._copy(predicate, bool(tabled[predicate]))
+        heads = np.where(self._ground_rules, self._literals[clauses.heads], clauses.heads)
+        return self._draft.finish(heads, self._literals[clauses.body])
+
+    def _add_first_order(self, row: int, rule: Rule) -> int:
+        """The row of the rule that takes this one's place in the superiority relation."""
+        line, head = int(self._theory.lines[row]), rule.head
+        body, absent = (tuple(map(self._union, each)) for each in (rule.body, rule.absent))
+        rule = replace(rule, body=body, absent=absent)
+        if head.predicate in self._detached:
+            fires = Literal(_fires(row), head.args)
+            self._draft.add_rule(replace(rule, kind=Kind.STRICT, head=fires), line)
+            head = _general(head)
+            taken = Literal(f"$taken {head.predicate}", head.args)
+            rule = Rule(f"{rule.label}'", rule.kind, head, (_general(fires),), (taken,))
+        return self._draft.add_rule(rule, line)
+
+    def _union(self, literal: Literal) -> Literal:
+        """The literal as a first-order body reads it. A union has no opposite, so no conflict."""
+        if literal.predicate not in self._detached:
+            return literal
+        if literal.signed not in self._unions:
+            union = self._unions[literal.signed] = f"$all {literal.signed}"
+            for source in literal.predicate, OWN + literal.predicate:
+                part = _general(literal)._replace(predicate=source)
+                rule = Rule(f"all {part.signed}", Kind.STRICT, Literal(union, part.args), (part,))
+                self._draft.add_rule(rule, line=0)
+        return Literal(self._unions[literal.signed], literal.args)
+
+    def _copy(self, predicate: int, tabled: bool) -> None:
+        theory, clauses, draft = self._theory, self._theory.clauses, self._draft
+        name, arity = theory.atoms.name(predicate), int(theory.arity_of_predicate[predicate])
+        rows = self._heads == predicate
+        atoms = np.unique(clauses.heads[rows & self._ground_rules] >> 1)
+        keys = arrays.take(theory.atoms.keys, atoms)
+        copies = draft.add_atoms(OWN + name, arity, keys)
+        self._literals[2 * atoms], self._literals[2 * atoms + 1] = copies, copies + 1
+
+        stated = np.concatenate([2 * atoms, 2 * atoms + 1])
+        if not tabled:
+            stated = np.intersect1d(stated, clauses.heads[clauses.kinds == FACT])
+        draft.add_implications(STATED, stated, self._literals[stated])
+
+        def alike(other: str) -> Ints:
+            renamed = pc.binary_replace_slice(keys, 0, len(name.encode()), other.encode())
+            return draft.add_atoms(other, arity, renamed)
+
+        stand_ins = {}
+        for row in np.flatnonzero(rows & theory.has_variables).tolist():
+            rule = theory.first_order[row]
+            heads = copies + rule.head.negated
+            stand_ins[row] = draft.add_implications(
+                KINDS.index(rule.kind), alike(_fires(row)), heads
+            )
+        if stand_ins:
+            draft.add_facts(alike(f"$taken {name}"))
+        self._rank(stand_ins, atoms, rows & self._ground_rules)
+
+    def _rank(self, stand_ins: dict[int, Ints], atoms: Ints, ground_rules: Flags) -> None:
+        """Give the rules that stand in for each first-order one, on `atoms`, its priorities."""
+        clauses = self._theory.clauses
+        place_of = np.searchsorted(atoms, clauses.heads >> 1)
+        for row, instances in stand_ins.items():
+            below, above = (
+                clauses.losers[clauses.winners == row],
+                clauses.winners[clauses.losers == row],
+            )
+            weaker, stronger = below[ground_rules[below]], above[ground_rules[above]]
+            self._draft.rank(instances[place_of[weaker]], self._rows[weaker])
+            self._draft.rank(self._rows[stronger], instances[place_of[stronger]])
+            for loser in stand_ins.keys() & below.tolist():
+                self._draft.rank(instances, stand_ins[loser])
+
+
+def _fires(row: int) -> str:
+    return f"$fires{row}"
+
+
+def _general(literal: Literal) -> Literal:
+    return literal._replace(args=tuple(Variable(f"X{n + 1}") for n in range(len(literal.args))))
