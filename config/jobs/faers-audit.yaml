@@ -19,7 +19,7 @@ bad_rows: skip
 
 tables:
   demo:
-    <<: &layout {delimiter: "$", quote: none}
+    <<: &layout {delimiter: "$", quote: none, trim: false}
     path: "**/DEMO*.txt"
     aliases:
       primaryid: [isr]

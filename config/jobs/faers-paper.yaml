@@ -10,7 +10,7 @@ bad_rows: skip
 
 tables:
   demo:
-    <<: &layout {delimiter: "$", quote: none}
+    <<: &layout {delimiter: "$", quote: none, trim: false}
     path: "**/DEMO*.txt"
     aliases: {primaryid: [isr], i_f_code: [i_f_cod], sex: [gndr_cod]}
   drug:
