@@ -3,8 +3,11 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 
-from ...config.profile import Profile
-from .options import file_system_options, parse_options
+from apache_beam.options.pipeline_options import PortableOptions, StandardOptions
+
+from ...config.profile import Engine, Profile, engine_named, load_profile
+from ...rules.errors import InputError
+from .options import Options, check_options, file_system_options, parse_options
 from .runner import Runner
 
 __all__ = ["Runner", "open_runner"]
@@ -16,8 +19,49 @@ def open_runner(profile: Profile, beam_args: Sequence[str] = ()) -> Iterator[Run
 
     Open it before touching any input: Beam's file systems take their endpoints from it.
     """
+    options = parse_options([*profile.beam_args, *beam_args])
+    engine = _chosen_engine(profile.engine, options)
+    if engine != profile.engine:
+        options = parse_options([*load_profile(engine).beam_args, *options._flags])
+    options.view_as(StandardOptions).runner = None
+    with file_system_options(options), closing(_new_runner(engine, options)) as runner:
+        yield runner
+
+
+def _chosen_engine(engine: Engine, options: Options) -> Engine:
+    """Beam's own `--runner` may stand in for the default, but not contradict a choice."""
+    standard = options.view_as(StandardOptions)
+    if standard.streaming:
+        raise InputError("--streaming cannot be used: a run reads its tables once, and ends")
+    has_server = options.view_as(PortableOptions).job_endpoint
+    if not standard.runner or (standard.runner == "PortableRunner" and has_server):
+        return engine
+    named = engine_named(standard.runner)
+    if named is None or engine not in (Engine.LOCAL, named):
+        raise InputError(
+            f"the Beam option --runner={standard.runner} does not fit the runner `{engine}`."
+            f" Choose one of {', '.join(Engine)} before the `--`"
+        )
+    return named
+
+
+def _new_runner(engine: Engine, options: Options) -> Runner:
+    # Each engine's modules are imported only when it is chosen.
+    if options.view_as(PortableOptions).job_endpoint:
+        from .portable import JobServerRunner
+
+        return JobServerRunner(options, None)
+    if engine in (Engine.SPARK, Engine.FLINK):
+        from .flink import Flink
+        from .portable import JobServerRunner
+        from .spark import Spark
+
+        return JobServerRunner(options, (Spark if engine is Engine.SPARK else Flink)(options))
+    check_options(options._flags)
+    if engine is Engine.DATAFLOW:
+        from .dataflow import CloudRunner
+
+        return CloudRunner(options)
     from .local import LocalRunner
 
-    options = parse_options([*profile.beam_args, *beam_args])
-    with file_system_options(options), closing(LocalRunner(options)) as runner:
-        yield runner
+    return LocalRunner(options)

@@ -1,4 +1,4 @@
-"""From a failed job to one short message."""
+"""From a failed job, or a server's log, to one short message."""
 
 import re
 from collections.abc import Iterator
@@ -6,7 +6,21 @@ from contextlib import contextmanager
 
 from ...rules.errors import InputError, RunError
 
+LONGEST_CAUSE = 500
+
 _STEP = re.compile(r" \[while running '.*'\]", re.DOTALL)
+_COLOUR = re.compile("\x1b\\[[0-9;]*m")
+_TRACEBACK = "Traceback (most recent call last):"
+# The first line after a traceback's frames that is not indented, up to Java's own frames.
+_RAISED = re.compile(
+    r"^(?:[\w.]+\.)?(\w+)(?:: (.*?))?\s*(?=^\s+at [\w.$/<>]+\(|\Z)", re.MULTILINE | re.DOTALL
+)
+_JAVA_CAUSE = re.compile(r"^(?:Caused by:|Exception in thread \S+) (.+)", re.MULTILINE)
+_ERROR_LINE = re.compile(r"^(?:\[ERROR\] |Error: )(.+)", re.MULTILINE)
+
+
+class EngineError(RunError):
+    """The engine failed, and not the job's own code, so another attempt may succeed."""
 
 
 @contextmanager
@@ -19,7 +33,44 @@ def explained() -> Iterator[None]:
         kind = InputError if isinstance(error, InputError) else RunError
         raise kind(_STEP.sub("", str(error))) from error
     except Exception as error:
-        cause = _STEP.sub("", str(error))
-        if type(error) is not RuntimeError:
-            cause = f"{type(error).__name__}: {cause}"
-        raise RunError(f"the job failed: {cause}") from error
+        raise _failure(type(error).__name__, str(error)) from error
+
+
+def remote_failure(report: str) -> Exception:
+    """The error for an engine's report, which may quote the traceback of a Python worker."""
+    raised = _last_raised(report)
+    if raised and "Multiplexer hanging up" not in report:
+        return _failure(*raised)
+    return EngineError(f"the job failed: {cause_in(report) or 'the engine gave no reason'}")
+
+
+def cause_in(output: str) -> str:
+    """The most telling line of what Java, Maven or Python printed."""
+    output = _COLOUR.sub("", output)
+    if raised := _last_raised(output):
+        return ": ".join(raised)[:LONGEST_CAUSE]
+    lines = (
+        _JAVA_CAUSE.findall(output)
+        or _ERROR_LINE.findall(output)[:1]
+        or re.findall(r"^\S.*", output, re.MULTILINE)
+    )
+    return lines[-1].strip()[:LONGEST_CAUSE] if lines else ""
+
+
+def _last_raised(output: str) -> tuple[str, str] | None:
+    _, traceback, frames = output.rpartition(_TRACEBACK)
+    raised = _RAISED.search(frames) if traceback else None
+    return (raised[1], raised[2] or "") if raised else None
+
+
+def _failure(kind: str, message: str) -> Exception:
+    message = _STEP.sub("", message)
+    if kind == InputError.__name__:
+        return InputError(message)
+    if kind == RunError.__name__:
+        return RunError(message)
+    # Beam wraps in a RuntimeError what it cannot copy, and puts the first kind in the message.
+    cause = message if kind == "RuntimeError" else f"{kind}: {message}".removesuffix(": ")
+    if "No space left on device" in cause:
+        return RunError(f"a disk is full; free some space or choose another --work-dir ({cause})")
+    return RunError(f"the job failed: {cause[:LONGEST_CAUSE]}")

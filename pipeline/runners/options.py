@@ -28,6 +28,20 @@ class Options(PipelineOptions):
         vars(view).update(vars(parsed), _all_options=self._all_options)
         return view
 
+    @staticmethod
+    def _warn_on_unknown_options(*_: object) -> None:
+        """`check_options` has been through them, and knew the engine's options too."""
+
+
+class ClusterOptions(PipelineOptions):
+    @classmethod
+    def _add_argparse_args(cls, parser: Any) -> None:
+        parser.add_argument(
+            "--jars_on_cluster",
+            action="store_true",
+            help="Beam's jars are on the class path of Spark or Flink already, so send none.",
+        )
+
 
 @lru_cache(maxsize=256)
 def _parsed_view(cls: type[PipelineOptions], flags: tuple[str, ...]) -> PipelineOptions:
@@ -35,7 +49,8 @@ def _parsed_view(cls: type[PipelineOptions], flags: tuple[str, ...]) -> Pipeline
 
 
 def parse_options(args: Sequence[str]) -> Options:
-    check_options(args)
+    """Values are checked here, and names by `check_options`, once the engine's own are known."""
+    _parser().parse_known_args(list(args))
     return Options(list(args))
 
 

@@ -1,0 +1,1 @@
+"""Standalone Spark and Flink clusters on loopback: a master and two workers."""
