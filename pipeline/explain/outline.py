@@ -52,9 +52,9 @@ class _Layout:
         for item in items[: self._most]:
             if isinstance(item, Claim):
                 yield from self._claim(item, depth)
-            elif item.role is not Role.DESCRIPTION or item.text not in self._described:
-                if item.role is Role.DESCRIPTION:
-                    self._described.add(item.text)
+            elif item.describes not in self._described:
+                if item.describes:
+                    self._described.add(item.describes)
                 yield Line(depth, *item[:3])
                 yield from self._items(item.below, depth + 1)
         if self._most is not None and len(items) > self._most:
@@ -62,7 +62,7 @@ class _Layout:
 
     def _claim(self, claim: Claim, depth: int) -> Iterator[Line]:
         step = self._steps[claim]
-        role, text, note, _ = headline(step)
+        role, text, note = headline(step)[:3]
         if not (step.support or step.gaps or step.attacks or step.opposite):
             self.seen.add(claim)
         elif claim in self._above:

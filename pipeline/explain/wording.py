@@ -50,6 +50,8 @@ class Remark(NamedTuple):
     text: str
     note: str = ""
     below: Sequence["Remark | Claim"] = ()
+    # The label of the rule that a description belongs to.
+    describes: str = ""
 
 
 def headline(step: Step) -> Remark:
@@ -167,7 +169,7 @@ def _is_computable(test: Comparison | Assignment, binding: values.Binding) -> bo
 
 def _lack(literal: Literal, tag: Tag) -> str:
     if any(isinstance(arg, Variable) for arg in literal.args):
-        return f"nothing like {format_literal(literal)} holds"
+        return f"nothing matches {format_literal(literal)}"
     return f"{format_literal(literal)} {_LACKS[tag]}"
 
 
@@ -188,7 +190,8 @@ def _rule(rule: Rule) -> str:
 
 def _description(rule: Rule) -> Iterator[Remark]:
     if rule.description:
-        yield Remark(Role.DESCRIPTION, printable(" ".join(rule.description.split())))
+        text = printable(" ".join(rule.description.split()))
+        yield Remark(Role.DESCRIPTION, text, describes=rule.label)
 
 
 def _source(source: Source) -> str:

@@ -112,7 +112,7 @@ def test_a_failure_is_followed_through_unbound_arguments(tmp_path):
         delay(I, D), D > 15 => late(I)
     """
     explanation = explained(text, dict.fromkeys(parse(text).facts, DEFINITE), "late(7)", tmp_path)
-    assert "nothing like delay(7,_) holds" in str(explanation)
+    assert "nothing matches delay(7,_)" in str(explanation)
     assert 'cannot be worked out  (A = soon, B = "2020-01-01")' in str(explanation)
 
 
