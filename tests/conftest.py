@@ -6,6 +6,16 @@ import pytest
 from defeasible.run.cli import invoke
 
 
+def pytest_addoption(parser):
+    parser.addoption("--clusters", action="store_true", help="add Spark, Flink, S3 and Dataflow")
+
+
+def pytest_ignore_collect(collection_path, config):
+    if collection_path == Path(__file__).with_name("clusters") and not config.option.clusters:
+        return True
+    return None
+
+
 class Finished(NamedTuple):
     status: int
     out: str
