@@ -1,5 +1,6 @@
 """`Reason`: all three tiers as one transform in a user's own pipeline."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from math import inf
@@ -32,6 +33,9 @@ DEFAULT_BUCKETS = 16
 
 def conclusions(element: Element, outputs: Mapping[str, str]) -> Iterator[object]:
     _, block = element
+    if Note.FAILURES.topic_of(block):
+        _, rows = json.loads(block.content().to_pybytes())
+        beam.metrics.Metrics.counter("defeasible", "failed_comparisons").inc(rows)
     if output := outputs.get(Note.CONCLUSIONS.topic_of(block) or ""):
         yield beam.pvalue.TaggedOutput(output, decode([block]))
 
