@@ -3,7 +3,7 @@
 Usage: python -m defeasible.run.synthetic REPORTS FOLDER [--seed N]
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import click
@@ -29,6 +29,7 @@ _COLUMNS = {
     "RPSR": "rpsr_cod",
     "THER": "dsg_drug_seq start_dt end_dt dur dur_cod",
 }
+ALL_TABLES = (*_COLUMNS, "DELETE")
 _FIRST_CASE = 90_000_000
 _FIRST_YEAR = 2020
 
@@ -53,7 +54,7 @@ class _Quarter:
         self._filed = self._start + self._random.integers(0, 90, reports).astype("timedelta64[D]")
         self._filed = self._filed[np.lexsort((self._filed, case))]
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path, tables: Collection[str]) -> None:
         reports = np.arange(len(self._cases))
         with_drug = self._owners(self._random.geometric(0.35, len(reports)))
         is_serious = self._is("EXP") & self._chance(len(reports), 0.98)
@@ -68,6 +69,8 @@ class _Quarter:
             ("REAC", self._owners(self._random.geometric(0.4, len(reports))), self._reac, 1),
             ("RPSR", self._owners(sources.astype(np.int64)), self._rpsr, 1),
         ):
+            if table not in tables:
+                continue
             ids = {"primaryid": self._cases * 10 + self._versions, "caseid": self._cases}
             columns = {name: _texts(values[owners]) for name, values in ids.items()}
             columns |= fill(owners)
@@ -75,8 +78,9 @@ class _Quarter:
             rows = pc.binary_join_element_wise(*(columns.get(name, "") for name in names), "$")
             kept = rows.filter(self._chance(len(rows), share))
             _write_lines(folder / f"{table}{self.name}.txt", "$".join(names), kept)
-        deleted = self._cases[self._chance(len(reports), 0.01)]
-        _write_lines(folder / f"DELETE{self.name}.txt", " ", _texts(deleted))
+        if "DELETE" in tables:
+            deleted = self._cases[self._chance(len(reports), 0.01)]
+            _write_lines(folder / f"DELETE{self.name}.txt", " ", _texts(deleted))
 
     def _demo(self, reports: _Ints) -> _Columns:
         size = len(reports)
@@ -172,11 +176,18 @@ class _Quarter:
         return _join(prefix, _texts(self._random.integers(1, most + 1, size)))
 
 
-def write_quarters(folder: Path, reports: int, seed: int = 0) -> None:
-    """Write the seven tables and a deleted list for each quarter that `reports` need."""
+def write_quarters(
+    folder: Path,
+    reports: int,
+    seed: int = 0,
+    *,
+    tables: Collection[str] = ALL_TABLES,
+    first_quarter: int = 0,
+) -> None:
+    """Write the tables for each quarter that `reports` need. No two quarters share an id."""
     folder.mkdir(parents=True, exist_ok=True)
-    for index, start in enumerate(range(0, reports, REPORTS_PER_QUARTER)):
-        _Quarter(index, min(REPORTS_PER_QUARTER, reports - start), seed).write(folder)
+    for index, start in enumerate(range(0, reports, REPORTS_PER_QUARTER), first_quarter):
+        _Quarter(index, min(REPORTS_PER_QUARTER, reports - start), seed).write(folder, tables)
 
 
 def _ranks(ordered: _Ints) -> _Ints:
