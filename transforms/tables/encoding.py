@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
 
@@ -23,6 +24,9 @@ _MARKS = {
 _ONE_BYTE = ("cp125", "cp437", "cp850", "iso8859", "koi8", "mac-")
 # Windows gives the five bytes that its code page leaves undefined their Latin-1 meaning.
 _WINDOWS = "".join(bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256))
+_STRAY_BYTES = {0xDC00 + code: _WINDOWS[code] for code in range(0x80, 0x100)}
+# An accent or a curly quote in UTF-8 is nonsense in Windows-1252, so its line mixes the two.
+_SURELY_UTF8 = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 _VALID_UTF8 = (
     r"^(?:[\x00-\x7f]|[\xc2-\xdf][\x80-\xbf]"
     r"|(?:\xe0[\xa0-\xbf]|[\xe1-\xec\xee\xef][\x80-\xbf]|\xed[\x80-\x9f])[\x80-\xbf]"
@@ -102,6 +106,8 @@ class Encoding:
         return pc.replace_with_mask(lines, changing, pa.array(decoded, pa.binary()))
 
     def _from_one_byte(self, data: bytes) -> str:
+        if self.name is None and _SURELY_UTF8.search(data):
+            return data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
         if self.name is None or self.name == "cp1252":
             return codecs.charmap_decode(data, "strict", _WINDOWS)[0]
         return data.decode(self.name, "replace")

@@ -61,14 +61,12 @@ def find_header(rows: Sequence[Cells], needed: Cells, table: Table) -> int:
     for index in candidates:
         if holds_all(rows[index], needed, table):
             return index
-    if all(len(rows[index]) == 1 for index in present):
-        return next(
-            (index for index in candidates[1:2] if _is_below_prose(rows, index)), present[0]
-        )
+    one_column = all(len(rows[index]) == 1 for index in present)
+    is_header = _heads_one_column if one_column else _heads_columns
     for count, index in enumerate(candidates[1:], 1):
         above = [rows[at] for at in present[:count]]
         below = [rows[at] for at in present[count + 1 :]]
-        if _is_below_titles(rows[index], above, below, after_gap=is_empty(rows[index - 1])):
+        if is_header(rows[index], above, below, _is_set_apart(rows, present[count - 1])):
             return index
     return present[0]
 
@@ -89,28 +87,45 @@ def header_notices(rows: Sequence[Cells], index: int, needed: Cells, table: Tabl
     return []
 
 
-def _is_below_prose(rows: Sequence[Cells], index: int) -> bool:
-    """In a table of one column, only a sentence that is set apart can be told from a header."""
-    if not _is_set_apart(rows, index - 2) or _has_data(rows[index]):
+def padding_notices(rows: Sequence[Cells]) -> list[str]:
+    if any(cell != cell.strip() for cells in rows if not is_empty(cells) for cell in cells):
+        return ["kept the spaces around some values. To drop them, state `trim: true`."]
+    return []
+
+
+def _heads_one_column(
+    header: Cells, above: Sequence[Cells], below: Sequence[Cells], after_gap: bool
+) -> bool:
+    """Any line could be a row of such a table, so the signs of a title must be strong."""
+    if _has_data(header) or header[0].startswith("# ") or not below:
         return False
-    return len(rows[index - 2][0].split()) > 2 >= len(rows[index][0].split())
+    if all(cells[0].startswith("# ") for cells in above):
+        return True
+    prose = all(len(cells[0].split()) > len(header[0].split()) for cells in above)
+    heads_numbers = len(above) == 1 and all(map(_has_data, below))
+    return prose + heads_numbers + after_gap >= 2
 
 
-def _is_below_titles(
+def _heads_columns(
     header: Cells, above: Sequence[Cells], below: Sequence[Cells], after_gap: bool
 ) -> bool:
     titles = all(len(filled(cells)) == 1 or cells[0].startswith("# ") for cells in above)
-    if not (titles or after_gap):
+    if not (titles or after_gap or len(above) == 1):
         return False
-    names = filled(header)
-    if len(names) < 2 or (below and all(len(cells) < len(header) for cells in below)):
+    names, as_wide = filled(header), sum(len(cells) >= len(header) for cells in below)
+    if len(names) < 2 or (2 * as_wide <= len(below) if below else not after_gap):
         return False
-    if not titles:
-        narrower = all(len(filled(cells)) < len(names) for cells in above)
-        return narrower and len(names) == len(header) and not _has_data(names)
-    # Years may head columns, but then something else must show that the rows above are titles.
-    padded = all(len(cells) == len(header) > 2 for cells in above)
-    return not _has_data(names[:1] if padded or after_gap else names)
+    if len(above[-1]) == len(header) and len(filled(above[-1][1:])) == len(header) - 1:
+        # That is a header too, as data frames write it above an unnamed index.
+        return titles and after_gap
+    if titles:
+        # Years may head columns, but then something else must show that these are titles.
+        padded = all(len(cells) == len(header) > 2 for cells in above)
+        return not _has_data(names[:1] if padded or after_gap else names)
+    most = max(len(filled(cells)) for cells in above)
+    names_groups = len(above[0]) == len(header) >= 2 * most
+    is_complete = len(names) == len(header) and not _has_data(names)
+    return is_complete and (names_groups or (after_gap and most < len(names)))
 
 
 def _has_data(cells: Cells) -> bool:
@@ -118,9 +133,9 @@ def _has_data(cells: Cells) -> bool:
 
 
 def _is_set_apart(rows: Sequence[Cells], index: int) -> bool:
-    """Whether one empty row follows this one, in a file that is not simply double-spaced."""
-    gaps = [not filled(cells) for cells in rows[index + 1 : index + 4]]
-    return index >= 0 and gaps == [True, False, False]
+    """Whether empty rows follow this one, in a file that is not simply double-spaced."""
+    gaps = "".join("_" if is_empty(cells) else "x" for cells in rows[index + 1 : index + 9])
+    return re.match("_+x(x|$)", gaps) is not None
 
 
 def _folded(name: str) -> str:

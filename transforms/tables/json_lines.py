@@ -1,6 +1,6 @@
 """Reading JSON Lines: one object on each line, whose keys are the columns.
 
-Arrow parses a chunk in which each key keeps the type that it had in the sample. Any other chunk is
+Arrow parses a chunk in which each key keeps the type that it had in the sample. What it refuses is
 parsed line by line.
 """
 
@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from ...config.job import Table
-from .arrays import empty_as_null, matching, pieces_of
+from .arrays import empty_as_null, joined, matching, pieces_of
 from .header import positions_of
 from .layout import BadRow, Block, Pick, Span, shown
 from .lines import MAX_RECORD, TOO_LONG, OneLineRecords, TextFile, line_offsets
@@ -26,6 +26,8 @@ from .spelling import NotAConstantError, spell, text_of
 from .stored import TableFile
 
 _SAMPLE_LINES = 1_000
+# A chunk that Arrow refuses is offered again in pieces, most of which it will take.
+_RETRY_LINES = 1_000
 _ARROW_TYPES = {str: "string", Decimal: "int64", float: "double", bool: "bool"}
 _ONE_OBJECT = r"^[ \t]*\{[^\r\n]*\}\s*$"
 # Arrow's parser recurses, and a line of very many brackets would overflow the stack.
@@ -83,25 +85,29 @@ class JsonLines:
         self, picks: Sequence[Pick], data: bytes, end: int, more: bool
     ) -> Generator[Block | BadRow, None, int]:
         lines = pieces_of(data, line_offsets(data, end))
-        if (columns := self._if_clean(picks, data, end, lines)) is not None:
+        if (columns := self._if_clean(picks, lines)) is not None:
             yield Block(columns, len(lines))
-        else:
-            yield from self._sift(picks, lines.to_pylist())
+            return end
+        for start in range(0, len(lines), _RETRY_LINES):
+            some = lines[start : start + _RETRY_LINES]
+            if (columns := self._if_clean(picks, some)) is not None:
+                yield Block(columns, len(some))
+            else:
+                yield from self._sift(picks, some.to_pylist())
         return end
 
-    def _if_clean(
-        self, picks: Sequence[Pick], data: bytes, end: int, lines: pa.Array
-    ) -> list[pa.Array] | None:
+    def _if_clean(self, picks: Sequence[Pick], lines: pa.Array) -> list[pa.Array] | None:
+        data = joined(lines).to_pybytes()
         objects = matching(lines, _ONE_OBJECT)
-        if end > MAX_RECORD or not self.text.encoding.is_ready(data, end):
+        if len(data) > MAX_RECORD or not self.text.encoding.is_ready(data, len(data)):
             return None
-        if not (objects | matching(lines, r"^\s*$")).all() or _may_be_deep(lines):
+        if not matching(lines.filter(~objects), r"^\s*$").all() or _may_be_deep(lines):
             return None
         schema = pa.schema({self.names[p.position]: self.types[p.position] for p in picks})
         try:
             table = pyarrow.json.read_json(
-                pa.BufferReader(pa.py_buffer(data)[:end]),
-                pyarrow.json.ReadOptions(use_threads=False, block_size=end + 1),
+                pa.BufferReader(data),
+                pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
                 pyarrow.json.ParseOptions(
                     schema, unexpected_field_behavior="error" if self.closed else "ignore"
                 ),
@@ -148,7 +154,7 @@ class JsonLines:
 
 def _object(line: str) -> dict[str, Any]:
     try:
-        row = json.loads(line, parse_int=Decimal, object_pairs_hook=_without_repeats)
+        row = _DECODER.decode(line)
     except json.JSONDecodeError as error:
         raise ValueError(f"the line is not valid JSON at column {error.colno}") from None
     except RecursionError:
@@ -164,6 +170,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     for key, value in pairs:
         row[key] = [row[key], value] if key in row else value
     return row
+
+
+_DECODER = json.JSONDecoder(parse_int=Decimal, object_pairs_hook=_without_repeats)
 
 
 def _note_keys(kinds: dict[str, type], lines: Iterator[str]) -> None:

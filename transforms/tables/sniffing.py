@@ -15,7 +15,16 @@ from ...config.job import Table
 from ...config.job_tables import DELIMITERS
 from .delimited import Delimited
 from .dialect import Dialect
-from .header import MAX_COLUMNS, Cells, find_header, header_notices, holds_all, is_empty, numbered
+from .header import (
+    MAX_COLUMNS,
+    Cells,
+    find_header,
+    header_notices,
+    holds_all,
+    is_empty,
+    numbered,
+    padding_notices,
+)
 from .lines import LINE_END, TextFile, count_lines
 
 _SAMPLE_ROWS = 100
@@ -188,11 +197,10 @@ def _shape(
 def _trims(trial: _Trial, table: Table, notices: list[str]) -> bool:
     if table.trim is not None:
         return table.trim
-    rows = [trial.head, *trial.body] if trial.header >= 0 else trial.body
-    later = [cell for cells in rows for cell in cells[1:] if cell]
-    if trial.body and later and all(cell[0] == " " for cell in later) and trial.header >= 0:
+    later = [cell for cells in trial.body for cell in cells[1:] if cell]
+    spaced_header = len(trial.head) > 1 and all(name.startswith(" ") for name in trial.head[1:])
+    if spaced_header and 2 * sum(cell[0] == " " for cell in later) > len(later):
         notices.append("dropped the spaces around values. To keep them, state `trim: false`.")
         return True
-    if any(cell != cell.strip() for cells in trial.body for cell in cells):
-        notices.append("kept the spaces around some values. To drop them, state `trim: true`.")
+    notices += padding_notices(trial.body)
     return False

@@ -39,6 +39,10 @@ _WITH_COMMA = (
     + _EXPONENT
 )
 
+# Full-width digits, and the two ways in which accounts write a negative number.
+_UNUSUAL_NUMBER = "[\uff10-\uff19]|[-)]$"
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}
+
 _TIME_OF_DAY = (
     r"(?i)(?:T|,? +)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?"
     r" ?(?:[AP]M)? ?(?:Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?)?$"
@@ -101,6 +105,7 @@ def typed(column: pa.Array, kind: str, table: Table, semicolons: bool) -> Typed:
 
 
 def _numbers(cells: pa.Array, decimal: str | None, semicolons: bool) -> pa.Array:
+    cells = respell(cells, matching(cells, _UNUSUAL_NUMBER), _usual_number)
     none = np.zeros(len(cells), np.bool_)
     point = none if decimal == "," else matching(cells, _WITH_POINT)
     comma = none if decimal == "." else matching(cells, _WITH_COMMA)
@@ -116,6 +121,12 @@ def _numbers(cells: pa.Array, decimal: str | None, semicolons: bool) -> pa.Array
     if not (point & matching(cells, _CANONICAL_NUMBER))[point | comma].all():
         numbers = _normal_numbers(numbers, comma & ~point)
     return _only(numbers, ~matching(numbers, f"^-?[0-9]{{{WHOLE_DIGITS + 1}}}"))
+
+
+def _usual_number(cell: str) -> str:
+    cell = cell.translate(_FULL_WIDTH)
+    negative = re.fullmatch(r"\((.*)\)|(.*)-", cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell
 
 
 def _normal_numbers(numbers: pa.Array, comma: Mask) -> pa.Array:

@@ -17,7 +17,7 @@ import pyarrow as pa
 from ...config.job import Table
 from ...rules.errors import InputError
 from ...rules.suggest import did_you_mean
-from .header import Cells, filled, find_header, header_notices, numbered
+from .header import Cells, filled, find_header, header_notices, holds_all, numbered, padding_notices
 from .layout import BadRow, Block, Pick, Span, shown
 from .spelling import spell
 from .stored import TableFile
@@ -51,6 +51,7 @@ class Workbook:
         titles = [title for title, rows in samples.items() if any(map(filled, rows))]
         if not titles:
             return None
+        titles.sort(key=lambda title: not any(holds_all(c, needed, table) for c in samples[title]))
         if len(titles) > 1:
             notices.append(f"read only the sheet `{shown(titles[0])}`. For another, state `sheet`.")
         rows, header, head = samples[titles[0]], -1, []
@@ -58,6 +59,8 @@ class Workbook:
             header = find_header(rows, needed, table)
             notices += header_notices(rows, header, needed, table)
             head = list(rows[header])
+        if table.trim is None:
+            notices += padding_notices(rows[header + 1 :])
         used = sorted({at for cells in rows[max(header, 0) :] for at, c in enumerate(cells) if c})
         if not table.has_header:
             used = list(

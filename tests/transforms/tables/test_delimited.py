@@ -99,6 +99,14 @@ def test_text_stays_text(tmp_path):
         ("Sales,,\nland,2019,2020\nx,1,2\n", [("x", "1", "2")]),
         ('a$b\n1$"VITAMINS" (NOS)\n2$"x\n', [("1", '"VITAMINS" (NOS)'), ("2", '"x')]),
         ("a,b\n", []),
+        ("Staff list\n\nname\nann\nbob\n", [("ann",), ("bob",)]),
+        ("# From: x\n# On: y\nname\nann\n", [("ann",)]),
+        ("name\n\nann\nbob\n", [("ann",), ("bob",)]),
+        ("first name\nann\nbob\n", [("ann",), ("bob",)]),
+        ("name\nann\nbob|by\n", [("ann",), ("bob|by",)]),
+        (",name\nx,ann\ny,bob\n", [("x", "ann"), ("y", "bob")]),
+        ("Who,,What,\na,b,c,d\n1,2,3,4\n", [("1", "2", "3", "4")]),
+        (b"a,b\nZo\xc3\xab,Caf\xe9\n\x93CAF\xc9\x94,x\n", [("Zoë", "Café"), ("“CAFÉ”", "x")]),
     ],
 )
 def test_text_that_looks_like_structure(tmp_path, content, rows):

@@ -221,6 +221,8 @@ def test_a_sheet_is_chosen_by_name_or_reported(tmp_path):
     loaded = load_content(tmp_path, content, "t.xlsx")
     assert loaded.rows == [("1",)]
     assert "read only the sheet `First`" in loaded.messages
+    notes_first = workbook(Notes=[["Read me"]], Data=[["a"], [3]])
+    assert load_content(tmp_path, notes_first, "t.xlsx", select=["a"]).rows == [("3",)]
     loaded = load_content(tmp_path, content, "t.xlsx", sheet="second", header=False)
     assert (loaded.rows, loaded.messages) == ([("a",), ("2",)], "")
     with pytest.raises(InputError, match=r"no sheet `Secnd`\. Did you mean `Second`"):
