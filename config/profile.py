@@ -60,18 +60,13 @@ def _read(path: str) -> tuple[Engine, dict[str, Value]]:
 
 
 def _arguments(options: dict[str, Value]) -> tuple[str, ...]:
+    """A list repeats its option, and a mapping is given as JSON."""
     return tuple(
-        argument
-        for name, value in options.items()
-        for item in value.items()
-        for argument in _argument(name, item)
+        f"--{name}={_text(item)}" for name, value in options.items() for item in value.items()
     )
 
 
-def _argument(name: str, value: Value) -> list[str]:
-    """Beam's switches take no value: `true` gives one, and `false` leaves it out."""
+def _text(value: Value) -> str:
     if value.is_mapping:
-        entries = {key: entry.text() for key, entry in value.mapping().items()}
-        return [f"--{name}={json.dumps(entries)}"]
-    switch = {"true": [f"--{name}"], "false": []}
-    return switch.get(value.text().lower(), [f"--{name}={value.text()}"])
+        return json.dumps({key: entry.text() for key, entry in value.mapping().items()})
+    return value.text()

@@ -15,7 +15,7 @@ from uuid import uuid4
 
 import pyarrow as pa
 
-from .stores import allow_empty, store_of
+from .stores import store_of
 
 
 @dataclass(frozen=True, order=True)
@@ -89,8 +89,7 @@ def create(path: str) -> BinaryIO:
     if is_local(path):
         os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
         return open(path, "wb")
-    file = store_of(path).create(path, compression_type="uncompressed")
-    return cast(BinaryIO, allow_empty(file))
+    return cast(BinaryIO, store_of(path).create(path, compression_type="uncompressed"))
 
 
 def read(path: str) -> bytes:
@@ -104,7 +103,7 @@ def read_range(path: str, start: int, size: int) -> pa.Buffer:
             mapped.seek(start)
             return mapped.read_buffer(size)
     with open_bytes(path) as file:
-        # Beam's reader would fill its own buffer, of 16 MB, for the smallest range.
+        # Beam's reader would fill its whole buffer for the smallest range.
         source = getattr(file, "raw", None)
         if not isinstance(source, io.RawIOBase):
             file.seek(start)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 
-from apache_beam.options.pipeline_options import PortableOptions, StandardOptions
+from apache_beam.options.pipeline_options import PortableOptions, StandardOptions, TestOptions
 
 from ...config.profile import Engine, Profile, engine_named, load_profile
 from ...rules.errors import InputError
@@ -23,6 +23,8 @@ def open_runner(profile: Profile, beam_args: Sequence[str] = ()) -> Iterator[Run
     engine = _chosen_engine(profile.engine, options)
     if engine != profile.engine:
         options = parse_options([*load_profile(engine).beam_args, *options._flags])
+    if options.view_as(TestOptions).dry_run and engine is not Engine.DATAFLOW:
+        raise InputError("--dry_run is for --runner dataflow; `plan` shows what a run would do")
     options.view_as(StandardOptions).runner = None
     with file_system_options(options), closing(_new_runner(engine, options)) as runner:
         yield runner

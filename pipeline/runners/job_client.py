@@ -58,7 +58,12 @@ class JobClient:
 
     def _submit(self, graph: Any, options: Options) -> str:
         handle = JobServiceHandle(self._service, options)
-        prepared = handle.prepare(graph)
+        # The engine's options go as they were written. Beam would invert a switch that is on.
+        values = options.get_all_options(retain_unknown_options=True)
+        job = api.PrepareJobRequest(
+            job_name="job", pipeline=graph, pipeline_options=handle.encode_pipeline_options(values)
+        )
+        prepared = self._service.Prepare(job, timeout=self._seconds)
         endpoint = options.view_as(PortableOptions).artifact_endpoint
         endpoint = endpoint or prepared.artifact_staging_endpoint.url
         handle.stage(graph, endpoint, prepared.staging_session_token)

@@ -5,6 +5,7 @@ import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
+from itertools import zip_longest
 from typing import Any, NoReturn
 
 from apache_beam.io.filesystems import FileSystems
@@ -50,8 +51,30 @@ def _parsed_view(cls: type[PipelineOptions], flags: tuple[str, ...]) -> Pipeline
 
 def parse_options(args: Sequence[str]) -> Options:
     """Values are checked here, and names by `check_options`, once the engine's own are known."""
-    _parser().parse_known_args(list(args))
-    return Options(list(args))
+    flags = _settle_switches(args)
+    _parser().parse_known_args(flags)
+    return Options(flags)
+
+
+def _settle_switches(args: Sequence[str]) -> list[str]:
+    """Let any switch be written bare, `=true` or `=false`. Beam takes one form or another."""
+    actions = _parser()._option_string_actions
+    flags: list[str] = []
+    for word, following in zip_longest(args, args[1:], fillvalue="--"):
+        flag, equals, value = word.partition("=")
+        # To Beam any value of this one means yes, even `false`, and it must have one.
+        on = f"{flag}=true" if flag == "--dry_run" else flag
+        is_switch = on != flag or (flag in actions and actions[flag].nargs == 0)
+        is_bare = not equals and following.startswith("-")
+        if is_switch and (is_bare or value.lower() == "true"):
+            flags.append(on)
+        elif is_switch and value.lower() == "false":
+            flags = [other for other in flags if other != on]
+            opposite = f"--no_{flag.removeprefix('--')}"
+            flags += [opposite] if opposite in actions else []
+        else:
+            flags.append(word)
+    return flags
 
 
 def check_options(args: Sequence[str], engine_options: Iterable[str] = ()) -> None:
@@ -92,11 +115,17 @@ def _parser_for(classes: tuple[type[PipelineOptions], ...]) -> _StrictParser:
     return parser
 
 
+_in_use: list[PipelineOptions] = []
+
+
 @contextmanager
 def file_system_options(options: PipelineOptions) -> Iterator[None]:
-    earlier = FileSystems._pipeline_options
+    """As in Beam, the last options stay in force afterwards: a result is read when it is used."""
+    _in_use.append(options)
     FileSystems.set_options(options)
     try:
         yield
     finally:
-        FileSystems.set_options(earlier)
+        _in_use.remove(options)
+        if _in_use:
+            FileSystems.set_options(_in_use[-1])
