@@ -9,7 +9,7 @@ import apache_beam as beam
 
 from ..rules.planning.datasets import Dataset, Spread
 from ..rules.planning.plan import Loop, Plan, Stage, Tier
-from ..transforms.blocks import Block, Element, decode, encode, renamed, store
+from ..transforms.blocks import Block, Element, decode, renamed, store
 from ..transforms.context import Context
 from ..transforms.import_ import create
 from ..transforms.notes import is_note
@@ -133,4 +133,4 @@ def _compacted(elements: Iterable[Element], folder: str | None) -> Iterator[Elem
         else:
             small[bucket, block.dataset].append(block)
     for (bucket, dataset), blocks in small.items():
-        yield from store(dataset, [(bucket, encode(decode(blocks).combine_chunks()))], folder)
+        yield from store(dataset, [(bucket, decode(blocks).combine_chunks())], folder)

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ..rules.errors import InputError, RunError
@@ -20,7 +20,7 @@ from .driver import Driver
 from .observer import Observer
 from .outcome import Outcome, description_of, warnings_of
 from .preparation import Inputs, Prepared, prepare
-from .request import Delivery, Request
+from .request import Delivery, NotRunError, Request
 from .results import Destination
 from .runners import Runner
 from .workspace import Workspace, fingerprint
@@ -60,64 +60,43 @@ class Execution:
                 raise InputError("this runner needs a --work-dir that all its workers can reach.")
             return Workspace.create(None if self.runner.shares_disk else self.runner.temp_location)
         digests = fingerprint(prepared, self.request, self.delivery)
-        earlier = {run: run.changes(digests) for run in Workspace.unfinished(self.work_dir)}
-        if self.resume and earlier:
-            nearest = min(earlier, key=lambda run: len(earlier[run]))
-            if not earlier[nearest]:
-                return nearest
-            if changed := [part for part in earlier[nearest] if part != "plan"]:
-                raise InputError(
-                    f"cannot resume the run in {self.work_dir}: its {' and '.join(changed)} "
-                    "changed. Give the same command on the same files, or leave out --resume."
-                )
-            self.observer.warn("note: this release or runner plans the run anew, so it starts over")
-            nearest.delete()
-        elif self.resume:
-            self.observer.warn(f"note: {self.work_dir} has no unfinished run, so this one starts")
-        elif earlier:
-            self.observer.warn(f"note: {self.work_dir} has an unfinished run, which is left alone")
-        workspace = Workspace.create(self.work_dir)
-        workspace.record(digests)
-        return workspace
+        return Workspace.claim(self.work_dir, digests, self.resume, self.observer.warn)
 
     def _run_in(self, workspace: Workspace, prepared: Prepared) -> Outcome:
-        delivery = self.delivery
-        with ExitStack() as undo:
-            undo.callback(workspace.delete)
-            destination = None
-            if out := delivery.out:
-                destination = Destination(out, delivery.overwrite, workspace.run_id)
-            elif delivery.listed:
-                destination = Destination(
-                    files.join(workspace.path, "result"), True, workspace.run_id
-                )
-            if destination:
-                undo.callback(destination.abandon)
-            try:
-                notes = self._notes(
-                    workspace, prepared, destination.staging if destination else None
-                )
-                outcome = self._conclude(workspace, prepared, notes, destination)
-            except (RunError, OSError, KeyboardInterrupt, SystemExit):
-                if self.work_dir is not None and not self.runner.dry_run:
-                    undo.pop_all()
-                    self.observer.warn("note: the same command with --resume continues this run")
-                raise
-            undo.pop_all()
-        return outcome
+        destination = None
+        try:
+            destination = self._destination(workspace)
+            notes = self._notes(workspace, prepared, destination.staging if destination else None)
+            return self._conclude(workspace, prepared, notes, destination)
+        except BaseException as error:
+            # Bad input has to be changed, and then no checkpoint of it is of any use.
+            is_final = isinstance(error, InputError | NotRunError) and not workspace.is_resumed
+            if self.work_dir is None or is_final:
+                if destination:
+                    destination.abandon()
+                workspace.delete()
+            elif not isinstance(error, InputError):
+                self.observer.warn("note: the same command with --resume continues this run")
+            raise
+
+    def _destination(self, workspace: Workspace) -> Destination | None:
+        if self.delivery.out is not None:
+            return Destination(self.delivery.out, self.delivery.overwrite, workspace.run_id)
+        if self.delivery.listed:
+            return Destination(files.join(workspace.path, "result"), True, workspace.run_id)
+        return None
 
     def _notes(
         self, workspace: Workspace, prepared: Prepared, staging: str | None
     ) -> list[Element]:
         plan, delivery = prepared.plan, self.delivery
         buckets = plan.strategy.buckets
+        share = cores() // min(buckets, self.runner.workers)
         context = Context(
             plan.strategy,
             Output(self.request.selection, staging, delivery.format, delivery.explainable),
             workspace.path,
-            threads=max(1, cores() // min(buckets, self.runner.workers))
-            if self.runner.in_process
-            else 1,
+            threads=max(1, share) if self.runner.in_process else 1,
             hash_sample=hash_sample() if buckets > 1 else None,
         )
         splits = [split for source in prepared.sources for split in source.splits]
@@ -131,7 +110,7 @@ class Execution:
         resumable = self.work_dir is not None
         driver = Driver(plan, context, self.runner, checkpoints, resumable, self.observer.work)
         with progress.listening(workspace.path, on_task):
-            for position in reversed(checkpoints.positions() if self.resume else []):
+            for position in reversed(checkpoints.positions() if workspace.is_resumed else []):
                 if checkpoints.is_whole(elements := checkpoints.read(position)):
                     self.observer.warn(f"note: resuming after {position}")
                     return driver.resume(position, elements)

@@ -1,11 +1,12 @@
 """A run's own folder for blocks and checkpoints, and whether a later run may take it over."""
 
+import glob
 import hashlib
 import json
 import os
 import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
@@ -14,6 +15,7 @@ import duckdb
 
 from ..rules.errors import InputError
 from ..rules.planning.describe import describe
+from ..rules.planning.plan import Stage
 from ..rules.planning.steps import Resolve
 from ..transforms import files
 from .preparation import Prepared
@@ -31,6 +33,7 @@ class Workspace:
     parent: str
     run_id: str
     is_new_parent: bool = False
+    is_resumed: bool = False
 
     @classmethod
     def create(cls, parent: str | None) -> Self:
@@ -45,21 +48,47 @@ class Workspace:
         return workspace
 
     @classmethod
-    def unfinished(cls, parent: str) -> list[Self]:
-        parent = os.path.abspath(parent) if files.is_local(parent) else parent
-        found = (match for path in files.listing(parent) if (match := _RECORD_PATH.search(path)))
-        runs = (cls(parent, match[1]) for match in found)
+    def claim(
+        cls, parent: str, digests: Mapping[str, str], resume: bool, say: Callable[[str], None]
+    ) -> Self:
+        """The folder of the run that is to be resumed, or else a new one that can be."""
+        earlier = {run: run._changes(digests) for run in cls._unfinished(parent)}
+        if resume and earlier:
+            nearest = min(earlier, key=lambda run: len(earlier[run]))
+            if not earlier[nearest]:
+                return nearest
+            if changed := [part for part in earlier[nearest] if part != "plan"]:
+                raise InputError(
+                    f"cannot resume the run in {parent}: its {' and '.join(changed)} changed. "
+                    "Give the same command on the same files, or leave out --resume."
+                )
+            say("note: this release or runner plans the run in another way, so it starts over")
+            nearest.delete()
+        elif resume:
+            say(f"note: {parent} has no unfinished run, so this one starts from the beginning")
+        elif earlier:
+            say(f"note: {parent} has an unfinished run, which is left alone without --resume")
+        workspace = cls.create(parent)
+        record = json.dumps({"format": FORMAT, **digests}, indent=2)
+        files.write(files.join(workspace.path, _RECORD), record.encode())
+        return workspace
+
+    @classmethod
+    def _unfinished(cls, parent: str) -> list[Self]:
+        if files.is_local(parent):
+            parent = os.path.abspath(parent)
+            paths = glob.glob(os.path.join(glob.escape(parent), f"{_PREFIX}*", _RECORD))
+        else:
+            paths = files.listing(parent)
+        found = (match for path in sorted(paths) if (match := _RECORD_PATH.search(path)))
+        runs = (cls(parent, match[1], is_resumed=True) for match in found)
         return [run for run in runs if files.exists(files.join(run.path, _RECORD))]
 
     @property
     def path(self) -> str:
         return files.join(self.parent, _PREFIX + self.run_id)
 
-    def record(self, fingerprint: Mapping[str, str]) -> None:
-        content = json.dumps({"format": FORMAT, **fingerprint}, indent=2)
-        files.write(files.join(self.path, _RECORD), content.encode())
-
-    def changes(self, fingerprint: Mapping[str, str]) -> list[str]:
+    def _changes(self, digests: Mapping[str, str]) -> list[str]:
         """The parts of the fingerprint that differ from those of the recorded run."""
         path = files.join(self.path, _RECORD)
         try:
@@ -68,7 +97,7 @@ class Workspace:
             raise InputError(f"{path} is damaged. Delete its folder to start again.") from error
         if recorded.get("format") != FORMAT:
             raise InputError(f"{path} is from a later release. Upgrade defeasible-beam to resume.")
-        return [part for part, digest in fingerprint.items() if recorded.get(part) != digest]
+        return [part for part, digest in digests.items() if recorded.get(part) != digest]
 
     def delete(self) -> None:
         # The record goes first, so that no half-deleted run can be resumed.
@@ -83,7 +112,7 @@ class Workspace:
 def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dict[str, str]:
     """Digests of what a checkpoint depends on. `plan` changes with the release or the workers."""
     job, selection = prepared.inputs.job, request.selection
-    stages = [phase for phase in prepared.plan.phases if hasattr(phase, "steps")]
+    stages = [phase for phase in prepared.plan.phases if isinstance(phase, Stage)]
     frames = [step.frame for stage in stages for step in stage.steps if isinstance(step, Resolve)]
     out = delivery.out
     parts = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import pyarrow as pa
 
@@ -9,9 +10,6 @@ from . import files
 
 # Runners hold shuffles in memory, so anything larger goes to a file and travels as a reference.
 INLINE_LIMIT = 64 << 10
-
-# Arrow reads a mapped file in place when its buffers start at multiples of this.
-_ALIGNMENT = 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,14 +29,7 @@ class Block:
 
 
 Element = tuple[int, Block]
-
-
-def encode(table: pa.Table) -> pa.Buffer:
-    """A slice as IPC holds its own rows alone, where a pickle would hold the whole table."""
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table)
-    return sink.getvalue()
+Content: TypeAlias = pa.Table | bytes
 
 
 def decode(blocks: Iterable[Block]) -> pa.Table:
@@ -46,22 +37,32 @@ def decode(blocks: Iterable[Block]) -> pa.Table:
 
 
 def store(
-    dataset: str, contents: Sequence[tuple[int, pa.Buffer | bytes]], folder: str | None
+    dataset: str, contents: Sequence[tuple[int, Content]], folder: str | None
 ) -> Iterator[Element]:
     """Blocks for some buckets. Large ones share a file that no other attempt can name."""
-    if folder is None or sum(len(content) for _, content in contents) <= INLINE_LIMIT:
+    size = sum(len(each) if isinstance(each, bytes) else each.nbytes for _, each in contents)
+    if folder is None or size <= INLINE_LIMIT:
         for bucket, content in contents:
-            yield bucket, Block(dataset, len(content), bytes(content))
+            _write(content, sink := pa.BufferOutputStream())
+            yield bucket, Block(dataset, sink.tell(), sink.getvalue().to_pybytes())
         return
-    path, offset, elements = files.join(folder, files.unique_name(".arrow")), 0, []
+    path, elements = files.join(folder, files.unique_name(".arrow")), []
     with files.create(path) as file:
+        sink = pa.PythonFile(file, "w")
         for bucket, content in contents:
-            elements.append((bucket, Block(dataset, len(content), None, path, offset)))
-            padding = -len(content) % _ALIGNMENT
-            file.write(memoryview(content))
-            file.write(bytes(padding))
-            offset += len(content) + padding
+            offset = sink.tell()
+            _write(content, sink)
+            elements.append((bucket, Block(dataset, sink.tell() - offset, None, path, offset)))
     yield from elements
+
+
+def _write(content: Content, sink: pa.NativeFile) -> None:
+    if isinstance(content, bytes):
+        sink.write(content)
+    else:
+        # As IPC a slice holds its own rows alone, where a pickle would hold the whole table.
+        with pa.ipc.new_stream(sink, content.schema) as writer:
+            writer.write_table(content)
 
 
 def renamed(elements: Iterable[Element], names: Mapping[str, str | None]) -> Iterator[Element]:

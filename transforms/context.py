@@ -1,5 +1,6 @@
 """What every worker has to know about a run."""
 
+import os
 from dataclasses import dataclass, field
 
 from ..rules.planning.plan import Strategy
@@ -23,6 +24,11 @@ class Context:
     @property
     def block_dir(self) -> str | None:
         return self.work_dir and files.join(self.work_dir, "blocks")
+
+    @property
+    def spill_dir(self) -> str | None:
+        """The work folder if this worker has it on disk, and else its temporary folder."""
+        return self.work_dir if self.work_dir and os.path.isdir(self.work_dir) else None
 
     @property
     def set_aside_dir(self) -> str | None:

@@ -14,9 +14,9 @@ MEMORY_PER_THREAD = 1 << 30
 
 
 @contextmanager
-def connect(threads: int = 1) -> Iterator[Connection]:
+def connect(threads: int = 1, spill_in: str | None = None) -> Iterator[Connection]:
     """A private database that never reaches the network."""
-    with tempfile.TemporaryDirectory(prefix="defeasible-spill-") as spill:
+    with tempfile.TemporaryDirectory(prefix="defeasible-spill-", dir=spill_in) as spill:
         settings = {
             "threads": str(threads),
             "memory_limit": f"{threads * MEMORY_PER_THREAD}B",

@@ -3,9 +3,7 @@
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
 
-import pyarrow as pa
-
-from .blocks import Block, Element, store
+from .blocks import Block, Content, Element, store
 
 _PREFIX = "note:"
 
@@ -18,9 +16,7 @@ class Note(StrEnum):
     FAILURES = "failures"
     CONCLUSIONS = "conclusions"
 
-    def about(
-        self, topic: str, content: pa.Buffer | bytes, folder: str | None
-    ) -> Iterator[Element]:
+    def about(self, topic: str, content: Content, folder: str | None) -> Iterator[Element]:
         """A retried bundle repeats its `topic`, which is how its note comes to count once."""
         return store(f"{_PREFIX}{self}:{topic}", [(0, content)], folder)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..rules.arrays import to_arrow
 from ..rules.errors import RunError
 from ..rules.planning.datasets import Dataset, Key, Spread
-from .blocks import Element, encode, store
+from .blocks import Element, store
 from .context import Context
 from .database import Connection
 
@@ -47,8 +47,7 @@ class Outbox:
             parts = partition(table, placement, buckets)
         else:
             parts = [(self._home or 0, table)]
-        contents = [(bucket, encode(part)) for bucket, part in parts]
-        for bucket, block in store(self._dataset.name, contents, self._context.block_dir):
+        for bucket, block in store(self._dataset.name, parts, self._context.block_dir):
             for target in range(buckets) if placement is Spread.EVERYWHERE else [bucket]:
                 yield target, block
 

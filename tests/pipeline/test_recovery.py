@@ -120,6 +120,16 @@ def test_resume_refuses_a_changed_run(cli, interrupted, tmp_path):
     assert "its inputs changed" in refusal()
 
 
+def test_a_refused_output_folder_does_not_cost_the_checkpoints(cli, interrupted, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "mine.txt").touch()
+    assert cli(*interrupted, "--resume").status == 2
+    (tmp_path / "out" / "mine.txt").unlink()
+    finished = cli(*interrupted, "--resume")
+    assert "resuming after stage 1" in finished.err
+    assert_finished(finished)
+
+
 def test_a_checkpoint_of_another_plan_is_made_again(cli, interrupted, monkeypatch):
     monkeypatch.setattr(workspace.duckdb, "__version__", "99")
     finished = cli(*interrupted, "--resume")

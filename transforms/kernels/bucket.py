@@ -9,7 +9,7 @@ from itertools import count
 
 import pyarrow as pa
 
-from ...rules.planning.datasets import Dataset
+from ...rules.planning.datasets import Dataset, Spread
 from ...rules.planning.plan import Stage
 from ...rules.planning.steps import Close, Join, Step
 from .. import expressions
@@ -49,19 +49,24 @@ class Bucket:
         self._joined = {dataset.relation for step in joins for dataset in step.inputs}
         self._relations: dict[str, _Relation] = {}
         self._registered: dict[str, tuple[str, int]] = {}
+        self._scratch: list[Dataset] = []
         self._numbers = count()
         self._has_expressions = False
 
     @cached_property
     def connection(self) -> Connection:
-        connection = self._stack.enter_context(connect(self.context.threads))
+        connection = self._stack.enter_context(
+            connect(self.context.threads, self.context.spill_dir)
+        )
         return connection.execute(f"set disabled_optimizers = '{WRITTEN_ORDER}'")
 
     @contextmanager
-    def optimizers(self, disabled: str) -> Iterator[None]:
-        self.connection.execute(f"set disabled_optimizers = '{disabled}'")
+    def setting(self, name: str, value: str | None) -> Iterator[None]:
+        """Change one of DuckDB's settings for a while. None is its default."""
+        (before,) = self.connection.sql(f"select current_setting('{name}')").fetchall()[0]
+        self.connection.execute(f"reset {name}" if value is None else f"set {name} = '{value}'")
         yield
-        self.connection.execute(f"set disabled_optimizers = '{WRITTEN_ORDER}'")
+        self.connection.execute(f"set {name} = '{before}'")
 
     def install_expressions(self) -> None:
         if not self._has_expressions:
@@ -72,6 +77,15 @@ class Bucket:
         """The union of the datasets, to follow `from`, or None if all are empty."""
         queries = [query for dataset in datasets if (query := self._query(dataset))]
         return sql.union(queries) if queries else None
+
+    def is_empty(self, *datasets: Dataset) -> bool:
+        """Tells without reading a block. A relation that exists may still have no rows."""
+        return not any(d.relation in self._relations or d.name in self.blocks for d in datasets)
+
+    def incoming_size(self, *datasets: Dataset) -> tuple[int, int]:
+        """The rows and bytes that came in blocks."""
+        came = [dataset for dataset in datasets if dataset.name in self.blocks]
+        return self.rows(*came), sum(block.size for d in came for block in self.blocks[d.name])
 
     def is_stored(self, *datasets: Dataset) -> bool:
         """Whether DuckDB holds all the rows, and so has statistics of them."""
@@ -84,11 +98,13 @@ class Bucket:
         return self.connection.sql(query).to_arrow_reader(BATCH_ROWS)
 
     def fresh_name(self) -> str:
-        return f"t{next(self._numbers)}"
+        return f"t${next(self._numbers)}"
 
     def table(self, query: str) -> str:
-        name = self.fresh_name()
-        self.connection.execute(f"create table {name} as {query}")
+        """A table for the current step, and for the views that it defines."""
+        name = self._create(query)
+        self._scratch.append(Dataset(name, Spread.ANYWHERE))
+        self._relations[name], self._uses[name] = _Relation(name, 0, None), 1
         return name
 
     def register(self, table: pa.Table) -> str:
@@ -100,13 +116,15 @@ class Bucket:
         """A relation that is read once, and not by a join, streams into its reader."""
         uses = self._uses[output.relation]
         if uses > 1 or output.relation in self._joined:
-            self.adopt(output, arity, self.table(query))
+            self._relations[output.relation] = _Relation(self._create(query), arity, None)
         elif uses:
-            self._relations[output.relation] = _Relation(f"({query})", arity, step.inputs)
-            self._uses.update(dataset.relation for dataset in step.inputs)
+            reads = [*step.inputs, *self._scratch]
+            self._relations[output.relation] = _Relation(f"({query})", arity, reads)
+            self._uses.update(dataset.relation for dataset in reads)
 
-    def adopt(self, output: Dataset, arity: int, table: str) -> None:
-        self._relations[output.relation] = _Relation(table, arity, None)
+    def finish(self, step: Step) -> None:
+        self.release([*step.inputs, *self._scratch])
+        self._scratch.clear()
 
     def release(self, datasets: Iterable[Dataset]) -> None:
         """Free each relation after its last use."""
@@ -118,6 +136,11 @@ class Bucket:
                     self.connection.execute(f"drop table {relation.name}")
                 else:
                     self.release(relation.reads)
+
+    def _create(self, query: str) -> str:
+        name = self.fresh_name()
+        self.connection.execute(f"create table {name} as {query}")
+        return name
 
     def _query(self, dataset: Dataset) -> str | None:
         if relation := self._relations.get(dataset.relation):
@@ -139,7 +162,3 @@ class Bucket:
             table = decode(self.blocks[dataset.name])
             self._registered[dataset.name] = self.register(table), table.num_rows
         return self._registered[dataset.name]
-
-    def is_empty(self, *datasets: Dataset) -> bool:
-        """Tells without reading a block. A relation that exists may still have no rows."""
-        return not any(d.relation in self._relations or d.name in self.blocks for d in datasets)

@@ -35,12 +35,14 @@ def close(step: Close, bucket: Bucket) -> None:
     seed_rows = sum(bucket.rows(*each) for each in step.seeds) if step.pivot else 0
     fixed_rows = bucket.rows(*step.fixed.values()) if step.pivot else 0
     slices = min(seed_rows // SEEDS_PER_SLICE, MAX_SLICES, MAX_REHASHED_ROWS // (fixed_rows + 1))
-    with bucket.optimizers(disabled=FIXED_ORDER):
+    with bucket.setting("disabled_optimizers", FIXED_ORDER):
         if slices > 1:
             encodes = seed_rows + fixed_rows <= MAX_ENCODED_ROWS
             closed = _in_slices(fixpoint, seeds, slices, encodes, bucket)
         else:
-            closed = _whole(fixpoint, seeds, bucket)
+            # A recursive query cannot spill, so it is better to take more memory than to fail.
+            with bucket.setting("memory_limit", None):
+                closed = bucket.table(fixpoint.query(seeds))
 
     for frame, sources, output in zip(step.frames, step.seeds, step.outputs, strict=True):
         queries = [_evidence(fixpoint, frame, closed)]
@@ -57,15 +59,6 @@ def _seeds(fixpoint: Fixpoint, bucket: Bucket) -> Iterator[str]:
             if step.monotone:
                 rows, values = f"({decided(frame, folded(frame, rows))})", ["s0"]
             yield sql.select(fixpoint.row(frame, sql.arguments(frame.arity), values), rows)
-
-
-def _whole(fixpoint: Fixpoint, seeds: str, bucket: Bucket) -> str:
-    # A recursive query cannot spill, so it is better to take more memory than to fail.
-    (limit,) = bucket.connection.sql("select current_setting('memory_limit')").fetchall()[0]
-    bucket.connection.execute("reset memory_limit")
-    closed = bucket.table(fixpoint.query(seeds))
-    bucket.connection.execute(f"set memory_limit = {text(limit)}")
-    return closed
 
 
 def _in_slices(fixpoint: Fixpoint, seeds: str, slices: int, encodes: bool, bucket: Bucket) -> str:
@@ -90,7 +83,7 @@ def _in_slices(fixpoint: Fixpoint, seeds: str, slices: int, encodes: bool, bucke
         with bucket.connection.cursor() as cursor:
             cursor.execute(f"insert into {closed} {query(number)}")
 
-    with ThreadPoolExecutor(bucket.context.threads) as pool:
+    with bucket.setting("threads", "1"), ThreadPoolExecutor(bucket.context.threads) as pool:
         list(pool.map(add, range(1, slices)))
     return closed
 

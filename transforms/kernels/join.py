@@ -59,7 +59,7 @@ def _body(step: Join, bucket: Bucket) -> tuple[str, dict[Variable, str]]:
     guards = [f"{comparison_sql(guard, body.columns)} is not false" for guard in step.guards]
     rows = f"({body.select(chosen, guards)})"
     if reorders:
-        with bucket.optimizers(disabled=""):
+        with bucket.setting("disabled_optimizers", ""):
             rows = bucket.table(f"from {rows}")
     for atom in step.absent:
         if others := bucket.source(*atom.sources):

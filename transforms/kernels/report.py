@@ -9,7 +9,7 @@ import pyarrow as pa
 from ...rules.arrays import to_numpy
 from ...rules.planning.frames import SETTLED, Given
 from ...rules.planning.steps import Report, Solve
-from ..blocks import Element, encode
+from ..blocks import Element
 from ..notes import Note
 from ..output import Receipt, conclusion_tables, ground_conclusion_tables
 from ..verdicts import Verdicts
@@ -78,4 +78,4 @@ def _noted(receipt: Receipt, topic: str, bucket: Bucket) -> Iterator[Element]:
 
 def _streamed(tables: Iterable[tuple[str, pa.Table]], bucket: Bucket) -> Iterator[Element]:
     for predicate, table in tables:
-        yield from Note.CONCLUSIONS.about(predicate, encode(table), bucket.context.block_dir)
+        yield from Note.CONCLUSIONS.about(predicate, table, bucket.context.block_dir)

@@ -6,11 +6,16 @@ from ...rules.model import Rule, Signed, Tag
 from ...rules.planning.frames import SETTLED, Frame, Given, Slot
 from ...rules.planning.steps import Carry, Merge, Resolve
 from . import conditions, masks, sql
-from .bucket import Bucket
+from .bucket import BATCH_ROWS, Bucket
+
+# Seven characters, their offset in Arrow, and their share of a mask.
+_SHORT_TEXT_BYTES = 12
 
 
 def resolve(step: Resolve, bucket: Bucket) -> None:
     if evidence := bucket.source(*step.inputs):
+        if not step.grouped and _has_short_texts(step, bucket):
+            evidence = bucket.table(f"from {evidence}")
         rows = evidence if step.grouped else folded(step.frame, evidence)
         bucket.define(step.output, step.frame.arity, decided(step.frame, rows), step)
 
@@ -59,8 +64,22 @@ def merge(step: Merge, bucket: Bucket) -> None:
     bucket.define(step.new, frame.arity, sql.select([*args, *sql.named(news, "s")], changed), step)
 
 
+def _has_short_texts(step: Resolve, bucket: Bucket) -> bool:
+    """DuckDB groups short texts as integers, but learns that they are short only from a table."""
+    rows, size = bucket.incoming_size(*step.inputs)
+    return rows > BATCH_ROWS and size < rows * step.frame.arity * _SHORT_TEXT_BYTES
+
+
 def folded(frame: Frame, evidence: str) -> str:
-    return f"({sql.fold(sql.arguments(frame.arity), masks.words(frame), evidence)})"
+    args = sql.arguments(frame.arity)
+    if args and len(frame.slots) == 1 and _is_fact(frame.slots[0]):
+        distinct = f"(select distinct {', '.join(args)} from {evidence})"
+        return f"(select *, {conditions.DEFINITE} as m0 from {distinct})"
+    return f"({sql.fold(args, masks.words(frame), evidence)})"
+
+
+def _is_fact(slot: Slot) -> bool:
+    return isinstance(slot, Given) and slot.source != SETTLED
 
 
 def holds(frame: Frame, literal: Signed, tag: Tag, table: str = "") -> str:

@@ -42,7 +42,7 @@ def run_stage(
 def _made(stage: Stage, bucket: Bucket) -> Iterator[Element]:
     for step in stage.steps:
         yield from _run(step, bucket) or ()
-        bucket.release(step.inputs)
+        bucket.finish(step)
         for output in step.outputs:
             for target in (sent for sent in stage.sends if sent.relation == output.relation):
                 if source := bucket.source(target):
