@@ -1,0 +1,98 @@
+"""Each workload's +d count by SQL written for it alone: the yardstick for a generic reasoner.
+
+Usage: python -m defeasible.run.benchmark.duckdb_peer PROGRAM FOLDER [FAERS_TABLE...]
+"""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import duckdb
+
+from .faers import CONDITIONS, OBLIGATIONS
+
+# `r1 > r2`, so a pair that either join finds is one conclusion: q, or else -q.
+_CONFLICT = """
+    select count(*) from (
+        select r.x, s.y from r, s where r.y = s.x
+        union
+        select t.x, u.y from t, u where t.y = u.x
+    )
+"""
+_REACH = """
+    with recursive reachable(node) as (
+        values ('0')
+        union
+        select y from reachable, link where node = x
+    )
+    select count(*) from reachable
+"""
+_CLOSURE = """
+    with recursive closure(source, target) as (
+        select x, y from link
+        union
+        select source, y from closure, link where target = x
+    )
+    select count(*) from closure
+"""
+_SAME_GENERATION = """
+    with recursive peers(one, other) as (
+        select a.y, b.y from link a, link b where a.x = b.x and a.y <> b.y
+        union
+        select a.y, b.y from peers, link a, link b where one = a.x and other = b.x
+    )
+    select count(*) from peers
+"""
+_OVER_LINKS = {"reach": _REACH, "closure": _CLOSURE, "same-generation": _SAME_GENERATION}
+
+
+def count(program: str, folder: Path, faers_tables: Sequence[str] = ()) -> int:
+    """Facts count too, and constants are text, as they are for the product."""
+    with duckdb.connect(config={"autoinstall_known_extensions": False}) as database:
+        database.execute("set enable_progress_bar = false")
+        database.execute("set variable folder = ?", [str(folder)])
+        if program == "faers":
+            return _number(database, _faers(faers_tables))
+        if program == "conflict":
+            return sum(_load(database, name) for name in "rstu") + _number(database, _CONFLICT)
+        edges, broken = _load(database, "edge"), _load(database, "broken")
+        links = _number(database, "create table link as select * from edge except from broken")
+        refuted_links = broken
+        return edges + broken + links + refuted_links + _number(database, _OVER_LINKS[program])
+
+
+def _load(database: duckdb.DuckDBPyConnection, name: str) -> int:
+    """Load a table, and count its distinct rows."""
+    database.execute(f"create table {name} as select * from {_csv(f'{name}.csv')}")
+    return _number(database, f"select count(*) from (select x, y from {name} group by all)")
+
+
+def _faers(tables: Sequence[str]) -> str:
+    """One pass over each table gives each row a bit for each fact, and one grouping folds them."""
+    scans, first_bit = [], 0
+    for table in tables:
+        tests = enumerate(CONDITIONS[table].values(), first_bit)
+        bits = " + ".join(f"case when {test} then {2**bit} else 0 end" for bit, test in tests)
+        rows = _csv(f"{table}*.txt", "delim = '$'", "quote = ''")
+        scans.append(f"select primaryid, {bits} as bits from {rows}")
+        first_bit += len(CONDITIONS[table])
+    return f"""
+        select coalesce(sum(bit_count(facts)), 0) + {OBLIGATIONS} * count(*) from (
+            select bit_or(bits) as facts from ({" union all ".join(scans)})
+            group by primaryid having facts <> 0
+        )
+    """
+
+
+def _csv(files: str, *options: str) -> str:
+    settings = ", ".join(["header = true", "all_varchar = true", *options])
+    return f"read_csv(getvariable('folder') || '/{files}', {settings})"
+
+
+def _number(database: duckdb.DuckDBPyConnection, query: str) -> int:
+    [(number,)] = database.execute(query).fetchall()
+    return int(number)
+
+
+if __name__ == "__main__":
+    print(count(sys.argv[1], Path(sys.argv[2]), sys.argv[3:]))

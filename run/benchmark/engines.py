@@ -1,0 +1,169 @@
+"""How each engine is started on a question, and how its +d count is read from its output."""
+
+import hashlib
+import importlib.util
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import yaml
+
+from ... import config
+from ...pipeline.runners.java import find_java
+from ...rules.errors import RunError
+from ...rules.printing import format_constant
+from . import machine
+from .generators import THEORY
+from .measure import Failed
+from .workloads import PRODUCT, Entry
+
+_DEFEASIBLE = (sys.executable, "-m", "defeasible.run")
+_SOUFFLE_PROGRAMS = Path(__file__).with_name("souffle")
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where things are. `scratch` lasts for a workload, and `cache` from one run to the next."""
+
+    data: Path
+    scratch: Path
+    cache: Path
+    spindle_jar: Path | None = None
+
+    @property
+    def result(self) -> Path:
+        return self.scratch / "result"
+
+
+@dataclass(frozen=True)
+class Engine:
+    # Does any preparation, which is not timed, and returns the command.
+    command: Callable[[Entry, Site], Sequence[str]]
+    count: Callable[[str], int] | None = None
+
+
+def lacking(peer: str, spindle_jar: Path | None) -> str | None:
+    """What this peer needs and does not have."""
+    if peer == "souffle" and not shutil.which("souffle"):
+        return "`souffle` on PATH"
+    if peer == "spindle" and not spindle_jar:
+        return "--spindle JAR"
+    if peer == "spark" and not importlib.util.find_spec("pyspark"):
+        return "pyspark, from the extra `bench`"
+    if peer in ("spark", "spindle"):
+        try:
+            find_java()
+        except RunError:
+            return "Java"
+    return None
+
+
+def _product(entry: Entry, site: Site) -> list[str]:
+    question = entry.question
+    if question.job:
+        job = _cut_job(question.job, question.table, site) if question.table else question.job
+        inputs = [job, "--data", str(site.data)]
+    else:
+        facts = [f"--facts={table.stem}={table}" for table in sorted(site.data.glob("*.csv"))]
+        inputs = [str(site.data / THEORY), *facts]
+    command = [*_DEFEASIBLE, "run", *inputs, "--count", "--json", *entry.options]
+    if entry.stores:
+        shutil.rmtree(site.result, ignore_errors=True)
+        command += ["--out", str(site.result)]
+    return command
+
+
+def _cut_job(name: str, table: str, site: Site) -> str:
+    """A shipped job with all its rules, but only one table's facts."""
+    job = yaml.safe_load((Path(config.__file__).parent / "jobs" / f"{name}.yaml").read_text())
+    table = table.lower()
+    job["tables"] = {table: job["tables"][table]}
+    job["facts"] = {fact: query for fact, query in job["facts"].items() if query["from"] == table}
+    path = site.scratch / f"{name}-{table}.yaml"
+    path.write_text(yaml.safe_dump(job, sort_keys=False))
+    return str(path)
+
+
+def _why(_: Entry, site: Site) -> list[str]:
+    """Ask about a late alert in the audit that a control has just stored."""
+    table = site.result / "late_alert"
+    late = pq.read_table(table)["arg1"].to_pylist() if table.is_dir() else []
+    if not late:
+        raise Failed("no late alert is stored to explain")
+    literal = f"late_alert({format_constant(max(late))})"
+    return [*_DEFEASIBLE, "why", literal, "--from", str(site.result)]
+
+
+def _imports(_: Entry, __: Site) -> list[str]:
+    return [sys.executable, "-c", "import apache_beam, duckdb"]
+
+
+def _duckdb(entry: Entry, site: Site) -> list[str]:
+    program, tables = entry.question.input.shape.program, entry.question.faers_tables
+    arguments = [program, str(site.data), *(tables if program == "faers" else ())]
+    return [sys.executable, "-m", f"{__package__}.duckdb_peer", *arguments]
+
+
+def _spark(entry: Entry, site: Site) -> list[str]:
+    tables = entry.question.faers_tables
+    return [sys.executable, "-m", f"{__package__}.spark_peer", str(site.data), *tables]
+
+
+def _souffle(entry: Entry, site: Site) -> list[str]:
+    jobs = f"--jobs={machine.cores()}"
+    binary = _compiled(entry.question.input.shape.program, jobs, site.cache)
+    return [str(binary), jobs, f"--facts={site.data}"]
+
+
+def _compiled(program: str, jobs: str, cache: Path) -> Path:
+    """Compiling takes about a minute, so a binary is kept for as long as nothing changes."""
+    souffle = os.path.abspath(shutil.which("souffle") or "souffle")
+    sources = [source.read_text() for source in sorted(_SOUFFLE_PROGRAMS.glob("*.dl"))]
+    recipe = repr((souffle, os.path.getmtime(souffle), jobs, sources))
+    binary = cache / f"{program}_{hashlib.sha256(recipe.encode()).hexdigest()[:12]}"
+    if not binary.exists():
+        cache.mkdir(parents=True, exist_ok=True)
+        command = [souffle, jobs, "-o", str(binary), str(_SOUFFLE_PROGRAMS / f"{program}.dl")]
+        done = subprocess.run(command, cwd=cache, capture_output=True, text=True)
+        if done.returncode or not binary.exists():
+            raise Failed(f"did not compile: {' '.join(done.stderr.split())[:200]}")
+    return binary
+
+
+def _spindle(_: Entry, site: Site) -> list[str]:
+    heap = f"-Xmx{machine.heap_megabytes()}m"
+    return [find_java(), heap, "-jar", str(site.spindle_jar), str(site.data / THEORY)]
+
+
+def _product_count(output: str) -> int:
+    return int(json.loads(output)["totals"]["+d"])
+
+
+def _souffle_count(output: str) -> int:
+    return sum(int(line.split()[1]) for line in output.splitlines())
+
+
+def _spindle_count(output: str) -> int:
+    # SPINdle prints an exception, and then exits as if all were well.
+    if "Conclusions." not in output:
+        cause = re.findall(r"[\w.]+(?:Exception|Error)\b.*", output) or ["no conclusions"]
+        raise Failed(f"died: {cause[-1][:200]}")
+    return len(re.findall(r"^\s*\+d ", output, re.MULTILINE))
+
+
+ENGINES = {
+    PRODUCT: Engine(_product, _product_count),
+    "why": Engine(_why),
+    "imports": Engine(_imports),
+    "duckdb": Engine(_duckdb, int),
+    "spark": Engine(_spark, int),
+    "souffle": Engine(_souffle, _souffle_count),
+    "spindle": Engine(_spindle, _spindle_count),
+}

@@ -1,0 +1,127 @@
+"""Each generator fills a folder with theory.dfl and a CSV file for each base predicate."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from numpy.typing import NDArray
+
+THEORY = "theory.dfl"
+
+_Pairs = NDArray[np.int64]
+
+_SEED = 2020
+_GENERATIONS = 20
+
+_CONFLICT = ["r1: r(X,Z), s(Z,Y) => q(X,Y)", "r2: t(X,Z), u(Z,Y) => -q(X,Y)", "r1 > r2"]
+_LINKS = ["linked: edge(X,Y) => link(X,Y)", "cut: broken(X,Y) => -link(X,Y)", "cut > linked"]
+_REACH = [*_LINKS, ">> reachable(0)", "step: reachable(X), link(X,Y) -> reachable(Y)"]
+_CLOSURE = [*_LINKS, "first: link(X,Y) => tc(X,Y)", "next: tc(X,Z), link(Z,Y) => tc(X,Y)"]
+_SAME_GENERATION = [
+    *_LINKS,
+    "siblings: link(P,X), link(P,Y), X != Y => sg(X,Y)",
+    "cousins: link(A,X), sg(A,B), link(B,Y) => sg(X,Y)",
+]
+_TWEETY = [
+    ">> penguin(tweety)",
+    ">> bird(eddie)",
+    "r1: bird(X) => fly(X)",
+    "r2: penguin(X) => -fly(X)",
+    "r3: penguin(X) -> bird(X)",
+    "r2 > r1",
+]
+
+
+def conflict(folder: Path, rows: int) -> None:
+    """Two joins that disagree on q, over four tables of random pairs."""
+    _write(folder, _CONFLICT, **_rival_joins(rows))
+
+
+def hot_key(folder: Path, rows: int) -> None:
+    """The same joins, but nine in ten rows on the left share a key, which meets three rows."""
+    tables = _rival_joins(rows)
+    hot = rows
+    for left, right in ("rs", "tu"):
+        tables[left][rows // 10 :, 1] = hot
+        tables[right][:3, 0] = hot
+    _write(folder, _CONFLICT, **tables)
+
+
+def reach(folder: Path, edges: int) -> None:
+    """Reachability from node 0, with five random edges a node and one in ten broken."""
+    edge = _random_pairs(edges, below=max(edges // 5, 1))
+    # With edges of its own the start is never cut off by chance.
+    edge[:20, 0] = 0
+    _write(folder, _REACH, edge=edge, broken=edge[9::10])
+
+
+def path(folder: Path, edges: int) -> None:
+    """Reachability along one path, broken near its end: a round for each edge."""
+    edge = np.arange(edges + 1).repeat(2)[1:-1].reshape(edges, 2)
+    _write(folder, _REACH, edge=edge, broken=edge[[max(edges - 10, 0)]])
+
+
+def closure(folder: Path, nodes: int) -> None:
+    """Transitive closure, with five random edges a node and one in ten broken."""
+    edge = _random_pairs(5 * nodes, below=nodes)
+    _write(folder, _CLOSURE, edge=edge, broken=edge[9::10])
+
+
+def same_generation(folder: Path, people: int) -> None:
+    """Twenty generations, with two random parents for each child and one edge in ten broken."""
+    width = max(people // _GENERATIONS, 1)
+    children = np.arange(width, width * _GENERATIONS).repeat(2)
+    places = np.random.default_rng(_SEED).integers(width, size=len(children))
+    edge = np.column_stack([(children // width - 1) * width + places, children])
+    _write(folder, _SAME_GENERATION, edge=edge, broken=edge[9::10])
+
+
+def chain(folder: Path, rules: int) -> None:
+    """Variable-free rules in a row."""
+    _write(folder, [">> a0", *(f"r{n}: a{n - 1} => a{n}" for n in range(1, rules + 1))])
+
+
+def teams(folder: Path, depth: int) -> None:
+    """A tree of variable-free atoms, in which two rules for each atom beat two against it."""
+    _write(folder, _team_statements(depth))
+
+
+def team_atoms(depth: int) -> int:
+    return sum(4**level for level in range(depth + 1))
+
+
+def tweety(folder: Path, _: int) -> None:
+    _write(folder, _TWEETY)
+
+
+def _team_statements(depth: int) -> Iterator[str]:
+    atoms = team_atoms(depth)
+    for head in range(atoms):
+        # Atoms are numbered as in a heap, and a rule after the child that is its body.
+        first = 4 * head + 1
+        for child in range(first, first + 4):
+            body = f"a{child} " if child < atoms else ""
+            yield f"r{child}: {body}=> {'' if child < first + 2 else '-'}a{head}"
+        yield f"r{first} > r{first + 2}"
+        yield f"r{first + 1} > r{first + 3}"
+
+
+def _rival_joins(rows: int) -> dict[str, _Pairs]:
+    """t shares every other row with r, and u with s, so that the two joins often meet."""
+    r, s, t, u = np.split(_random_pairs(4 * rows, below=rows), 4)
+    t[1::2] = r[1::2]
+    u[1::2] = s[1::2]
+    return {"r": r, "s": s, "t": t, "u": u}
+
+
+def _random_pairs(rows: int, below: int) -> _Pairs:
+    return np.random.default_rng(_SEED).integers(below, size=(rows, 2))
+
+
+def _write(folder: Path, statements: Iterable[str], **tables: _Pairs) -> None:
+    with (folder / THEORY).open("w") as theory:
+        theory.writelines(f"{statement}\n" for statement in statements)
+    for name, pairs in tables.items():
+        pyarrow.csv.write_csv(pa.table(list(pairs.T), names=["x", "y"]), folder / f"{name}.csv")

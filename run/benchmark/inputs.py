@@ -1,0 +1,126 @@
+"""The kinds of input, and the folder that holds those in use."""
+
+import math
+import os
+import shutil
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...rules.errors import RunError
+from .. import synthetic
+from . import faers, generators
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A kind of input, whose size counts `unit`s."""
+
+    name: str
+    unit: str
+    bytes_each: int
+    # The FAERS shapes have no generator of their own, and name their tables instead.
+    generator: Callable[[Path, int], None] | None = None
+    tables: tuple[str, ...] = ()
+    # The peers' hand-written program for these rules.
+    program: str = ""
+    # The +d count at a size, where a formula gives it.
+    formula: Callable[[int], int] | None = None
+
+
+FAERS = Shape("faers", "reports", 520, tables=faers.TABLES, program="faers")
+WHOLE_FAERS = Shape("whole-faers", "reports", 680, tables=synthetic.ALL_TABLES, program="faers")
+CONFLICT = Shape("conflict", "rows a table", 72, generators.conflict, program="conflict")
+HOT_KEY = Shape("hot-key", "rows a table", 72, generators.hot_key, program="conflict")
+REACH = Shape("reach", "edges", 20, generators.reach, program="reach")
+PATH = Shape("path", "edges", 16, generators.path, program="reach")
+CLOSURE = Shape("closure", "nodes", 70, generators.closure, program="closure")
+SAME_GENERATION = Shape(
+    "same-generation", "people", 30, generators.same_generation, program="same-generation"
+)
+CHAIN = Shape("chain", "rules", 32, generators.chain, formula=lambda rules: rules + 1)
+TEAMS = Shape("teams", "levels", 140, generators.teams, formula=generators.team_atoms)
+TWEETY = Shape("tweety", "", 200, generators.tweety, formula=lambda _: 5)
+
+
+@dataclass(frozen=True)
+class Input:
+    shape: Shape
+    size: int
+    # Copies of FAERS are alike but share no id.
+    copy: int = 1
+
+    @property
+    def name(self) -> str:
+        return f"{self.shape.name}-{self.size}" + (f"-copy-{self.copy}" if self.copy > 1 else "")
+
+    @property
+    def bytes(self) -> int:
+        units = generators.team_atoms(self.size) if self.shape is TEAMS else self.size
+        return units * self.shape.bytes_each
+
+    def scaled(self, factor: float) -> "Input":
+        if self.shape is TWEETY:
+            return self
+        # Each level of teams has four times the rules.
+        size = self.size + math.log(factor, 4) if self.shape is TEAMS else self.size * factor
+        return Input(self.shape, max(round(size), 1), self.copy)
+
+    def write(self, folder: Path) -> None:
+        if self.shape.generator:
+            self.shape.generator(folder, self.size)
+        else:
+            first = (self.copy - 1) * math.ceil(self.size / synthetic.REPORTS_PER_QUARTER)
+            synthetic.write_quarters(
+                folder, self.size, tables=self.shape.tables, first_quarter=first
+            )
+
+
+class Store:
+    """Generates inputs under a folder. Those that are there already are used, and never deleted."""
+
+    def __init__(self, root: Path, keep: bool = False) -> None:
+        self._root = root
+        self._keep = keep
+        self._made: set[Input] = set()
+
+    def folder(self, input: Input) -> Path:
+        return self._root / input.name
+
+    def hold(self, inputs: Collection[Input], spare_bytes: int = 0) -> None:
+        """Have these inputs on disk, in place of the last ones, with room to spare."""
+        self.release(but=inputs)
+        self._root.mkdir(parents=True, exist_ok=True)
+        missing = [input for input in inputs if not self.folder(input).is_dir()]
+        needed = sum(input.bytes for input in missing) + spare_bytes
+        if needed > (free := shutil.disk_usage(self._root).free):
+            raise RunError(
+                f"it needs about {needed / 1e9:,.1f} GB under {self._root}, which has"
+                f" {free / 1e9:,.1f} GB free. Give another --data-dir or a smaller --scale"
+            )
+        for input in missing:
+            with _whole_or_absent(self.folder(input)) as folder:
+                input.write(folder)
+            self._made.add(input)
+
+    def release(self, but: Collection[Input] = ()) -> None:
+        if not self._keep:
+            for input in self._made.difference(but):
+                shutil.rmtree(self.folder(input))
+                self._made.remove(input)
+
+
+@contextmanager
+def _whole_or_absent(folder: Path) -> Iterator[Path]:
+    partial = folder.with_name(f"{folder.name}.partial-{os.getpid()}")
+    partial.mkdir()
+    try:
+        yield partial
+        # Or else the first run would share the disk with the writing of its input.
+        for path in partial.iterdir():
+            with path.open("rb") as file:
+                os.fsync(file)
+        partial.rename(folder)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)

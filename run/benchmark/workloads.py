@@ -1,0 +1,139 @@
+"""What is measured, at full size."""
+
+from dataclasses import dataclass, replace
+
+from . import faers, inputs
+from .inputs import Input
+
+PRODUCT = "defeasible"
+PEERS = ("duckdb", "spark", "souffle", "spindle")
+
+
+@dataclass(frozen=True)
+class Question:
+    """Whoever answers the same question must give the same count."""
+
+    input: Input
+    copies: int = 1
+    # A shipped job, in place of the input's own theory.
+    job: str = ""
+    # The one FAERS table to read, in place of all.
+    table: str = ""
+
+    @property
+    def inputs(self) -> list[Input]:
+        return [replace(self.input, copy=copy) for copy in range(1, self.copies + 1)]
+
+    @property
+    def faers_tables(self) -> tuple[str, ...]:
+        return (self.table,) if self.table else faers.TABLES
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One process to time."""
+
+    name: str
+    question: Question
+    engine: str = PRODUCT
+    options: tuple[str, ...] = ()
+    stores: bool = False
+
+    def scaled(self, factor: float) -> "Entry":
+        input = self.question.input.scaled(factor)
+        return replace(self, question=replace(self.question, input=input))
+
+
+@dataclass(frozen=True)
+class Workload:
+    """`subject` is measured against peers, which answer its question, and against `controls`."""
+
+    name: str
+    subject: Entry
+    peers: tuple[str, ...] = ()
+    controls: tuple[Entry, ...] = ()
+    by_default: bool = True
+
+    def entries(self, peers: tuple[str, ...] = PEERS, scale: float = 1) -> list[Entry]:
+        """In the order of their turns. The subject is last, so it can read a control's result."""
+        rivals = [Entry(peer, self.subject.question, peer) for peer in self.peers if peer in peers]
+        return [entry.scaled(scale) for entry in (*rivals, *self.controls, self.subject)]
+
+
+_FAERS = Question(Input(inputs.FAERS, 5_285_699), job="faers-paper")
+_AUDIT = Question(Input(inputs.WHOLE_FAERS, 5_285_699), job="faers-audit")
+_CONFLICT = Question(Input(inputs.CONFLICT, 5_000_000))
+_HOT_KEY = Question(Input(inputs.HOT_KEY, 5_000_000))
+_REACH = Question(Input(inputs.REACH, 10_000_000))
+_PATH = Question(Input(inputs.PATH, 100_000))
+_CLOSURE = Question(Input(inputs.CLOSURE, 5_000))
+_SAME_GENERATION = Question(Input(inputs.SAME_GENERATION, 20_000))
+_CHAIN = Question(Input(inputs.CHAIN, 1_000_000))
+_TEAMS = Question(Input(inputs.TEAMS, 8))
+_TWEETY = Question(Input(inputs.TWEETY, 1))
+
+_SQL = ("duckdb",)
+_SQL_AND_SPARK = ("duckdb", "spark")
+_SQL_AND_DATALOG = ("duckdb", "souffle")
+_DISTRIBUTED = ("--buckets", "8", "--gather-limit", "0")
+
+
+def _race(name: str, question: Question, peers: tuple[str, ...]) -> Workload:
+    return Workload(name, Entry(PRODUCT, question), peers)
+
+
+def _growth(name: str, question: Question, options: tuple[str, ...] = ()) -> Workload:
+    subject = Entry(PRODUCT, question, options=options)
+    tenth = replace(subject.scaled(0.1), name="a tenth")
+    return Workload(name, subject, _SQL if question.input.shape.program else (), (tenth,))
+
+
+def _copies(copies: int) -> Workload:
+    subject = Entry(PRODUCT, replace(_FAERS, copies=copies))
+    controls = (Entry("one copy", _FAERS),)
+    return Workload(f"faers-{copies}", subject, _SQL_AND_SPARK, controls, by_default=False)
+
+
+# Neighbours share their inputs, so each is generated once.
+WORKLOADS = (
+    _race("faers", _FAERS, _SQL_AND_SPARK),
+    *(
+        _race(f"faers-{table.lower()}", replace(_FAERS, table=table), _SQL_AND_SPARK)
+        for table in faers.TABLES
+    ),
+    Workload(
+        "faers-parquet",
+        Entry(PRODUCT, _FAERS, stores=True),
+        controls=(Entry("counting", _FAERS),),
+    ),
+    *(_copies(copies) for copies in (3, 6, 12)),
+    Workload(
+        "faers-audit",
+        Entry(PRODUCT, _AUDIT),
+        controls=(Entry("faers-paper", replace(_AUDIT, job="faers-paper")),),
+    ),
+    Workload(
+        "faers-why",
+        Entry(PRODUCT, _AUDIT, engine="why"),
+        controls=(Entry("the stored run", _AUDIT, stores=True),),
+    ),
+    _race("conflict", _CONFLICT, _SQL_AND_DATALOG),
+    _growth("conflict-growth", _CONFLICT),
+    _growth("conflict-distributed-growth", _CONFLICT, _DISTRIBUTED),
+    _race("hot-key", _HOT_KEY, _SQL_AND_DATALOG),
+    _race("reach", _REACH, _SQL_AND_DATALOG),
+    _growth("reach-growth", _REACH),
+    _growth("reach-distributed-growth", _REACH, _DISTRIBUTED),
+    _race("path", _PATH, _SQL_AND_DATALOG),
+    _growth("path-growth", _PATH),
+    _race("closure", _CLOSURE, _SQL_AND_DATALOG),
+    _race("same-generation", _SAME_GENERATION, _SQL_AND_DATALOG),
+    _race("chain", _CHAIN, ("spindle",)),
+    _growth("chain-growth", _CHAIN),
+    _race("teams", _TEAMS, ("spindle",)),
+    Workload(
+        "tweety",
+        Entry(PRODUCT, _TWEETY),
+        controls=(Entry("the imports", _TWEETY, engine="imports"),),
+    ),
+)
