@@ -43,6 +43,8 @@ def parse_files(files: Iterable[tuple[str, bytes]]) -> Theory:
     decoded = [(name, decode(content, name)) for name, content in files]
     theory = parse_sources([(name, each.text) for name, each in decoded])
     notices = [Problem(each.notice, severity="note") for _, each in decoded if each.notice]
+    empty = (name for name, each in decoded if not each.text.strip())
+    notices += [Problem(f"{name} is empty", severity="warning") for name in empty]
     return replace(theory, notices=(*notices, *theory.notices)) if notices else theory
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..model import WILDCARD, Assignment, Comparison, Variable, variables_in
 from ..printing import format_expression
-from ..problems import Fault, Position
+from ..problems import Fault, Faults, Position
 from ..suggest import did_you_mean
 from .statements import Clause, Condition, Mention
 
@@ -38,19 +38,20 @@ def bind(clause: Clause) -> Binding:
     return Binding(assignments, tuple(test.comparison for test in tests.values()), frozenset(bound))
 
 
-def binding_faults(clause: Clause, bound: frozenset[Variable]) -> Iterator[Fault]:
+def report_unbound(clause: Clause, bound: frozenset[Variable], faults: Faults) -> None:
     for condition in clause.conditions:
         if not condition.variables:
             hint = "A variable starts with a capital. Superiority goes on a line of its own."
-            yield Fault(condition.position, "this comparison has no variable", hint)
-    reported = set(bound)
+            faults.add(Fault(condition.position, "this comparison has no variable", hint))
+    unbound: dict[Variable, Position] = {}
     parts: tuple[Mention | Condition, ...] = (clause.head, *clause.body, *clause.conditions)
     for part in parts:
         matches_anything = isinstance(part, Mention) and part is not clause.head
         for variable, position in part.variables.items():
-            if variable not in reported and not (matches_anything and variable == WILDCARD):
-                reported.add(variable)
-                yield Fault(position, *_unbound(variable.name, clause, bound))
+            if variable not in bound and not (matches_anything and variable == WILDCARD):
+                unbound.setdefault(variable, position)
+    described = (Fault(at, *_unbound(each.name, clause, bound)) for each, at in unbound.items())
+    faults.extend(described, len(unbound))
 
 
 def _offers(comparison: Comparison) -> Iterator[Assignment]:

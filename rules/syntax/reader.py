@@ -6,7 +6,7 @@ from ..model import Rule
 from ..problems import Fault, Faults, Position
 from ..sources import Sources
 from .batch import Batch
-from .binding import bind, binding_faults
+from .binding import bind, report_unbound
 from .grammar import label_of, read_statement
 from .statements import Clause, Ranking
 from .tokens import Token
@@ -57,8 +57,7 @@ class Reader:
 
     def _bind(self, clause: Clause) -> None:
         binding, line = bind(clause), clause.position.line
-        for fault in binding_faults(clause, binding.bound):
-            self.faults.add(fault)
+        report_unbound(clause, binding.bound, self.faults)
         if clause.kind is not None:
             self.first_order[len(self._clauses)] = Rule(
                 clause.label or self.text.invent_label(line),

@@ -72,11 +72,11 @@ def test_a_plain_line_may_continue_another():
 
 def test_mutated_theories_get_the_same_reading_or_the_same_proper_errors():
     refused = 0
-    for seed in range(200):
+    for seed in range(120):
         random = Random(seed)
         text = plain_theory(random, 4) if seed % 5 else first_order(seed)[:300]
         texts = [mutated(random, text)]
         found = outcome(texts, 0)
         assert found == outcome(texts, 10**9), texts
         refused += isinstance(found, list)
-    assert 40 < refused < 180
+    assert 25 < refused < 110

@@ -163,6 +163,12 @@ def test_a_damaged_file_is_refused_at_its_line(tmp_path, content):
         load(tmp_path / "t.dfl")
 
 
+def test_an_empty_file_gets_a_warning(tmp_path):
+    (tmp_path / "t.dfl").touch()
+    (warning,) = check(load(tmp_path / "t.dfl"))
+    assert warning.message.endswith("t.dfl is empty")
+
+
 def test_a_missing_file_gets_the_nearest_name(tmp_path):
     (tmp_path / "birds.dfl").touch()
     with pytest.raises(InputError, match=r"No such file.*Did you mean `birds\.dfl`"):

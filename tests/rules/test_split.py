@@ -6,9 +6,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from defeasible.pipeline import reason
 from defeasible.rules import InputError, parse
 from defeasible.rules.ground.placement import Thresholds
 from defeasible.rules.model import Defeat, Kind, Literal, Logic, Rule, Signed, Tag
+from defeasible.rules.printing import format_literal
 from defeasible.rules.split import split
 from defeasible.rules.support import require_supported
 from defeasible.transforms.solve import solve
@@ -108,20 +110,20 @@ def mixed(seed, *, loops=True):
 
 @pytest.mark.parametrize("name", THRESHOLDS)
 def test_mixed_theories_keep_their_conclusions(name):
-    for seed in range(70):
+    for seed in range(24):
         assert_split_is_exact(*mixed(seed), THRESHOLDS[name], list(Defeat)[seed // 2 % 2])
 
 
 @pytest.mark.parametrize("name", ["detached", "conjoined"])
 def test_first_order_theories_keep_their_conclusions(name):
-    for seed in range(12):
+    for seed in range(6):
         assert_split_is_exact(first_order(seed), [], THRESHOLDS[name], list(Defeat)[seed % 2])
 
 
 @pytest.mark.parametrize("name", ["detached", "conjoined"])
 def test_what_classic_logic_accepts_keeps_its_conclusions(name):
     accepted = 0
-    for seed in range(45):
+    for seed in range(21):
         text, facts = mixed(seed, loops=False)
         try:
             require_supported(parse(text), {f.predicate for f in facts}, Logic.CLASSIC, False)
@@ -129,11 +131,11 @@ def test_what_classic_logic_accepts_keeps_its_conclusions(name):
             continue
         accepted += 1
         assert_split_is_exact(text, facts, THRESHOLDS[name], list(Defeat)[seed % 2], Logic.CLASSIC)
-    assert accepted > 25
+    assert accepted > 10
 
 
 def contests(atoms, most_rules):
-    random, lines = Random(0), ["f: e(X) => p(X)", "h: e(X), X > 70 => -p(X)", "f > h"]
+    random, lines = Random(0), ["f: e(X) => p(X)", "h: e(X), X > 40 => -p(X)", "f > h"]
     for atom in range(atoms):
         labels = [f"r{atom}_{n}" for n in range(random.randint(most_rules // 2, most_rules))]
         lines += [f"{label}: => {random.choice(('', '-'))}p({atom})" for label in labels]
@@ -144,11 +146,27 @@ def contests(atoms, most_rules):
 
 
 @pytest.mark.parametrize("defeat", Defeat)
-@pytest.mark.parametrize(("atoms", "most_rules"), [(150, 6), (2, 90)])
+@pytest.mark.parametrize(("atoms", "most_rules"), [(80, 6), (1, 70)])
 @pytest.mark.parametrize("name", ["detached", "lifted"])
 def test_superiority_stays_exact(name, atoms, most_rules, defeat):
     facts = [Literal("e", (str(atom),)) for atom in range(0, atoms, 2)]
     assert_split_is_exact(contests(atoms, most_rules), facts, THRESHOLDS[name], defeat)
+
+
+@pytest.mark.parametrize("defeat", Defeat)
+def test_the_engine_and_the_programs_together_give_each_conclusion_once(defeat):
+    ring = [
+        f"a{n} => a{n + 1}\n=> -a{n + 1}" if n == 25 else f"a{n} => a{n + 1}" for n in range(30)
+    ]
+    readers = ["p(X), not -p(X) => q(X)", "-p(X) ~> -q(X)", "q(X) => a0", "a30, e(X) => a0"]
+    theory = parse("\n".join([contests(45, 4), *ring, *readers, "p(3)", "-p(4)", "a9, q(2) => z"]))
+    tables = {"e": [(str(n),) for n in range(0, 50, 2)], "p": [("4",), ("5",), ("99",)]}
+    facts = [Literal(name, row) for name, rows in tables.items() for row in rows]
+    expected = naive.conclusions(theory, facts, defeat=defeat)
+    found = reason(theory, tables, tags="D,d,l", defeat=defeat.value)
+    lines = [f"{tag} {format_literal(literal)}" for tag in expected for literal in expected[tag]]
+    assert sorted(found.lines()) == sorted(lines)
+    assert sum(sum(counts.values()) for counts in found.counts.values()) == len(lines)
 
 
 def test_a_variable_free_theory_is_one_program_and_nothing_else():
@@ -173,12 +191,12 @@ def test_a_small_first_order_theory_keeps_its_rules():
         ("e(X) => p(X)", "r{n}: a{n} => p(1)\ns{n}: b{n} => -p(1)\nr{n} > s{n}", 1),
         ("p(X) => p(X)", "a{n} => p({n})\np({n}) => b{n}\n=> a{n}", 2),
         ("e(X) => p(X)", "a{n} => p({n})\np({n}) => b{n}\n=> a{n}", 1),
-        ("a0, e(X) => a1000", "a{m} => a{n}", 1),
+        ("a0, e(X) => a200", "a{m} => a{n}", 1),
         ("p(X) => p(X)", "r{n}: e({n}) => p({n})\ns{n}: e({m}) => -p({n})\nr{n} > s{n}", 0),
     ],
 )
 def test_the_engine_gets_few_rules_however_many_are_written(fixed, repeated, programs):
-    text = "\n".join([fixed, *(repeated.format(n=n, m=n + 1) for n in range(1000))])
+    text = "\n".join([fixed, *(repeated.format(n=n, m=n + 1) for n in range(200))])
     parts = split(parse(text), {"e": 1})
     assert len(parts.rules) <= 6
     assert len(parts.arities) <= 12

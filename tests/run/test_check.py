@@ -39,6 +39,14 @@ def test_a_job_must_select_as_many_columns_as_the_theory_uses(cli, theory, tmp_p
     assert "its table gives 2 columns" in done.err
 
 
+def test_classic_logic_is_checked_when_asked_for(cli, theory):
+    theory.write_text("p(a)\np(X) => -p(X)\n")
+    assert cli("check", theory).status == 0
+    done = cli("check", theory, "--logic", "classic")
+    assert done.status == 2
+    assert "p needs p" in done.err
+
+
 def test_a_shipped_job_is_checked_without_an_engine():
     script = """if True:
         import sys

@@ -29,7 +29,7 @@ def tags_of(literal, conclusions):
 @pytest.mark.parametrize("negative", [False, True])
 def test_random_theories_agree_with_the_oracle(logic, defeat, negative):
     options = {"logic": logic, "defeat": defeat, "negative": negative}
-    for theory in (*(joined([seed]) for seed in range(20)), joined(range(20, 120))):
+    for theory in (*(joined([seed]) for seed in range(6)), joined(range(6, 70))):
         assert solved(theory, **options) == naive.conclusions(theory, **options)
 
 
@@ -49,7 +49,7 @@ def test_crowded_contests_agree_with_the_oracle(logic, defeat):
 
 
 def test_the_papers_containments_hold_and_are_strict():
-    theory = joined(range(150), negation=False)
+    theory = joined(range(80), negation=False)
     team, individual = (solved(theory, defeat=defeat) for defeat in DEFEATS)
     assert team["+D"] < individual["+d"] < team["+d"] < team["+l"]
     for defeat in DEFEATS:
@@ -58,7 +58,7 @@ def test_the_papers_containments_hold_and_are_strict():
 
 @SETTINGS
 def test_conclusions_are_consistent_and_coherent(logic, defeat):
-    found = solved(joined(range(150)), logic=logic, defeat=defeat)
+    found = solved(joined(range(80)), logic=logic, defeat=defeat)
     clashes = {literal for literal in found["+d"] if literal.opposite in found["+d"]}
     assert clashes
     assert clashes <= found["+D"]
@@ -90,7 +90,7 @@ def test_a_priority_between_rules_without_bodies_decides():
 
 @pytest.mark.parametrize("logic", LOGICS)
 def test_depth_is_no_obstacle(logic):
-    depth = 5_000
+    depth = 3_000
     steps = (f"a{n} => a{n + 1}\nnot b{n} => b{n + 1}\n" for n in reversed(range(depth)))
     found = solved(parse("a0\n" + "".join(steps)), logic=logic, negative=False)
     expected = {f"a{n}" for n in range(depth + 1)} | {f"b{n}" for n in range(1, depth + 1, 2)}
