@@ -67,6 +67,8 @@ class Value:
             raise self.error(f"`{self.name}` must be one value. If it is, put it in quotes.")
         if self.is_empty:
             raise self.error(f"`{self.name}` has no value.")
+        if re.search("[\ud800-\udfff]", self.node.value):
+            raise self.error(f"`{self.name}` is not valid Unicode.")
         pasted = None if self.node.style else _CURLY_QUOTED.fullmatch(self.node.value)
         return str(pasted[1] or pasted[2] or "" if pasted else self.node.value)
 

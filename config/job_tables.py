@@ -1,6 +1,7 @@
 """The tables of a job: where each is, and how it is written."""
 
 import codecs
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from .documents import Value
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "dollar": "$", "space": " "}
+_ASKS_FOR_SETTING = re.compile(r"[Ss]tate (?:the |its )?`(\w+)(?:: (\w+))?`")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,13 @@ class Table:
     @property
     def has_header(self) -> bool:
         return not self.columns if self.header is None else self.header
+
+    def explained(self, message: str) -> str:
+        """A message that asks for a setting, with how to give it if there is no job file."""
+        asked = _ASKS_FOR_SETTING.search(message)
+        if not (asked and self.place.startswith("--facts")):
+            return message
+        return f"{message} Write it as --facts 'NAME[{asked[1]}={asked[2] or '...'}]=PATH'."
 
 
 def table_of(entry: Value, base: str | None) -> Table:

@@ -100,6 +100,7 @@ def test_a_merged_mapping_yields_to_its_own_keys(folder):
         ("tables:\n\tt: a", r":2:1: not valid YAML.*Use spaces"),
         ("tables: {t: *.csv}", "Put a value in quotes"),
         ('tables: {t: "C:\\data"}', "single quotes"),
+        ('title: "\\ud800"', "not valid Unicode"),
         ("- a", "must be a mapping"),
         ("", "is empty"),
         ("title: \x07", ":1: holds a control character"),
@@ -107,7 +108,7 @@ def test_a_merged_mapping_yields_to_its_own_keys(folder):
         ("title: &a [*a]", "inside the value that it names"),
         ("title: " + "[" * 5000, "limit of 32 levels"),
     ],
-    ids=range(24),
+    ids=range(25),
 )
 def test_a_mistake_is_named_with_its_place(folder, content, message):
     with pytest.raises(InputError, match=message):

@@ -12,6 +12,7 @@ from ...rules.errors import InputError
 from ...rules.printing import printable
 from ...rules.suggest import did_you_mean
 from .. import files
+from .layout import and_more
 from .stored import StoredFile, TableFile
 
 _TABLE_SUFFIXES = {"", ".csv", ".tsv", ".tab", ".psv", ".txt", ".dat", ".xlsx", ".xlsm"}
@@ -92,8 +93,8 @@ def _select(
             continue
         (chosen if is_table else others).append(file)
     if others:
-        more = f" and {len(others) - 1} more" if len(others) > 1 else ""
-        notices.append(f"passed over {others[0].name}{more}, not being named like a table.")
+        names = and_more([file.name for file in others])
+        notices.append(f"passed over {names}, not being named like a table.")
     return chosen
 
 

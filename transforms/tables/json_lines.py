@@ -7,6 +7,7 @@ parsed line by line.
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -29,6 +30,7 @@ _SAMPLE_LINES = 1_000
 # A chunk that Arrow refuses is offered again in pieces, most of which it will take.
 _RETRY_LINES = 1_000
 _ARROW_TYPES = {str: "string", Decimal: "int64", float: "double", bool: "bool"}
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _ONE_OBJECT = r"^[ \t]*\{[^\r\n]*\}\s*$"
 # Arrow's parser recurses, and a line of very many brackets would overflow the stack.
 _MOST_BRACKETS = 200
@@ -183,6 +185,8 @@ def _note_keys(kinds: dict[str, type], lines: Iterator[str]) -> None:
             continue
         for key, value in row.items():
             kind = type(value)
+            if _SURROGATE.search(key):
+                continue
             if kinds.setdefault(key, kind) is type(None) or (kinds[key], kind) == (Decimal, float):
                 kinds[key] = kind
 

@@ -64,5 +64,9 @@ def shown(text: str, width: int = 80) -> str:
     return printable(text if len(text) <= width else text[:width] + "…")
 
 
+def and_more(names: Sequence[str]) -> str:
+    return names[0] + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -77,7 +78,9 @@ def _opened(file: TableFile) -> Iterator[pq.ParquetFile]:
         if not file.is_plain:
             source = pa.BufferReader(file.whole(stream))
         else:
-            source = pa.OSFile(file.location) if files.is_local(file.location) else stream
+            source = (
+                pa.OSFile(os.fsencode(file.location)) if files.is_local(file.location) else stream
+            )
         try:
             with pq.ParquetFile(source, pre_buffer=False) as parquet:
                 yield parquet

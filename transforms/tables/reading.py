@@ -65,7 +65,7 @@ def _sound_rows(split: Split, part: Part, tally: Tally, folder: str | None) -> I
         for index, (column, position) in columns
         if position is not None
     } or {"any": Pick(0)}
-    lines = 0
+    lines = bad_size = 0
     bad: list[BadRow] = []
 
     def flush() -> None:
@@ -78,9 +78,11 @@ def _sound_rows(split: Split, part: Part, tally: Tally, folder: str | None) -> I
         if isinstance(item, BadRow):
             bad.append(item._replace(line=lines + item.line))
             if item.fatal or not split.skips_bad_rows:
-                raise _refusal(part, bad[-1])
-            if len(bad) == _BAD_ROWS_IN_A_FILE:
+                raise _refusal(split.table, part, bad[-1])
+            bad_size += len(item.text)
+            if len(bad) == _BAD_ROWS_IN_A_FILE or bad_size >= _BATCH_BYTES:
                 flush()
+                bad_size = 0
             continue
         lines += item.lines
         if item.recoded:
@@ -92,9 +94,9 @@ def _sound_rows(split: Split, part: Part, tally: Tally, folder: str | None) -> I
         tally.spans.append((file, part.span.start, lines))
 
 
-def _refusal(part: Part, row: BadRow) -> InputError:
+def _refusal(table: Table, part: Part, row: BadRow) -> InputError:
     line = part.layout.lines_before(part.span) + row.line
-    message = f"{part.layout.file.name}:{line}: {row.reason}."
+    message = table.explained(f"{part.layout.file.name}:{line}: {row.reason}.")
     if not row.fatal:
         message += f"\n    {shown(row.text, 200)}"
         message += f"\nMend line {line}, or set such rows aside with --bad-rows skip."

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from ...rules.printing import printable
 from .. import files
 from .layout import BadRow
 from .tally import Tally, totals
@@ -46,7 +47,7 @@ def combine_set_aside(tallies: Iterable[Tally], path: str) -> int:
             before = _lines_before(tally)
             for file, start, saved in sorted(map(_origin, tally.saved), key=lambda each: each[:2]):
                 rows = pq.read_table(pa.BufferReader(files.read(saved)))
-                places = [pa.repeat(name, len(rows)) for name in (tally.table, file)]
+                places = [pa.repeat(printable(name), len(rows)) for name in (tally.table, file)]
                 lines = pc.add(rows["line"], before[file, start])
                 writer.write_table(
                     pa.table([*places, lines, rows["reason"], rows["text"]], SET_ASIDE)

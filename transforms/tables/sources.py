@@ -8,14 +8,13 @@ from ...config.job import Job, Query, Table
 from ...rules.errors import InputError
 from ...rules.limits import ARITY
 from ...rules.model import Signed
-from ...rules.printing import printable
 from ...rules.suggest import did_you_mean
 from .compiler import Compiler
 from .extraction import Column, Extraction
 from .finding import Finder
 from .formats import layout_of
 from .header import positions_of, same_name
-from .layout import Layout, counted, shown
+from .layout import Layout, and_more, counted, shown
 from .reading import Part, Split
 from .stored import StoredFile, TableFile
 
@@ -67,32 +66,31 @@ class _Surveyor:
         self._finder = Finder()
 
     def source(self, table: Table, queries: Sequence[Query]) -> Source:
-        compiler = Compiler(table, queries)
-        passed_over: list[str] = []
-        found = self._finder.files_of(table, passed_over)
-        layouts, guesses = _layouts(found, table, compiler)
-        notices = [
-            f"{printable(table.name)}: {line}" for line in dict.fromkeys(passed_over)
-        ] + guesses
+        notices: list[str] = []
         try:
-            names = _all_names(table, layouts[0]) if layouts and compiler.takes_all else ()
-            extraction = compiler.finish(names)
-            placed = [
-                (layout, _positions(extraction, table, layout, layouts[0])) for layout in layouts
-            ]
-            _check_settings(table, layouts)
-            extraction.check_types()
-            literals = {q.literal: self._arity(q, names, bool(layouts)) for q in queries}
+            return self._source(table, queries, notices)
         except InputError as error:
             # A wrong guess may well be the cause.
-            raise InputError("\n".join([str(error), *notices])) from None
+            lines = (table.explained(line) for line in (str(error), *notices))
+            raise InputError("\n".join(lines)) from None
+
+    def _source(self, table: Table, queries: Sequence[Query], notices: list[str]) -> Source:
+        compiler = Compiler(table, queries)
+        found = self._finder.files_of(table, notices)
+        layouts = _layouts(found, table, compiler, notices)
+        names = _all_names(table, layouts[0]) if layouts and compiler.takes_all else ()
+        extraction = compiler.finish(names)
+        placed = [(each, _positions(extraction, table, each, layouts[0])) for each in layouts]
+        _check_settings(table, layouts)
+        extraction.check_types()
+        literals = {query.literal: self._arity(query, names, bool(layouts)) for query in queries}
         splits = tuple(self._splits(table, extraction, placed))
         return Source(
             table.name,
             {literal: arity for literal, arity in literals.items() if arity is not None},
             sum(split.size for split in splits),
             tuple(dict.fromkeys(file.stored for file in found)),
-            tuple(notices),
+            tuple(map(table.explained, dict.fromkeys(notices))),
             splits,
         )
 
@@ -132,9 +130,9 @@ class _Surveyor:
 
 
 def _layouts(
-    found: Sequence[TableFile], table: Table, compiler: Compiler
-) -> tuple[list[Layout], list[str]]:
-    """The layouts of the files that hold anything, and each guess once, with where it was made."""
+    found: Sequence[TableFile], table: Table, compiler: Compiler, notices: list[str]
+) -> list[Layout]:
+    """The layouts of the files that hold anything. A guess made for many is reported once."""
     named = compiler.named
     needed = [name for name in named if not _is_optional(name, table)]
     layouts, files_by_guess = [], defaultdict(list)
@@ -149,10 +147,8 @@ def _layouts(
     needs_header = table.has_header and not table.optional and table.format != "jsonl"
     if needs_header and not layouts and found[0].suffix not in (".jsonl", ".ndjson"):
         raise found[0].error("is empty, and has not even a header.")
-    return layouts, [
-        f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {guess}"
-        for guess, names in files_by_guess.items()
-    ]
+    notices += [f"{and_more(names)}: {guess}" for guess, names in files_by_guess.items()]
+    return layouts
 
 
 def _all_names(table: Table, layout: Layout) -> tuple[str, ...]:

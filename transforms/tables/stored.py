@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import gzip
 import io
 import os
@@ -92,13 +93,15 @@ class TableFile:
                 if not files.is_local(self.stored.path) and hasattr(stream, "raw"):
                     stream = io.BufferedReader(stream.raw, _REMOTE_BUFFER)
                 for member in self.members:
-                    archive = stack.enter_context(zipfile.ZipFile(stream))
+                    archive = stack.enter_context(_archive(stream))
                     stream = stack.enter_context(self._open_member(archive, member))
                 if self.gzipped:
                     stream = cast(BinaryIO, stack.enter_context(gzip.GzipFile(fileobj=stream)))
                 yield stream
         except _DAMAGE as error:
-            raise self.error(f"is damaged or cut short ({error}). Fetch it again.") from None
+            raise self.error(
+                f"is damaged or cut short ({printable(str(error))}). Fetch it again."
+            ) from None
         except (FileNotFoundError, PermissionError) as error:
             raise self.error(f"cannot be read: {error.strerror}.") from None
         except OSError as error:
@@ -108,7 +111,7 @@ class TableFile:
         """The files in this one, which is a zip."""
         if len(self.members) >= MAX_NESTING:
             raise self.error(f"is nested in zips past the limit of {MAX_NESTING}.")
-        with self.open() as stream, zipfile.ZipFile(stream) as archive:
+        with self.open() as stream, _archive(stream) as archive:
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
         self.check_expansion(sum(entry.file_size for entry in entries))
         if len({entry.filename for entry in entries}) < len(entries):
@@ -128,4 +131,21 @@ class TableFile:
         # The other methods expand a block without bound before any limit can be applied.
         if archive.getinfo(member).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise self.error("is compressed by a method other than deflate. Unpack it first.")
-        return cast(BinaryIO, archive.open(member))
+        with _as_damage():
+            return cast(BinaryIO, archive.open(member))
+
+
+def _archive(stream: BinaryIO) -> zipfile.ZipFile:
+    with _as_damage():
+        return zipfile.ZipFile(stream)
+
+
+@contextmanager
+def _as_damage() -> Iterator[None]:
+    """Nonsense in a zip's directory shows as an unknown feature, a bad name or a bad seek."""
+    try:
+        yield
+    except (NotImplementedError, ValueError, OSError) as error:
+        if isinstance(error, OSError) and error.errno != errno.EINVAL:
+            raise
+        raise zipfile.BadZipFile(str(error)) from None

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .layout import counted, shown
+from .layout import and_more, counted, shown
 
 
 @dataclass
@@ -90,9 +90,8 @@ def _warnings(tally: Tally) -> Iterator[str]:
             f"of {tally.rows_read:,} read, and used {tally.rows_used:,}."
         )
     if tally.recoded:
-        others = f" and {counted(len(tally.recoded) - 1, 'other file')}" * (len(tally.recoded) > 1)
         yield (
-            f"{min(tally.recoded)}{others}: read {counted(tally.recoded.total(), 'line')} as "
+            f"{and_more(sorted(tally.recoded))}: read {counted(tally.recoded.total(), 'line')} as "
             "Windows-1252, not being UTF-8. If that is wrong, state the `encoding`."
         )
     for column, count in sorted(tally.junk.items()):

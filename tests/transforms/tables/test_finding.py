@@ -118,6 +118,12 @@ def test_a_worker_may_start_in_another_folder(tree, monkeypatch):
     assert batch.arguments[0].to_pylist() == ["1"]
 
 
+def test_a_guess_about_facts_shows_the_syntax_of_the_option(tmp_path):
+    write(tmp_path, {"t.csv": "1,2\n3,4"})
+    (source,) = survey(load_inputs([], [f"p={tmp_path}/t.csv"]))
+    assert source.notices[0].endswith("--facts 'NAME[header=false]=PATH'.")
+
+
 def test_a_shipped_job_needs_data():
     with pytest.raises(InputError, match="needs --data"):
         survey(load_inputs(["faers-paper"]))
@@ -162,6 +168,14 @@ def test_zips_nest_only_so_deep(tmp_path):
     for _ in range(3):
         content = zipped({"t.zip": content})
     with pytest.raises(InputError, match="nested in zips past the limit of 3"):
+        load_content(tmp_path, content, "t.zip")
+
+
+@pytest.mark.parametrize(("offset", "value"), [(6, 99), (8, 64), (8, 1), (10, 9), (16, 0)])
+def test_a_zip_with_a_strange_directory_is_refused(tmp_path, offset, value):
+    content = bytearray(zipped({"t.csv": "v\n1"}))
+    content[content.index(b"PK\x01\x02") + offset] = value
+    with pytest.raises(InputError, match=r"t\.zip.*(Fetch it again|Unpack it first)"):
         load_content(tmp_path, content, "t.zip")
 
 
