@@ -43,7 +43,7 @@ def literal_texts(rows: pa.RecordBatch, predicate: str) -> pa.Array:
     constants = [_constant_texts(rows[c]) for c in rows.column_names if c.startswith("arg")]
     if not constants:
         return texts
-    # Only the table of negative conclusions has nulls, after a literal's last argument.
+    # A table that predicates share has nulls after a literal's last argument.
     listed = constants[0]
     for constant in constants[1:]:
         listed = pc.coalesce(pc.binary_join_element_wise(listed, constant, ","), listed)

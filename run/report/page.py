@@ -15,6 +15,7 @@ from markupsafe import Markup
 from ...pipeline.explain import Explainer
 from ...pipeline.explain.outline import Line
 from ...pipeline.results import Finding, Result, samples
+from ...rules import Theory
 from ...rules.model import Literal, Signed, Tag
 from ...rules.parsing import parse_sources
 from ...rules.printing import format_literal, printable
@@ -27,6 +28,8 @@ _MOST_CONFLICTS = 12
 _MOST_SET_ASIDE = 20
 _MOST_PROOFS = 3
 _MOST_STEPS = 40
+# Past this, finding the proofs would take far longer than the rest of the page.
+_MOST_RULES_FOR_PROOFS = 50_000
 _MOST_PREDICATES = 250
 _MOST_EDGES = 1_500
 _PREDICATES_IN_AN_EXCERPT = 60
@@ -113,6 +116,10 @@ class Page:
     def figures(self) -> list[Figure]:
         return [Figure(text, draw(graph, self._finding_names)) for text, graph in self._graphs]
 
+    @property
+    def is_too_large_to_prove(self) -> bool:
+        return len(self._theory.clauses) > _MOST_RULES_FOR_PROOFS
+
     @cached_property
     def proofs(self) -> list[Proof]:
         concluded = islice(self._worth_proving(), _MOST_PROOFS)
@@ -124,8 +131,12 @@ class Page:
             return [Proof(each, why.holds, why.outline(_MOST_STEPS)) for each, why in found]
 
     @cached_property
+    def _theory(self) -> Theory:
+        return parse_sources([(each.name, each.text) for each in self.about.theory])
+
+    @cached_property
     def _graphs(self) -> list[tuple[str, Graph]]:
-        rules = RuleGraph(parse_sources([(each.name, each.text) for each in self.about.theory]))
+        rules = RuleGraph(self._theory)
         graphs = []
         behind = rules.behind(self._finding_names, _PREDICATES_IN_AN_EXCERPT)
         if 0 < len(behind.predicates) < rules.size and rules.size > _PREDICATES_IN_AN_EXCERPT:

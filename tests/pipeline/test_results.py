@@ -9,12 +9,28 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from defeasible.pipeline.results import InputTable, Result, listing
+from defeasible.pipeline.results import (
+    Description,
+    Destination,
+    InputTable,
+    Options,
+    Result,
+    listing,
+)
 from defeasible.pipeline.results.queries import queries
 from defeasible.rules.errors import InputError
 from defeasible.rules.model import Signed
 from defeasible.rules.printing import format_literal
-from tests.support.stored import DEFEASIBLE, DEFINITE, POTENTIAL, literal, selection, store
+from defeasible.transforms.output import Output
+from tests.support.stored import (
+    DEFEASIBLE,
+    DEFINITE,
+    POTENTIAL,
+    as_ground,
+    literal,
+    selection,
+    store,
+)
 
 FORMATS = ["parquet", "csv", "jsonl"]
 AWKWARD = [
@@ -183,3 +199,14 @@ def test_a_damaged_file_is_named(tmp_path, form, damage):
         list(result.lines())
     with queries(result) as sql, pytest.raises(InputError, match="damaged"):
         sql.literals("fly", 1)
+
+
+@pytest.mark.parametrize("only", [None, ["absent"]])
+def test_variable_free_conclusions_that_are_only_printed_share_a_file(tmp_path, only):
+    strengths, chosen = random_strengths(random.Random(0)), selection("Dl", only)
+    destination = Destination(str(tmp_path / "out"))
+    receipt = Output(chosen, destination.staging).record_ground(as_ground(strengths))
+    result = destination.commit(receipt, Description(options=Options(chosen)))
+    assert len(receipt.parts) == (only is None)
+    expected = tagged("+", strengths, chosen)
+    assert list(result.lines()) == sorted(f"{mark} {format_literal(q)}" for mark, q in expected)

@@ -179,3 +179,10 @@ def test_every_edge_is_drawn_and_no_boxes_overlap(seed):
     assert drawn == {edge for edge in graph.edges if edge.source != edge.target}
     for one, other in combinations(drawing.boxes, 2):
         assert one.column != other.column or abs(one.y - other.y) > (one.height + other.height) / 2
+
+
+def test_proofs_are_left_out_for_a_very_large_theory(tmp_path, monkeypatch):
+    monkeypatch.setattr("defeasible.run.report.page._MOST_RULES_FOR_PROOFS", 5)
+    proofs = words(render(stored(tmp_path / "out", THEORY)), "proofs")
+    assert "left out" in proofs
+    assert "Why" not in proofs

@@ -23,6 +23,7 @@ from .selection import (
     ground_tables,
     literal_rows,
     predicate_rows,
+    tagged_rows,
 )
 
 # Batches are pooled and cut to about this size, which bounds the memory of writers and of readers.
@@ -35,7 +36,9 @@ _Key = TypeVar("_Key")
 class Output:
     """Counts the selected conclusions, and writes them under `folder` if there is one.
 
-    With `explainable` it also writes the other literals, and the table that gave each fact.
+    With `explainable` it writes a whole result: also the other literals, and the table that gave
+    each fact. Without, the files serve only to print lines, and `GROUND_VERDICTS` share one, since
+    a file for each of very many predicates would take longer than the reasoning.
     """
 
     selection: Selection
@@ -83,12 +86,15 @@ class Output:
 
     def _write_ground(self, ground: pa.Table) -> Iterator[Part]:
         listed = self.selection.listed_rows(ground)
-        for predicate, rows in ground_tables(ground, listed):
-            yield from self._write(rows, Section.CONCLUSIONS, [predicate])
         if self.explainable:
             withheld = ~listed & (np.asarray(ground["strength"]) != 0)
-            for predicate, rows in ground_tables(ground, withheld):
-                yield from self._write(rows, Section.WITHHELD, [predicate])
+            for section, chosen in ((Section.CONCLUSIONS, listed), (Section.WITHHELD, withheld)):
+                for predicate, rows in ground_tables(ground, chosen):
+                    yield from self._write(rows, section, [predicate])
+        else:
+            yield from self._write(
+                tagged_rows(ground.filter(listed)), Section.CONCLUSIONS, [SHARED]
+            )
         if self.selection.negative:
             rows = _negative_rows(ground, self.selection)
             yield from self._write(rows, Section.NEGATIVE, [SHARED])
@@ -128,8 +134,7 @@ def _distinct_tables(
 
 def _negative_rows(ground: pa.Table, selection: Selection) -> pa.Table:
     """A row for each literal and tag, since one negative tag need not imply another."""
-    arity = pc.max(pc.list_value_length(ground["args"])).as_py() or 0
-    literals, included = ground_rows(ground, arity), selection.included_rows(ground)
+    literals, included = ground_rows(ground), selection.included_rows(ground)
     tables = []
     for tag in sorted(selection.tags):
         rows = literals.filter(included & ((np.asarray(ground["refuted"]) & int(tag)) != 0))

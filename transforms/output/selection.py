@@ -95,22 +95,25 @@ def predicate_rows(arguments: Sequence[pa.Array], signs: Sequence[Strengths | No
     return pa.concat_tables(tables)
 
 
-def ground_rows(ground: pa.Table, arity: int) -> pa.Table:
+def ground_rows(ground: pa.Table) -> pa.Table:
     """`predicate`, `arg1`, ... and `negated`, with null for the arguments that a literal lacks."""
     args = ground["args"].combine_chunks()
     starts, lengths = np.asarray(args.offsets)[:-1], np.asarray(args.value_lengths())
+    arity = int(lengths.max(initial=0))
     columns = [args.values.take(pa.array(starts + i, mask=lengths <= i)) for i in range(arity)]
     names = ["predicate", *argument_names(arity), "negated"]
     return pa.table([ground["predicate"], *columns, ground["negated"]], names)
+
+
+def tagged_rows(ground: pa.Table) -> pa.Table:
+    return ground_rows(ground).append_column("tag", tag_column(np.asarray(ground["strength"])))
 
 
 def ground_tables(ground: pa.Table, chosen: Mask) -> Iterator[tuple[str, pa.Table]]:
     """The chosen rows by predicate, with all propositions in one table under `SHARED`."""
     arities = np.asarray(pc.list_value_length(ground["args"]))
     for arity in np.flatnonzero(np.bincount(arities[chosen])).tolist():
-        alike = ground.filter(chosen & (arities == arity))
-        tags = tag_column(np.asarray(alike["strength"]))
-        rows = ground_rows(alike, arity).append_column("tag", tags)
+        rows = tagged_rows(ground.filter(chosen & (arities == arity)))
         yield from by_predicate(rows) if arity else [(SHARED, rows)]
 
 
