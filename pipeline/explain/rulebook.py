@@ -14,8 +14,12 @@ class Rulebook:
         # A theory may have very many rules about one predicate, each for a literal of its own.
         self._by_head: dict[Literal | Signed, list[Rule]] = defaultdict(list)
         self._needs: dict[str, list[str]] = defaultdict(list)
+        supported = {rule.head.signed for rule in rules if rule.kind is not Kind.DEFEATER}
         for rule in rules:
             head = rule.head
+            # A defeater with nothing to attack decides nothing, so a run may skip its body.
+            if rule.kind is Kind.DEFEATER and head.signed.opposite not in supported:
+                continue
             self._by_name[head.signed].append(rule)
             self._by_head[head.signed if head.variables else head].append(rule)
             self._needs[head.predicate] += [each.predicate for each in (*rule.body, *rule.absent)]

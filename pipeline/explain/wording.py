@@ -7,7 +7,16 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ...rules import values
-from ...rules.model import Assignment, Comparison, Literal, Rule, Tag, Variable, variables_in
+from ...rules.model import (
+    Assignment,
+    Comparison,
+    Literal,
+    Operation,
+    Rule,
+    Tag,
+    Variable,
+    variables_in,
+)
 from ...rules.printing import (
     format_constant,
     format_expression,
@@ -180,7 +189,12 @@ def _has_one_way(step: Step) -> bool:
 def _values(test: Comparison | Assignment, binding: Mapping[Variable, str]) -> str:
     sides = (test.variable, test.value) if isinstance(test, Assignment) else (test.left, test.right)
     names: Iterable[Variable] = dict.fromkeys(name for each in sides for name in variables_in(each))
-    return ", ".join(f"{v.name} = {format_constant(binding[v])}" for v in names if v in binding)
+    said = [f"{name.name} = {format_constant(binding[name])}" for name in names if name in binding]
+    if isinstance(test, Comparison) and any(isinstance(side, Operation) for side in sides):
+        left, right = (values.evaluate(side, binding) for side in sides)
+        if left is not None and right is not None:
+            said.append(f"which makes it {condition_text(Comparison(test.operator, left, right))}")
+    return ", ".join(said)
 
 
 def _rule(rule: Rule) -> str:

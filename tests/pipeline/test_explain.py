@@ -54,8 +54,26 @@ def test_results_of_the_reasoner_replay(tmp_path, generator, options):
             assert set(map(claim_text, explanation.steps)) <= said
 
 
+def test_whatever_a_cut_result_explains_is_right():
+    text = "".join(first_order(seed, f"t{seed}") for seed in range(4, 7))
+    theory = parse(text)
+    replay, answered = Replay(theory, "parallel", "team"), 0
+    with Explainer(
+        reason(text, only=[p for p in theory.arities if p.endswith("p1a")])
+    ) as explainer:
+        for each in replay.literals:
+            try:
+                replay.check(explainer.explain(each), each)
+                answered += 1
+            except InputError as error:
+                if "cannot explain" not in str(error):
+                    raise
+    assert 0 < answered < len(replay.literals)
+
+
 def test_a_result_cut_by_only_says_what_it_cannot_explain():
     text = "e(a).\ne(X) => p(X)\ne(X), not p(X) ~> -q(X)\ne(X) => q(X)\ne(X) => r(X)"
+    text += "\nr(X) ~> p(X)"
     result = reason(text, only=["-q"])
     assert all(why(goal, result).holds for goal in ("q(a)", "p(a)", "e(a)"))
     with pytest.raises(InputError, match=r"cannot explain `r`.*--only -q.*add --only r"):
@@ -103,6 +121,13 @@ def test_many_near_misses_are_counted(tmp_path):
         "│  └─ D > 100 is false  (D = 2)",
         "└─ and 7 more that come no closer",
     ]
+
+
+def test_a_comparison_shows_what_it_computed(tmp_path):
+    text = "price(tea, 2.5).\nprice(I, P), P * 2 < 6 -> cheap(I)"
+    strengths = dict.fromkeys([*parse(text).facts, literal("cheap", "tea")], DEFINITE)
+    explanation = explained(text, strengths, "cheap(tea)", tmp_path)
+    assert str(explanation).endswith("P * 2 < 6  (P = 2.5, which makes it 5 < 6)")
 
 
 def test_a_failure_is_followed_through_unbound_arguments(tmp_path):
