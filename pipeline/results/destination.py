@@ -105,11 +105,10 @@ class Destination:
     def _empty_tables(self, receipt: Receipt, description: Description) -> Iterator[Part]:
         """So that a reader of a predicate with no conclusions finds no rows, not no folder."""
         file_format = Format(description.options.format)
-        only = description.options.selection.only
-        chosen = description.arities if only is None else {name.predicate for name in only}
+        selection = description.options.selection
         written = {part.predicate for part in receipt.parts if part.section is Section.CONCLUSIONS}
         for predicate, arity in description.arities.items():
-            if arity and predicate in chosen and predicate not in written:
+            if arity and selection.touches(predicate) and predicate not in written:
                 content = bytes(file_format.serialize(empty_table(arity)))
                 name = part_name(file_format)
                 files.write(files.join(self.staging, name), content)

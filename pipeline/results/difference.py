@@ -71,7 +71,7 @@ def difference(first: Result, second: Result, examples: int = 3) -> Difference:
         comparison = _Comparison(connection, (first, second), examples)
         changes = [
             change
-            for predicates in _groups_that_differ(first, second)
+            for predicates in _groups_that_differ(first, second, positive)
             for change in comparison.changes(Section.CONCLUSIONS, predicates, positive)
         ]
         for tag in negative_tags:
@@ -129,10 +129,11 @@ def _literals(result: Result, parts: Sequence[Part], selection: Selection) -> It
         yield pa.concat_tables(pool)
 
 
-def _groups_that_differ(first: Result, second: Result) -> Iterator[list[str]]:
+def _groups_that_differ(first: Result, second: Result, compared: Selection) -> Iterator[list[str]]:
     rows: defaultdict[str, int] = defaultdict(int)
     for part in (*first.parts(Section.CONCLUSIONS), *second.parts(Section.CONCLUSIONS)):
-        rows[part.predicate] += part.rows
+        if part.predicate == SHARED or compared.touches(part.predicate):
+            rows[part.predicate] += part.rows
     group, grouped_rows = [], 0
     for predicate in sorted(rows, key=rows.__getitem__):
         if not _have_same_files(first, second, predicate):
@@ -179,8 +180,8 @@ def _notes(
     if min(selections[0].tags) != min(selections[1].tags):
         yield f"--tags differs, so only {' and '.join(compared.marks)} conclusions are compared."
     if selections[0].only != selections[1].only:
-        names = ", ".join(sorted(map(str, compared.only or ())))
-        yield f"--only differs, so {f'only {names}' if names else 'nothing'} is compared."
+        names = ", ".join(compared.chosen_names)
+        yield f"--only differs, so the comparison covers {f'only {names}' if names else 'nothing'}."
     refuted = [selection.tags for selection in selections if selection.negative]
     if any(tags != negative_tags for tags in refuted):
         yield "Negative conclusions are compared only under the tags that both results list."

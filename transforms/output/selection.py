@@ -40,6 +40,15 @@ class Selection:
     def includes(self, name: Signed) -> bool:
         return self.only is None or name in self.only
 
+    def touches(self, predicate: str) -> bool:
+        return self.includes(Signed(predicate)) or self.includes(Signed(predicate, True))
+
+    @property
+    def chosen_names(self) -> list[str]:
+        """`only` as a user would write it, where `fly` covers `-fly`."""
+        only = self.only or frozenset()
+        return sorted(str(name) for name in only if not (name.negated and name.opposite in only))
+
     def listed(self, name: Signed, strengths: Strengths) -> Strengths:
         """The strengths of the literals that were asked for, and zero for the others."""
         if not self.includes(name):
