@@ -25,6 +25,9 @@ class Series:
     def median(self) -> float | None:
         return None if self.failure else statistics.median(self.seconds)
 
+    def fits(self, other: "Series") -> bool:
+        return self.count is None or other.count is None or self.count == other.count
+
 
 @dataclass(frozen=True)
 class Figures:
@@ -49,8 +52,7 @@ class Figures:
         if (earlier.size, earlier.machine) != (self.size, self.machine):
             return self
         absent = set(PEERS) - {series.name for series in self.series}
-        counts = (self.subject.count, None)
-        kept = [each for each in earlier.series if each.name in absent and each.count in counts]
+        kept = [each for each in earlier.series if each.name in absent and each.fits(self.subject)]
         return replace(self, series=[*self.series, *kept])
 
 

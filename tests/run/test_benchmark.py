@@ -152,6 +152,7 @@ def test_the_figures_of_separate_runs_add_up(tmp_path):
 
     file = tmp_path / "figures.json"
     save("path", defeasible=[9.0], duckdb=[9.0], souffle=[6.0])
+    save("path", count=None, defeasible=[])
     save("path", scale=0.1, defeasible=[1.0])
     save("reach", count=8, defeasible=[1.0], duckdb=[1.0])
     save("reach", defeasible=[5.0])
