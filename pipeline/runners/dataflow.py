@@ -31,6 +31,8 @@ class CloudRunner(Runner):
         _check_settings(cloud)
         self.temp_location = cloud.temp_location
         self.dry_run = bool(options.view_as(TestOptions).dry_run)
+        # No worker will look for the work folder, so a dry run need not make one in a bucket.
+        self.shares_disk = self.dry_run
         count = machines.max_num_workers or machines.num_workers or USUAL_MACHINES
         self.workers = count * CORES_PER_MACHINE
         self.last_job: Any = None

@@ -1,13 +1,19 @@
 """Work shared among threads, all of which stop when one fails or the user interrupts."""
 
 import ctypes
+import math
 import queue
+import sys
 import threading
 import time
+import traceback
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
+
+import duckdb
 
 Worker = TypeVar("Worker")
 Task = TypeVar("Task")
@@ -15,10 +21,7 @@ Result = TypeVar("Result")
 
 # A thread stuck in a system call is left behind after this long.
 SECONDS_TO_STOP = 5.0
-
-
-class _Cancelled(SystemExit):
-    """Ends a thread in silence, past any `except Exception`."""
+SECONDS_TO_UNWIND = 1.0
 
 
 def share_out(
@@ -30,19 +33,10 @@ def share_out(
     endings: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
 
     def serve(worker: Worker) -> None:
-        with suppress(_Cancelled):
-            try:
-                for task in iter(lambda: _take(waiting), None):
-                    results.append(work(worker, task))
-            except BaseException as error:
-                endings.put(error)
-            else:
-                endings.put(None)
+        for task in _drain(waiting):
+            results.append(work(worker, task))
 
-    threads = [
-        threading.Thread(target=serve, args=(worker,), name="defeasible-worker", daemon=True)
-        for worker in workers[: len(tasks)]
-    ]
+    threads = [_Thread(partial(serve, worker), endings.put) for worker in workers[: len(tasks)]]
     try:
         for thread in threads:
             thread.start()
@@ -51,26 +45,73 @@ def share_out(
                 raise error
     except BaseException:
         waiting.clear()
-        _cancel(threads)
+        _stop(threads)
         raise
     return results
 
 
-def _take(waiting: deque[Task]) -> Task | None:
-    try:
-        return waiting.popleft()
-    except IndexError:
-        return None
+def _drain(waiting: deque[Task]) -> Iterator[Task]:
+    with suppress(IndexError):
+        while True:
+            yield waiting.popleft()
 
 
-def _cancel(threads: Sequence[threading.Thread]) -> None:
-    """Stop the threads, so that none writes to a work folder that is being removed."""
-    for thread in threads:
-        if thread.ident and thread.is_alive():
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                ctypes.c_ulong(thread.ident), ctypes.py_object(_Cancelled)
-            )
+class _Cancelled(BaseException):
+    pass
+
+
+class _Thread(threading.Thread):
+    def __init__(
+        self, body: Callable[[], None], on_end: Callable[[BaseException | None], None]
+    ) -> None:
+        super().__init__(name="defeasible-worker", daemon=True)
+        self._body, self._on_end = body, on_end
+        self._lock = threading.Lock()
+        self._is_cancellable = False
+        self._cancelled_at = -math.inf
+
+    def run(self) -> None:
+        try:
+            try:
+                self._is_cancellable = True
+                self._body()
+            finally:
+                # Raised any later, the exception would break the end of the thread itself.
+                with self._lock:
+                    self._is_cancellable = False
+                    self._set_exception(None)
+        except BaseException as error:
+            self._on_end(error)
+        else:
+            self._on_end(None)
+
+    def cancel(self) -> None:
+        """To be repeated: an exception that lands in a finalizer is dropped."""
+        with self._lock:
+            if self._is_cancellable and time.monotonic() > self._cancelled_at + SECONDS_TO_UNWIND:
+                self._cancelled_at = time.monotonic()
+                self._set_exception(ctypes.py_object(_Cancelled))
+
+    def interrupt_queries(self) -> None:
+        """A thread meets its exception only when back in Python, and a query can take hours."""
+        innermost = sys._current_frames().get(self.ident or 0)
+        frames = traceback.walk_stack(innermost) if innermost else ()
+        for value in [value for frame, _ in frames for value in list(frame.f_locals.values())]:
+            for held in (value, *list(getattr(value, "__dict__", {}).values())):
+                if type(held) is duckdb.DuckDBPyConnection:
+                    with suppress(duckdb.Error):
+                        held.interrupt()
+
+    def _set_exception(self, kind: object) -> None:
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(self.ident or 0), kind)
+
+
+def _stop(threads: Sequence[_Thread]) -> None:
+    """Wait for the threads too, so that none writes to a work folder that is being removed."""
     deadline = time.monotonic() + SECONDS_TO_STOP
-    for thread in threads:
-        while thread.is_alive() and time.monotonic() < deadline:
-            thread.join(0.02)
+    while (alive := [each for each in threads if each.is_alive()]) and time.monotonic() < deadline:
+        # A short task is left to end by itself.
+        time.sleep(0.02)
+        for thread in alive:
+            thread.cancel()
+            thread.interrupt_queries()

@@ -10,6 +10,7 @@ from apache_beam.testing.util import assert_that, equal_to
 from defeasible.config.profile import load_profile
 from defeasible.pipeline.runners import open_runner
 from defeasible.rules.errors import InputError, RunError
+from defeasible.transforms.database import connect
 from tests.support.processes import eventually
 
 
@@ -75,7 +76,12 @@ def loop_in_python():
         time.sleep(0.01)
 
 
-@pytest.mark.parametrize("endless", [loop_in_python])
+def loop_in_duckdb():
+    with connect() as connection:
+        connection.execute("select sum(hash(range)) from range(1000000000000)")
+
+
+@pytest.mark.parametrize("endless", [loop_in_python, loop_in_duckdb])
 @pytest.mark.parametrize(("end", "kind"), [(fail, RunError), (interrupt, KeyboardInterrupt)])
 def test_a_failure_or_ctrl_c_stops_every_worker(tmp_path, request, endless, end, kind):
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
