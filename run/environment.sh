@@ -25,6 +25,8 @@ prepare() {
             "$python" -m venv "$venv"
         fi
         "$venv/bin/python" -m pip install --quiet --editable "$root${extras:+[$extras]}" >&2
+        # pip compiles what it copies, but not an editable install, which would then start slowly.
+        "$venv/bin/python" -m compileall -q "$root"/{rules,config,transforms,pipeline,run}
         cp "$root/pyproject.toml" "$stamp"
     fi
     export PATH="$venv/bin:$PATH"
