@@ -1,7 +1,8 @@
 """Runs a plan to its fixpoint, stores the result and answers questions about it."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from ..rules.exports import on_first_use
 
 if TYPE_CHECKING:
     from .api import reason
@@ -19,9 +20,4 @@ _HOMES = {
     "Result": ".results",
     "reason": ".api",
 }
-
-
-def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+__getattr__ = on_first_use(__name__, _HOMES)

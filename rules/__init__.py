@@ -1,9 +1,9 @@
 """The rule language, with no engine in it: parse a theory, and check it."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from .errors import InputError, RunError
+from .exports import on_first_use
 
 if TYPE_CHECKING:
     from .checks import check
@@ -23,9 +23,4 @@ _HOMES = {
     "parse": ".parsing",
     "parse_sources": ".parsing",
 }
-
-
-def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+__getattr__ = on_first_use(__name__, _HOMES)
