@@ -13,8 +13,6 @@ from ..rules.model import Signed
 from .documents import Value, load_document, refuse_unknown, suggestion
 from .job_tables import Table, table_of, table_with
 
-__all__ = ["Job", "Query", "Table", "load_inputs", "load_job", "shipped_jobs"]
-
 _SHIPPED_JOBS = Path(__file__).parent / "jobs"
 _KEYS = ("rules", "tables", "facts", "bad_rows", "title", "notice", "findings")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".jsonl", ".xlsx", ".zip", ".gz")

@@ -7,8 +7,7 @@ from .exports import on_first_use
 
 if TYPE_CHECKING:
     from .checks import check
-    from .parsing import load, parse
-    from .parsing import parse_sources as parse_sources
+    from .parsing import load, parse, parse_sources as parse_sources
     from .problems import TheoryError
     from .theory import Theory
 

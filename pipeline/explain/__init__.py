@@ -1,6 +1,4 @@
 """Why a literal holds in a stored result, or why not. Nothing here imports Beam."""
 
-from .explainer import Explainer, why
-from .explanation import Explanation
-
-__all__ = ["Explainer", "Explanation", "why"]
+from .explainer import Explainer as Explainer, why as why
+from .explanation import Explanation as Explanation

@@ -1,15 +1,11 @@
 """Stored results: putting one in place, and reading it back."""
 
-from .destination import Destination
-from .manifest import Description, Finding, InputTable, Options, TheoryText
-from .result import Result
-
-__all__ = [
-    "Description",
-    "Destination",
-    "Finding",
-    "InputTable",
-    "Options",
-    "Result",
-    "TheoryText",
-]
+from .destination import Destination as Destination
+from .manifest import (
+    Description as Description,
+    Finding as Finding,
+    InputTable as InputTable,
+    Options as Options,
+    TheoryText as TheoryText,
+)
+from .result import Result as Result

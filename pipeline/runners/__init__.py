@@ -8,9 +8,7 @@ from apache_beam.options.pipeline_options import PortableOptions, StandardOption
 from ...config.profile import Engine, Profile, engine_named, load_profile
 from ...rules.errors import InputError
 from .options import Options, check_options, file_system_options, parse_options
-from .runner import Runner
-
-__all__ = ["Runner", "open_runner"]
+from .runner import Runner as Runner
 
 
 @contextmanager

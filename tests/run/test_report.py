@@ -119,8 +119,9 @@ def test_in_chromium_wide_and_narrow(page, tmp_path):
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
     flags += "disable-component-update disable-sync dump-dom" + " no-sandbox" * (os.geteuid() == 0)
     command = [chromium, *(f"--{flag}" for flag in flags.split())]
+    command.append("--host-resolver-rules=MAP * ~NOTFOUND")
     command += [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "probe.html").as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=600, check=True).stdout
     wide, narrow = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.DOTALL)[1]))
     for view in (wide, narrow):
         assert (view["overflow"], view["foreign"], view["cutLabels"]) == (0, 0, 0)

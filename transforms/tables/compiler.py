@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...config.job import Query, Table
+from ...config.job import Query
+from ...config.job_tables import Table
 from ...rules.errors import InputError
 from . import sql
 from .conditions import Branch, condition_of

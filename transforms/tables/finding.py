@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from functools import cache
 
-from ...config.job import Table
+from ...config.job_tables import Table
 from ...rules.errors import InputError
 from ...rules.printing import printable
 from ...rules.suggest import did_you_mean

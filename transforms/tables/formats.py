@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ...config.job import Table
+from ...config.job_tables import Table
 from .encoding import Encoding
 from .json_lines import JsonLines
 from .layout import Layout

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from ...config.job import Table
+from ...config.job_tables import Table
 from .layout import shown
 
 Cells = Sequence[str]

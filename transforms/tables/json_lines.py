@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
-from ...config.job import Table
+from ...config.job_tables import Table
 from .arrays import empty_as_null, joined, matching, pieces_of
 from .header import positions_of
 from .layout import BadRow, Block, Pick, Span, shown

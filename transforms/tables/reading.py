@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from ...config.job import Table
+from ...config.job_tables import Table
 from ...rules.errors import InputError
 from .arrays import as_mask
 from .delimited import Delimited

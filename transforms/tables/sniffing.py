@@ -11,8 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
-from ...config.job import Table
-from ...config.job_tables import DELIMITERS
+from ...config.job_tables import DELIMITERS, Table
 from .delimited import Delimited
 from .dialect import Dialect
 from .header import (

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from ...config.job import Job, Query, Table
+from ...config.job import Job, Query
+from ...config.job_tables import Table
 from ...rules.errors import InputError
 from ...rules.limits import ARITY
 from ...rules.model import Signed

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...config.job import Table
+from ...config.job_tables import Table
 from ...rules.values import PLACES, WHOLE_DIGITS
 from .arrays import NO_TEXT, Mask, as_mask, empty_as_null, matching, respell
 from .layout import shown

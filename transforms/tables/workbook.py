@@ -14,7 +14,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ...config.job import Table
+from ...config.job_tables import Table
 from ...rules.errors import InputError
 from ...rules.suggest import did_you_mean
 from .header import Cells, filled, find_header, header_notices, holds_all, numbered, padding_notices
