@@ -10,7 +10,7 @@ from apache_beam.options.pipeline_options import FlinkRunnerOptions, JobServerOp
 from . import jars
 from .address import Address
 from .jars import Libraries
-from .options import ClusterOptions, Options
+from .options import Options
 
 # The job API is stable, so the server need not have the version of Beam's Python package.
 SERVER_VERSION = "2.77.0"
@@ -56,13 +56,6 @@ class JavaEngine(ABC):
         if parts and (jars.has_maven() or all(part.folder(cache).exists() for part in parts)):
             return ClassPath(*(jars.resolve(part, cache) for part in parts))
         return ClassPath([], [jars.published_jar(self.published_server(), cache)])
-
-    def jars_to_send(self, class_path: ClassPath) -> list[Path]:
-        has_them = not self.masters or self.options.view_as(ClusterOptions).jars_on_cluster
-        return [] if has_them else class_path.beam
-
-    def server_jars(self, class_path: ClassPath, scratch: Path) -> list[Path]:
-        return class_path.jars
 
     def slots(self) -> int:
         """How many bundles are to run at once."""

@@ -1,7 +1,6 @@
 """Flink 1.20."""
 
 import json
-import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +10,7 @@ from apache_beam.options.pipeline_options import FlinkRunnerOptions
 from ...rules.errors import RunError
 from ...transforms.database import cores
 from .address import LOOPBACK, Address
-from .engine import FOR_SERVER, GOOGLE_CLOUD, SERVER_VERSION, ClassPath, JavaEngine
+from .engine import FOR_SERVER, GOOGLE_CLOUD, SERVER_VERSION, JavaEngine
 from .jars import Libraries
 from .options import Options
 
@@ -68,16 +67,6 @@ class Flink(JavaEngine):
     def published_server(self) -> str:
         return f"beam-runners-flink-{self._flink.flink_version}-job-server"
 
-    def server_jars(self, class_path: ClassPath, scratch: Path) -> list[Path]:
-        """The server uploads its class path with every job, all but paths of this one form."""
-        kept_back = scratch / "gradle" / "wrapper"
-        kept_back.mkdir(parents=True)
-        sent = self.jars_to_send(class_path) if self.masters else class_path.jars
-        return [
-            jar if jar in sent else _link(jar, kept_back / f"{number}-{jar.name}")
-            for number, jar in enumerate(class_path.jars)
-        ]
-
     def server_flags(self, slots: int) -> list[str]:
         return []
 
@@ -116,15 +105,6 @@ class Flink(JavaEngine):
             f"the Flink cluster at {self.masters[0]} has no task managers. If it starts them on"
             " demand, give --parallelism"
         )
-
-
-def _link(jar: Path, target: Path) -> Path:
-    # The server would see through a symbolic link.
-    try:
-        target.hardlink_to(jar)
-    except OSError:
-        shutil.copyfile(jar, target)
-    return target
 
 
 def write_configuration(folder: Path, settings: Mapping[str, str]) -> None:

@@ -1,6 +1,8 @@
 """Starting the job server, which turns Beam's graph into a job of Spark or Flink."""
 
 import os
+import shutil
+from pathlib import Path
 
 from apache_beam.options.pipeline_options import JobServerOptions, PortableOptions
 
@@ -8,6 +10,7 @@ from ...rules.errors import InputError
 from .address import Address
 from .engine import ClassPath, JavaEngine
 from .java import find_java, java_command
+from .options import ClusterOptions
 from .service import Service
 
 
@@ -25,7 +28,7 @@ def start_job_server(
     address = Address.on_loopback(settings.job_port)
     flags = [*engine.server_flags(slots), *settings.job_server_jvm_properties]
     java = find_java(settings.job_server_java_launcher)
-    jars = engine.server_jars(class_path, server.scratch)
+    jars = _server_jars(engine, class_path, server.scratch)
     server.start(
         [
             *java_command(java, jars, server.scratch, flags, engine.server_class),
@@ -42,3 +45,28 @@ def start_job_server(
     seconds = engine.options.view_as(PortableOptions).job_server_timeout
     server.wait_until(address.is_listening, seconds)
     return address
+
+
+def _server_jars(engine: JavaEngine, class_path: ClassPath, scratch: Path) -> list[Path]:
+    """A server sends its whole class path to a cluster, but for paths that hold gradle/wrapper.
+
+    Flink's has no other way to leave out what the cluster has, and sends it with every job.
+    """
+    if not engine.masters:
+        return class_path.jars
+    kept_back = scratch / "gradle" / "wrapper"
+    kept_back.mkdir(parents=True)
+    sent = [] if engine.options.view_as(ClusterOptions).jars_on_cluster else class_path.beam
+    return [
+        jar if jar in sent else _link(jar, kept_back / f"{number}-{jar.name}")
+        for number, jar in enumerate(class_path.jars)
+    ]
+
+
+def _link(jar: Path, target: Path) -> Path:
+    # The server would see through a symbolic link.
+    try:
+        target.hardlink_to(jar)
+    except OSError:
+        shutil.copyfile(jar, target)
+    return target

@@ -47,7 +47,6 @@ class JobServerRunner(Runner):
         self._engine = engine
         self._started = ExitStack()
         self._submitter: _Submitter | None = None
-        self._files_to_send: list[str] = []
         if engine:
             check_installation(engine)
             self._watch = Watch(f"the {engine.name} master", engine.masters)
@@ -114,7 +113,6 @@ class JobServerRunner(Runner):
 
     def _start_server(self, engine: JavaEngine) -> Address:
         class_path = engine.class_path()
-        self._files_to_send = [str(jar) for jar in engine.jars_to_send(class_path)]
         server = self._service(f"the {engine.name} job server")
         return start_job_server(server, engine, class_path, self.workers)
 
@@ -159,8 +157,6 @@ class JobServerRunner(Runner):
         options = copy.deepcopy(options)
         cloud = options.view_as(GoogleCloudOptions)
         cloud.job_name = f"{cloud.job_name or 'defeasible'}-{uuid4().hex[:8]}"
-        if self._files_to_send:
-            options.view_as(SetupOptions).files_to_stage = self._files_to_send
         try:
             self._client.run(graph, options, self._watch.look)
         except BaseException:

@@ -4,11 +4,16 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 
+from defeasible.config.profile import load_profile
 from defeasible.pipeline.runners.address import Address
+from defeasible.pipeline.runners.flink import Flink
+from defeasible.pipeline.runners.job_server import start_job_server
+from defeasible.pipeline.runners.options import parse_options
+from defeasible.pipeline.runners.service import Service
 from tests.support.cases import cases
 from tests.support.processes import eventually
 
@@ -76,6 +81,16 @@ def test_a_misspelt_option_of_the_engine(cli):
     done = cli("run", TWEETY.path, "--runner", "flink", "--", "--object_reus", PATIENT)
     assert done.status == 2
     assert "did you mean --object_reuse?" in done.err
+
+
+def test_a_job_server_that_runs_already_is_used_and_left_running(cli):
+    engine = Flink(parse_options([*load_profile("flink").beam_args, PATIENT]))
+    with closing(Service("the job server")) as server:
+        address = start_job_server(server, engine, engine.class_path(), slots=1)
+        own = [f"--job_endpoint={address}", "--environment_type=LOOPBACK", PATIENT]
+        done = cli("run", TWEETY.path, "--runner", "flink", "--", *own)
+        assert (done.status, done.out.splitlines()) == (0, TWEETY.lines("D,d")), done.err
+        assert address.is_listening()
 
 
 def test_a_launched_cluster_serves_until_it_is_interrupted(cli, scratch, tmp_path):
