@@ -7,8 +7,7 @@ from typing import Any
 
 import grpc
 from apache_beam.options.pipeline_options import PortableOptions
-from apache_beam.portability.api import beam_job_api_pb2 as api
-from apache_beam.portability.api import beam_job_api_pb2_grpc
+from apache_beam.portability.api import beam_job_api_pb2 as api, beam_job_api_pb2_grpc
 from apache_beam.runners.portability.portable_runner import TERMINAL_STATES, JobServiceHandle
 
 from ...rules.errors import RunError
