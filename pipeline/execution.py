@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..rules.errors import InputError, RunError
 from ..transforms import files, progress, tables
@@ -20,7 +20,7 @@ from .driver import Driver
 from .observer import Observer
 from .outcome import Outcome, description_of, warnings_of
 from .preparation import Inputs, Prepared, prepare
-from .request import Delivery, NotRunError, Request
+from .request import Delivery, Request
 from .results import Destination
 from .runners import Runner
 from .workspace import Workspace, fingerprint
@@ -41,6 +41,12 @@ class Execution:
         """A result that has no `out` folder lasts until the context ends."""
         if self.resume and self.work_dir is None:
             raise InputError("--resume needs the --work-dir of the run that it is to continue.")
+        if self.runner.dry_run and (self.work_dir or self.delivery.out):
+            # A dry run touches neither folder, since they may be in a bucket.
+            delivery = replace(self.delivery, out=None, listed=True)
+            with replace(self, delivery=delivery, work_dir=None, resume=False).run() as outcome:
+                yield outcome
+            return
         prepared = prepare(
             self.inputs, self.request, self.runner.workers, self.delivery.explainable
         )
@@ -70,7 +76,7 @@ class Execution:
             return self._conclude(workspace, prepared, notes, destination)
         except BaseException as error:
             # Bad input has to be changed, and then no checkpoint of it is of any use.
-            is_final = isinstance(error, InputError | NotRunError) and not workspace.is_resumed
+            is_final = isinstance(error, InputError) and not workspace.is_resumed
             if self.work_dir is None or is_final:
                 if destination:
                     destination.abandon()

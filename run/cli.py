@@ -58,7 +58,9 @@ def main() -> None:
     if "--verbose" in sys.argv:
         logging.basicConfig(level=logging.INFO)
     else:
-        logging.disable()
+        notices = logging.StreamHandler()
+        notices.addFilter(logging.Filter("defeasible"))
+        logging.basicConfig(handlers=[notices], format="note: %(message)s")
         warnings.simplefilter("ignore")
         os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     status = invoke(sys.argv[1:])

@@ -38,7 +38,8 @@ def test_imports_only_point_down(layer):
         depth = len(path.relative_to(ROOT).parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == depth:
-                assert node.module.split(".")[0] in LAYERS[: LAYERS.index(layer)], path
+                target = (node.module or node.names[0].name).split(".")[0]
+                assert target in LAYERS[: LAYERS.index(layer)], path
 
 
 @pytest.mark.parametrize("layer", PUBLIC)

@@ -2,8 +2,9 @@
 
 import os
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import duckdb
 
@@ -11,6 +12,8 @@ Connection = duckdb.DuckDBPyConnection
 
 # Past this DuckDB spills to disk, so that a hot key or a large closure cannot exhaust memory.
 MEMORY_PER_THREAD = 1 << 30
+
+_owners: dict[Connection, threading.Thread] = {}
 
 
 @contextmanager
@@ -28,7 +31,19 @@ def connect(threads: int = 1, spill_in: str | None = None) -> Iterator[Connectio
         }
         with duckdb.connect(config={**settings}) as connection:
             connection.execute("set enable_progress_bar = false")
-            yield connection
+            try:
+                _owners[connection] = threading.current_thread()
+                yield connection
+            finally:
+                _owners.pop(connection, None)
+
+
+def interrupt(thread: threading.Thread) -> None:
+    """Stop the queries of the databases that a thread has open."""
+    for connection, owner in _owners.copy().items():
+        if owner is thread:
+            with suppress(duckdb.Error):
+                connection.interrupt()
 
 
 def cores() -> int:

@@ -3,17 +3,15 @@
 import ctypes
 import math
 import queue
-import sys
 import threading
 import time
-import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
-import duckdb
+from ...transforms import database
 
 Worker = TypeVar("Worker")
 Task = TypeVar("Task")
@@ -92,16 +90,6 @@ class _Thread(threading.Thread):
                 self._cancelled_at = time.monotonic()
                 self._set_exception(ctypes.py_object(_Cancelled))
 
-    def interrupt_queries(self) -> None:
-        """A thread meets its exception only when back in Python, and a query can take hours."""
-        innermost = sys._current_frames().get(self.ident or 0)
-        frames = traceback.walk_stack(innermost) if innermost else ()
-        for value in [value for frame, _ in frames for value in list(frame.f_locals.values())]:
-            for held in (value, *list(getattr(value, "__dict__", {}).values())):
-                if type(held) is duckdb.DuckDBPyConnection:
-                    with suppress(duckdb.Error):
-                        held.interrupt()
-
     def _set_exception(self, kind: object) -> None:
         ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(self.ident or 0), kind)
 
@@ -114,4 +102,5 @@ def _stop(threads: Sequence[_Thread]) -> None:
         time.sleep(0.02)
         for thread in alive:
             thread.cancel()
-            thread.interrupt_queries()
+            # A thread meets its exception only when back in Python, and a query can take hours.
+            database.interrupt(thread)

@@ -85,6 +85,12 @@ def test_a_recursion_is_built_as_far_as_its_first_job(cli, jobs):
     assert len(jobs) == 1, done.err
 
 
+def test_a_dry_run_leaves_its_folders_alone(cli, jobs):
+    folders = ["--out", "gs://bucket/out", "--work-dir", "gs://bucket/work", "--runner", "dataflow"]
+    done = cli("run", FOLDER / "paper_tweety.dfl", *folders, "--", *DRY_RUN)
+    assert (done.status, len(jobs)) == (0, 1), done.err
+
+
 def test_each_job_has_its_own_name_and_the_wheel():
     with open_runner(load_profile("dataflow"), [*DRY_RUN, "--job_name=audit"]) as runner:
         names = []
