@@ -1,7 +1,7 @@
 """Cuts tables into blocks, each addressed to the bucket that its key hashes to."""
 
-import threading
 from collections.abc import Iterable, Iterator
+from functools import cache
 
 import duckdb
 import numpy as np
@@ -17,8 +17,6 @@ from .database import Connection
 
 # Rows are held back up to this size, so that even with many buckets a block is worth its overhead.
 POOL_SIZE = 32 << 20
-
-_local = threading.local()
 
 
 class Outbox:
@@ -68,12 +66,15 @@ def partition(table: pa.Table, key: Key, buckets: int) -> list[tuple[int, pa.Tab
 def bucket_numbers(table: pa.Table, key: Key, buckets: int) -> NDArray[np.uint16]:
     # Hashed twice, or a bucket's rows would crowd the same slots of DuckDB's own hash tables.
     columns = ", ".join(f"a{position}" for position in key)
-    rows = _hasher().from_arrow(table).project(f"(hash(hash({columns})) % {buckets})::uint16 as n")
-    return np.asarray(rows.fetchnumpy()["n"])
+    with _hasher().cursor() as cursor:
+        rows = cursor.from_arrow(table).project(f"(hash(hash({columns})) % {buckets})::uint16 as n")
+        return np.asarray(rows.fetchnumpy()["n"])
 
 
+@cache
 def hash_sample() -> int:
-    return int(_hasher().sql("select hash(hash('defeasible', 'logic'))").fetchall()[0][0])
+    with _hasher().cursor() as cursor:
+        return int(cursor.sql("select hash(hash('defeasible', 'logic'))").fetchall()[0][0])
 
 
 def _require_same_hash(context: Context) -> None:
@@ -84,9 +85,7 @@ def _require_same_hash(context: Context) -> None:
         )
 
 
+@cache
 def _hasher() -> Connection:
-    """One connection for each thread, because opening it costs more than hashing a small table."""
-    if not hasattr(_local, "connection"):
-        _local.connection = duckdb.connect(config={"threads": 1})
-    connection: Connection = _local.connection
-    return connection
+    """One database for the process, because opening it costs more than hashing a small table."""
+    return duckdb.connect(config={"threads": 1})
