@@ -20,9 +20,13 @@ _owners: dict[Connection, threading.Thread] = {}
 def connect(threads: int = 1, spill_in: str | None = None) -> Iterator[Connection]:
     """A private database that never reaches the network."""
     with tempfile.TemporaryDirectory(prefix="defeasible-spill-", dir=spill_in) as spill:
+        memory = f"{threads * MEMORY_PER_THREAD}B"
         settings = {
             "threads": str(threads),
-            "memory_limit": f"{threads * MEMORY_PER_THREAD}B",
+            "memory_limit": memory,
+            # The next statement needs the memory again, and fresh pages cost a tenth of the time.
+            "allocator_flush_threshold": memory,
+            "allocator_bulk_deallocation_flush_threshold": memory,
             "temp_directory": spill,
             "preserve_insertion_order": "false",
             "autoinstall_known_extensions": "false",
