@@ -47,12 +47,17 @@ def test_long_bodies_and_deep_frames_are_cut_anywhere(monkeypatch):
     assert_agrees(theories(range(300, 308)), buckets=2)
 
 
-@pytest.mark.parametrize("most_encoded", [0, 1000])
-def test_recursions_in_slices(monkeypatch, most_encoded):
+@pytest.mark.parametrize("encoded", [range(0), range(1000)])
+def test_recursions_in_slices(monkeypatch, encoded):
     monkeypatch.setattr(close, "SEEDS_PER_SLICE", 1)
     monkeypatch.setattr(close, "MAX_SLICES", 3)
-    monkeypatch.setattr(close, "MAX_ENCODED_ROWS", most_encoded)
+    monkeypatch.setattr(close, "ENCODED_ROWS", encoded)
     assert_agrees(theories(range(400, 408), shape="pivoted"))
+
+
+def test_recursions_on_encoded_constants(monkeypatch):
+    monkeypatch.setattr(close, "ENCODED_ROWS", range(1000))
+    assert_agrees(theories(range(410, 422)))
 
 
 def test_blocks_in_files(monkeypatch):
@@ -156,6 +161,7 @@ def test_failed_tests_are_counted_alike_in_every_plan(plan):
 @pytest.mark.parametrize("plan", PLANS)
 def test_constants_stay_text_in_sql(monkeypatch, plan):
     monkeypatch.setattr(close, "SEEDS_PER_SLICE", 1)
+    monkeypatch.setattr(close, "ENCODED_ROWS", range(1000))
     theory = r"""
         e("", "it's")
         e("it's", "\u0000'); drop table t0; --")

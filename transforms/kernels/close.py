@@ -14,12 +14,15 @@ from .bucket import Bucket
 from .fixpoint import FIXED_ORDER, PADDING, Fixpoint
 from .resolve import decided, folded
 
-# A closure is often far larger than its inputs. Cut along its pivot, it is worked in slices whose
-# hash tables stay in the cache, on small integers. Each slice hashes the outside literals anew.
+# A closure is often far larger than its inputs, so it pays to turn their constants into small
+# integers. Below this many rows there is nothing to gain, and above it the encoding costs more.
+ENCODED_ROWS = range(1_000, 1_000_000)
+
+# Cut along its pivot, a closure is worked in slices whose hash tables stay in the cache. Each slice
+# hashes the outside literals anew.
 SEEDS_PER_SLICE = 64
 MAX_SLICES = 256
 MAX_REHASHED_ROWS = 8_000_000
-MAX_ENCODED_ROWS = 1_000_000
 
 
 def close(step: Close, bucket: Bucket) -> None:
@@ -32,13 +35,21 @@ def close(step: Close, bucket: Bucket) -> None:
     fixpoint = Fixpoint(step, fixed, "varchar")
     seeds = bucket.table(f"from {sql.union(_seeds(fixpoint, bucket))}")
 
-    seed_rows = sum(bucket.rows(*each) for each in step.seeds) if step.pivot else 0
-    fixed_rows = bucket.rows(*step.fixed.values()) if step.pivot else 0
+    seed_rows = sum(bucket.rows(*each) for each in step.seeds)
+    fixed_rows = bucket.rows(*step.fixed.values())
     slices = min(seed_rows // SEEDS_PER_SLICE, MAX_SLICES, MAX_REHASHED_ROWS // (fixed_rows + 1))
+    is_sliced = step.pivot is not None and slices > 1
+    if seed_rows + fixed_rows in ENCODED_ROWS:
+        kind = _enumerate_constants(fixpoint, seeds, bucket)
+        fixpoint = _in_tables(replace(fixpoint, constant_type=kind), bucket)
+        seeds = bucket.table(_cast(seeds, fixpoint.arity, kind))
+    elif is_sliced:
+        # Cursors see tables, but not the Arrow data that their connection has registered.
+        fixpoint = _in_tables(fixpoint, bucket)
+
     with bucket.setting("disabled_optimizers", FIXED_ORDER):
-        if slices > 1:
-            encodes = seed_rows + fixed_rows <= MAX_ENCODED_ROWS
-            closed = _in_slices(fixpoint, seeds, slices, encodes, bucket)
+        if is_sliced:
+            closed = _in_slices(fixpoint, seeds, slices, bucket)
         else:
             # A recursive query cannot spill, so it is better to take more memory than to fail.
             with bucket.setting("memory_limit", None):
@@ -61,18 +72,18 @@ def _seeds(fixpoint: Fixpoint, bucket: Bucket) -> Iterator[str]:
             yield sql.select(fixpoint.row(frame, sql.arguments(frame.arity), values), rows)
 
 
-def _in_slices(fixpoint: Fixpoint, seeds: str, slices: int, encodes: bool, bucket: Bucket) -> str:
-    kind = _enumerate_constants(fixpoint, seeds, bucket) if encodes else "varchar"
-    # Cursors see tables, but not the Arrow data that their connection has registered.
+def _in_tables(fixpoint: Fixpoint, bucket: Bucket) -> Fixpoint:
+    """The same fixpoint, over copies of the outside literals in its type of constant."""
     copies: dict[str, str] = {}
     for (_, literal), rows in fixpoint.fixed.items():
         if rows not in copies:
-            copies[rows] = bucket.table(_cast(rows, len(literal.args), kind))
-    fixed = {place: copies[rows] for place, rows in fixpoint.fixed.items()}
-    fixpoint = replace(fixpoint, fixed=fixed, constant_type=kind)
-    numbered = f"(select *, {_pivot_hash(fixpoint)} % {slices} as slice from {seeds})"
-    arity = max(frame.arity for frame in fixpoint.step.frames)
-    seeds = bucket.table(f"{_cast(numbered, arity, kind)} order by slice")
+            copies[rows] = bucket.table(_cast(rows, len(literal.args), fixpoint.constant_type))
+    return replace(fixpoint, fixed={place: copies[rows] for place, rows in fixpoint.fixed.items()})
+
+
+def _in_slices(fixpoint: Fixpoint, seeds: str, slices: int, bucket: Bucket) -> str:
+    numbered = f"select *, {_pivot_hash(fixpoint)} % {slices} as slice from {seeds}"
+    seeds = bucket.table(f"{numbered} order by slice")
 
     def query(number: int) -> str:
         return fixpoint.query(f"(select * exclude (slice) from {seeds} where slice = {number})")
@@ -99,7 +110,7 @@ def _pivot_hash(fixpoint: Fixpoint) -> str:
 def _enumerate_constants(fixpoint: Fixpoint, seeds: str, bucket: Bucket) -> str:
     """An enum type of every constant that the recursion can meet."""
     arities: Mapping[str, int] = {
-        seeds: max(frame.arity for frame in fixpoint.step.frames),
+        seeds: fixpoint.arity,
         **{rows: len(literal.args) for (_, literal), rows in fixpoint.fixed.items()},
     }
     literals: list[Literal] = [

@@ -34,10 +34,13 @@ class Fixpoint:
     constant_type: str
 
     @cached_property
+    def arity(self) -> int:
+        return max(frame.arity for frame in self.step.frames)
+
+    @cached_property
     def keys(self) -> list[str]:
-        frames = self.step.frames
-        args = sql.arguments(max(frame.arity for frame in frames))
-        return args if len(frames) == 1 and args else ["node", *args]
+        args = sql.arguments(self.arity)
+        return args if len(self.step.frames) == 1 and args else ["node", *args]
 
     @cached_property
     def values(self) -> list[str]:
