@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ...pipeline.results.difference import Change, Difference
 
 
-@click.command("diff")
+@click.command("diff", short_help="Compare two stored results.")
 @click.argument("before", metavar="DIR")
 @click.argument("after", metavar="DIR")
 @click.option(

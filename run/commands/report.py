@@ -5,7 +5,7 @@ import click
 from ...rules.errors import InputError
 
 
-@click.command("report")
+@click.command("report", short_help="Write an HTML page about a stored result.")
 @click.argument("folder", metavar="DIR")
 @click.option("--out", default="report.html", show_default=True, metavar="FILE", help="The page.")
 def command(folder: str, out: str) -> None:

@@ -95,7 +95,8 @@ def _table(outcome: Outcome, selection: Selection) -> str:
 def _summary(outcome: Outcome, selection: Selection, out: str | None, seconds: float) -> str:
     summary = ", ".join(f"{n:,} {mark}" for mark, n in _totals(outcome, selection).items())
     if tallies := outcome.tallies.values():
-        summary += f" from {sum(tally.rows_read for tally in tallies):,} rows"
+        rows = sum(tally.rows_read for tally in tallies)
+        summary += f" from {rows:,} row{'s' * (rows != 1)}"
         if set_aside := sum(tally.rows_set_aside for tally in tallies):
             summary += f" ({set_aside:,} set aside)"
     return f"{summary} in {seconds:.1f} s" + (f", stored in {out}" if out else "")
