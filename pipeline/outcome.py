@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..rules.printing import printable
+from ..rules.printing import counted, printable
 from ..transforms import tables
 from ..transforms.output import Receipt
 from ..transforms.tables import Tally
@@ -30,7 +30,7 @@ def warnings_of(receipt: Receipt, tallies: Iterable[Tally], failures: Iterable[b
     for rule, rows in map(json.loads, failures):
         failed[rule] += rows
     warnings = tables.warnings(tallies) + [
-        f"rule {rule}: a comparison or calculation failed for {rows:,} row{'s' * (rows != 1)}, "
+        f"rule {rule}: a comparison or calculation failed for {counted(rows, 'row')}, "
         "so the rule did not apply there. The cause is text in place of a number or date, "
         "a division by zero, or a result too large to hold."
         for rule, rows in sorted(failed.items())

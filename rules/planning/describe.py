@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from ..model import Tag
-from ..printing import format_term, printable
+from ..printing import counted, format_term, printable
 from .datasets import GATHERED, Placement, Spread
 from .frames import SETTLED, THEORY, Frame, Given
 from .plan import Loop, Plan, Stage
@@ -25,7 +25,7 @@ def _lines(plan: Plan) -> Iterator[str]:
     stages = sum(isinstance(phase, Stage) for phase in plan.phases)
     rounds = " and driver rounds" if stages < len(plan.phases) else ""
     yield (
-        f"{_counted(strategy.buckets, 'bucket')}, {_counted(stages, 'shuffle')}{rounds}, "
+        f"{counted(strategy.buckets, 'bucket')}, {counted(stages, 'shuffle')}{rounds}, "
         f"gather limit {strategy.gather_limit:,} bytes"
     )
     yield "Import"
@@ -71,7 +71,7 @@ def _step(step: Step, plan: Plan) -> str | None:
             on = f" on key ({', '.join(format_term(first.args[p]) for p in key)})" if key else ""
             return f"apply {'' if step.frame else 'part of '}{step.rule}{on}"
         case Resolve():
-            inline = f", with {_counted(len(step.frame.inline), 'rule')} as columns"
+            inline = f", with {counted(len(step.frame.inline), 'rule')} as columns"
             place = _where(step.output.placement, plan)
             return f"infer {_predicates([step.frame])}{place}{inline if step.frame.inline else ''}"
         case Merge():
@@ -108,7 +108,3 @@ def _names(names: Iterable[str]) -> str:
 
 def _tags(tags: Iterable[Tag]) -> str:
     return ", ".join(f"+{tag.letter}" for tag in tags)
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ...rules.printing import counted
 from ..options import RunOptions, engine_options, input_options, selection_options
 
 if TYPE_CHECKING:
@@ -96,7 +97,7 @@ def _summary(outcome: Outcome, selection: Selection, out: str | None, seconds: f
     summary = ", ".join(f"{n:,} {mark}" for mark, n in _totals(outcome, selection).items())
     if tallies := outcome.tallies.values():
         rows = sum(tally.rows_read for tally in tallies)
-        summary += f" from {rows:,} row{'s' * (rows != 1)}"
+        summary += f" from {counted(rows, 'row')}"
         if set_aside := sum(tally.rows_set_aside for tally in tallies):
             summary += f" ({set_aside:,} set aside)"
     return f"{summary} in {seconds:.1f} s" + (f", stored in {out}" if out else "")
