@@ -12,10 +12,9 @@ from dataclasses import dataclass
 
 import yaml
 
-from ..rules.decoding import decode
-from ..rules.errors import InputError
-from ..rules.printing import printable
-from ..rules.suggest import did_you_mean
+from defeasible.rules.errors import InputError
+from defeasible.rules.messages import did_you_mean, printable
+from defeasible.rules.syntax.decoding import decode
 
 MAX_BYTES = 4 << 20
 MAX_DEPTH = 32

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..rules.errors import InputError
-from ..rules.model import Signed
+from defeasible.rules.errors import InputError
+from defeasible.rules.logic.model import Signed
 from .documents import Value, load_document, refuse_unknown, suggestion
 from .job_tables import Table, table_of, table_with
 

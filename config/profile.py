@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
-from ..rules.errors import InputError
+from defeasible.rules.errors import InputError
 from .documents import Value, load_document, suggestion
 
 SHIPPED = Path(__file__).parent / "runners"

@@ -6,20 +6,19 @@ import tempfile
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..config.job import Job, signed_name
-from ..config.job_tables import Table
-from ..config.profile import load_profile
-from ..rules.parsing import load, parse
-from ..rules.theory import Theory
-from ..transforms import files
-from ..transforms.output import Format
-from ..transforms.tables import as_table
+from defeasible.config.job import Job, signed_name
+from defeasible.config.job_tables import Table
+from defeasible.config.profile import load_profile
+from defeasible.rules.parsing import load, parse
+from defeasible.rules.theory import Theory
+from defeasible.transforms.io import files
+from defeasible.transforms.io.readers import as_table
+from defeasible.transforms.io.writers import Format
 from .execution import Execution
-from .observer import Observer
 from .preparation import Inputs
-from .request import Delivery, Request, choice
+from .request import Delivery, Observer, Request, choice
 from .results import Result
-from .results.layout import MANIFEST
+from .results.folder import MANIFEST
 from .runners import open_runner
 
 Path = str | os.PathLike[str]

@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import apache_beam as beam
 
-from ..transforms import files
-from ..transforms.blocks import Block, Element
+from defeasible.transforms.engine.blocks import Block, Element
+from defeasible.transforms.engine.context import BLOCKS
+from defeasible.transforms.io import files
 
 _NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.json")
 
 
-class Position(NamedTuple):
+class Milestone(NamedTuple):
     """So many phases are done and, if the next is a loop, so many of its tiers and rounds."""
 
     phase: int = 0
@@ -34,13 +35,13 @@ class Position(NamedTuple):
 class Checkpoints(NamedTuple):
     work_dir: str
 
-    def save(self, position: Position, elements: Iterable[Element]) -> None:
+    def save(self, milestone: Milestone, elements: Iterable[Element]) -> None:
         rows = [[bucket, block.dataset, block.size, *_place(block)] for bucket, block in elements]
-        files.write(self._path(position), json.dumps(rows).encode())
+        files.write(self._path(milestone), json.dumps(rows).encode())
 
-    def read(self, position: Position) -> list[Element]:
+    def read(self, milestone: Milestone) -> list[Element]:
         elements = []
-        for bucket, dataset, size, place, offset in json.loads(files.read(self._path(position))):
+        for bucket, dataset, size, place, offset in json.loads(files.read(self._path(milestone))):
             if offset is None:
                 block = Block(dataset, size, base64.b64decode(place))
             else:
@@ -48,25 +49,25 @@ class Checkpoints(NamedTuple):
             elements.append((bucket, block))
         return elements
 
-    def positions(self) -> list[Position]:
+    def milestones(self) -> list[Milestone]:
         names = map(os.path.basename, files.listing(files.join(self.work_dir, "checkpoints")))
         found = (match for name in names if (match := _NAME.fullmatch(name)))
-        return sorted(Position(*map(int, match.groups())) for match in found)
+        return sorted(Milestone(*map(int, match.groups())) for match in found)
 
     def is_whole(self, elements: Iterable[Element]) -> bool:
         return _paths(elements) <= set(files.listing(self._blocks))
 
-    def keep_only(self, position: Position, elements: Iterable[Element]) -> None:
+    def keep_only(self, milestone: Milestone, elements: Iterable[Element]) -> None:
         """Only between jobs, since a running one may have to make a lost stage again."""
-        files.delete([self._path(other) for other in self.positions() if other != position])
+        files.delete([self._path(other) for other in self.milestones() if other != milestone])
         files.delete(sorted(set(files.listing(self._blocks)) - _paths(elements)))
 
     @property
     def _blocks(self) -> str:
-        return files.join(self.work_dir, "blocks")
+        return files.join(self.work_dir, BLOCKS)
 
-    def _path(self, position: Position) -> str:
-        return files.join(self.work_dir, "checkpoints", "{}-{}-{}.json".format(*position))
+    def _path(self, milestone: Milestone) -> str:
+        return files.join(self.work_dir, "checkpoints", "{}-{}-{}.json".format(*milestone))
 
 
 def _place(block: Block) -> tuple[str, int | None]:
@@ -84,24 +85,24 @@ def to_one_key(element: Element) -> tuple[int, Element]:
 
 
 def checkpoint(
-    group: tuple[int, Iterable[Element]], checkpoints: Checkpoints, position: Position
+    group: tuple[int, Iterable[Element]], checkpoints: Checkpoints, milestone: Milestone
 ) -> Iterator[Element]:
     elements = list(group[1])
-    checkpoints.save(position, elements)
+    checkpoints.save(milestone, elements)
     yield from elements
 
 
 class Checkpoint(beam.PTransform):
     """Passes blocks on once their list is saved. Large ones are references, so it is small."""
 
-    def __init__(self, checkpoints: Checkpoints, position: Position) -> None:
-        super().__init__(f"Checkpoint after {position}")
-        self._checkpoints, self._position = checkpoints, position
+    def __init__(self, checkpoints: Checkpoints, milestone: Milestone) -> None:
+        super().__init__(f"Checkpoint after {milestone}")
+        self._checkpoints, self._milestone = checkpoints, milestone
 
     def expand(self, blocks: beam.PCollection) -> beam.PCollection:
         return (
             blocks
             | "ToOneKey" >> beam.Map(to_one_key)
             | "Gather" >> beam.GroupByKey()
-            | "Save" >> beam.FlatMap(checkpoint, self._checkpoints, self._position)
+            | "Save" >> beam.FlatMap(checkpoint, self._checkpoints, self._milestone)
         )

@@ -7,16 +7,17 @@ from itertools import takewhile
 
 import apache_beam as beam
 
-from ..rules.planning.datasets import Dataset, Spread
-from ..rules.planning.plan import Loop, Plan, Stage, Tier
-from ..transforms.blocks import Block, Element, decode, renamed, store
-from ..transforms.context import Context
-from ..transforms.import_ import create
-from ..transforms.notes import is_note
-from .checkpoint import Checkpoint, Checkpoints, Position
+from defeasible.rules.planning.datasets import Dataset, Spread
+from defeasible.rules.planning.describe import stage_label
+from defeasible.rules.planning.plan import Loop, Plan, Round, Stage
+from defeasible.transforms.apply import Apply
+from defeasible.transforms.engine.blocks import Block, Element, decode, is_note, renamed, store
+from defeasible.transforms.engine.context import Context
+from defeasible.transforms.import_ import create
+from defeasible.transforms.infer import Infer
+from .checkpoint import Checkpoint, Checkpoints, Milestone
 from .request import NotRunError
 from .runners import Runner
-from .stages import transform_of
 
 # A job's length doubles up to this many stages: few jobs for a deep recursion, and for a shallow
 # one few rounds wasted after the fixpoint.
@@ -36,66 +37,70 @@ class Driver:
 
     def start(self, source: beam.PTransform) -> list[Element]:
         """The notes that are left at the end."""
-        saved = [Checkpoint(self.checkpoints, Position())] if self.resumable else []
+        saved = [Checkpoint(self.checkpoints, Milestone())] if self.resumable else []
         return self.resume(*self._run_stages([source, *saved], 0))
 
-    def resume(self, position: Position, elements: list[Element]) -> list[Element]:
-        while position.phase < len(self.plan.phases):
-            phase = self.plan.phases[position.phase]
+    def resume(self, milestone: Milestone, elements: list[Element]) -> list[Element]:
+        while milestone.phase < len(self.plan.phases):
+            phase = self.plan.phases[milestone.phase]
             if isinstance(phase, Stage):
-                position, elements = self._run_stages([create(elements)], position.phase)
-            elif not position.round and (copies := self._gathered(phase, elements)) is not None:
+                milestone, elements = self._run_stages([create(elements)], milestone.phase)
+            elif not milestone.round and (copies := self._gathered(phase, elements)) is not None:
                 kept = renamed(elements, _names(dict.fromkeys(phase.retires)))
-                gathered = transform_of(phase.gathered, position.phase + 1, self.context)
+                gathered = transform_of(phase.gathered, milestone.phase + 1, self.context)
                 head = [create([*kept, *copies]), gathered]
-                position, elements = self._run_stages(head, position.phase + 1)
+                milestone, elements = self._run_stages(head, milestone.phase + 1)
             else:
-                elements = self._run_loop(phase, position, elements)
-                position = Position(position.phase + 1)
+                elements = self._run_loop(phase, milestone, elements)
+                milestone = Milestone(milestone.phase + 1)
         return elements
 
     def _run_stages(
         self, head: list[beam.PTransform], first: int
-    ) -> tuple[Position, list[Element]]:
+    ) -> tuple[Milestone, list[Element]]:
         """One job: `head`, then the stages from the `first` up to the next loop."""
-        transforms, end = list(head), Position(first)
+        transforms, end = list(head), Milestone(first)
         for stage in takewhile(lambda phase: isinstance(phase, Stage), self.plan.phases[first:]):
             assert isinstance(stage, Stage)
             if self.resumable and end.phase > first:
                 transforms.append(Checkpoint(self.checkpoints, end))
-            end = Position(end.phase + 1)
+            end = Milestone(end.phase + 1)
             transforms.append(transform_of(stage, end.phase, self.context))
         if isinstance(transforms[-1], Checkpoint):
             transforms.pop()
         self.on_job(f"Stages {first + 1} to {end.phase} of {len(self.plan.phases)}")
         return end, self._run(transforms, end)
 
-    def _run_loop(self, loop: Loop, position: Position, elements: list[Element]) -> list[Element]:
-        if not position.round:
+    def _run_loop(self, loop: Loop, milestone: Milestone, elements: list[Element]) -> list[Element]:
+        if not milestone.round:
             elements = list(renamed(elements, _names(loop.opening)))
         fired = {dataset.name for dataset in loop.fired}
-        for tier in loop.tiers[position.tier :]:
+        for round_ in loop.tiers[milestone.tier :]:
             while any(block.dataset in fired for _, block in elements):
-                position, elements = self._run_rounds(loop, tier, position, elements)
-            elements = list(renamed(elements, _names(tier.ending)))
-            position = Position(position.phase, position.tier + 1)
+                milestone, elements = self._run_rounds(loop, round_, milestone, elements)
+            elements = list(renamed(elements, _names(round_.ending)))
+            milestone = Milestone(milestone.phase, milestone.tier + 1)
         return list(renamed(elements, _names(dict.fromkeys(loop.retires))))
 
     def _run_rounds(
-        self, loop: Loop, tier: Tier, position: Position, elements: list[Element]
-    ) -> tuple[Position, list[Element]]:
-        most = max(1, MAX_STAGES_PER_JOB // len(tier.stages))
-        end = position._replace(round=position.round + min(max(position.round, FIRST_ROUNDS), most))
-        self.on_job(f"Rounds {position.round + 1} to {end.round} of +{tier.tag.letter} {loop.name}")
+        self, loop: Loop, round_: Round, milestone: Milestone, elements: list[Element]
+    ) -> tuple[Milestone, list[Element]]:
+        most = max(1, MAX_STAGES_PER_JOB // len(round_.stages))
+        end = milestone._replace(
+            round=milestone.round + min(max(milestone.round, FIRST_ROUNDS), most)
+        )
+        self.on_job(
+            f"Rounds {milestone.round + 1} to {end.round} of +{round_.tier.letter} {loop.name}"
+        )
         transforms = [
-            transform_of(stage, f"{position.phase + 1}.{place}, round {number + 1}", self.context)
-            for number in range(position.round, end.round)
-            for place, stage in enumerate(tier.stages, 1)
+            transform_of(stage, f"{milestone.phase + 1}.{place}, round {number + 1}", self.context)
+            for number in range(milestone.round, end.round)
+            for place, stage in enumerate(round_.stages, 1)
         ]
         source = create(list(_compacted(elements, self.context.block_dir)))
         return end, self._run([source, *transforms], end)
 
-    def _run(self, transforms: Sequence[beam.PTransform], end: Position) -> list[Element]:
+    def _run(self, transforms: Sequence[beam.PTransform], end: Milestone) -> list[Element]:
         def build(pipeline: beam.Pipeline) -> None:
             for transform in (*transforms, Checkpoint(self.checkpoints, end)):
                 pipeline |= transform
@@ -133,4 +138,11 @@ def _compacted(elements: Iterable[Element], folder: str | None) -> Iterator[Elem
         else:
             small[bucket, block.dataset].append(block)
     for (bucket, dataset), blocks in small.items():
-        yield from store(dataset, [(bucket, decode(blocks).combine_chunks())], folder)
+        # A ground program is one block, and no table.
+        merged = decode(blocks).combine_chunks() if blocks[1:] else blocks[0].content().to_pybytes()
+        yield from store(dataset, [(bucket, merged)], folder)
+
+
+def transform_of(stage: Stage, number: int | str, context: Context) -> beam.PTransform:
+    kind = Apply if stage.joins else Infer
+    return kind(stage, context, stage_label(stage, number))

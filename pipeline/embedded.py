@@ -8,24 +8,22 @@ from typing import Any
 
 import apache_beam as beam
 
-from ..config.job import signed_name
-from ..rules.checks import check
-from ..rules.errors import InputError
-from ..rules.model import Signed
-from ..rules.planning.frames import Given
-from ..rules.planning.plan import Stage
-from ..rules.suggest import did_you_mean
-from ..rules.theory import Theory
-from ..transforms.blocks import Element, decode
-from ..transforms.context import Context
-from ..transforms.import_ import Import
-from ..transforms.notes import Note
-from ..transforms.output import Output
+from defeasible.config.job import signed_name
+from defeasible.rules.checking.warnings import check
+from defeasible.rules.errors import InputError
+from defeasible.rules.logic.model import Signed
+from defeasible.rules.messages import did_you_mean
+from defeasible.rules.planning.frames import Given
+from defeasible.rules.planning.plan import Stage
+from defeasible.rules.theory import Theory
+from defeasible.transforms.engine.blocks import Element, Note, decode
+from defeasible.transforms.engine.context import Context
+from defeasible.transforms.import_ import Import
+from defeasible.transforms.io.writers import Output
 from .api import Path, as_theory
-from .observer import Observer
+from .driver import transform_of
 from .preparation import Inputs, Prepared, arities_of, plan_of
-from .request import Request
-from .stages import transform_of
+from .request import Observer, Request
 
 # The size of a PCollection is not known while the pipeline is being built.
 DEFAULT_BUCKETS = 16
@@ -48,8 +46,8 @@ class Conclusions(beam.PTransform):
         self._outputs = {name: f"table{number}" for number, name in enumerate(predicates)}
 
     def expand(self, blocks: beam.PCollection) -> Any:
-        split = beam.FlatMap(conclusions, self._outputs).with_outputs(*self._outputs.values())
-        tables = blocks | "ByPredicate" >> split
+        partition = beam.FlatMap(conclusions, self._outputs).with_outputs(*self._outputs.values())
+        tables = blocks | "ByPredicate" >> partition
         return {name: tables[output] for name, output in self._outputs.items()}
 
 
@@ -116,5 +114,7 @@ class Reason(beam.PTransform):
             raise InputError(f"Reason: the theory has no predicate `{unknown[0]}`. {hint}".strip())
         sizes = {Given(literal, str(literal)): inf for literal in sorted(literals)}
         buckets = self._request.buckets or DEFAULT_BUCKETS
-        split, plan = plan_of(theory, supplied, sizes, self._request, buckets, has_driver=False)
-        return Prepared(Inputs(theory), (), split, plan, list(map(str, check(theory, supplied))))
+        partition, plan = plan_of(theory, supplied, sizes, self._request, buckets, has_driver=False)
+        return Prepared(
+            Inputs(theory), (), partition, plan, list(map(str, check(theory, supplied)))
+        )

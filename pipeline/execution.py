@@ -6,21 +6,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from ..rules.errors import InputError, RunError
-from ..transforms import files, progress, tables
-from ..transforms.blocks import Element
-from ..transforms.context import Context
-from ..transforms.database import cores
-from ..transforms.import_ import Import
-from ..transforms.notes import Note
-from ..transforms.output import Output, Receipt
-from ..transforms.shuffle import hash_sample
+from defeasible.rules.errors import InputError, RunError
+from defeasible.transforms.engine.blocks import Element, Note
+from defeasible.transforms.engine.context import Context
+from defeasible.transforms.engine.database import cores
+from defeasible.transforms.engine.shuffle import hash_sample
+from defeasible.transforms.import_ import Import
+from defeasible.transforms.io import files, readers
+from defeasible.transforms.io.writers import Output, Receipt
 from .checkpoint import Checkpoints
 from .driver import Driver
-from .observer import Observer
 from .outcome import Outcome, description_of, warnings_of
 from .preparation import Inputs, Prepared, prepare
-from .request import Delivery, Request
+from .request import Delivery, Observer, Request
 from .results import Destination
 from .runners import Runner
 from .workspace import Workspace, fingerprint
@@ -100,7 +98,13 @@ class Execution:
         share = cores() // min(buckets, self.runner.workers)
         context = Context(
             plan.strategy,
-            Output(self.request.selection, staging, delivery.format, delivery.explainable),
+            Output(
+                self.request.selection,
+                staging,
+                delivery.format,
+                delivery.explainable,
+                prepared.partition.rivalry,
+            ),
             workspace.path,
             threads=max(1, share) if self.runner.in_process else 1,
             hash_sample=hash_sample() if buckets > 1 else None,
@@ -115,11 +119,11 @@ class Execution:
         checkpoints = Checkpoints(workspace.path)
         resumable = self.work_dir is not None
         driver = Driver(plan, context, self.runner, checkpoints, resumable, self.observer.work)
-        with progress.listening(workspace.path, on_task):
-            for position in reversed(checkpoints.positions() if workspace.is_resumed else []):
-                if checkpoints.is_whole(elements := checkpoints.read(position)):
-                    self.observer.warn(f"note: resuming after {position}")
-                    return driver.resume(position, elements)
+        with context.listening(on_task):
+            for milestone in reversed(checkpoints.milestones() if workspace.is_resumed else []):
+                if checkpoints.is_whole(elements := checkpoints.read(milestone)):
+                    self.observer.warn(f"note: resuming after {milestone}")
+                    return driver.resume(milestone, elements)
             ready = [*prepared.ready(context), *Note.START.about("", b"", None)]
             return driver.start(Import(plan.loads, context, ready, splits))
 
@@ -131,7 +135,7 @@ class Execution:
         destination: Destination | None,
     ) -> Outcome:
         receipt = Receipt.merge(map(Receipt.from_bytes, Note.RECEIPT.among(notes)))
-        tallies = [tables.Tally.from_json(json.loads(each)) for each in Note.TALLY.among(notes)]
+        tallies = [readers.Tally.from_json(json.loads(each)) for each in Note.TALLY.among(notes)]
         warnings = warnings_of(receipt, tallies, Note.FAILURES.among(notes))
         for warning in warnings:
             self.observer.warn(warning)
@@ -144,10 +148,10 @@ class Execution:
                 self.delivery,
                 tallies,
                 [*prepared.warnings, *warnings],
-                set_aside if tables.combine_set_aside(tallies, set_aside) else None,
+                set_aside if readers.combine_set_aside(tallies, set_aside) else None,
             )
             result = destination.commit(receipt, description)
-        return Outcome(receipt, tables.totals(tallies), [*prepared.warnings, *warnings], result)
+        return Outcome(receipt, readers.totals(tallies), [*prepared.warnings, *warnings], result)
 
 
 @contextmanager

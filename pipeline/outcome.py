@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..rules.printing import counted, printable
-from ..transforms import tables
-from ..transforms.output import Receipt
-from ..transforms.tables import Tally
+from defeasible.rules.messages import counted, printable
+from defeasible.transforms.io import readers
+from defeasible.transforms.io.readers import Tally
+from defeasible.transforms.io.writers import Receipt
 from .preparation import Prepared
 from .request import Delivery, Request
 from .results import Description, Finding, InputTable, Options, Result, TheoryText
@@ -29,7 +29,7 @@ def warnings_of(receipt: Receipt, tallies: Iterable[Tally], failures: Iterable[b
     failed: Counter[str] = Counter()
     for rule, rows in map(json.loads, failures):
         failed[rule] += rows
-    warnings = tables.warnings(tallies) + [
+    warnings = readers.warnings(tallies) + [
         f"rule {rule}: a comparison or calculation failed for {counted(rows, 'row')}, "
         "so the rule did not apply there. The cause is text in place of a number or date, "
         "a division by zero, or a result too large to hold."
@@ -55,7 +55,7 @@ def description_of(
     warnings: Sequence[str],
     set_aside: str | None,
 ) -> Description:
-    job, totals = prepared.inputs.job, tables.totals(tallies)
+    job, totals = prepared.inputs.job, readers.totals(tallies)
     supplies = {str(literal): ((), (literal,)) for literal in prepared.inputs.tables} | {
         source.name: (tuple(file.path for file in source.files), tuple(source.literals))
         for source in prepared.sources
@@ -64,7 +64,7 @@ def description_of(
     for name, (paths, literals) in supplies.items():
         tally = totals.get(name, Tally(name))
         inputs.append(InputTable(name, paths, literals, tally.rows_read, tally.rows_set_aside))
-    arities = prepared.split.arities
+    arities = prepared.partition.arities
     return Description(
         tuple(TheoryText(*source) for source in prepared.inputs.theory.sources),
         Options(request.selection, delivery.format, request.defeat, request.logic),

@@ -8,22 +8,23 @@ from math import ceil
 import numpy as np
 import pyarrow as pa
 
-from ..config.job import Job
-from ..rules import arrays
-from ..rules.checks import check
-from ..rules.errors import InputError
-from ..rules.model import Signed, Tag
-from ..rules.planning.frames import THEORY, Given
-from ..rules.planning.plan import Plan, Strategy
-from ..rules.planning.planner import make_plan, stated_facts
-from ..rules.split import Split, split
-from ..rules.suggest import did_you_mean
-from ..rules.support import require_supported
-from ..rules.theory import Theory
-from ..transforms.blocks import Element, store
-from ..transforms.context import Context
-from ..transforms.kernels.load import load, tally_note
-from ..transforms.tables import FactBatch, Source, facts_of, survey
+from defeasible.config.job import Job
+from defeasible.rules import arrays
+from defeasible.rules.checking.option_errors import require_supported
+from defeasible.rules.checking.warnings import check
+from defeasible.rules.errors import InputError
+from defeasible.rules.logic.model import Signed
+from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.messages import did_you_mean
+from defeasible.rules.planning.frames import THEORY, Given
+from defeasible.rules.planning.partition.dividing import Partition, partition
+from defeasible.rules.planning.plan import Plan, Strategy
+from defeasible.rules.planning.planner import make_plan, stated_facts
+from defeasible.rules.theory import Theory
+from defeasible.transforms.engine.blocks import Element, store
+from defeasible.transforms.engine.context import Context
+from defeasible.transforms.engine.kernels.load import load, tally_note
+from defeasible.transforms.io.readers import FactBatch, Source, Survey, facts_of
 from .request import MAX_BUCKETS, Request
 
 # Input bytes for each bucket. A bucket's hash tables then take a small part of a worker's memory.
@@ -50,14 +51,14 @@ class Inputs:
 class Prepared:
     inputs: Inputs
     sources: Sequence[Source]
-    split: Split
+    partition: Partition
     plan: Plan
     warnings: Sequence[str]
     """As they are shown, each with its severity."""
 
     def ready(self, context: Context) -> Iterator[Element]:
         """The facts and programs that the driver holds, as blocks."""
-        stated = (_batch(literal, rows) for literal, rows in stated_facts(self.split).items())
+        stated = (_batch(literal, rows) for literal, rows in stated_facts(self.partition).items())
         yield from load(stated, THEORY, self.plan.loads, context)
         for literal, table in self.inputs.tables.items():
             for start in range(0, table.num_rows, _ROWS_PER_BATCH):
@@ -65,7 +66,7 @@ class Prepared:
                 yield from tally_note(f"{literal} from {start}", tally)
                 yield from load([batch], str(literal), self.plan.loads, context)
         for number, dataset in self.plan.programs.items():
-            program = pickle.dumps(self.split.programs[number], pickle.HIGHEST_PROTOCOL)
+            program = pickle.dumps(self.partition.programs[number], pickle.HIGHEST_PROTOCOL)
             yield from store(dataset.name, [(0, program)], context.block_dir)
 
 
@@ -80,7 +81,8 @@ def prepare(
     theory, job = inputs.theory, inputs.job
     known = arities_of(theory, [*job.supplied, *(each.predicate for each in inputs.tables)])
     is_sketch = job.lacks_data and not needs_data
-    sources = _imagined(job) if is_sketch else survey(job, arities=known)
+    survey = Survey(job, known)
+    sources = _imagined(job) if is_sketch else survey.sources()
     supplied = {each.predicate: n for source in sources for each, n in source.literals.items()}
     sizes = {Given(each, s.name): float(s.size) for s in sources for each in s.literals}
     for literal, table in inputs.tables.items():
@@ -96,18 +98,18 @@ def prepare(
 
     size = sum(s.size for s in sources) + sum(table.nbytes for table in inputs.tables.values())
     buckets = request.buckets or _buckets(size, request.gather_limit, workers)
-    divided, plan = plan_of(theory, supplied, sizes, request, buckets, explainable=explainable)
+    parts, plan = plan_of(theory, supplied, sizes, request, buckets, explainable=explainable)
     if request.selection.only is not None and not is_sketch:
         slots = (slot for frame, _ in plan.loads for slot in frame.slots)
         wanted = {slot.literal.predicate for slot in slots if isinstance(slot, Given)}
-        sources = survey(job, wanted, arities=known)
+        sources = survey.sources(wanted)
     warnings += [
         f"warning: rule {rule} is a cross product of about {rows:,.0f} rows, because parts of its "
         "body share no variable. If that is not meant, check the variables' names."
         for rule, rows in plan.cross_products
         if rows >= RUNAWAY_ROWS
     ]
-    return Prepared(inputs, sources, divided, plan, warnings)
+    return Prepared(inputs, sources, parts, plan, warnings)
 
 
 def plan_of(
@@ -119,7 +121,7 @@ def plan_of(
     *,
     explainable: bool = False,
     has_driver: bool = True,
-) -> tuple[Split, Plan]:
+) -> tuple[Partition, Plan]:
     selection = request.selection
     require_supported(theory, supplied, request.logic, selection.negative)
     only = sorted({literal.predicate for literal in selection.only or ()})
@@ -131,13 +133,13 @@ def plan_of(
         request.gather_limit,
         request.defeat,
         request.logic,
-        min(*selection.tags, Tag.DEFEASIBLE if explainable else Tag.DEFINITE),
+        min(*selection.tags, Tier.DEFEASIBLE if explainable else Tier.DEFINITE),
         selection.only,
         selection.negative,
         has_driver,
     )
-    divided = split(theory, supplied)
-    return divided, make_plan(divided, sizes, strategy)
+    parts = partition(theory, supplied)
+    return parts, make_plan(parts, sizes, strategy)
 
 
 def arities_of(theory: Theory, predicates: Sequence[str]) -> dict[str, int]:

@@ -1,15 +1,17 @@
 """What a run is asked for, checked once for the command line and for Python alike."""
 
+import logging
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Self, TypeVar
 
-from ..config.job import signed_name
-from ..rules.errors import InputError, RunError
-from ..rules.model import Defeat, Logic, Signed, Tag
-from ..transforms.output import Format, Selection
+from defeasible.config.job import signed_name
+from defeasible.rules.errors import InputError, RunError
+from defeasible.rules.logic.model import Defeat, Signed
+from defeasible.rules.logic.tiers import Logic, Tier
+from defeasible.transforms.io.writers import Format, Selection
 
 # What one worker handles with ease, in bytes of input.
 DEFAULT_GATHER_LIMIT = 512 << 20
@@ -75,8 +77,8 @@ def choice(kind: type[_Choice], value: str) -> _Choice:
         raise InputError(f"--{kind.__name__.lower()}: `{value}` is none of {allowed}.") from None
 
 
-def _tags(listed: str) -> frozenset[Tag]:
-    by_letter = {tag.letter: tag for tag in Tag}
+def _tags(listed: str) -> frozenset[Tier]:
+    by_letter = {tag.letter: tag for tag in Tier}
     letters = [each.strip().removeprefix("+") for each in listed.split(",")]
     if unknown := [letter for letter in letters if letter not in by_letter]:
         raise InputError(
@@ -96,3 +98,14 @@ def _size(written: str) -> int:
     if not (found := _SIZE.fullmatch(written.strip().lower())):
         raise InputError(f"--gather-limit: `{written}` is not a size such as 0, 64MB or 2GB.")
     return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))
+
+
+class Observer:
+    """Logs warnings, and ignores progress."""
+
+    def warn(self, message: str) -> None:
+        """`message` has its severity in it, and may be of several lines."""
+        logging.getLogger("defeasible").warning(message)
+
+    def work(self, title: str, done: int = 0, total: int | None = None) -> None:
+        """May be called from any thread."""

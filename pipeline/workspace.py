@@ -6,18 +6,16 @@ import json
 import os
 import re
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Self
 
 import duckdb
 
-from ..rules.errors import InputError
-from ..rules.planning.describe import describe
-from ..rules.planning.plan import Stage
-from ..rules.planning.steps import Resolve
-from ..transforms import files
+from defeasible.rules.errors import InputError
+from defeasible.rules.planning.partition.program import GroundProgram
+from defeasible.transforms.io import files
 from .preparation import Prepared
 from .request import Delivery, Request
 
@@ -112,8 +110,6 @@ class Workspace:
 def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dict[str, str]:
     """Digests of what a checkpoint depends on. `plan` changes with the release or the workers."""
     job, selection = prepared.inputs.job, request.selection
-    stages = [phase for phase in prepared.plan.phases if isinstance(phase, Stage)]
-    frames = [step.frame for stage in stages for step in stage.steps if isinstance(step, Resolve)]
     out = delivery.out
     parts = {
         "theory": [text for _, text in prepared.inputs.theory.sources],
@@ -135,12 +131,33 @@ def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dic
             [repr(table) for table in job.tables.values()],
             [source.files for source in prepared.sources],
         ],
+        # Ground programs are pickled, so the shape of their class is part of what is stored.
         "plan": [
             duckdb.__version__,
-            describe(prepared.plan),
-            [(frame.slots, frame.columns) for frame in frames],
+            _structure(prepared.plan),
+            [GroundProgram.__module__, *GroundProgram.__annotations__],
         ],
     }
     return {
         name: hashlib.sha256(json.dumps(part).encode()).hexdigest() for name, part in parts.items()
     }
+
+
+def _structure(value: object) -> str:
+    """A digest of a plan or a part of it, which is the same in every process."""
+    digests: dict[int, tuple[object, str]] = {}
+
+    def digest(part: object) -> str:
+        # Steps share their frames, which can be large.
+        if id(part) not in digests:
+            digests[id(part)] = part, hashlib.sha256(repr(contents(part)).encode()).hexdigest()
+        return digests[id(part)][1]
+
+    def contents(part: object) -> object:
+        if is_dataclass(part):
+            return [digest(getattr(part, each.name)) for each in fields(part) if each.compare]
+        if isinstance(part, Mapping | Set):
+            return sorted(map(digest, part.items() if isinstance(part, Mapping) else part))
+        return list(map(digest, part)) if isinstance(part, tuple | list) else part
+
+    return digest(value)

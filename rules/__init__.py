@@ -6,9 +6,9 @@ from .errors import InputError, RunError
 from .exports import on_first_use
 
 if TYPE_CHECKING:
-    from .checks import check
+    from .checking.warnings import check
     from .parsing import load, parse, parse_sources as parse_sources
-    from .problems import TheoryError
+    from .syntax.diagnostics import TheoryError
     from .theory import Theory
 
 __all__ = ["InputError", "RunError", "Theory", "TheoryError", "check", "load", "parse"]
@@ -16,8 +16,8 @@ __all__ = ["InputError", "RunError", "Theory", "TheoryError", "check", "load", "
 # Loaded on first use, so that importing the model or the errors does not import NumPy and Arrow.
 _HOMES = {
     "Theory": ".theory",
-    "TheoryError": ".problems",
-    "check": ".checks",
+    "TheoryError": ".syntax.diagnostics",
+    "check": ".checking.warnings",
     "load": ".parsing",
     "parse": ".parsing",
     "parse_sources": ".parsing",

@@ -1,4 +1,4 @@
-"""Small tools for the columns in which a large theory is held.
+"""Small tools for columns, in NumPy and Arrow.
 
 The conversions go through buffers because Arrow's own ones import pandas, which takes longer than
 checking most theories.
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.bool_]
+Strengths = NDArray[np.uint8]
 
 
 def to_arrow(numbers: NDArray[np.integer[Any]]) -> pa.Array:
@@ -27,8 +28,24 @@ def to_numpy(numbers: pa.Array) -> Ints:
     return whole[numbers.offset :]
 
 
-def to_flags(truths: pa.Array) -> Flags:
-    return to_numpy(truths.cast(pa.int8())).astype(np.bool_)
+def to_flags(flags: pa.Array) -> Flags:
+    """A null counts as false."""
+    if not len(flags):
+        return np.zeros(0, np.bool_)
+    validity, values = flags.buffers()
+    bits = np.frombuffer(values, np.uint8, (flags.offset + len(flags) + 7) // 8)
+    if flags.null_count:
+        bits = bits & np.frombuffer(validity, np.uint8, len(bits))
+    unpacked = np.unpackbits(bits, bitorder="little").view(np.bool_)
+    return unpacked[flags.offset : flags.offset + len(flags)]
+
+
+def concatenated(pieces: pa.Array) -> pa.Buffer:
+    """All the values of an array of text or binary, end to end."""
+    if not len(pieces):
+        return pa.py_buffer(b"")
+    offsets = np.frombuffer(pieces.buffers()[1], np.int32)[pieces.offset :]
+    return pieces.buffers()[2][offsets[0] : offsets[len(pieces)]]
 
 
 def slices(content: bytes | NDArray[np.uint8], lengths: Ints) -> pa.Array:

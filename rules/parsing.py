@@ -6,20 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import arrays, validation
-from .clauses import Atoms, Clauses
-from .decoding import decode
+from . import arrays
+from .checking import theory_errors
+from .checking.label_errors import resolve_pairs
 from .errors import InputError
-from .labels import resolve_pairs
-from .model import Literal
-from .printing import printable
-from .problems import Fault, Faults, Problem
-from .sources import Sources
-from .suggest import did_you_mean
+from .logic.clauses import Atoms, Clauses
+from .logic.conflict import Rivalry
+from .logic.model import Literal
+from .messages import did_you_mean, printable
 from .syntax.batch import ABSENT, HEAD, Batch
 from .syntax.bulk import PlainLines
 from .syntax.cursor import Cursor
+from .syntax.decoding import decode
+from .syntax.diagnostics import Fault, Faults, Problem
 from .syntax.reader import Reader
+from .syntax.sources import Sources
 from .syntax.tokens import Token
 from .theory import Theory
 
@@ -58,7 +59,7 @@ def parse_sources(sources: Sequence[tuple[str, str]], *, bulk_above: int = _BULK
     else:
         batch = reader.read(range(text.starts[-1]))
     theory = _assemble(batch, reader)
-    validation.validate(theory, reader.faults)
+    theory_errors.validate(theory, reader.faults)
     text.refuse(reader.faults)
     return theory
 
@@ -105,6 +106,7 @@ def _assemble(batch: Batch, reader: Reader) -> Theory:
         labels=batch.labels,
         first_order=reader.first_order,
         pair_lines=pairs.lines,
+        rivalry=Rivalry(),
         notices=tuple(reader.text.describe_all(reader.doubts, "warning")),
     )
 

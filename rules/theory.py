@@ -11,11 +11,12 @@ import pyarrow as pa
 
 from . import arrays
 from .arrays import Flags, Ints
-from .clauses import FACT, KINDS, Atoms, Clauses
-from .dependencies import Dependencies
-from .model import Literal, Rule
-from .problems import Position, Problem
-from .sources import Sources
+from .logic.clauses import FACT, KINDS, Atoms, Clauses
+from .logic.conflict import Rivalry, Rivals
+from .logic.dependencies import Dependencies
+from .logic.model import Literal, Rule
+from .syntax.diagnostics import Position, Problem
+from .syntax.sources import Sources
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +37,7 @@ class Theory:
     first_order: Mapping[int, Rule]
     # For each pair in the superiority relation.
     pair_lines: Ints
+    rivalry: Rivalry
     notices: tuple[Problem, ...] = ()
 
     @property
@@ -98,7 +100,11 @@ class Theory:
 
     @cached_property
     def dependencies(self) -> Dependencies:
-        return Dependencies(self.atoms, self.clauses)
+        return Dependencies(self.atoms, self.clauses, self.rivalry)
+
+    @cached_property
+    def rivals(self) -> Rivals:
+        return self.rivalry.among(self.atoms)
 
     @cached_property
     def has_variables(self) -> Flags:

@@ -15,7 +15,7 @@ from itertools import pairwise
 
 import click
 
-from ..rules.errors import InputError, RunError
+from defeasible.rules.errors import InputError, RunError
 
 COMMANDS = ("run", "check", "plan", "why", "diff", "report")
 
@@ -97,7 +97,7 @@ def _split_off_beam_args(argv: list[str]) -> tuple[list[str], list[str]]:
 
 
 def _message(error: Exception) -> str:
-    from ..rules.printing import printable
+    from defeasible.rules.messages import printable
 
     text = "\n".join(map(printable, str(error).split("\n")))
     if isinstance(error, InputError | RunError):

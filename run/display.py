@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 import click
 
-from ..pipeline.observer import Observer
+from defeasible.pipeline.request import Observer
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ..rules.model import Defeat, Logic
+from defeasible.rules.logic.model import Defeat
+from defeasible.rules.logic.tiers import Logic
 
 if TYPE_CHECKING:
-    from ..pipeline.outcome import Outcome
-    from ..pipeline.preparation import Inputs
-    from ..pipeline.request import Delivery, Request
+    from defeasible.pipeline.outcome import Outcome
+    from defeasible.pipeline.preparation import Inputs
+    from defeasible.pipeline.request import Delivery, Request
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -113,7 +114,7 @@ class RunOptions:
     resume: bool = False
 
     def request(self) -> Request:
-        from ..pipeline.request import Request
+        from defeasible.pipeline.request import Request
 
         return Request.parse(
             self.tags,
@@ -126,9 +127,9 @@ class RunOptions:
         )
 
     def inputs(self) -> Inputs:
-        from ..config.job import load_inputs
-        from ..pipeline.preparation import Inputs
-        from ..rules.parsing import load
+        from defeasible.config.job import load_inputs
+        from defeasible.pipeline.preparation import Inputs
+        from defeasible.rules.parsing import load
 
         job = load_inputs(self.files, self.facts, self.data)
         return Inputs(load(*job.rules), replace(job, bad_rows=self.bad_rows or job.bad_rows))
@@ -138,9 +139,9 @@ class RunOptions:
         """Run with warnings and progress on standard error."""
         request, inputs = self.request(), self.inputs()
 
-        from ..config.profile import load_profile
-        from ..pipeline.execution import Execution
-        from ..pipeline.runners import open_runner
+        from defeasible.config.profile import load_profile
+        from defeasible.pipeline.execution import Execution
+        from defeasible.pipeline.runners import open_runner
         from .display import Display
 
         beam_args = click.get_current_context().obj.beam_args

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..transforms.output.formats import concatenated
+from defeasible.rules.arrays import concatenated
 
 # About as many as in a real quarter.
 REPORTS_PER_QUARTER = 330_000

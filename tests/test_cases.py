@@ -4,7 +4,7 @@ import pytest
 
 from defeasible.pipeline import reason
 from defeasible.rules import parse
-from defeasible.rules.printing import format_literal
+from defeasible.rules.syntax.printing import format_literal
 from tests.support.cases import FOLDER, cases, joined
 from tests.support.naive import conclusions
 

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from defeasible.rules import parse
-from defeasible.rules.model import Kind, Literal
+from defeasible.rules.logic.model import Kind, Literal
 from tests.support.naive import conclusions
 from tests.support.random_theories import first_order, stratified, variable_free
 

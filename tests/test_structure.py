@@ -1,52 +1,40 @@
-"""The direction of imports, and the public names that every later release has to keep."""
+"""The direction of imports, and that a search for a class finds one thing."""
 
 import ast
-import importlib
-import inspect
+from collections import Counter
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["rules", "config", "transforms", "pipeline", "run"]
-
-OPTIONS = "tags only defeat logic buckets gather_limit work_dir"
-PUBLIC = {
-    "rules": {
-        "InputError": None,
-        "RunError": None,
-        "Theory": None,
-        "TheoryError": None,
-        "check": "theory supplied",
-        "load": "paths",
-        "parse": "text name",
-    },
-    "transforms": {"Apply": None, "Import": None, "Infer": None},
-    "pipeline": {
-        "Explanation": None,
-        "Reason": f"theory {OPTIONS}",
-        "Result": None,
-        "reason": f"theory facts {OPTIONS} negative runner beam_args out format overwrite",
-        "why": "literal result",
-    },
-}
+# Each folder imports only from those before it in its list.
+STACKS = [
+    LAYERS,
+    ["rules.logic", "rules.syntax", "rules.checking", "rules.planning"],
+    ["transforms.io", "transforms.engine"],
+]
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_only_point_down(layer):
-    for path in (ROOT / layer).rglob("*.py"):
-        depth = len(path.relative_to(ROOT).parts)
+def nodes(folder):
+    for path in (ROOT / folder.replace(".", "/")).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == depth:
-                target = (node.module or node.names[0].name).split(".")[0]
-                assert target in LAYERS[: LAYERS.index(layer)], path
+            yield path, node
 
 
-@pytest.mark.parametrize("layer", PUBLIC)
-def test_the_public_surface(layer):
-    module = importlib.import_module(f"defeasible.{layer}")
-    assert module.__all__ == list(PUBLIC[layer])
-    for name, parameters in PUBLIC[layer].items():
-        value = getattr(module, name)
-        if parameters:
-            assert set(inspect.signature(value).parameters) == set(parameters.split())
+@pytest.mark.parametrize("stack", STACKS, ids=lambda stack: stack[0])
+def test_imports_only_point_down(stack):
+    for height, folder in enumerate(stack):
+        above = tuple(f"defeasible.{each}." for each in stack[height + 1 :])
+        for path, node in nodes(folder):
+            if isinstance(node, ast.ImportFrom):
+                package = ".".join(["defeasible", *path.relative_to(ROOT).parent.parts])
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                assert not any(f"{module}.{n.name}.".startswith(above) for n in node.names), path
+
+
+def test_no_two_classes_share_a_name():
+    found = (node for layer in LAYERS for _, node in nodes(layer))
+    names = Counter(node.name for node in found if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

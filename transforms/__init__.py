@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..rules.exports import on_first_use
+from defeasible.rules.exports import on_first_use
 
 if TYPE_CHECKING:
     from .apply import Apply

@@ -1,15 +1,13 @@
 """Apply: bring both sides of each join to the same bucket, and fire the rules there."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
 
 import apache_beam as beam
 
-from ..rules.planning.plan import Stage
-from . import progress
-from .blocks import Block, Element
-from .context import Context
-from .kernels.stage import run_stage
+from defeasible.rules.planning.plan import Stage
+from .engine.blocks import Block, Element
+from .engine.context import Context
+from .engine.stage import run_stage
 
 _LEFT, _RIGHT = "left", "right"
 
@@ -24,9 +22,9 @@ def apply(
     context: Context,
     label: str,
 ) -> Iterator[Element]:
-    progress.announce(context.work_dir, label)
-    bucket, both_sides = group
-    return run_stage(bucket, chain(*both_sides), stage, context)
+    context.announce(label)
+    bucket, (left, right) = group
+    return run_stage(bucket, (left, right), stage, context)
 
 
 class Apply(beam.PTransform):
@@ -41,11 +39,11 @@ class Apply(beam.PTransform):
         self._stage, self._context = stage, context
 
     def expand(self, blocks: beam.PCollection) -> beam.PCollection:
-        right = frozenset(dataset.name for dataset in self._stage.right_sides)
-        split = blocks | "Sides" >> beam.FlatMap(sides, right).with_outputs(_RIGHT, main=_LEFT)
-        split[_RIGHT].element_type = split[_LEFT].element_type
+        right = frozenset(dataset.name for dataset in self._stage.right_side)
+        sided = blocks | "Sides" >> beam.FlatMap(sides, right).with_outputs(_RIGHT, main=_LEFT)
+        sided[_RIGHT].element_type = sided[_LEFT].element_type
         return (
-            (split[_LEFT], split[_RIGHT])
+            (sided[_LEFT], sided[_RIGHT])
             | "MeetOnKey" >> beam.CoGroupByKey()
             | "Join" >> beam.FlatMap(apply, self._stage, self._context, self.label)
         )

@@ -6,14 +6,13 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
-from ..rules.errors import InputError
-from ..rules.model import Signed
-from ..rules.planning.plan import Load
-from . import progress
-from .blocks import Element
-from .context import Context
-from .kernels.load import load, tally_note
-from .tables import FactBatch, Split, Tally, as_table, facts_of, read
+from defeasible.rules.errors import InputError
+from defeasible.rules.logic.model import Signed
+from defeasible.rules.planning.plan import Load
+from .engine.blocks import Element
+from .engine.context import Context
+from .engine.kernels.load import load, tally_note
+from .io.readers import FactBatch, Split, Tally, as_table, facts_of, read
 
 # Rows from a user's collection are converted this many at a time.
 _MAX_BATCH = 50_000
@@ -22,7 +21,7 @@ _MAX_BATCH = 50_000
 def import_split(
     numbered: tuple[int, Iterable[Split]], loads: Sequence[Load], context: Context
 ) -> Iterator[Element]:
-    progress.announce(context.work_dir, Import.__name__)
+    context.announce(Import.__name__)
     number, (split, *_) = numbered
     tallies: list[Tally] = []
 

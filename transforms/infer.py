@@ -4,18 +4,18 @@ from collections.abc import Iterable, Iterator
 
 import apache_beam as beam
 
-from ..rules.planning.plan import Stage
-from . import progress
-from .blocks import Block, Element
-from .context import Context
-from .kernels.stage import run_stage
+from defeasible.rules.planning.plan import Stage
+from .engine.blocks import Block, Element
+from .engine.context import Context
+from .engine.stage import run_stage
 
 
 def infer(
     group: tuple[int, Iterable[Block]], stage: Stage, context: Context, label: str
 ) -> Iterator[Element]:
-    progress.announce(context.work_dir, label)
-    return run_stage(*group, stage, context)
+    context.announce(label)
+    bucket, evidence = group
+    return run_stage(bucket, (evidence, ()), stage, context)
 
 
 class Infer(beam.PTransform):

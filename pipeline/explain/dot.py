@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count, islice
 
-from .model import Claim, Step
+from .claims import Claim, ProofStep
 from .wording import Remark, Role, headline, remarks
 
 _STYLES = {
@@ -17,7 +17,7 @@ _STYLES = {
 _WIDTH = 60
 
 
-def as_dot(steps: Mapping[Claim, Step], most_steps: int | None) -> str:
+def as_dot(steps: Mapping[Claim, ProofStep], most_steps: int | None) -> str:
     numbers = {claim: number for number, claim in enumerate(steps)}
     spare = count(len(steps))
     drawn = set()

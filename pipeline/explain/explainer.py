@@ -1,20 +1,56 @@
-"""Answers `why` from a stored result."""
+"""The answer to `why`."""
 
 import os
+from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Self
 
-from ...rules.errors import InputError
-from ...rules.model import Literal
-from ...rules.parsing import parse_literal, parse_sources
-from ...rules.printing import printable
-from ...rules.suggest import did_you_mean
+from defeasible.rules.errors import InputError
+from defeasible.rules.logic.model import Defeat, Literal
+from defeasible.rules.logic.tiers import Logic
+from defeasible.rules.messages import did_you_mean, printable
+from defeasible.rules.parsing import parse_literal, parse_sources
 from ..results import Result
-from .conditions import Conditions
-from .explanation import Explanation
+from .claims import Claim, ProofStep
+from .dot import as_dot
 from .knowledge import Knowledge
+from .outline import MOST_STEPS, Line, as_tree, outline
+from .proof_steps import Conditions
 from .rulebook import Rulebook
 from .search import Search
+from .serial import as_json
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """`holds`, `str()`, `to_json` and `to_dot` are for users. The other members are internal."""
+
+    claim: Claim
+    # Nearest to the claim first.
+    steps: Mapping[Claim, ProofStep]
+    logic: Logic
+    defeat: Defeat
+
+    @property
+    def holds(self) -> bool:
+        """Whether the literal is +d."""
+        return self.claim.holds
+
+    def outline(self, most_steps: int | None = MOST_STEPS) -> list[Line]:
+        return list(outline(self.steps, most_steps))
+
+    def to_json(self) -> str:
+        return as_json(self.steps, self.logic, self.defeat)
+
+    def to_dot(self, most_steps: int | None = None) -> str:
+        return as_dot(self.steps, most_steps)
+
+    def __str__(self) -> str:
+        return as_tree(self.outline())
+
+    def __repr__(self) -> str:
+        return f"<Explanation: {self.outline(1)[0].text}, {len(self.steps):,} steps>"
 
 
 def why(literal: str | Literal, result: Result | str | os.PathLike[str]) -> Explanation:
@@ -34,7 +70,7 @@ class Explainer:
         self._arities = {**result.arities, **theory.arities}
         self._supplied = {name.predicate for table in about.inputs for name in table.predicates}
         self._resources = ExitStack()
-        self._rulebook = Rulebook(theory.rules, theory.superiority)
+        self._rulebook = Rulebook(theory)
         self._knowledge = Knowledge(result, theory.facts, self._resources)
         conditions = Conditions(
             self._rulebook, self._knowledge, about.options.logic, about.options.defeat
@@ -67,7 +103,7 @@ class Explainer:
 
     def _require_kept(self, literal: Literal) -> None:
         only = self._options.selection.only
-        if only and literal.predicate not in self._rulebook.below(name.predicate for name in only):
+        if only and not self._rulebook.is_below(literal.predicate, (x.predicate for x in only)):
             chosen = " ".join(f"--only {name}" for name in sorted(only))
             raise InputError(
                 f"this result cannot explain `{literal.predicate}`: it was made with {chosen}, "

@@ -4,16 +4,17 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from functools import cache
 
-from ...rules.model import Literal, Tag
-from ...transforms.database import Connection, connect, cores
-from ...transforms.output.receipt import Section
-from ...transforms.output.selection import SHARED, argument_names
+from defeasible.rules.logic.model import Literal
+from defeasible.rules.logic.tiers import Tier
+from defeasible.transforms.engine.database import Connection, connect, cores
+from defeasible.transforms.io.writers.receipt import Section
+from defeasible.transforms.io.writers.selection import SHARED, argument_names
 from ..results import Result
 from ..results.queries import Queries, queries
+from .claims import Claim, Origin
 from .lookup import Probe, StoredTable
-from .model import Claim, Source
 
-_TAGS = {tag.name.lower(): tag for tag in Tag}
+_TAGS = {tag.word: tag for tag in Tier}
 _LITERALS = (Section.CONCLUSIONS, Section.WITHHELD)
 
 
@@ -24,18 +25,18 @@ class Knowledge:
         self._result, self._facts, self._resources = result, set(facts), resources
         self._database = cache(self._open_database)
         self._table = cache(self._open_table)
-        self._strongest: dict[Literal, Tag | None] = {}
+        self._strongest: dict[Literal, Tier | None] = {}
 
-    def strongest(self, literal: Literal) -> Tag | None:
+    def strongest(self, literal: Literal) -> Tier | None:
         if literal not in self._strongest:
             self._strongest[literal] = self._strongest[literal.opposite] = None
             self._strongest.update(self._stored(literal))
         return self._strongest[literal]
 
-    def has(self, literal: Literal, tag: Tag) -> bool:
+    def has(self, literal: Literal, tag: Tier) -> bool:
         return (self.strongest(literal) or 0) >= tag
 
-    def claim(self, literal: Literal, least: Tag = Tag.DEFEASIBLE) -> Claim:
+    def claim(self, literal: Literal, least: Tier = Tier.DEFEASIBLE) -> Claim:
         """The literal under its strongest tag, or else the claim that it lacks `least`."""
         tag = self.strongest(literal)
         return Claim(literal, tag, True) if tag and tag >= least else Claim(literal, least)
@@ -47,7 +48,7 @@ class Knowledge:
                 self._strongest[literal] = tag
                 yield literal
 
-    def sources(self, literal: Literal) -> tuple[Source, ...]:
+    def sources(self, literal: Literal) -> tuple[Origin, ...]:
         """Where a definite literal was stated as a fact, if anywhere."""
         name, inputs = literal.signed, self._result.description.inputs
         tables = [table for table in inputs if name in table.predicates]
@@ -56,10 +57,10 @@ class Knowledge:
             rows = given.find(_probe(literal))
             stating = {table for *_, negated, table in rows if negated == name.negated}
             tables = [table for table in tables if table.name in stating]
-        written = [Source()] if literal in self._facts else []
-        return (*written, *(Source(table.name, table.files) for table in tables))
+        written = [Origin()] if literal in self._facts else []
+        return (*written, *(Origin(table.name, table.files) for table in tables))
 
-    def _stored(self, pattern: Literal) -> Iterator[tuple[Literal, Tag]]:
+    def _stored(self, pattern: Literal) -> Iterator[tuple[Literal, Tier]]:
         predicate, arity = pattern.predicate, len(pattern.args)
         table = self._table(_LITERALS, predicate if arity else SHARED, arity, "tag")
         for row in table.find(_probe(pattern) if arity else ((0, predicate),)):

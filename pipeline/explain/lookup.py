@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...transforms.database import Connection, text
-from ...transforms.output.receipt import Part
+from defeasible.transforms.engine.database import Connection, text
+from defeasible.transforms.io.writers.receipt import Part
 from ..results import Result
 from ..results.queries import Queries
 

@@ -4,12 +4,86 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...rules import values
-from ...rules.model import WILDCARD, Assignment, Comparison, Literal, Rule, Tag, Variable
+from defeasible.rules.logic import functions
+from defeasible.rules.logic.model import (
+    WILDCARD,
+    Assignment,
+    Comparison,
+    Literal,
+    Rule,
+    Variable,
+    variables_in,
+)
+from defeasible.rules.logic.tiers import Tier
+from .claims import Claim, Gap, Instance, Obstacle
 from .knowledge import Knowledge
-from .model import Claim, Gap, Instance, Obstacle
 from .rulebook import Rulebook, unify
-from .schedule import Absent, Condition, Premise, Stage, schedule
+
+
+class Premise(NamedTuple):
+    place: int
+    literal: Literal
+
+
+class Absent(NamedTuple):
+    literal: Literal
+
+
+Requirement = Premise | Absent | Comparison | Assignment
+
+
+class Subgoal(NamedTuple):
+    """`live` are the variables, bound before the condition, that it or a later one reads."""
+
+    condition: Requirement
+    live: tuple[Variable, ...]
+
+
+def schedule(rule: Rule, given: frozenset[Variable], rulebook: Rulebook) -> list[Subgoal]:
+    """Whatever only tests comes as early as it can, and then the premise with most that is known.
+
+    Among equals a recursive premise comes last, so that a failure is called circular only when
+    nothing else is missing.
+    """
+    premises = [Premise(*each) for each in enumerate(rule.body)]
+    premises.sort(key=lambda premise: rulebook.recurs(rule, premise.literal))
+    waiting: list[Requirement] = [*premises, *rule.assignments, *rule.comparisons]
+    waiting += map(Absent, rule.absent)
+    bound, ordered = set(given), []
+    while waiting:
+        ready = [each for each in waiting if _reads(each) <= bound]
+        if ready:
+            waiting = [each for each in waiting if not _reads(each) <= bound]
+        else:
+            candidates = (each for each in waiting if isinstance(each, Premise))
+            ready = [max(candidates, key=lambda premise: _known(premise.literal, bound))]
+            waiting.remove(ready[0])
+        for condition in ready:
+            ordered.append((condition, frozenset(bound)))
+            bound |= _mentions(condition)
+    subgoals, later = [], set[Variable]()
+    for condition, before in reversed(ordered):
+        later |= _mentions(condition)
+        subgoals.append(Subgoal(condition, tuple(before & later - given)))
+    return subgoals[::-1]
+
+
+def _known(literal: Literal, bound: set[Variable]) -> tuple[int, int]:
+    constants = sum(isinstance(arg, str) for arg in literal.args)
+    return len(bound.intersection(literal.variables)), constants
+
+
+def _reads(condition: Requirement) -> set[Variable]:
+    if isinstance(condition, Assignment):
+        return set(variables_in(condition.value))
+    if isinstance(condition, Comparison):
+        return set(condition.variables)
+    return set(condition.literal.variables)
+
+
+def _mentions(condition: Requirement) -> set[Variable]:
+    assigned = {condition.variable} if isinstance(condition, Assignment) else set()
+    return _reads(condition) | assigned
 
 
 class Miss(NamedTuple):
@@ -33,16 +107,16 @@ class _Partial:
 class Matcher:
     def __init__(self, rulebook: Rulebook, knowledge: Knowledge) -> None:
         self._rulebook, self._knowledge = rulebook, knowledge
-        self._schedules: dict[tuple[str, frozenset[Variable]], list[Stage]] = {}
+        self._schedules: dict[tuple[str, frozenset[Variable]], list[Subgoal]] = {}
 
-    def outcomes(self, rule: Rule, head: Literal, tag: Tag) -> Iterator[Instance | Miss]:
+    def outcomes(self, rule: Rule, head: Literal, tag: Tier) -> Iterator[Instance | Miss]:
         """Each way in which the rule's body has `tag` for this head, or comes short of it.
 
         Of the ways that differ in nothing that matters later, only the first is followed.
         """
         binding = unify(rule.head, head, {})
         assert binding is not None
-        stages = self._schedule(rule, frozenset(binding))
+        subgoals = self._schedule(rule, frozenset(binding))
         seen = set()
         branches: list[Iterator[_Partial | Gap]] = [iter([_Partial(binding)])]
         while branches:
@@ -52,22 +126,22 @@ class Matcher:
                 branches.pop()
             elif isinstance(reached, Gap):
                 yield Miss(met, reached)
-            elif met == len(stages):
+            elif met == len(subgoals):
                 yield self._instance(rule, reached, tag)
             else:
-                condition, live = stages[met]
+                condition, live = subgoals[met]
                 state = (met, reached.recursive, *[reached.binding[name] for name in live])
                 if state not in seen:
                     seen.add(state)
                     branches.append(self._meet(rule, condition, reached, tag))
 
-    def _schedule(self, rule: Rule, bound: frozenset[Variable]) -> list[Stage]:
+    def _schedule(self, rule: Rule, bound: frozenset[Variable]) -> list[Subgoal]:
         if (rule.label, bound) not in self._schedules:
             self._schedules[rule.label, bound] = schedule(rule, bound, self._rulebook)
         return self._schedules[rule.label, bound]
 
     def _meet(
-        self, rule: Rule, condition: Condition, partial: _Partial, tag: Tag
+        self, rule: Rule, condition: Requirement, partial: _Partial, tag: Tier
     ) -> Iterator[_Partial | Gap]:
         if isinstance(condition, Premise):
             return self._premise(rule, condition, partial, tag)
@@ -76,7 +150,7 @@ class Matcher:
         return iter([_tested(rule, condition, partial)])
 
     def _premise(
-        self, rule: Rule, premise: Premise, partial: _Partial, tag: Tag
+        self, rule: Rule, premise: Premise, partial: _Partial, tag: Tier
     ) -> Iterator[_Partial | Gap]:
         pattern, found = substitute(premise.literal, partial.binding), False
         is_ground = all(isinstance(arg, str) for arg in pattern.args)
@@ -102,7 +176,7 @@ class Matcher:
                 return Gap(rule, binding, Obstacle.PRESENT, literal, claim)
         return None
 
-    def _instance(self, rule: Rule, last: _Partial, tag: Tag) -> Instance:
+    def _instance(self, rule: Rule, last: _Partial, tag: Tier) -> Instance:
         matched = []
         partial: _Partial | None = last
         while partial:
@@ -120,15 +194,17 @@ def substitute(literal: Literal, binding: Mapping[Variable, str]) -> Literal:
 def _tested(rule: Rule, test: Comparison | Assignment, partial: _Partial) -> _Partial | Gap:
     binding = partial.binding
     if isinstance(test, Comparison):
-        return partial if values.holds(test, binding) else Gap(rule, binding, Obstacle.TEST, test)
-    value = values.evaluate(test.value, binding)
+        return (
+            partial if functions.holds(test, binding) else Gap(rule, binding, Obstacle.TEST, test)
+        )
+    value = functions.evaluate(test.value, binding)
     # The head may have bound the variable already.
     if value is None or binding.get(test.variable, value) != value:
         return Gap(rule, binding, Obstacle.TEST, test)
     return _Partial(binding | {test.variable: value}, partial, None, partial.recursive)
 
 
-def _lacking(pattern: Literal, tag: Tag) -> Claim | None:
+def _lacking(pattern: Literal, tag: Tier) -> Claim | None:
     """The claim that nothing matches, if `_` can stand for each variable and a constant is left."""
     named = [arg for arg in pattern.args if isinstance(arg, Variable) and arg != WILDCARD]
     args = tuple(arg if isinstance(arg, str) else WILDCARD for arg in pattern.args)

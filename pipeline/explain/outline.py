@@ -1,11 +1,11 @@
 """Lays the steps of an explanation out as indented lines, each step once."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from .model import Claim, Step
+from .claims import Claim, ProofStep
 from .wording import Remark, Role, headline, remarks
 
 MOST_STEPS = 60
@@ -20,7 +20,7 @@ class Line(NamedTuple):
     note: str = ""
 
 
-def outline(steps: Mapping[Claim, Step], most_steps: int | None) -> Iterator[Line]:
+def outline(steps: Mapping[Claim, ProofStep], most_steps: int | None) -> Iterator[Line]:
     """The first of `steps` at the top. A limit leaves out those furthest from it."""
     layout = _Layout(steps, most_steps)
     while layout.postponed:
@@ -32,7 +32,7 @@ def outline(steps: Mapping[Claim, Step], most_steps: int | None) -> Iterator[Lin
 
 
 class _Layout:
-    def __init__(self, steps: Mapping[Claim, Step], most_steps: int | None) -> None:
+    def __init__(self, steps: Mapping[Claim, ProofStep], most_steps: int | None) -> None:
         self._steps, self._most = steps, most_steps
         self._chosen = set(islice(steps, most_steps))
         self._unfolded: set[Claim] = set()
@@ -80,3 +80,23 @@ class _Layout:
             yield from self.unfolded(claim, depth)
             return
         yield Line(depth, role, text, note)
+
+
+def plain(line: Line) -> str:
+    text = f"# {line.text}" if line.role is Role.DESCRIPTION else line.text
+    return f"{text}  ({line.note})" if line.note else text
+
+
+def as_tree(lines: Sequence[Line], spell: Callable[[Line], str] = plain) -> str:
+    # Read from the end, it is known whether a sibling follows at each depth.
+    drawn: list[str] = []
+    continues: list[bool] = []
+    for line in reversed(lines):
+        continues = (continues + [False] * line.depth)[: line.depth]
+        trunk = "".join("│  " if more else "   " for more in continues[:-1])
+        if continues:
+            drawn.append(trunk + ("├─ " if continues[-1] else "└─ ") + spell(line))
+            continues[-1] = True
+        else:
+            drawn += [spell(line), ""]
+    return "\n".join(reversed(drawn[:-1]))

@@ -1,28 +1,34 @@
 """A theory's rules, arranged for reading backwards from a conclusion."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from ...rules.graph import components
-from ...rules.model import WILDCARD, Kind, Literal, Rule, Signed, Tag, Variable
+from defeasible.rules.graph import components
+from defeasible.rules.logic.conflict import Superiority, supports
+from defeasible.rules.logic.model import WILDCARD, Literal, Rule, Signed, Variable
+from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.theory import Theory
 
 
 class Rulebook:
-    def __init__(self, rules: Sequence[Rule], superiority: Iterable[tuple[str, str]]) -> None:
-        self._superiority = set(superiority)
+    def __init__(self, theory: Theory) -> None:
+        self.rivalry, self.beats = theory.rivalry, Superiority(theory.superiority).beats
+        self._topic = topic = theory.rivalry.topic
         self._by_name: dict[Signed, list[Rule]] = defaultdict(list)
         # A theory may have very many rules about one predicate, each for a literal of its own.
         self._by_head: dict[Literal | Signed, list[Rule]] = defaultdict(list)
         self._needs: dict[str, list[str]] = defaultdict(list)
-        supported = {rule.head.signed for rule in rules if rule.kind is not Kind.DEFEATER}
-        for rule in rules:
+        attacking = self.rivalry.attacking(theory.rules)
+        for rule in theory.rules:
             head = rule.head
             # A defeater with nothing to attack decides nothing, so a run may skip its body.
-            if rule.kind is Kind.DEFEATER and head.signed.opposite not in supported:
+            if not supports(rule) and head.signed not in attacking:
                 continue
             self._by_name[head.signed].append(rule)
             self._by_head[head.signed if head.variables else head].append(rule)
-            self._needs[head.predicate] += [each.predicate for each in (*rule.body, *rule.absent)]
+            self._needs[topic(head.predicate)] += [
+                topic(x.predicate) for x in rule.body + rule.absent
+            ]
         self._loops = {
             predicate: number
             for number, members in enumerate(components(self._needs))
@@ -36,14 +42,11 @@ class Rulebook:
 
     def loop_of(self, literal: Literal) -> int | None:
         """A number shared by predicates that depend on each other, and None outside recursion."""
-        return self._loops.get(literal.predicate)
+        return self._loops.get(self._topic(literal.predicate))
 
     def recurs(self, rule: Rule, premise: Literal) -> bool:
         loop = self.loop_of(premise)
         return loop is not None and loop == self.loop_of(rule.head)
-
-    def is_superior(self, winner: Rule, loser: Rule) -> bool:
-        return (winner.label, loser.label) in self._superiority
 
     def rules_for(self, literal: Literal) -> list[Rule]:
         """The rules of any kind whose head could be this literal, which may hold `_`."""
@@ -53,23 +56,22 @@ class Rulebook:
             rules = self._by_head.get(literal, []) + self._by_head.get(literal.signed, [])
         return [rule for rule in rules if unify(rule.head, literal, {}) is not None]
 
-    def supporters(self, literal: Literal, tag: Tag) -> list[Rule]:
+    def supporters(self, literal: Literal, tag: Tier) -> list[Rule]:
         """The rules that could give the literal this tag, those outside any recursion first."""
-        kinds = (Kind.STRICT,) if tag is Tag.DEFINITE else (Kind.STRICT, Kind.DEFEASIBLE)
-        rules = [rule for rule in self.rules_for(literal) if rule.kind in kinds]
+        rules = [rule for rule in self.rules_for(literal) if supports(rule, tag)]
         if len(rules) > 1:
             rules.sort(key=lambda rule: any(self.recurs(rule, each) for each in rule.body))
         return rules
 
-    def below(self, predicates: Iterable[str]) -> set[str]:
-        """These predicates and all that they depend on."""
-        found = set(predicates)
+    def is_below(self, predicate: str, others: Iterable[str]) -> bool:
+        """Whether it is settled with one of the others, or one of them depends on it."""
+        found = set(map(self._topic, others))
         unread = list(found)
         while unread:
             new = set(self._needs.get(unread.pop(), ())) - found
             found |= new
             unread += new
-        return found
+        return self._topic(predicate) in found
 
 
 def unify(

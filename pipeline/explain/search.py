@@ -9,25 +9,25 @@ from collections import defaultdict, deque
 from dataclasses import replace
 from functools import partial
 
-from ...rules.errors import InputError
-from ...rules.graph import components
-from ...rules.printing import format_literal
-from .conditions import Conditions
-from .model import Claim, Reason, Step
+from defeasible.rules.errors import InputError
+from defeasible.rules.graph import components
+from defeasible.rules.syntax.printing import format_literal
+from .claims import Claim, ProofStep, StepReason
+from .proof_steps import Conditions
 from .rulebook import Rulebook
 
 
 class Search:
     def __init__(self, conditions: Conditions, rulebook: Rulebook) -> None:
         self._conditions, self._rulebook = conditions, rulebook
-        self._steps: dict[Claim, Step] = {}
+        self._steps: dict[Claim, ProofStep] = {}
         # A key for each claim that was ever asked for, with those that still wait for it.
         self._waiting: dict[Claim, list[Claim]] = {}
         self._untried: dict[object, list[Claim]] = defaultdict(list)
 
-    def steps(self, goal: Claim) -> dict[Claim, Step]:
+    def steps(self, goal: Claim) -> dict[Claim, ProofStep]:
         """The goal's step and all that it rests on, nearest first."""
-        found: dict[Claim, Step] = {}
+        found: dict[Claim, ProofStep] = {}
         queue = deque([goal])
         while queue:
             if (claim := queue.popleft()) not in found:
@@ -35,7 +35,7 @@ class Search:
                 queue += found[claim].needs
         return found | _circular(found)
 
-    def _step(self, claim: Claim) -> Step:
+    def _step(self, claim: Claim) -> ProofStep:
         if self._settle(claim):
             return self._steps[claim]
         if self._conditions.must_refute and not claim.holds:
@@ -84,13 +84,13 @@ class Search:
         return None if loop is None else (loop, claim.tag, claim.holds)
 
 
-def _circular(steps: dict[Claim, Step]) -> dict[Claim, Step]:
+def _circular(steps: dict[Claim, ProofStep]) -> dict[Claim, ProofStep]:
     """The unsupported claims whose missing premises lead back to them."""
     needs = {
-        claim: step.needs for claim, step in steps.items() if step.reason is Reason.UNSUPPORTED
+        claim: step.needs for claim, step in steps.items() if step.reason is StepReason.UNSUPPORTED
     }
     return {
-        claim: replace(steps[claim], reason=Reason.CIRCULAR)
+        claim: replace(steps[claim], reason=StepReason.CIRCULAR)
         for members in components(needs)
         if len(members) > 1 or members[0] in needs.get(members[0], ())
         for claim in members

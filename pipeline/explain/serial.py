@@ -3,10 +3,10 @@
 import json
 from collections.abc import Mapping
 
-from ...rules.model import Defeat, Logic, Rule, Variable
-from ...rules.printing import format_literal, format_rule
-from .model import Attack, Claim, Gap, Instance, Step
-from .wording import condition_text
+from defeasible.rules.logic.model import Defeat, Rule, Variable
+from defeasible.rules.logic.tiers import Logic
+from defeasible.rules.syntax.printing import format_condition, format_literal, format_rule
+from .claims import Attack, Claim, Gap, Instance, ProofStep
 
 FORMAT = 1
 
@@ -16,7 +16,7 @@ _MOST_INDENTED_STEPS = 2_000
 _Json = dict[str, object]
 
 
-def as_json(steps: Mapping[Claim, Step], logic: Logic, defeat: Defeat) -> str:
+def as_json(steps: Mapping[Claim, ProofStep], logic: Logic, defeat: Defeat) -> str:
     writer = _Writer(steps)
     written = [writer.step(step) for step in steps.values()]
     document = {
@@ -31,11 +31,11 @@ def as_json(steps: Mapping[Claim, Step], logic: Logic, defeat: Defeat) -> str:
 
 
 class _Writer:
-    def __init__(self, steps: Mapping[Claim, Step]) -> None:
+    def __init__(self, steps: Mapping[Claim, ProofStep]) -> None:
         self._places = {claim: place for place, claim in enumerate(steps)}
         self.rules: dict[str, _Json] = {}
 
-    def step(self, step: Step) -> _Json:
+    def step(self, step: ProofStep) -> _Json:
         details = {
             "sources": [{"table": each.table, "files": each.files} for each in step.sources],
             "support": [self._instance(each) for each in step.support],
@@ -69,7 +69,7 @@ class _Writer:
     def _gap(self, gap: Gap) -> _Json:
         return self._bound(gap.rule, gap.binding) | {
             "obstacle": gap.obstacle,
-            "condition": condition_text(gap.culprit),
+            "condition": format_condition(gap.culprit),
             "cause": gap.cause and self._claim(gap.cause),
         }
 

@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from ...rules.model import Literal, Rule, Tag
+from defeasible.rules.logic.model import Literal, Rule
+from defeasible.rules.logic.tiers import Tier
+from .claims import Claim, Gap, Instance, Obstacle
 from .knowledge import Knowledge
 from .matching import Matcher, Miss, substitute
-from .model import Claim, Gap, Instance, Obstacle
 from .rulebook import Rulebook
 
 # A rule with variables can miss in as many ways as there are rows.
@@ -40,7 +41,7 @@ class Trials:
         self._knowledge, self._must_refute = knowledge, must_refute
         self._matcher = Matcher(rulebook, knowledge)
 
-    def of(self, rule: Rule, head: Literal, tag: Tag, shown: Shown) -> Trial:
+    def of(self, rule: Rule, head: Literal, tag: Tier, shown: Shown) -> Trial:
         if self._must_refute and _is_variable_free(rule):
             return self._by_refutation(rule, tag, shown)
         waiting, misses = None, _NearestMisses()
@@ -56,7 +57,7 @@ class Trials:
     def of_pattern(self, rule: Rule, pattern: Literal) -> Trial:
         """Why the rule concludes nothing like the pattern."""
         misses = _NearestMisses()
-        outcomes = self._matcher.outcomes(rule, pattern, Tag.DEFEASIBLE)
+        outcomes = self._matcher.outcomes(rule, pattern, Tier.DEFEASIBLE)
         for outcome in islice(outcomes, _OUTCOMES_PER_PATTERN):
             if isinstance(outcome, Instance):
                 head = substitute(rule.head, outcome.binding)
@@ -65,7 +66,7 @@ class Trials:
             misses.add(outcome)
         return misses.as_trial(rule)
 
-    def _by_refutation(self, rule: Rule, tag: Tag, shown: Shown) -> Trial:
+    def _by_refutation(self, rule: Rule, tag: Tier, shown: Shown) -> Trial:
         for absent in rule.absent:
             if gap := self._matcher.present(rule, absent, {}):
                 return Trial(rule, gaps=[gap])

@@ -6,40 +6,37 @@ from enum import StrEnum
 from itertools import groupby
 from typing import NamedTuple
 
-from ...rules import values
-from ...rules.model import (
+from defeasible.rules.logic import functions
+from defeasible.rules.logic.model import (
     Assignment,
     Comparison,
     Literal,
     Operation,
     Rule,
-    Tag,
     Variable,
     variables_in,
 )
-from ...rules.printing import (
+from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.messages import printable
+from defeasible.rules.syntax.printing import (
+    format_condition,
     format_constant,
-    format_expression,
     format_literal,
     format_rule,
-    printable,
 )
+from .claims import Attack, Claim, Gap, Instance, Obstacle, Origin, ProofStep, StepReason
 from .matching import substitute
-from .model import Attack, Claim, Gap, Instance, Obstacle, Reason, Source, Step
 
 _REASONS = {
-    Reason.NO_RULE: "no fact states it, and no rule concludes it",
-    Reason.UNSUPPORTED: "no rule for it applies",
-    Reason.CIRCULAR: "no rule for it applies, and some support is only circular",
-    Reason.DEFINITE_OPPOSITE: "its opposite is definite",
-    Reason.UNBEATEN: "an attacker is unbeaten",
-    Reason.NO_SINGLE_WINNER: "no single rule beats all its attackers",
-    Reason.UNDECIDED: "a loop leaves it undecided in classic logic",
+    StepReason.NO_RULE: "no fact states it, and no rule concludes it",
+    StepReason.UNSUPPORTED: "no rule for it applies",
+    StepReason.CIRCULAR: "no rule for it applies, and some support is only circular",
+    StepReason.DEFINITE_OPPOSITE: "its opposite is definite",
+    StepReason.UNBEATEN: "an attacker is unbeaten",
+    StepReason.NO_SINGLE_WINNER: "no single rule beats all its attackers",
+    StepReason.UNDECIDED: "a loop leaves it undecided in classic logic",
 }
-_LACKS = {
-    Tag.DEFINITE: "is not definite",
-    Tag.DEFEASIBLE: "does not hold",
-}
+_LACKS = {Tier.DEFINITE: "is not definite", Tier.DEFEASIBLE: "does not hold"}
 _MOST_LISTED = 5
 
 
@@ -63,20 +60,20 @@ class Remark(NamedTuple):
     describes: str = ""
 
 
-def headline(step: Step) -> Remark:
+def headline(step: ProofStep) -> Remark:
     claim = step.claim
-    if step.reason is Reason.FACT:
+    if step.reason is StepReason.FACT:
         note = "a fact in " + _listed([_source(source) for source in step.sources])
     elif claim.holds:
-        note = "only potential" if claim.tag is Tag.POTENTIAL else ""
-    elif step.reason is Reason.CIRCULAR and _has_one_way(step):
+        note = "only potential" if claim.tag is Tier.POTENTIAL else ""
+    elif step.reason is StepReason.CIRCULAR and _has_one_way(step):
         note = "its only support is circular"
     else:
         note = _REASONS[step.reason]
     return Remark(Role.HOLDS if claim.holds else Role.FAILS, claim_text(claim), note)
 
 
-def remarks(step: Step) -> list[Remark | Claim]:
+def remarks(step: ProofStep) -> list[Remark | Claim]:
     said: list[Remark | Claim] = []
     if step.claim.holds:
         said += [_argument(Role.RULE, "by", each) for each in step.support]
@@ -97,21 +94,12 @@ def claim_text(claim: Claim) -> str:
     return _lack(claim.literal, claim.tag)
 
 
-def condition_text(condition: Literal | Comparison | Assignment) -> str:
-    if isinstance(condition, Literal):
-        return format_literal(condition)
-    if isinstance(condition, Assignment):
-        return f"{condition.variable.name} = {format_expression(condition.value)}"
-    left, right = format_expression(condition.left), format_expression(condition.right)
-    return f"{left} {condition.operator} {right}"
-
-
 def _argument(role: Role, lead: str, instance: Instance, note: str = "") -> Remark:
     """A rule with everything that it needs below it."""
     rule, binding = instance.rule, instance.binding
     below: list[Remark | Claim] = [*_description(rule), *instance.premises]
     tests: list[Comparison | Assignment] = [*rule.assignments, *rule.comparisons]
-    below += [Remark(Role.DETAIL, condition_text(test), _values(test, binding)) for test in tests]
+    below += [Remark(Role.DETAIL, format_condition(test), _values(test, binding)) for test in tests]
     below += [
         Remark(Role.DETAIL, f"not {format_literal(substitute(absent, binding))}")
         for absent in rule.absent
@@ -136,9 +124,9 @@ def _beaten(attack: Attack, support: Instance) -> Remark:
     return _mention(Role.ATTACKER, "attacked by", attack.attacker, verdict)
 
 
-def _standing(attack: Attack, reason: Reason) -> Remark:
+def _standing(attack: Attack, reason: StepReason) -> Remark:
     note = "unbeaten"
-    if reason is Reason.NO_SINGLE_WINNER:
+    if reason is StepReason.NO_SINGLE_WINNER:
         note = f"not beaten by {_listed([printable(label) for label in attack.resists])}"
     if attack.is_only_potential:
         note += "; its body is only potential, which is enough to attack"
@@ -153,7 +141,7 @@ def _inapplicable(gaps: list[Gap], literal: Literal) -> Remark:
     elif Obstacle.OVERRULED in obstacles:
         note = "applies, but does not prevail"
     below = [*_description(rule), *map(_gap, gaps)]
-    if rule.head.negated == literal.negated:
+    if rule.head.signed == literal.signed:
         return Remark(Role.RULE, f"rule {_rule(rule)}", note, below)
     return Remark(Role.ATTACKER, f"attacker {_rule(rule)}", note, below)
 
@@ -162,27 +150,27 @@ def _gap(gap: Gap) -> Remark | Claim:
     culprit = gap.culprit
     if not isinstance(culprit, Literal):
         verdict = "is false" if _is_computable(culprit, gap.binding) else "cannot be worked out"
-        text = f"{condition_text(culprit)} {verdict}"
+        text = f"{format_condition(culprit)} {verdict}"
         return Remark(Role.FAILS, text, _values(culprit, gap.binding))
     if gap.obstacle is Obstacle.PRESENT:
         assert gap.cause is not None
         return Remark(Role.FAILS, f"not {format_literal(culprit)} is false", below=[gap.cause])
-    return gap.cause or Remark(Role.FAILS, _lack(culprit, Tag.DEFEASIBLE))
+    return gap.cause or Remark(Role.FAILS, _lack(culprit, Tier.DEFEASIBLE))
 
 
-def _is_computable(test: Comparison | Assignment, binding: values.Binding) -> bool:
+def _is_computable(test: Comparison | Assignment, binding: functions.Binding) -> bool:
     if isinstance(test, Assignment):
-        return values.evaluate(test.value, binding) is not None
-    return values.holds(test, binding) is not None
+        return functions.evaluate(test.value, binding) is not None
+    return functions.holds(test, binding) is not None
 
 
-def _lack(literal: Literal, tag: Tag) -> str:
+def _lack(literal: Literal, tag: Tier) -> str:
     if any(isinstance(arg, Variable) for arg in literal.args):
         return f"nothing matches {format_literal(literal)}"
     return f"{format_literal(literal)} {_LACKS[tag]}"
 
 
-def _has_one_way(step: Step) -> bool:
+def _has_one_way(step: ProofStep) -> bool:
     return len(step.gaps) == 1 and not step.omitted
 
 
@@ -191,9 +179,11 @@ def _values(test: Comparison | Assignment, binding: Mapping[Variable, str]) -> s
     names: Iterable[Variable] = dict.fromkeys(name for each in sides for name in variables_in(each))
     said = [f"{name.name} = {format_constant(binding[name])}" for name in names if name in binding]
     if isinstance(test, Comparison) and any(isinstance(side, Operation) for side in sides):
-        left, right = (values.evaluate(side, binding) for side in sides)
+        left, right = (functions.evaluate(side, binding) for side in sides)
         if left is not None and right is not None:
-            said.append(f"which makes it {condition_text(Comparison(test.operator, left, right))}")
+            said.append(
+                f"which makes it {format_condition(Comparison(test.operator, left, right))}"
+            )
     return ", ".join(said)
 
 
@@ -208,7 +198,7 @@ def _description(rule: Rule) -> Iterator[Remark]:
         yield Remark(Role.DESCRIPTION, text, describes=rule.label)
 
 
-def _source(source: Source) -> str:
+def _source(source: Origin) -> str:
     if source.table is None:
         return "the theory"
     names = [os.path.basename(path) for path in source.files]

@@ -7,16 +7,14 @@ from contextlib import suppress
 
 import pyarrow.parquet as pq
 
-from ...rules.errors import InputError, RunError
-from ...transforms import files
-from ...transforms.output import Format, Receipt
-from ...transforms.output.counts import TRACED
-from ...transforms.output.formats import empty_table
-from ...transforms.output.receipt import Part, Section
-from ...transforms.output.recording import part_name
-from ...transforms.output.selection import SHARED
-from .folder import STAGING, Folder
-from .layout import placed
+from defeasible.rules.errors import InputError, RunError
+from defeasible.transforms.io import files
+from defeasible.transforms.io.writers import Format, Receipt
+from defeasible.transforms.io.writers.formats import empty_table
+from defeasible.transforms.io.writers.receipt import TRACED, Part, Section
+from defeasible.transforms.io.writers.recording import part_name
+from defeasible.transforms.io.writers.selection import SHARED
+from .folder import STAGING, Folder, placed
 from .manifest import Description, Manifest
 from .result import Result
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...rules.model import Tag
-from ...transforms import database
-from ...transforms.output import Selection
-from ...transforms.output.receipt import Part, Section
-from ...transforms.output.selection import SHARED, TAG_NAMES
+from defeasible.rules.logic.tiers import Tier
+from defeasible.transforms.engine import database
+from defeasible.transforms.io.writers import Selection
+from defeasible.transforms.io.writers.receipt import Part, Section
+from defeasible.transforms.io.writers.selection import SHARED, TAG_NAMES
 from .listing import literal_texts
 from .result import Result
 
@@ -28,7 +28,7 @@ _CHANGES = """
     where before <> after
     group by all
 """
-_MARKS = [None, *(tag.letter for tag in sorted(Tag))]
+_MARKS = [None, *(tag.letter for tag in sorted(Tier))]
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def difference(first: Result, second: Result, examples: int = 3) -> Difference:
     weakest = max(min(selection.tags) for selection in selections)
     chosen = [selection.only for selection in selections if selection.only is not None]
     only = frozenset.intersection(*chosen) if chosen else None
-    positive = Selection(frozenset(tag for tag in Tag if tag >= weakest), only)
+    positive = Selection(frozenset(tag for tag in Tier if tag >= weakest), only)
     both_negative = all(selection.negative for selection in selections)
     negative_tags = selections[0].tags & selections[1].tags if both_negative else frozenset()
 
@@ -111,7 +111,7 @@ class _Comparison:
 
 def _literals(result: Result, parts: Sequence[Part], selection: Selection) -> Iterator[pa.Table]:
     """`literal` and `place` of the selected rows, with small files pooled."""
-    tags = pa.array([tag.name.lower() for tag in selection.tags])
+    tags = pa.array([tag.word for tag in selection.tags])
     pool, pooled_rows = [], 0
     for part in parts:
         table = result.read(part)
@@ -165,7 +165,7 @@ def _reading_order(change: Change) -> tuple[str, bool, int, str]:
 
 
 def _notes(
-    first: Result, second: Result, compared: Selection, negative_tags: frozenset[Tag]
+    first: Result, second: Result, compared: Selection, negative_tags: frozenset[Tier]
 ) -> Iterator[str]:
     one, other = first.description, second.description
     if sorted(each.text for each in one.theory) != sorted(each.text for each in other.theory):

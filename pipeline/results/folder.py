@@ -1,15 +1,22 @@
-"""An output folder: what in it belongs to a result, and how one result replaces another."""
+"""A result's folder: where each table goes, what is ours, and how one result replaces another.
+
+Readers follow the manifest, and never the rules for names here.
+"""
 
 import ctypes
+import hashlib
 import json
 import os
+import re
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from ...transforms import files
-from .layout import MANIFEST
+from defeasible.transforms.io import files
+from defeasible.transforms.io.writers.receipt import Part, Section
+from defeasible.transforms.io.writers.selection import SHARED
 from .manifest import Manifest
 
 STAGING = ".defeasible-staging"
@@ -134,3 +141,47 @@ def _exchange(first: str, second: str) -> bool:
         return False
     paths = (_AT_FDCWD, os.fsencode(first), _AT_FDCWD, os.fsencode(second))
     return bool(rename(*paths, _RENAME_EXCHANGE) == 0)
+
+
+MANIFEST = "manifest.json"
+
+# No predicate's folder starts with an underscore.
+_PROPOSITIONS = "_propositions"
+_PREFIXES = {
+    Section.CONCLUSIONS: "",
+    Section.WITHHELD: "_why/withheld/",
+    Section.GIVEN: "_why/given/",
+}
+_SINGLE_TABLES = {Section.NEGATIVE: "_negative", Section.SET_ASIDE: "_set_aside"}
+
+_PORTABLE = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,99}")
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+
+
+def placed(parts: Sequence[Part]) -> list[Part]:
+    """The staged parts, each with its path in the result."""
+    names = folder_names({part.predicate for part in parts} - {SHARED}) | {SHARED: _PROPOSITIONS}
+
+    def folder(part: Part) -> str:
+        return _SINGLE_TABLES.get(part.section) or _PREFIXES[part.section] + names[part.predicate]
+
+    return [part._replace(path=f"{folder(part)}/{part.path}") for part in parts]
+
+
+def folder_names(predicates: Iterable[str]) -> dict[str, str]:
+    """A predicate's own name wherever every file system can hold it and tell it from the others."""
+    predicates = list(predicates)
+    spellings = Counter(predicate.lower() for predicate in predicates)
+
+    def is_safe(name: str) -> bool:
+        is_distinct = name.islower() or spellings[name.lower()] == 1
+        return (
+            is_distinct and bool(_PORTABLE.fullmatch(name)) and not _WINDOWS_DEVICE.fullmatch(name)
+        )
+
+    return {name: name if is_safe(name) else _with_digest(name) for name in predicates}
+
+
+def _with_digest(name: str) -> str:
+    stem = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60] or "predicate"
+    return f"{stem}-{hashlib.sha256(name.encode()).hexdigest()[:12]}"

@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...rules.printing import BARE_CONSTANT, UNPRINTABLE, format_constant
-from ...transforms import database
-from ...transforms.output import Selection
-from ...transforms.output.formats import concatenated, quoted
-from ...transforms.output.receipt import Part, Section
-from ...transforms.output.selection import TAG_NAMES
+from defeasible.rules.arrays import concatenated
+from defeasible.rules.messages import UNPRINTABLE
+from defeasible.rules.syntax.printing import BARE_CONSTANT, format_constant
+from defeasible.transforms.engine import database
+from defeasible.transforms.io.writers import Selection
+from defeasible.transforms.io.writers.formats import quoted
+from defeasible.transforms.io.writers.receipt import Part, Section
+from defeasible.transforms.io.writers.selection import TAG_NAMES
 
 # Up to here Arrow sorts in memory, which saves starting a database.
 MOST_ROWS_SORTED_IN_MEMORY = 200_000
@@ -60,7 +62,7 @@ def _constant_texts(constants: pa.Array) -> pa.Array:
 def _lines(rows: pa.RecordBatch, part: Part, selection: Selection) -> Iterator[pa.Array]:
     texts = literal_texts(rows, part.predicate)
     for tag in selection.tags:
-        place = TAG_NAMES.index(tag.name.lower())
+        place = TAG_NAMES.index(tag.word)
         if part.section is Section.NEGATIVE:
             mark, names = f"-{tag.letter}", TAG_NAMES[place : place + 1]
         else:

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
-from ...rules.errors import InputError
-from ...rules.model import Defeat, Logic, Signed, Tag
-from ...transforms.output import Format, Selection
-from ...transforms.output.receipt import Part, Section
+from defeasible.rules.errors import InputError
+from defeasible.rules.logic.model import Defeat, Signed
+from defeasible.rules.logic.tiers import Logic, Tier
+from defeasible.transforms.io.writers import Format, Selection
+from defeasible.transforms.io.writers.receipt import Part, Section
 
 FORMAT = 1
 
@@ -160,7 +161,7 @@ def _options_to_json(options: Options) -> dict[str, object]:
 
 def _options_from_json(options: Any) -> Options:
     selection = Selection(
-        frozenset(tag for tag in Tag if tag.letter in options["tags"]),
+        frozenset(tag for tag in Tier if tag.letter in options["tags"]),
         None if options["only"] is None else frozenset(map(signed, options["only"])),
         options["negative"],
     )

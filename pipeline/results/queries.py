@@ -1,25 +1,30 @@
-"""SQL over a stored result, whatever its format and wherever it is."""
+"""SQL over a stored result, whatever its format and wherever it is, and a few rows to show."""
 
 import glob
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
+from typing import Any
 
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ...rules.model import Tag
-from ...transforms import files
-from ...transforms.database import text
-from ...transforms.output import Format
-from ...transforms.output.formats import schema_of
-from ...transforms.output.receipt import Part, Section
-from ...transforms.output.selection import SHARED, argument_names
+from defeasible.rules.logic.model import Literal, Signed
+from defeasible.rules.logic.tiers import Tier
+from defeasible.transforms.engine import database
+from defeasible.transforms.engine.database import text
+from defeasible.transforms.io import files
+from defeasible.transforms.io.writers import Format
+from defeasible.transforms.io.writers.formats import schema_of
+from defeasible.transforms.io.writers.receipt import Part, Section
+from defeasible.transforms.io.writers.selection import SHARED, argument_names
 from .result import Result
 
 _STRENGTH = (
     "(case tag "
-    + " ".join(f"when '{tag.name.lower()}' then {tag.strength}" for tag in Tag)
+    + " ".join(f"when '{tag.word}' then {tag.strength}" for tag in Tier)
     + " end)::utinyint as strength"
 )
 
@@ -39,26 +44,9 @@ class Queries:
         """`arg1`, ..., `negated` and `strength` of every stored literal, selected or withheld."""
         if not arity:
             named = f"predicate = {text(predicate)}"
-            return f"select negated, strength from ({self.propositions()}) where {named}"
+            shared = self._with_strength(SHARED, ["predicate", "negated"])
+            return f"select negated, strength from ({shared}) where {named}"
         return self._with_strength(predicate, [*argument_names(arity), "negated"])
-
-    def propositions(self) -> str:
-        """`predicate`, `negated` and `strength` of every stored literal without arguments."""
-        return self._with_strength(SHARED, ["predicate", "negated"])
-
-    def given(self, predicate: str, arity: int) -> str:
-        """`arg1`, ..., `negated` and `"table"` for each fact and each input table that gave it."""
-        columns = [*argument_names(arity), "negated"]
-        selects = [self.rows(self._result.parts(Section.GIVEN, predicate), [*columns, "table"])]
-        selects += [
-            f"select {', '.join(columns)}, {text(table.name)} "
-            f"from ({self.literals(predicate, arity)}) "
-            f"where negated = {name.negated} and strength = {Tag.DEFINITE.strength}"
-            for table in self._result.description.inputs
-            for name in table.predicates
-            if name.predicate == predicate and str(name) not in self._result.manifest.traced
-        ]
-        return " union all ".join(selects)
 
     def rows(self, parts: Sequence[Part], columns: list[str]) -> str:
         """These columns of these files."""
@@ -92,3 +80,49 @@ def queries(result: Result) -> Iterator[Queries]:
     """Statements are good until the context ends."""
     with tempfile.TemporaryDirectory(prefix="defeasible-result-") as scratch:
         yield Queries(result, scratch)
+
+
+def conclusions(result: Result, name: Signed, tag: Tier, most: int) -> list[Literal]:
+    """Some listed literals of this name that have this tag, from the first files that hold any."""
+    tags = [stronger.word for stronger in Tier if stronger >= tag]
+    wanted = (pc.field("negated") == name.negated) & pc.field("tag").isin(tags)
+    if name.predicate not in result.arities:
+        rows = result.propositions.filter(wanted & (pc.field("predicate") == name.predicate))
+        return [Literal(name.predicate, (), name.negated)] * len(rows)
+
+    def found() -> Iterator[Literal]:
+        for part in result.parts(Section.CONCLUSIONS, name.predicate):
+            columns = argument_names(part.arity)
+            if rows := result.read(part).filter(wanted).select(columns):
+                order = pc.select_k_unstable(rows, most, [(c, "ascending") for c in columns])
+                for row in rows.take(order).to_pylist():
+                    yield Literal(name.predicate, tuple(row.values()), name.negated)
+
+    return list(islice(found(), most))
+
+
+def conflicts(result: Result, predicate: str, tag: Tier, most: int) -> list[Literal]:
+    """Some atoms of which both signs have `tag` as their strongest."""
+    parts = [
+        *result.parts(Section.CONCLUSIONS, predicate),
+        *result.parts(Section.WITHHELD, predicate),
+    ]
+    if not parts:
+        return [Literal(predicate)]
+    columns = ", ".join(argument_names(parts[0].arity))
+    with queries(result) as stored, database.connect() as connection:
+        atoms = connection.sql(
+            f"select {columns} from ({stored.literals(predicate, parts[0].arity)}) "
+            f"where strength = {tag.strength} group by all having count(*) = 2 "
+            f"order by all limit {most}"
+        )
+        return [Literal(predicate, args) for args in atoms.fetchall()]
+
+
+def set_aside(result: Result, most: int) -> list[dict[str, Any]]:
+    """The first malformed rows, as `table`, `file`, `line`, `reason` and `text`."""
+    columns = ["table", "file", "line", "reason", "text"]
+    with queries(result) as stored, database.connect() as connection:
+        select = stored.rows(result.parts(Section.SET_ASIDE, SHARED), columns)
+        rows = connection.sql(f"{select} order by file, line limit {most}").fetchall()
+    return [dict(zip(columns, row, strict=True)) for row in rows]

@@ -10,14 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ...rules.errors import InputError
-from ...transforms import files
-from ...transforms.output import Format
-from ...transforms.output.formats import empty_table, schema_of
-from ...transforms.output.receipt import Part, Section
-from ...transforms.output.selection import SHARED, by_predicate
-from .folder import Folder
-from .layout import MANIFEST
+from defeasible.rules.errors import InputError
+from defeasible.transforms.io import files
+from defeasible.transforms.io.writers import Format
+from defeasible.transforms.io.writers.formats import empty_table, schema_of
+from defeasible.transforms.io.writers.receipt import Part, Section
+from defeasible.transforms.io.writers.selection import SHARED, by_predicate
+from .folder import MANIFEST, Folder
 from .listing import sorted_text
 from .manifest import Description, Manifest
 

@@ -5,9 +5,9 @@ from contextlib import closing, contextmanager
 
 from apache_beam.options.pipeline_options import PortableOptions, StandardOptions, TestOptions
 
-from ...config.profile import Engine, Profile, engine_named, load_profile
-from ...rules.errors import InputError
-from .options import Options, check_options, file_system_options, parse_options
+from defeasible.config.profile import Engine, Profile, engine_named, load_profile
+from defeasible.rules.errors import InputError
+from .options import BeamOptions, check_options, file_system_options, parse_options
 from .runner import Runner as Runner
 
 
@@ -28,7 +28,7 @@ def open_runner(profile: Profile, beam_args: Sequence[str] = ()) -> Iterator[Run
         yield runner
 
 
-def _chosen_engine(engine: Engine, options: Options) -> Engine:
+def _chosen_engine(engine: Engine, options: BeamOptions) -> Engine:
     """Beam's own `--runner` may stand in for the default, but not contradict a choice."""
     standard = options.view_as(StandardOptions)
     if standard.streaming:
@@ -45,7 +45,7 @@ def _chosen_engine(engine: Engine, options: Options) -> Engine:
     return named
 
 
-def _new_runner(engine: Engine, options: Options) -> Runner:
+def _new_runner(engine: Engine, options: BeamOptions) -> Runner:
     # Each engine's modules are imported only when it is chosen.
     if options.view_as(PortableOptions).job_endpoint:
         from .portable import JobServerRunner

@@ -9,7 +9,7 @@ from http.client import HTTPException
 from typing import Any
 from urllib.parse import urlsplit
 
-from ...rules.errors import InputError, RunError
+from defeasible.rules.errors import InputError, RunError
 
 LOOPBACK = "127.0.0.1"
 SECONDS_TO_ANSWER = 10

@@ -11,11 +11,10 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import GoogleCloudOptions, TestOptions, WorkerOptions
 from apache_beam.runners.dataflow.dataflow_runner import DataflowRunner, DataflowRuntimeException
 
-from ...rules.errors import InputError, RunError
+from defeasible.rules.errors import InputError, RunError
 from .failures import remote_failure
-from .options import Options
-from .runner import Runner
-from .signals import exit_on_sigterm
+from .options import BeamOptions
+from .runner import Runner, exit_on_sigterm
 from .wheel import ship_wheel
 
 # The service scales as it sees fit; these only guide the number of buckets.
@@ -24,7 +23,7 @@ CORES_PER_MACHINE = 4
 
 
 class CloudRunner(Runner):
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: BeamOptions) -> None:
         _check_installation()
         self._options = options
         cloud, machines = options.view_as(GoogleCloudOptions), options.view_as(WorkerOptions)

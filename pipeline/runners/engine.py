@@ -10,7 +10,7 @@ from apache_beam.options.pipeline_options import FlinkRunnerOptions, JobServerOp
 from . import jars
 from .address import Address
 from .jars import Libraries
-from .options import Options
+from .options import BeamOptions
 
 # The job API is stable, so the server need not have the version of Beam's Python package.
 SERVER_VERSION = "2.77.0"
@@ -42,7 +42,7 @@ class JavaEngine(ABC):
     masters: list[Address]
     """Empty in local mode."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: BeamOptions) -> None:
         self.options = options
         self._parallelism: int = options.view_as(FlinkRunnerOptions).parallelism
 

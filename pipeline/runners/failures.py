@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ...rules.errors import InputError, RunError
+from defeasible.rules.errors import InputError, RunError
 
 LONGEST_CAUSE = 500
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from apache_beam.options.pipeline_options import FlinkRunnerOptions
 
-from ...rules.errors import RunError
-from ...transforms.database import cores
+from defeasible.rules.errors import RunError
+from defeasible.transforms.engine.database import cores
 from .address import LOOPBACK, Address
 from .engine import FOR_SERVER, GOOGLE_CLOUD, SERVER_VERSION, JavaEngine
 from .jars import Libraries
-from .options import Options
+from .options import BeamOptions
 
 VERSION = "1.20"
 FLINK = Libraries(
@@ -50,7 +50,7 @@ class Flink(JavaEngine):
     name = "Flink"
     server_class = "org.apache.beam.runners.flink.FlinkJobServerDriver"
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: BeamOptions) -> None:
         super().__init__(options)
         self._flink = options.view_as(FlinkRunnerOptions)
         master = self._flink.flink_master

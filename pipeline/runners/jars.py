@@ -15,7 +15,7 @@ from pathlib import Path
 import apache_beam as beam
 from apache_beam.utils.subprocess_server import JavaJarServer
 
-from ...rules.errors import RunError
+from defeasible.rules.errors import RunError
 from .service import Service
 
 COPY_DEPENDENCIES = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"

@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...rules.errors import RunError
+from defeasible.rules.errors import RunError
 
 # Both engines reach into these by reflection.
 _OPENED = (

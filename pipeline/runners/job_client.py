@@ -10,10 +10,10 @@ from apache_beam.options.pipeline_options import PortableOptions
 from apache_beam.portability.api import beam_job_api_pb2 as api, beam_job_api_pb2_grpc
 from apache_beam.runners.portability.portable_runner import TERMINAL_STATES, JobServiceHandle
 
-from ...rules.errors import RunError
+from defeasible.rules.errors import RunError
 from .address import Address
 from .failures import remote_failure
-from .options import Options
+from .options import BeamOptions
 from .service import POLL_SECONDS
 
 SECONDS_TO_CANCEL = 5
@@ -36,7 +36,7 @@ class JobClient:
             answer = self._service.DescribePipelineOptions(request, timeout=self._seconds)
         return [option.name for option in answer.options]
 
-    def run(self, graph: Any, options: Options, watch: Callable[[], None]) -> None:
+    def run(self, graph: Any, options: BeamOptions, watch: Callable[[], None]) -> None:
         """Run a job to its end. `watch` is called meanwhile, and raises to give the job up."""
         with self._talking():
             job = self._submit(graph, options)
@@ -55,7 +55,7 @@ class JobClient:
                 report = self._report(job)
                 raise remote_failure(report) from RuntimeError(report)
 
-    def _submit(self, graph: Any, options: Options) -> str:
+    def _submit(self, graph: Any, options: BeamOptions) -> str:
         handle = JobServiceHandle(self._service, options)
         # The engine's options go as they were written. Beam would invert a switch that is on.
         values = options.get_all_options(retain_unknown_options=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from apache_beam.options.pipeline_options import JobServerOptions, PortableOptions
 
-from ...rules.errors import InputError
+from defeasible.rules.errors import InputError
 from .address import Address
 from .engine import ClassPath, JavaEngine
 from .java import find_java, java_command

@@ -11,10 +11,10 @@ from typing import Any, NoReturn
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions, _BeamArgumentParser
 
-from ...rules.errors import InputError
+from defeasible.rules.errors import InputError
 
 
-class Options(PipelineOptions):
+class BeamOptions(PipelineOptions):
     """Options whose views are parsed once.
 
     Beam builds an argument parser for every view, and takes a hundred views in a small job.
@@ -49,11 +49,11 @@ def _parsed_view(cls: type[PipelineOptions], flags: tuple[str, ...]) -> Pipeline
     return cls(list(flags))
 
 
-def parse_options(args: Sequence[str]) -> Options:
+def parse_options(args: Sequence[str]) -> BeamOptions:
     """Values are checked here, and names by `check_options`, once the engine's own are known."""
     flags = _settle_switches(args)
     _parser().parse_known_args(flags)
-    return Options(flags)
+    return BeamOptions(flags)
 
 
 def _settle_switches(args: Sequence[str]) -> list[str]:

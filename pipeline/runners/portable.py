@@ -18,18 +18,16 @@ from apache_beam.runners.portability.portable_runner import PortableRunner
 from apache_beam.runners.runner import PipelineRunner
 from apache_beam.transforms import environments
 
-from ...rules.errors import RunError
-from ...transforms.database import cores
+from defeasible.rules.errors import RunError
+from defeasible.transforms.engine.database import cores
 from .address import Address
 from .engine import JavaEngine
 from .failures import EngineError, explained
 from .job_client import JobClient
 from .job_server import check_installation, start_job_server
-from .options import Options, check_options
-from .runner import Runner
-from .service import POOL_PORT, Service, start_worker_pool
-from .signals import exit_on_sigterm
-from .watch import Watch
+from .options import BeamOptions, check_options
+from .runner import Runner, exit_on_sigterm
+from .service import POOL_PORT, Service, Watch, start_worker_pool
 from .wheel import check_version, installed_version, ship_wheel
 
 # An engine that has lost a Python worker may go on using the dead one until the job ends.
@@ -41,7 +39,7 @@ logger = logging.getLogger(__name__)
 class JobServerRunner(Runner):
     """With no engine, jobs go to a job server that runs already, at `--job_endpoint`."""
 
-    def __init__(self, options: Options, engine: JavaEngine | None) -> None:
+    def __init__(self, options: BeamOptions, engine: JavaEngine | None) -> None:
         self._options = options
         self._portable = options.view_as(PortableOptions)
         self._engine = engine
@@ -144,7 +142,7 @@ class JobServerRunner(Runner):
                 " on each machine this package and a Python worker pool"
             ) from error
 
-    def _submit_until_done(self, graph: Any, options: Options) -> None:
+    def _submit_until_done(self, graph: Any, options: BeamOptions) -> None:
         for _ in range(ATTEMPTS - 1):
             try:
                 return self._submit(graph, options)
@@ -153,7 +151,7 @@ class JobServerRunner(Runner):
                 logger.warning("Trying again, because %s", error)
         return self._submit(graph, options)
 
-    def _submit(self, graph: Any, options: Options) -> None:
+    def _submit(self, graph: Any, options: BeamOptions) -> None:
         options = copy.deepcopy(options)
         cloud = options.view_as(GoogleCloudOptions)
         cloud.job_name = f"{cloud.job_name or 'defeasible'}-{uuid4().hex[:8]}"
@@ -167,12 +165,12 @@ class JobServerRunner(Runner):
 
 
 class _Submitter(PipelineRunner):
-    def __init__(self, environment: Any, submit: Callable[[Any, Options], None]) -> None:
+    def __init__(self, environment: Any, submit: Callable[[Any, BeamOptions], None]) -> None:
         self._environment = environment
         self._submit = submit
 
-    def default_environment(self, options: Options) -> Any:
+    def default_environment(self, options: BeamOptions) -> Any:
         return self._environment
 
-    def run_portable_pipeline(self, pipeline: Any, options: Options) -> None:
+    def run_portable_pipeline(self, pipeline: Any, options: BeamOptions) -> None:
         self._submit(PortableRunner._optimize_pipeline(pipeline, options), options)

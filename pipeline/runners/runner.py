@@ -1,7 +1,11 @@
 """What the driver needs from an engine."""
 
+import signal
+import sys
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import apache_beam as beam
 
@@ -42,3 +46,17 @@ class Runner(ABC):
 
     @abstractmethod
     def _execute(self, pipeline: beam.Pipeline) -> None: ...
+
+
+@contextmanager
+def exit_on_sigterm() -> Iterator[None]:
+    """SIGTERM as an exception, so that `finally` blocks run. Any handler is set stays."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -1,6 +1,7 @@
 """A child process that cannot outlive this one."""
 
 import logging
+import math
 import os
 import shutil
 import subprocess
@@ -9,12 +10,13 @@ import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, cast
 
-from ...rules.errors import RunError
+from defeasible.rules.errors import RunError
+from .address import Address
 from .failures import cause_in
 
 # Where Beam's images and manuals expect the worker pool of each machine.
@@ -100,3 +102,54 @@ def start_worker_pool(pool: Service, port: int) -> None:
     command = [sys.executable, "-P", "-m", f"{__package__}.worker_pool", f"--port={port}"]
     search_path = os.pathsep.join(map(os.path.abspath, sys.path))
     pool.start(command, {"PYTHONPATH": search_path, "TMPDIR": str(pool.scratch)})
+
+
+SECONDS_BETWEEN_CALLS = 5
+# Long enough for a master to start again.
+SECONDS_WITHOUT_MASTER = 30
+
+
+class Watch:
+    """Notices, while a job runs, that it can no longer finish."""
+
+    def __init__(self, master_name: str, masters: list[Address]) -> None:
+        self.masters = masters
+        self.services: list[Service] = []
+        self._master_name = master_name
+        self._called = self._answered = time.monotonic()
+        self._deadline = self._allowed = math.inf
+
+    def check_masters(self) -> None:
+        if self.masters and not any(each.is_listening() for each in self.masters):
+            addresses = ", ".join(map(str, self.masters))
+            raise RunError(f"cannot reach {self._master_name} at {addresses}; is it running?")
+
+    def check_services(self) -> None:
+        for service in self.services:
+            service.check()
+
+    def look(self) -> None:
+        self.check_services()
+        now = time.monotonic()
+        if now > self._deadline:
+            raise RunError(f"no answer in {self._allowed:g} s (--job_server_timeout)")
+        if now - self._called > SECONDS_BETWEEN_CALLS:
+            self._call_masters(now)
+
+    @contextmanager
+    def deadline(self, seconds: float) -> Iterator[None]:
+        self._deadline, self._allowed = time.monotonic() + seconds, seconds
+        try:
+            yield
+        finally:
+            self._deadline = math.inf
+
+    def _call_masters(self, now: float) -> None:
+        last_call_failed, self._called = self._answered < self._called, now
+        try:
+            self.check_masters()
+        except RunError:
+            if last_call_failed and now - self._answered > SECONDS_WITHOUT_MASTER:
+                raise
+        else:
+            self._answered = now

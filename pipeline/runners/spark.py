@@ -5,12 +5,12 @@ from pathlib import Path
 
 from apache_beam.options.pipeline_options import SparkRunnerOptions
 
-from ...rules.errors import InputError
-from ...transforms.database import cores
+from defeasible.rules.errors import InputError
+from defeasible.transforms.engine.database import cores
 from .address import LOOPBACK, Address
 from .engine import FOR_SERVER, GOOGLE_CLOUD, SERVER_VERSION, JavaEngine
 from .jars import Libraries
-from .options import Options
+from .options import BeamOptions
 
 _SPARK_PARTS = ("core", "sql", "streaming")
 
@@ -40,7 +40,7 @@ class Spark(JavaEngine):
     name = "Spark"
     server_class = "org.apache.beam.runners.spark.SparkJobServerDriver"
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: BeamOptions) -> None:
         super().__init__(options)
         self._spark = options.view_as(SparkRunnerOptions)
         url = self._spark.spark_master_url

@@ -15,13 +15,14 @@ from pathlib import Path
 
 from apache_beam.options.pipeline_options import SetupOptions, WorkerOptions
 
-from ...rules.errors import RunError
-from .options import Options
+from defeasible.rules.errors import RunError
+from .options import BeamOptions
 
 DISTRIBUTION = "defeasible-beam"
 FOLDERS = ("config", "pipeline", "rules", "run", "transforms")
 
 _NAMESPACE = __name__.partition(".")[0]
+_LEFT_OUT = frozenset(("__pycache__", "benchmark"))
 _TAG = "py3-none-any"
 _WHEEL = f"Wheel-Version: 1.0\nGenerator: {_NAMESPACE}\nRoot-Is-Purelib: true\nTag: {_TAG}\n"
 
@@ -36,7 +37,7 @@ def check_version(_: object, drivers: str) -> None:
 
 
 @contextmanager
-def ship_wheel(options: Options) -> Iterator[None]:
+def ship_wheel(options: BeamOptions) -> Iterator[None]:
     """Add the wheel to the packages that workers install, unless the user has seen to it."""
     setup = options.view_as(SetupOptions)
     packages = setup.extra_packages or []
@@ -71,7 +72,7 @@ def _package_files() -> Iterator[tuple[str, bytes]]:
     for name in FOLDERS:
         root = Path(importlib.import_module(f"{_NAMESPACE}.{name}").__path__[0])
         for path in sorted(root.rglob("*")):
-            if path.is_file() and "__pycache__" not in path.relative_to(root).parts:
+            if path.is_file() and _LEFT_OUT.isdisjoint(path.relative_to(root).parts):
                 yield f"{_NAMESPACE}/{name}/{path.relative_to(root).as_posix()}", path.read_bytes()
 
 

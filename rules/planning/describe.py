@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from ..model import Tag
-from ..printing import counted, format_term, printable
+from ..logic.tiers import Tier
+from ..messages import counted, printable
+from ..syntax.printing import format_term
 from .datasets import GATHERED, Placement, Spread
 from .frames import SETTLED, THEORY, Frame, Given
 from .plan import Loop, Plan, Stage
@@ -46,9 +47,9 @@ def _lines(plan: Plan) -> Iterator[str]:
 def _loop(loop: Loop, number: int, plan: Plan) -> Iterator[str]:
     small = ", or in one bucket if its inputs fit" if plan.strategy.gather_limit else ""
     yield f"Rounds {number}: {loop.name}, until nothing is new{small}"
-    for tier in loop.tiers:
-        for place, stage in enumerate(tier.stages, 1):
-            for line in _stage(stage, f"{number}.{place} for {_tags([tier.tag])}", plan):
+    for round_ in loop.tiers:
+        for place, stage in enumerate(round_.stages, 1):
+            for line in _stage(stage, f"{number}.{place} for {_tiers([round_.tier])}", plan):
                 yield f"  {line}"
 
 
@@ -78,7 +79,7 @@ def _step(step: Step, plan: Plan) -> str | None:
             return f"infer what is new of {step.frame.name}{_where(step.new.placement, plan)}"
         case Close():
             place = _where(step.outputs[0].placement, plan)
-            return f"fixpoint of {_predicates(step.frames)} for {_tags(step.rules)}{place}"
+            return f"fixpoint of {_predicates(step.frames)} for {_tiers(step.rules)}{place}"
         case Carry():
             return f"carry {_names(map(str, step.literals))} over to {_predicates([step.frame])}"
         case Solve():
@@ -106,5 +107,5 @@ def _names(names: Iterable[str]) -> str:
     return ", ".join(distinct[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
 
 
-def _tags(tags: Iterable[Tag]) -> str:
-    return ", ".join(f"+{tag.letter}" for tag in tags)
+def _tiers(tiers: Iterable[Tier]) -> str:
+    return ", ".join(f"+{tier.letter}" for tier in tiers)

@@ -1,11 +1,12 @@
 """Frames: the tables in which conflicts are resolved."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from ..model import Defeat, Rule, Signed, Tag
+from ..logic.model import Defeat, Rule, Signed
+from ..logic.tiers import Tier
 
 # The sources that are not tables. A table's name never starts with `$`.
 THEORY = "$theory"
@@ -32,12 +33,12 @@ class Contest:
     strict: tuple[str, ...] = ()
     defeasible: tuple[str, ...] = ()
     vetoes: tuple[Slot, ...] = ()
-    """What could make the opposite definite."""
+    """What could make a rival definite."""
     attackers: tuple[str, ...] = ()
     beats: frozenset[tuple[str, str]] = frozenset()
     defeat: Defeat = Defeat.TEAM
-    attack_tag: Tag = Tag.POTENTIAL
-    """The tag that an attacker's body needs, which is where the two logics differ."""
+    attack_tier: Tier = Tier.POTENTIAL
+    """The tier that an attacker's body needs, which is where the two logics differ."""
 
     @property
     def supporters(self) -> tuple[str, ...]:
@@ -53,6 +54,7 @@ class Frame:
     """
 
     name: str
+    predicates: frozenset[str]
     arity: int
     slots: tuple[Slot, ...]
     inline: Mapping[str, Rule]
@@ -69,3 +71,8 @@ class Frame:
     @cached_property
     def slot_numbers(self) -> Mapping[Slot, int]:
         return {slot: number for number, slot in enumerate(self.slots)}
+
+
+def frame_names(frames: Iterable[Frame]) -> dict[str, str]:
+    """By predicate."""
+    return {predicate: frame.name for frame in frames for predicate in frame.predicates}

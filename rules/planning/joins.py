@@ -4,20 +4,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from ..model import (
+from ..logic.functions import can_fail
+from ..logic.model import (
     WILDCARD,
     Assignment,
     Comparison,
     Literal,
     Rule,
-    Tag,
     Term,
     Variable,
     variables_in,
 )
+from ..logic.tiers import Tier
 from .datasets import Dataset, Placement, Spread
 from .frames import Frame
-from .rewrite import can_fail
 from .sizes import Sizes
 from .steps import Atom, Join
 
@@ -55,7 +55,13 @@ class Chain:
     """
 
     def __init__(
-        self, name: str, rule: Rule, frame: Frame | None, floor: Tag, sizes: Sizes, tier: Tag | None
+        self,
+        name: str,
+        rule: Rule,
+        frame: Frame | None,
+        floor: Tier,
+        sizes: Sizes,
+        tier: Tier | None,
     ) -> None:
         self._rule, self._frame, self._floor, self._sizes = rule, frame, floor, sizes
         self._tier = tier
@@ -209,7 +215,7 @@ class Chain:
             return atom
         output = Dataset(next(self._names), Spread.ANYWHERE)
         self._joins.append(
-            Join(self._rule.label, (atom,), (), (), (), (), Tag.POTENTIAL, head, None, output)
+            Join(self._rule.label, (atom,), (), (), (), (), Tier.POTENTIAL, head, None, output)
         )
         return Atom((output._replace(column=0),), head)
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..model import Literal, Variable
+from ..logic.model import Literal, Variable
 from .datasets import Key
-from .layout import Unit
+from .frames import frame_names
 from .sizes import Sizes
+from .units import Unit
 
 # One position in each of several frames, such that the rules put the same variable in all of them.
 Thread = Mapping[str, int]
@@ -14,8 +15,8 @@ Thread = Mapping[str, int]
 class Alignment:
     """Groups of frames, each with the threads that run through every rule accepted so far."""
 
-    def __init__(self, frame_names: Mapping[str, str]) -> None:
-        self._frame_names = frame_names
+    def __init__(self, names: Mapping[str, str]) -> None:
+        self._frame_names = names
         self._threads: dict[str, list[Thread]] = {}
 
     def accept(self, literals: Sequence[Literal]) -> bool:
@@ -48,7 +49,7 @@ def preferred_keys(units: Sequence[Unit], sizes: Sizes) -> dict[str, Key]:
     Any key is correct, because the schedule adds a shuffle wherever two do not agree.
     """
     frames = [frame for unit in units for frame in unit.frames]
-    alignment = Alignment({c.predicate: frame.name for frame in frames for c in frame.columns})
+    alignment = Alignment(frame_names(frames))
     rules = [rule for unit in units for rule in unit.recursive + unit.joined]
     inline = [rule for frame in frames for rule in frame.inline.values()]
     for rule in inline:
@@ -67,7 +68,7 @@ def preferred_keys(units: Sequence[Unit], sizes: Sizes) -> dict[str, Key]:
 
 def pivots(unit: Unit) -> Sequence[Thread]:
     """The arguments that pass unchanged through all rules of a recursion, defeaters included."""
-    names = {column.predicate: frame.name for frame in unit.frames for column in frame.columns}
+    names = frame_names(unit.frames)
     alignment = Alignment(names)
     for rule in unit.recursive:
         if not alignment.accept([rule.head, *(x for x in rule.body if x.predicate in names)]):

@@ -1,10 +1,12 @@
-"""A plan: stages of steps, with a shuffle before each."""
+"""A plan: steps packed into as few stages as they can be, with a shuffle before each."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ..model import Defeat, Logic, Signed, Tag
+from ..logic.model import Defeat, Signed
+from ..logic.tiers import Logic, Tier
 from .datasets import Dataset
 from .frames import Frame
 from .steps import Close, Join, Step
@@ -18,7 +20,7 @@ class Strategy:
     gather_limit: int = 0
     defeat: Defeat = Defeat.TEAM
     logic: Logic = Logic.PARALLEL
-    weakest_tag: Tag = Tag.DEFEASIBLE
+    weakest_tier: Tier = Tier.DEFEASIBLE
     only: frozenset[Signed] | None = None
     negative: bool = False
     has_driver: bool = True
@@ -40,8 +42,8 @@ class Stage:
         return any(isinstance(step, Join | Close) for step in self.steps)
 
     @property
-    def right_sides(self) -> set[Dataset]:
-        """The datasets behind all literals of a join but its first."""
+    def right_side(self) -> set[Dataset]:
+        """The datasets behind all literals of a join but its first. All others are on the left."""
         right: set[Dataset] = set()
         for step in reversed(self.steps):
             if isinstance(step, Join):
@@ -54,10 +56,10 @@ class Stage:
 
 
 @dataclass(frozen=True)
-class Tier:
+class Round:
     """The stages of one round, repeated until nothing fires."""
 
-    tag: Tag
+    tier: Tier
     stages: tuple[Stage, ...]
     ending: Mapping[Dataset, Dataset | None]
     """How datasets are renamed, or dropped, at the fixpoint."""
@@ -73,7 +75,7 @@ class Loop:
     opening: Mapping[Dataset, Dataset]
     """Renames the first evidence to `fired`."""
     fired: frozenset[Dataset]
-    tiers: tuple[Tier, ...]
+    tiers: tuple[Round, ...]
     gathering: Mapping[Dataset, Dataset]
     gathered: Stage
     """The same work in one bucket, on copies of the inputs, if they turn out to be small."""
@@ -97,6 +99,64 @@ class Plan:
     strategy: Strategy
     loads: tuple[Load, ...]
     programs: Mapping[int, Dataset]
-    """Where each variable-free program that is needed goes, by its number in the split."""
+    """Where each variable-free program that is needed goes, by its number in the partition."""
     phases: tuple[Stage | Loop, ...]
     cross_products: tuple[CrossProduct, ...]
+
+
+# A step's turn: its round of shuffles, then 0 for the stage or the number of a loop after it.
+Turn = tuple[int, int]
+
+
+def schedule(
+    steps: Sequence[Step | Loop], results: Iterable[Dataset] = (), kept: Collection[Dataset] = ()
+) -> list[Stage | Loop]:
+    """Run each step, given in dependency order, as soon as its inputs can be in its bucket.
+
+    Inputs that no step makes are there from the start. `results` and `kept` outlive the last stage.
+    """
+    made: dict[str, tuple[Turn, Dataset]] = {}
+    turns: defaultdict[Turn, list[Step]] = defaultdict(list)
+    loops: dict[Turn, Loop] = {}
+    sends: defaultdict[Turn, dict[Dataset, None]] = defaultdict(dict)
+    last_use: dict[Dataset, Turn] = {}
+
+    def earliest(dataset: Dataset) -> int:
+        if dataset.relation not in made:
+            return 0
+        (level, loop), output = made[dataset.relation]
+        return level + bool(loop or output.placement != dataset.placement)
+
+    def deliver(dataset: Dataset) -> None:
+        if dataset.relation in made:
+            sends[made[dataset.relation][0]][dataset] = None
+
+    for step in steps:
+        if isinstance(step, Loop):
+            level = max(
+                (made[d.relation][0][0] for d in step.inputs if d.relation in made), default=0
+            )
+            turn = (level, len(loops) + 1)
+            loops[turn] = step
+        else:
+            turn = (max(map(earliest, step.inputs), default=0), 0)
+            turns[turn].append(step)
+        for dataset in step.inputs:
+            if dataset.relation not in made or made[dataset.relation][0] != turn:
+                deliver(dataset)
+                last_use[dataset] = max(turn, last_use.get(dataset, turn))
+        made.update((output.relation, (turn, output)) for output in step.outputs)
+    for dataset in results:
+        deliver(dataset)
+        last_use.pop(dataset, None)
+
+    retires = defaultdict(set)
+    for dataset, turn in last_use.items():
+        if dataset not in kept:
+            retires[turn].add(dataset)
+    return [
+        replace(loops[turn], retires=frozenset(retires[turn]))
+        if turn in loops
+        else Stage(tuple(turns[turn]), tuple(sends[turn]), frozenset(retires[turn]))
+        for turn in sorted([*turns, *loops])
+    ]

@@ -4,45 +4,47 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from ..model import Rule, Signed
-from ..split import Split
+from ..logic.functions import can_fail
+from ..logic.model import Rule, Signed
 from .datasets import GATHERED, Dataset, Key, Placement
 from .frames import SETTLED, THEORY, Frame, Given
 from .joins import Chain, operands
 from .keys import preferred_keys
-from .layout import Unit, units
-from .plan import Load, Loop, Plan, Strategy
+from .partition.dividing import Partition
+from .plan import Load, Loop, Plan, Strategy, schedule
 from .recursion import Recursion
-from .rewrite import TRUE, can_fail
-from .schedule import schedule
+from .rewrite import TRUE
 from .scope import scope_of
 from .sizes import BYTES_PER_ARGUMENT, Sizes
 from .steps import Carry, Close, Export, Join, Report, Resolve, Solve, Step
+from .units import Unit, units
 
 
-def stated_facts(split: Split) -> Mapping[Signed, Sequence[tuple[str, ...]]]:
+def stated_facts(partition: Partition) -> Mapping[Signed, Sequence[tuple[str, ...]]]:
     """The facts that come with the theory."""
-    if all(rule.body for rule in split.rules):
-        return split.facts
-    return {TRUE.signed: [()], **split.facts}
+    if all(rule.body for rule in partition.rules):
+        return partition.facts
+    return {TRUE.signed: [()], **partition.facts}
 
 
-def make_plan(split: Split, tables: Mapping[Given, float], strategy: Strategy) -> Plan:
+def make_plan(partition: Partition, tables: Mapping[Given, float], strategy: Strategy) -> Plan:
     """Plan a theory whose `tables` supply about so many bytes of each literal."""
-    split = replace(split, arities={**split.arities, TRUE.predicate: 0})
+    partition = replace(partition, arities={**partition.arities, TRUE.predicate: 0})
     stated = {
         Given(literal, THEORY): len(rows) * len(rows[0]) * BYTES_PER_ARGUMENT
-        for literal, rows in stated_facts(split).items()
+        for literal, rows in stated_facts(partition).items()
         if rows
     }
-    return _Planner(split, {**stated, **tables}, strategy).plan()
+    return _Planner(partition, {**stated, **tables}, strategy).plan()
 
 
 class _Planner:
-    def __init__(self, split: Split, facts: Mapping[Given, float], strategy: Strategy) -> None:
-        self._split, self._facts, self._strategy = split, facts, strategy
-        self._scope = scope_of(split, facts, strategy)
-        self._units = units(split, self._scope, strategy)
+    def __init__(
+        self, partition: Partition, facts: Mapping[Given, float], strategy: Strategy
+    ) -> None:
+        self._partition, self._facts, self._strategy = partition, facts, strategy
+        self._scope = scope_of(partition, facts, strategy)
+        self._units = units(partition, self._scope, strategy)
         self._sizes = Sizes(facts, self._units, strategy)
         self._frames = {c: f for unit in self._units for f in unit.frames for c in f.columns}
         self._keys = preferred_keys(self._units, self._sizes) if strategy.buckets > 1 else {}
@@ -149,7 +151,7 @@ class _Planner:
 
     def _solve_what_is_ready(self) -> None:
         for number in list(self._unsolved):
-            program = self._split.programs[number]
+            program = self._partition.programs[number]
             premises = Signed(program.premises or "")
             if premises in self._frames and premises not in self._settled:
                 continue

@@ -1,4 +1,4 @@
-"""Plans a recursive component: split over the buckets, gathered in one, or run in rounds."""
+"""Plans a recursive component: pivoted over the buckets, gathered in one, or run in rounds."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -6,17 +6,18 @@ from functools import cached_property
 from typing import cast
 
 from ..errors import InputError
-from ..model import Kind, Literal, Rule, Signed, Tag
+from ..logic.conflict import supports
+from ..logic.model import Literal, Rule, Signed
+from ..logic.tiers import ORDER, Tier
 from .datasets import GATHERED, Dataset, Key, Placement, Spread
-from .frames import SETTLED, Frame, Given
+from .frames import SETTLED, Frame, Given, frame_names
 from .joins import Chain, operands
 from .keys import Thread, pivots
-from .layout import Unit
-from .plan import Loop, Stage, Strategy, Tier
-from .schedule import schedule
+from .plan import Loop, Round, Stage, Strategy, schedule
 from .scope import Scope
 from .sizes import Sizes
 from .steps import Close, Merge, Step
+from .units import Unit
 
 Fixed = Mapping[tuple[str, Literal], Dataset]
 
@@ -36,8 +37,8 @@ class Recursion:
         gathered = [GATHERED] * len(keys)
         if self.strategy.buckets == 1:
             return self._close(gathered, self._fixed_at(GATHERED))
-        if split := self._split(keys):
-            return split
+        if pivoted := self._pivoted(keys):
+            return pivoted
         size = seed_size + sum(self.sizes.of(literal) for _, literal in self._outside)
         if self.sizes.fits(size) or (self.strategy.gather_limit and not self.strategy.has_driver):
             return self._close(gathered, self._fixed_at(GATHERED))
@@ -49,20 +50,20 @@ class Recursion:
         return self._loop(keys)
 
     @cached_property
-    def tiers(self) -> tuple[Tag, ...]:
+    def tiers(self) -> tuple[Tier, ...]:
         """The tiers that are needed and differ from the others, in the order of the logic."""
         floor = min(self.scope.floors[rule.label] for rule in self.unit.recursive)
         weakest = min(self.scope.weakest[literal] for literal in self._frames)
-        needed = {
-            Tag.DEFINITE: bool(self._rules(Tag.DEFINITE)),
-            Tag.POTENTIAL: max(floor, weakest) is Tag.POTENTIAL,
-            Tag.DEFEASIBLE: max(floor, weakest) <= Tag.DEFEASIBLE,
-        }
-        return tuple(tag for tag, is_needed in needed.items() if is_needed) or (Tag.DEFINITE,)
+        needed = {tier for tier in Tier if max(floor, weakest) <= tier and self._rules(tier)}
+        return tuple(tier for tier in ORDER if tier in needed) or (Tier.DEFINITE,)
 
     @cached_property
     def _name(self) -> str:
         return ", ".join(frame.name for frame in self.unit.frames)
+
+    @cached_property
+    def _homes(self) -> Mapping[str, str]:
+        return frame_names(self.unit.frames)
 
     @cached_property
     def _frames(self) -> Mapping[Signed, Frame]:
@@ -77,25 +78,25 @@ class Recursion:
             if literal.signed not in self._frames
         ]
 
-    def _rules(self, tier: Tag) -> list[Rule]:
+    def _rules(self, tier: Tier) -> list[Rule]:
         return [
             rule
             for rule in self.unit.recursive
-            if tier < Tag.DEFINITE
+            if tier < Tier.DEFINITE
             or (
-                rule.kind is Kind.STRICT
-                and all(self.scope.strongest[x.signed] is Tag.DEFINITE for x in rule.body)
+                supports(rule, tier)
+                and all(self.scope.strongest[x.signed] is Tier.DEFINITE for x in rule.body)
             )
         ]
 
     def _fixed_at(self, placement: Placement) -> Fixed:
         return {(r.label, x): self.settled[x.signed].at(placement) for r, x in self._outside}
 
-    def _split(self, preferred: Sequence[Key]) -> Close | None:
+    def _pivoted(self, preferred: Sequence[Key]) -> Close | None:
         """Let each bucket reach its own fixpoint, with as few copies as possible."""
         threads = pivots(self.unit)
         options = [threads, *([thread] for thread in threads)] if threads else []
-        closes = [close for option in options if (close := self._split_on(option))]
+        closes = [close for option in options if (close := self._pivoted_on(option))]
 
         def cost(close: Close) -> tuple[int, bool]:
             copies = sum(each.placement is Spread.EVERYWHERE for each in close.fixed.values())
@@ -103,11 +104,13 @@ class Recursion:
 
         return min(closes, key=cost, default=None)
 
-    def _split_on(self, threads: Sequence[Thread]) -> Close | None:
+    def _pivoted_on(self, threads: Sequence[Thread]) -> Close | None:
         keys = {f.name: tuple(thread[f.name] for thread in threads) for f in self.unit.frames}
         fixed = {}
         for rule, literal in self._outside:
-            terms = [rule.head.args[position] for position in keys[rule.head.predicate]]
+            terms = [
+                rule.head.args[position] for position in keys[self._homes[rule.head.predicate]]
+            ]
             placement: Placement = Spread.EVERYWHERE
             if all(term in literal.args for term in terms):
                 placement = tuple(literal.args.index(term) for term in terms)
@@ -122,7 +125,7 @@ class Recursion:
         monotone = (
             len(contests) == len(frames)
             and not any(contest.attackers for contest in contests)
-            and all(rule.kind is not Kind.DEFEATER for rule in self.unit.recursive)
+            and all(map(supports, self.unit.recursive))
             and all(sum(x.signed in self._frames for x in r.body) == 1 for r in self.unit.recursive)
         )
         # One tier gives all rows the same strength, which is too little for a stronger seed.
@@ -158,8 +161,8 @@ class Recursion:
         }
         # A tier starts by taking all evidence so far as newly fired.
         tiers = tuple(
-            self._tier(tag, keys, dict(zip(seen, after, strict=True)))
-            for tag, after in zip(
+            self._tier(tier, keys, dict(zip(seen, after, strict=True)))
+            for tier, after in zip(
                 self.tiers, [*[fired] * (len(self.tiers) - 1), closed], strict=True
             )
         )
@@ -186,18 +189,18 @@ class Recursion:
             gathered=Stage((close,), closed, frozenset(gathering)),
         )
 
-    def _tier(self, tag: Tag, keys: Sequence[Key], ending: Mapping[Dataset, Dataset]) -> Tier:
+    def _tier(self, tier: Tier, keys: Sequence[Key], ending: Mapping[Dataset, Dataset]) -> Round:
         """One semi-naive round: merge what fired, then join what is new with all that is known."""
         roles = (self._datasets(role, keys) for role in ("fired", "seen", "changed", "new"))
         merges = {
-            frame.name: Merge(frame, tag, *datasets)
+            frame.name: Merge(frame, tier, *datasets)
             for frame, *datasets in zip(self.unit.frames, *roles, strict=True)
         }
         steps: list[Step] = [*merges.values()]
         renames = {merge.changed: merge.seen for merge in merges.values()}
-        for rule, joins in self._variants(tag, merges):
+        for rule, joins in self._variants(tier, merges):
             steps += joins
-            fired = merges[rule.head.predicate].fired
+            fired = merges[self._homes[rule.head.predicate]].fired
             renames[joins[-1].outputs[0].at(fired.placement)] = fired
         read = [dataset for step in steps for dataset in step.inputs]
         news = {_known(merge.new).relation: merge.new.relation for merge in merges.values()}
@@ -207,15 +210,15 @@ class Recursion:
         made = {dataset.relation for step in steps for dataset in step.outputs}
         kept = {d for d in read if d.relation not in made} - {m.fired for m in merges.values()}
         *stages, last = cast(list[Stage], schedule(steps, renames, kept))
-        return Tier(
-            tag, (*stages, replace(last, renames=renames)), {**dict.fromkeys(known), **ending}
+        return Round(
+            tier, (*stages, replace(last, renames=renames)), {**dict.fromkeys(known), **ending}
         )
 
     def _variants(
-        self, tag: Tag, merges: Mapping[str, Merge]
+        self, tier: Tier, merges: Mapping[str, Merge]
     ) -> Iterator[tuple[Rule, Sequence[Step]]]:
         """Each rule once for each recursive literal, which then reads only what is new."""
-        for rule in self._rules(tag):
+        for rule in self._rules(tier):
             new = {
                 literal: merges[frame.name].new._replace(column=frame.columns.index(literal.signed))
                 for literal in rule.body
@@ -227,8 +230,11 @@ class Recursion:
                     for x in rule.body + rule.absent
                 }
                 datasets[first] = (new[first],)
-                place, frame = rule.body.index(first), merges[rule.head.predicate].frame
-                chain = Chain(f"rule {rule.label}.{place + 1}", rule, frame, tag, self.sizes, tag)
+                place, frame = (
+                    rule.body.index(first),
+                    merges[self._homes[rule.head.predicate]].frame,
+                )
+                chain = Chain(f"rule {rule.label}.{place + 1}", rule, frame, tier, self.sizes, tier)
                 yield rule, chain.joins(operands(rule, datasets, self.sizes), place)
 
 

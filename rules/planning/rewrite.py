@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..model import (
+from ..logic.model import (
     Assignment,
     Comparison,
     Expression,
@@ -25,12 +25,6 @@ def normalise(rule: Rule) -> Rule:
     return replace(
         rule, body=tuple(dict.fromkeys(rule.body)), absent=tuple(dict.fromkeys(rule.absent))
     )
-
-
-def can_fail(comparison: Comparison) -> bool:
-    """Whether some constants make the comparison neither true nor false."""
-    computes = isinstance(comparison.left, Operation) or isinstance(comparison.right, Operation)
-    return computes or comparison.operator not in ("=", "!=")
 
 
 def _without_an_equation(rule: Rule) -> Rule | None:
@@ -57,8 +51,7 @@ def _substitute(rule: Rule, variable: Variable, value: Term) -> Rule:
 
     def in_expression(expression: Expression) -> Expression:
         if isinstance(expression, Operation):
-            left, right = in_expression(expression.left), in_expression(expression.right)
-            return Operation(expression.operator, left, right)
+            return Operation(expression.operator, *map(in_expression, expression.operands))
         return value if expression == variable else expression
 
     return replace(

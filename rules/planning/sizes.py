@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from math import inf, prod
 
 from ..graph import components
-from ..model import Literal, Rule, Variable, variables_in
+from ..logic.model import Literal, Rule, Variable, variables_in
 from .frames import SETTLED, Given
-from .layout import Unit
 from .plan import CrossProduct, Strategy
+from .units import Unit
 
 # What a text column takes in memory, for a short constant.
 BYTES_PER_ARGUMENT = 16

@@ -1,10 +1,11 @@
 """The work that can be done inside one bucket."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..model import Assignment, Comparison, Literal, Rule, Signed, Tag, Term
+from ..logic.model import Assignment, Comparison, Literal, Rule, Signed, Term
+from ..logic.tiers import Tier
 from .datasets import Dataset, Key, Placement
 from .frames import Frame
 
@@ -27,8 +28,16 @@ class Atom(NamedTuple):
         return Atom(tuple(source.at(placement) for source in self.sources), self.args)
 
 
+class _OneOutput:
+    output: Dataset
+
+    @property
+    def outputs(self) -> tuple[Dataset, ...]:
+        return (self.output,)
+
+
 @dataclass(frozen=True)
-class Join:
+class Join(_OneOutput):
     """Matches a body, or as much of it as meets in one bucket.
 
     It yields `head` as evidence for `frame`, or as bindings when there is no frame. `guards` drop
@@ -41,25 +50,21 @@ class Join:
     guards: tuple[Comparison, ...]
     assignments: tuple[Assignment, ...]
     tests: tuple[Comparison, ...]
-    floor: Tag
-    """Rows without this tag cannot matter."""
+    floor: Tier
+    """Rows without this tier cannot matter."""
     head: tuple[Term, ...]
     frame: Frame | None
     output: Dataset
-    tier: Tag | None = None
-    """Set in the rounds of a recursion, which fire a rule for one tag at a time."""
+    tier: Tier | None = None
+    """Set in the rounds of a recursion, which fire a rule for one tier at a time."""
 
     @property
     def inputs(self) -> tuple[Dataset, ...]:
         return tuple(source for atom in self.atoms + self.absent for source in atom.sources)
 
-    @property
-    def outputs(self) -> tuple[Dataset, ...]:
-        return (self.output,)
-
 
 @dataclass(frozen=True)
-class Carry:
+class Carry(_OneOutput):
     """Hands settled columns of one frame to the inline rules of a later one."""
 
     origin: Frame
@@ -72,13 +77,9 @@ class Carry:
     def inputs(self) -> tuple[Dataset, ...]:
         return (self.source,)
 
-    @property
-    def outputs(self) -> tuple[Dataset, ...]:
-        return (self.output,)
-
 
 @dataclass(frozen=True)
-class Resolve:
+class Resolve(_OneOutput):
     """Groups evidence by literal and applies the proof conditions."""
 
     frame: Frame
@@ -86,10 +87,6 @@ class Resolve:
     output: Dataset
     grouped: bool = False
     """Whether the evidence already has each row once."""
-
-    @property
-    def outputs(self) -> tuple[Dataset, ...]:
-        return (self.output,)
 
 
 @dataclass(frozen=True)
@@ -102,7 +99,7 @@ class Close:
 
     frames: tuple[Frame, ...]
     seeds: tuple[tuple[Dataset, ...], ...]
-    rules: Mapping[Tag, tuple[Rule, ...]]
+    rules: Mapping[Tier, tuple[Rule, ...]]
     """The tiers to run, in order, each with the rules that can fire in it."""
     fixed: Mapping[tuple[str, Literal], Dataset]
     pivot: tuple[Key, ...] | None
@@ -123,7 +120,7 @@ class Merge:
     """One round's inference: which evidence in `fired` is news, and which literals now hold."""
 
     frame: Frame
-    tier: Tag
+    tier: Tier
     fired: Dataset
     seen: Dataset
     changed: Dataset
@@ -148,7 +145,7 @@ class Export(NamedTuple):
 class Solve:
     """Solves variable-free rules. They arrive as data, which keeps them out of the job graph."""
 
-    title: str
+    title: str = field(compare=False)
     program: Dataset
     premises: Dataset | None
     exports: tuple[Export, ...]

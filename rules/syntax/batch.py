@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from .. import arrays
 from ..arrays import Flags, Ints
-from ..clauses import KINDS, atom_key
+from ..logic.clauses import KINDS, atom_key
 from .statements import Clause, Ranking
 
 HEAD, PRESENT, ABSENT = range(3)

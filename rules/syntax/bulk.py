@@ -13,9 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .. import arrays, limits
+from .. import arrays
 from ..arrays import Flags, Ints
-from ..clauses import DEFEASIBLE, DEFEATER, FACT, SEPARATOR, STRICT
+from ..logic.clauses import DEFEASIBLE, DEFEATER, FACT, SEPARATOR, STRICT
+from . import limits
 from .batch import ABSENT, HEAD, PRESENT, Batch
 
 Bytes = NDArray[np.uint8]

@@ -2,15 +2,21 @@
 
 from collections.abc import Sequence
 
-from .. import limits
-from ..model import Comparison, Expression, Literal, Operation, Term, Variable
-from ..problems import Fault, Position
+from ..logic.functions import COMPARISONS, FUNCTIONS
+from ..logic.model import Comparison, Expression, Literal, Operation, Term, Variable
+from . import limits
+from .diagnostics import Fault, Position
 from .statements import Condition, Mention
 from .tokens import MISSPELT, Token, misspelling, unquote
 
-COMPARATORS = ("=", "!=", "<", "<=", ">", ">=")
+COMPARATORS = tuple(COMPARISONS)
 
-_OPERATORS = (("+", "-"), ("*", "/"))
+# The signs of each precedence, loosest first.
+_OPERATORS = [
+    [function.name for function in FUNCTIONS.values() if function.precedence == precedence]
+    for precedence in sorted({function.precedence for function in FUNCTIONS.values()} - {0})
+]
+_CALLED = {name: function for name, function in FUNCTIONS.items() if not function.precedence}
 _TERM_HINT = "An argument is a variable, a lower-case name, a number or text in double quotes."
 _COMPARISON_HINT = "A comparison is two expressions around one of = != < <= > >=."
 
@@ -90,7 +96,7 @@ class Cursor:
         kind = self.peek().kind
         if kind == "(":
             return "Arguments do not nest. " + _TERM_HINT
-        if kind in ("+", "-", "*", "/"):
+        if kind in FUNCTIONS:
             return "Quote a constant that holds this sign, or compute in the body: `Y = X + 1`."
         if kind in ("name", "number", "text", ".", ":"):
             return "Separate arguments with commas, and quote text that has spaces or signs in it."
@@ -136,23 +142,24 @@ class Cursor:
         return self._term("a value", _COMPARISON_HINT), 0
 
     def _call(self, nesting: int) -> tuple[Expression, int]:
-        function, hint = self.peek(), "The only function is `days_between(From, To)`."
-        if function.text != "days_between":
+        name, hint = (
+            self.peek(),
+            f"The only function is `{'`, `'.join(map(str, _CALLED.values()))}`.",
+        )
+        if name.text not in _CALLED:
             hint += " Is a comma missing after a literal?"
-            raise Fault(function.position, f"`{function.text}` is not a function", hint)
+            raise Fault(name.position, f"`{name.text}` is not a function", hint)
         self.index += 2
-        start = self._operations(0, nesting)
-        self.expect([","], "`,`", hint)
-        end = self._operations(0, nesting)
-        self.expect([")"], "`)`", hint)
-        return self._join(function.text, start, end)
+        operands = []
+        for after in "," * (len(_CALLED[name.text].parameters) - 1) + ")":
+            operands.append(self._operations(0, nesting))
+            self.expect([after], f"`{after}`", hint)
+        return self._join(name.text, *operands)
 
-    def _join(
-        self, operator: str, left: tuple[Expression, int], right: tuple[Expression, int]
-    ) -> tuple[Expression, int]:
-        depth = 1 + max(left[1], right[1])
+    def _join(self, operator: str, *operands: tuple[Expression, int]) -> tuple[Expression, int]:
+        depth = 1 + max(depth for _, depth in operands)
         self._limit(depth)
-        return Operation(operator, left[0], right[0]), depth
+        return Operation(operator, *(operand for operand, _ in operands)), depth
 
     def _limit(self, depth: int) -> None:
         if depth > limits.EXPRESSION_DEPTH:

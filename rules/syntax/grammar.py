@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from itertools import product
 
-from .. import limits
-from ..model import Kind
-from ..problems import Fault
+from ..logic.model import Kind
+from . import limits
 from .cursor import COMPARATORS, Cursor
+from .diagnostics import Fault
 from .statements import Clause, Condition, Mention, Ranking
 from .tokens import ARROWS, Token
 

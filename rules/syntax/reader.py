@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable
 
-from ..model import Rule
-from ..problems import Fault, Faults, Position
-from ..sources import Sources
+from ..logic.model import Rule
 from .batch import Batch
-from .binding import bind, report_unbound
+from .diagnostics import Fault, Faults, Position
 from .grammar import label_of, read_statement
-from .statements import Clause, Ranking
+from .sources import Sources
+from .statements import Clause, Ranking, bind, report_unbound
 from .tokens import Token
 
 

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .. import limits
-from ..problems import Fault, Position
+from . import limits
+from .diagnostics import Fault, Position
 
 ARROWS = ("->", "=>", "~>")
 MISSPELT = frozenset(("overlong", "date", "[", "foreign", "stray"))

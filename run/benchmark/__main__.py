@@ -8,11 +8,11 @@ from pathlib import Path
 
 import click
 
-from ...rules.errors import InputError, RunError
+from defeasible.rules.errors import InputError, RunError
 from . import figures
 from .engines import lacking
 from .inputs import Store
-from .runner import Disagreement, Runner, Settings, size_of
+from .runner import Bench, Disagreement, Settings, size_of
 from .table import table
 from .workloads import PEERS, WORKLOADS, Workload
 
@@ -94,7 +94,7 @@ def main(
 
 def _run(workloads: Sequence[Workload], settings: Settings, store: Store, file: Path) -> list[str]:
     """Returns the workloads that the product did not finish. A peer's failure is only a figure."""
-    runner = Runner(settings, store, _say)
+    runner = Bench(settings, store, _say)
     measured, unfinished = [], []
     try:
         for workload in workloads:

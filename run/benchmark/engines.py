@@ -15,10 +15,10 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import yaml
 
-from ... import config
-from ...pipeline.runners.java import find_java
-from ...rules.errors import RunError
-from ...rules.printing import format_constant
+from defeasible import config
+from defeasible.pipeline.runners.java import find_java
+from defeasible.rules.errors import RunError
+from defeasible.rules.syntax.printing import format_constant
 from . import machine
 from .generators import THEORY
 from .measure import Failed
@@ -43,7 +43,7 @@ class Site:
 
 
 @dataclass(frozen=True)
-class Engine:
+class Launcher:
     # Does any preparation, which is not timed, and returns the command.
     command: Callable[[Entry, Site], Sequence[str]]
     count: Callable[[str], int] | None = None
@@ -159,11 +159,11 @@ def _spindle_count(output: str) -> int:
 
 
 ENGINES = {
-    PRODUCT: Engine(_product, _product_count),
-    "why": Engine(_why),
-    "imports": Engine(_imports),
-    "duckdb": Engine(_duckdb, int),
-    "spark": Engine(_spark, int),
-    "souffle": Engine(_souffle, _souffle_count),
-    "spindle": Engine(_spindle, _spindle_count),
+    PRODUCT: Launcher(_product, _product_count),
+    "why": Launcher(_why),
+    "imports": Launcher(_imports),
+    "duckdb": Launcher(_duckdb, int),
+    "spark": Launcher(_spark, int),
+    "souffle": Launcher(_souffle, _souffle_count),
+    "spindle": Launcher(_spindle, _spindle_count),
 }

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from ...rules.errors import InputError
+from defeasible.rules.errors import InputError
 from .workloads import PEERS, PRODUCT, WORKLOADS
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...rules.errors import RunError
+from defeasible.rules.errors import RunError
 from .. import synthetic
 from . import faers, generators
 

@@ -44,7 +44,7 @@ class Referee:
             )
 
 
-class Runner:
+class Bench:
     def __init__(self, settings: Settings, store: Store, say: Callable[[str], None]) -> None:
         self._settings = settings
         self._store = store

@@ -102,9 +102,7 @@ WORKLOADS = (
         for table in faers.TABLES
     ),
     Workload(
-        "faers-parquet",
-        Entry(PRODUCT, _FAERS, stores=True),
-        controls=(Entry("counting", _FAERS),),
+        "faers-parquet", Entry(PRODUCT, _FAERS, stores=True), controls=(Entry("counting", _FAERS),)
     ),
     *(_copies(copies) for copies in (3, 6, 12)),
     Workload(

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import click
 
-from ...config.profile import Engine
-from ...pipeline.runners import flink, spark
-from ...pipeline.runners.service import POOL_PORT
-from ...pipeline.runners.signals import exit_on_sigterm
-from ...rules.errors import RunError
+from defeasible.config.profile import Engine
+from defeasible.pipeline.runners import flink, spark
+from defeasible.pipeline.runners.runner import exit_on_sigterm
+from defeasible.pipeline.runners.service import POOL_PORT
+from defeasible.rules.errors import RunError
 from .launch import running_cluster
 
 PORTS = {Engine.SPARK: spark.DEFAULT_PORT, Engine.FLINK: flink.DEFAULT_PORT}

@@ -1,9 +1,9 @@
 """A Flink job manager and its task managers."""
 
-from ...pipeline.runners.address import Address
-from ...pipeline.runners.engine import ClassPath
-from ...pipeline.runners.flink import NETWORK_MEMORY, ON_LOOPBACK, write_configuration
-from ...pipeline.runners.service import Service
+from defeasible.pipeline.runners.address import Address
+from defeasible.pipeline.runners.engine import ClassPath
+from defeasible.pipeline.runners.flink import NETWORK_MEMORY, ON_LOOPBACK, write_configuration
+from defeasible.pipeline.runners.service import Service
 from .standalone import SECONDS_TO_START, Cluster
 
 JOB_MANAGER = "org.apache.flink.runtime.entrypoint.StandaloneSessionClusterEntrypoint"

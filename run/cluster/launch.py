@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from ...config.profile import Engine, load_profile
-from ...pipeline.runners.address import Address
-from ...pipeline.runners.flink import Flink
-from ...pipeline.runners.options import parse_options
-from ...pipeline.runners.spark import Spark
+from defeasible.config.profile import Engine, load_profile
+from defeasible.pipeline.runners.address import Address
+from defeasible.pipeline.runners.flink import Flink
+from defeasible.pipeline.runners.options import parse_options
+from defeasible.pipeline.runners.spark import Spark
 from . import flink, spark
 from .standalone import Cluster
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ...pipeline.runners.address import LOOPBACK, Address
-from ...pipeline.runners.engine import ClassPath
-from ...pipeline.runners.spark import ON_LOOPBACK
+from defeasible.pipeline.runners.address import LOOPBACK, Address
+from defeasible.pipeline.runners.engine import ClassPath
+from defeasible.pipeline.runners.spark import ON_LOOPBACK
 from .standalone import SECONDS_TO_START, Cluster
 
 MASTER = "org.apache.spark.deploy.master.Master"

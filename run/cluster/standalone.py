@@ -6,11 +6,11 @@ from pathlib import Path
 
 import yaml
 
-from ...config.profile import Engine
-from ...pipeline.runners.address import Address
-from ...pipeline.runners.java import find_java, java_command
-from ...pipeline.runners.service import Service, start_worker_pool
-from ...rules.errors import RunError
+from defeasible.config.profile import Engine
+from defeasible.pipeline.runners.address import Address
+from defeasible.pipeline.runners.java import find_java, java_command
+from defeasible.pipeline.runners.service import Service, start_worker_pool
+from defeasible.rules.errors import RunError
 
 WORKERS = 2
 SECONDS_TO_START = 180

@@ -2,7 +2,7 @@
 
 import click
 
-from ...rules.model import Logic
+from defeasible.rules.logic.tiers import Logic
 from ..options import input_options
 
 
@@ -16,9 +16,9 @@ def command(
 
     Every error is reported at once, with exit status 2. Warnings leave the status at 0.
     """
-    from ...config.job import load_inputs
-    from ...rules import check, load
-    from ...rules.support import require_supported
+    from defeasible.config.job import load_inputs
+    from defeasible.rules import check, load
+    from defeasible.rules.checking.option_errors import require_supported
 
     job = load_inputs(files, facts, data)
     theory = load(*job.rules)

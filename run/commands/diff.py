@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from ...pipeline.results.difference import Change, Difference
+    from defeasible.pipeline.results.difference import Change, Difference
 
 
 @click.command("diff", short_help="Compare two stored results.")
@@ -28,9 +28,9 @@ if TYPE_CHECKING:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(before: str, after: str, examples: int, as_json: bool) -> None:
     """Show the conclusions gained, lost and changed from one result to another."""
-    from ...pipeline.results import Result
-    from ...pipeline.results.difference import KINDS, difference
-    from ...rules.printing import printable
+    from defeasible.pipeline.results import Result
+    from defeasible.pipeline.results.difference import KINDS, difference
+    from defeasible.rules.messages import printable
 
     found = difference(Result.open(before), Result.open(after), examples)
     totals = {kind: found.total(kind) for kind in KINDS}

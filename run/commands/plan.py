@@ -17,9 +17,9 @@ def command(**shared: Any) -> None:
 
     Small inputs take one bucket, so give --buckets to see the keys that large ones would have.
     """
-    from ...pipeline.preparation import prepare
-    from ...rules.planning.describe import describe
-    from ...transforms.database import cores
+    from defeasible.pipeline.preparation import prepare
+    from defeasible.rules.planning.describe import describe
+    from defeasible.transforms.engine.database import cores
 
     options = RunOptions(**shared)
     prepared = prepare(options.inputs(), options.request(), cores(), needs_data=False)

@@ -2,7 +2,7 @@
 
 import click
 
-from ...rules.errors import InputError
+from defeasible.rules.errors import InputError
 
 
 @click.command("report", short_help="Write an HTML page about a stored result.")
@@ -10,9 +10,9 @@ from ...rules.errors import InputError
 @click.option("--out", default="report.html", show_default=True, metavar="FILE", help="The page.")
 def command(folder: str, out: str) -> None:
     """Write a result's findings, counts, rules and some proofs as one HTML page."""
-    from ...pipeline.results import Result
-    from ...rules.printing import printable
-    from ...transforms import files
+    from defeasible.pipeline.results import Result
+    from defeasible.rules.messages import printable
+    from defeasible.transforms.io import files
     from ..report.page import render
 
     if not out.lower().endswith((".html", ".htm")):

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ...rules.printing import counted
+from defeasible.rules.messages import counted
 from ..options import RunOptions, engine_options, input_options, selection_options
 
 if TYPE_CHECKING:
-    from ...pipeline.outcome import Outcome
-    from ...transforms.output import Selection
+    from defeasible.pipeline.outcome import Outcome
+    from defeasible.transforms.io.writers import Selection
 
 
 @click.command("run", short_help="Draw the conclusions of a theory or a job.")
@@ -53,8 +53,8 @@ def command(
         raise click.UsageError("--format and --overwrite need --out.")
     started = time.monotonic()
 
-    from ...pipeline.request import Delivery, NotRunError
-    from ...transforms.output import Format
+    from defeasible.pipeline.request import Delivery, NotRunError
+    from defeasible.transforms.io.writers import Format
 
     options = RunOptions(**shared)
     selection = options.request().selection

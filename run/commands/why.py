@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from ...rules.errors import InputError
+from defeasible.rules.errors import InputError
 from ..options import RunOptions, engine_options, input_options
 
 if TYPE_CHECKING:
-    from ...pipeline.explain.outline import Line
-    from ...pipeline.results import Result
-    from ...rules.model import Literal
+    from defeasible.pipeline.explain.outline import Line
+    from defeasible.pipeline.results import Result
+    from defeasible.rules.logic.model import Literal
 
 _COLOURS = {"holds": "green", "fails": "red", "attacker": "yellow"}
 
@@ -61,10 +61,9 @@ def command(
     if as_json and (as_dot or steps is not None):
         raise click.UsageError("--json lists every step, and goes with neither --dot nor --steps.")
 
-    from ...pipeline.explain import why
-    from ...pipeline.explain.outline import MOST_STEPS
-    from ...pipeline.explain.tree import as_tree
-    from ...rules.parsing import parse_literal
+    from defeasible.pipeline.explain import why
+    from defeasible.pipeline.explain.outline import MOST_STEPS, as_tree
+    from defeasible.rules.parsing import parse_literal
 
     asked = parse_literal(literal)
     with ExitStack() as stack:
@@ -92,7 +91,7 @@ def _check_usage(folder: str | None, shared: dict[str, Any]) -> None:
 
 def _run(literal: Literal, shared: dict[str, Any], stack: ExitStack) -> Result:
     """A temporary result, with only what the literal's predicate depends on."""
-    from ...pipeline.request import Delivery
+    from defeasible.pipeline.request import Delivery
 
     options = RunOptions(only=[literal.predicate], **shared)
     try:
@@ -106,6 +105,6 @@ def _run(literal: Literal, shared: dict[str, Any], stack: ExitStack) -> Result:
 
 def _coloured(line: Line) -> str:
     """Click drops the colours when the output is not a terminal."""
-    from ...pipeline.explain.tree import plain
+    from defeasible.pipeline.explain.outline import plain
 
     return click.style(plain(line), fg=_COLOURS.get(line.role), dim=line.role == "description")

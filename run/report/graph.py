@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rules import Theory
-from ...rules.arrays import Ints
-from ...rules.clauses import DEFEATER, STRICT
-from ...rules.graph import components
+from defeasible.rules import Theory
+from defeasible.rules.arrays import marked
+from defeasible.rules.graph import components
+from defeasible.rules.logic.clauses import DEFEATER, STRICT
 
 
 class Link(IntEnum):
@@ -64,8 +64,8 @@ class RuleGraph:
             [opposes, clauses.kinds == STRICT], [Link.OPPOSES, Link.STRICT], Link.SUPPORTS
         )
         self._links = np.where(clauses.absent, Link.ABSENT, links[clauses.owners])
-        self._derived = self._marked(heads[is_rule])
-        self._contested = self._marked(heads[opposes]) & self._marked(heads[~opposes])
+        self._derived = marked(self.size, heads[is_rule])
+        self._contested = marked(self.size, heads[opposes]) & marked(self.size, heads[~opposes])
 
     def whole(self) -> Graph:
         return self._among(np.arange(self.size))
@@ -76,20 +76,20 @@ class RuleGraph:
 
     def top(self, most: int) -> Graph:
         """Some predicates that nothing rests on, and the nearest behind them."""
-        ends = np.flatnonzero(self._derived & ~self._marked(self._sources))
+        ends = np.flatnonzero(self._derived & ~marked(self.size, self._sources))
         return self._behind(ends[: max(1, most // 8)] if len(ends) else np.arange(1), most)
 
     def _behind(self, roots: np.ndarray, most: int) -> Graph:
         chosen = frontier = roots[:most]
         while len(frontier) and len(chosen) < most:
-            needed = self._sources[self._marked(frontier)[self._targets]]
+            needed = self._sources[marked(self.size, frontier)[self._targets]]
             frontier = np.setdiff1d(needed, chosen)[: most - len(chosen)]
             chosen = np.append(chosen, frontier)
         return self._among(chosen)
 
     def _among(self, numbers: np.ndarray) -> Graph:
         names = {number: self._atoms.name(number) for number in numbers.tolist()}
-        shown = self._marked(numbers)
+        shown = marked(self.size, numbers)
         inside = shown[self._sources] & shown[self._targets]
         rows = np.stack([each[inside] for each in (self._sources, self._targets, self._links)])
         edges = sorted(
@@ -105,8 +105,3 @@ class RuleGraph:
             frozenset(name for number, name in names.items() if self._derived[number]),
             frozenset(name for number, name in names.items() if self._contested[number]),
         )
-
-    def _marked(self, numbers: Ints | np.ndarray) -> np.ndarray:
-        marked = np.zeros(self.size, bool)
-        marked[numbers] = True
-        return marked

@@ -12,13 +12,15 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from ...pipeline.explain import Explainer
-from ...pipeline.explain.outline import Line
-from ...pipeline.results import Finding, Result, samples
-from ...rules import Theory
-from ...rules.model import Literal, Signed, Tag
-from ...rules.parsing import parse_sources
-from ...rules.printing import format_literal, printable
+from defeasible.pipeline.explain import Explainer
+from defeasible.pipeline.explain.outline import Line
+from defeasible.pipeline.results import Finding, Result, queries
+from defeasible.rules import Theory
+from defeasible.rules.logic.model import Literal, Signed
+from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.messages import printable
+from defeasible.rules.parsing import parse_sources
+from defeasible.rules.syntax.printing import format_literal
 from .drawing import LINE_HEIGHT, Drawing, draw
 from .graph import Graph, RuleGraph
 
@@ -36,7 +38,7 @@ _PREDICATES_IN_AN_EXCERPT = 60
 
 
 @dataclass(frozen=True)
-class Tally:
+class Exemplified:
     """`count` is None for a predicate that `--only` left out."""
 
     name: str
@@ -67,12 +69,12 @@ class Page:
             self.about.title or f"Conclusions in {os.path.basename(os.path.abspath(result.folder))}"
         )
         tags = self.selection.tags
-        self.tag = Tag.DEFEASIBLE if Tag.DEFEASIBLE in tags else max(tags)
+        self.tag = Tier.DEFEASIBLE if Tier.DEFEASIBLE in tags else max(tags)
         self._finding_names = [finding.name.predicate for finding in self.about.findings]
 
     @cached_property
-    def findings(self) -> list[Tally]:
-        return [self._tally(finding) for finding in self.about.findings]
+    def findings(self) -> list[Exemplified]:
+        return [self._finding(finding) for finding in self.about.findings]
 
     @cached_property
     def totals(self) -> dict[str, int]:
@@ -101,16 +103,16 @@ class Page:
         return max(max(by_mark.values()) for _, by_mark in self.counts)
 
     @cached_property
-    def unresolved(self) -> list[Tally]:
-        return self._conflicts(self.result.manifest.unresolved, Tag.POTENTIAL)
+    def unresolved(self) -> list[Exemplified]:
+        return self._conflicts(self.result.manifest.unresolved, Tier.POTENTIAL)
 
     @cached_property
-    def contradictions(self) -> list[Tally]:
-        return self._conflicts(self.result.manifest.contradictions, Tag.DEFINITE)
+    def contradictions(self) -> list[Exemplified]:
+        return self._conflicts(self.result.manifest.contradictions, Tier.DEFINITE)
 
     @cached_property
     def set_aside(self) -> list[dict[str, Any]]:
-        return samples.set_aside(self.result, _MOST_SET_ASIDE)
+        return queries.set_aside(self.result, _MOST_SET_ASIDE)
 
     @cached_property
     def figures(self) -> list[Figure]:
@@ -123,7 +125,7 @@ class Page:
     @cached_property
     def proofs(self) -> list[Proof]:
         concluded = islice(self._worth_proving(), _MOST_PROOFS)
-        atoms = (atom for tally in self.unresolved for atom in tally.examples)
+        atoms = (atom for counted in self.unresolved for atom in counted.examples)
         signs = (literal for atom in atoms for literal in (atom, atom.opposite))
         undecided = [literal for literal in signs if self.selection.includes(literal.signed)][:1]
         with Explainer(self.result) as explainer:
@@ -148,27 +150,27 @@ class Page:
             graphs.append((f"An excerpt: {len(top.predicates)} of {rules.size:,} predicates", top))
         return graphs
 
-    def _tally(self, finding: Finding) -> Tally:
+    def _finding(self, finding: Finding) -> Exemplified:
         name = str(finding.name)
         if not self.selection.includes(finding.name):
-            return Tally(name, None, [], finding.title)
+            return Exemplified(name, None, [], finding.title)
         count = self.result.counts[f"+{self.tag.letter}"].get(name, 0)
-        return Tally(name, count, self._examples(finding.name, _EXAMPLES), finding.title)
+        return Exemplified(name, count, self._examples(finding.name, _EXAMPLES), finding.title)
 
     def _examples(self, name: Signed, most: int) -> list[Literal]:
         if str(name) not in self.result.counts[f"+{self.tag.letter}"]:
             return []
-        return samples.conclusions(self.result, name, self.tag, most)
+        return queries.conclusions(self.result, name, self.tag, most)
 
-    def _conflicts(self, counts: Mapping[str, int], tag: Tag) -> list[Tally]:
+    def _conflicts(self, counts: Mapping[str, int], tag: Tier) -> list[Exemplified]:
         return [
-            Tally(name, counts[name], samples.conflicts(self.result, name, tag, _EXAMPLES))
+            Exemplified(name, counts[name], queries.conflicts(self.result, name, tag, _EXAMPLES))
             for name in heapq.nlargest(_MOST_CONFLICTS, counts, key=counts.__getitem__)
         ]
 
     def _worth_proving(self) -> Iterator[Literal]:
         """Findings or, failing those, winners of conflicts and then the furthest conclusions."""
-        if found := [tally.examples[0] for tally in self.findings if tally.examples]:
+        if found := [counted.examples[0] for counted in self.findings if counted.examples]:
             return iter(found)
         names = (
             Signed(predicate, negated)

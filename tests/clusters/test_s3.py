@@ -6,7 +6,8 @@ from defeasible.pipeline.runners import open_runner
 from defeasible.pipeline.runners.address import Address
 from defeasible.rules.errors import InputError
 from defeasible.run.synthetic import write_quarters
-from defeasible.transforms import blocks, files
+from defeasible.transforms.engine import blocks
+from defeasible.transforms.io import files
 
 BIRDS = "r1: bird(X) => fly(X)\nr2: penguin(X) => -fly(X)\nr2 > r1\n>> penguin(tweety)\n"
 

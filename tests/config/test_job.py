@@ -3,7 +3,7 @@ import pytest
 from defeasible.config.documents import parse_document
 from defeasible.config.job import Query, load_inputs
 from defeasible.rules.errors import InputError
-from defeasible.rules.model import Signed
+from defeasible.rules.logic.model import Signed
 
 JOB = """\
 rules: [audit.dfl]

@@ -4,8 +4,8 @@ from collections import defaultdict
 import pytest
 
 from defeasible.pipeline.results.difference import difference
-from defeasible.rules.model import Tag
-from defeasible.rules.printing import format_literal
+from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.syntax.printing import format_literal
 from tests.support.stored import DEFEASIBLE, DEFINITE, POTENTIAL, literal, selection, store
 
 MARKS = {0: None, POTENTIAL: "+l", DEFEASIBLE: "+d", DEFINITE: "+D"}
@@ -61,8 +61,8 @@ def test_tables_of_one_size_are_not_taken_for_equal(tmp_path):
 def test_negative_conclusions(tmp_path):
     p, q = literal("p", "a"), literal("q")
     chosen = selection("d", negative=True)
-    first = store(tmp_path / "a", {}, chosen, refuted={p: Tag.DEFEASIBLE, q: Tag.DEFEASIBLE})
-    second = store(tmp_path / "b", {p: DEFEASIBLE}, chosen, refuted={q: Tag.DEFEASIBLE})
+    first = store(tmp_path / "a", {}, chosen, refuted={p: Tier.DEFEASIBLE, q: Tier.DEFEASIBLE})
+    second = store(tmp_path / "b", {p: DEFEASIBLE}, chosen, refuted={q: Tier.DEFEASIBLE})
     changes = difference(first, second).changes
     assert [(c.before, c.after, c.name) for c in changes] == [(None, "+d", "p"), ("-d", None, "p")]
 

@@ -8,7 +8,7 @@ import pytest
 
 from defeasible.pipeline import reason, why
 from defeasible.pipeline.explain import Explainer
-from defeasible.pipeline.explain.model import Reason
+from defeasible.pipeline.explain.claims import StepReason
 from defeasible.pipeline.explain.wording import claim_text
 from defeasible.pipeline.results import TheoryText
 from defeasible.rules import InputError, parse
@@ -145,7 +145,7 @@ def test_a_long_body_does_not_multiply_its_matches(tmp_path):
     body = ", ".join(f"e(X{n}, X{n + 1})" for n in range(40))
     text = f"e(a, a).\ne(a, b).\ne(b, a).\ne(b, b).\n{body}, end(X40, _) => p(X0)"
     explanation = explained(text, dict.fromkeys(parse(text).facts, DEFINITE), "p(a)", tmp_path)
-    assert explanation.steps[explanation.claim].reason is Reason.UNSUPPORTED
+    assert explanation.steps[explanation.claim].reason is StepReason.UNSUPPORTED
 
 
 def test_a_result_that_contradicts_its_theory(tmp_path):

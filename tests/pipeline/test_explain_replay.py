@@ -5,42 +5,15 @@ from itertools import product
 
 import pytest
 
-from defeasible.pipeline.explain import Explainer, lookup
-from defeasible.pipeline.explain.model import Reason
-from defeasible.pipeline.results import Description, Destination, Options, TheoryText
-from defeasible.rules import parse
-from defeasible.rules.model import Defeat, Logic
-from defeasible.transforms.output import Output, Selection
+from defeasible.pipeline.explain import lookup
+from defeasible.pipeline.explain.claims import StepReason
 from tests.support.cases import cases
 from tests.support.random_theories import first_order, stratified, variable_free
-from tests.support.replay import Replay
-from tests.support.stored import as_ground
+from tests.support.replay import replay_all
 
 DEFEATS = ("team", "individual")
-COMMON = {Reason.FACT, Reason.RULE, Reason.NO_RULE, Reason.UNSUPPORTED}
-COMMON |= {Reason.DEFINITE_OPPOSITE, Reason.UNBEATEN}
-
-
-def replay_all(text, folder, logic, defeat, stride=1):
-    """Check the explanation of each literal, and count the reasons given."""
-    replay = Replay(parse(text), logic, defeat)
-    destination = Destination(str(folder), False)
-    output = Output(Selection(), destination.staging, explainable=True)
-    about = Description(
-        (TheoryText("t.dfl", text),), Options(defeat=Defeat(defeat), logic=Logic(logic))
-    )
-    result = destination.commit(output.record_ground(as_ground(replay.strengths)), about)
-    reasons = Counter()
-    with Explainer(result) as explainer:
-        for literal in replay.literals[::stride]:
-            explanation = explainer.explain(literal)
-            try:
-                replay.check(explanation, literal)
-            except AssertionError as error:
-                error.add_note(f"{text}\n{explanation}")
-                raise
-            reasons[explanation.steps[explanation.claim].reason] += 1
-    return reasons
+COMMON = {StepReason.FACT, StepReason.RULE, StepReason.NO_RULE, StepReason.UNSUPPORTED}
+COMMON |= {StepReason.DEFINITE_OPPOSITE, StepReason.UNBEATEN}
 
 
 def test_the_cases(tmp_path):
@@ -54,10 +27,10 @@ def test_the_cases(tmp_path):
         product(
             DEFEATS,
             [
-                (first_order, "parallel", {Reason.CIRCULAR}),
+                (first_order, "parallel", {StepReason.CIRCULAR}),
                 (stratified, "classic", set()),
-                (variable_free, "parallel", {Reason.CIRCULAR}),
-                (variable_free, "classic", {Reason.UNDECIDED}),
+                (variable_free, "parallel", {StepReason.CIRCULAR}),
+                (variable_free, "classic", {StepReason.UNDECIDED}),
             ],
         )
     ),
@@ -68,7 +41,7 @@ def test_random_theories(tmp_path, defeat, setting):
     reasons = Counter()
     for seed in range(30):
         reasons += replay_all(generator(seed), tmp_path / str(seed), logic, defeat)
-    individual = {Reason.NO_SINGLE_WINNER} if defeat == "individual" else set()
+    individual = {StepReason.NO_SINGLE_WINNER} if defeat == "individual" else set()
     assert set(reasons) == COMMON | special | individual
 
 

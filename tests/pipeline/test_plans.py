@@ -7,9 +7,9 @@ import pytest
 
 from defeasible.pipeline import driver, reason
 from defeasible.rules import parse
-from defeasible.rules.planning import joins, layout
-from defeasible.transforms import blocks, shuffle
-from defeasible.transforms.kernels import close
+from defeasible.rules.planning import joins, units
+from defeasible.transforms.engine import blocks, shuffle
+from defeasible.transforms.engine.kernels import close
 from tests.support.agreement import assert_agrees, expected_lines
 from tests.support.random_theories import first_order, stratified
 
@@ -43,7 +43,7 @@ def test_classic_logic(plan, defeat):
 
 def test_long_bodies_and_deep_frames_are_cut_anywhere(monkeypatch):
     monkeypatch.setattr(joins, "MAX_ATOMS", 2)
-    monkeypatch.setattr(layout, "MAX_LAYERS", 1)
+    monkeypatch.setattr(units, "MAX_LAYERS", 1)
     assert_agrees(theories(range(300, 308)), buckets=2)
 
 

@@ -10,7 +10,9 @@ import pytest
 
 from defeasible.pipeline import Result, driver, workspace
 from defeasible.rules import RunError
-from defeasible.transforms import apply, blocks, files, infer
+from defeasible.transforms import apply, infer
+from defeasible.transforms.engine import blocks
+from defeasible.transforms.io import files
 from tests.support.agreement import expected_lines
 
 THEORY = """
@@ -29,7 +31,7 @@ EXPECTED = sorted(expected_lines(THEORY + "".join(f"edge{edge}\n" for edge in ED
 KILLER = """
 import importlib, itertools, os, signal, sys
 from defeasible.run.cli import main
-from defeasible.transforms import blocks
+from defeasible.transforms.engine import blocks
 
 module, owner, name, fatal = (sys.argv.pop(1) for _ in range(4))
 owner = getattr(importlib.import_module(module), owner)

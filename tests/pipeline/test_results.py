@@ -9,19 +9,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from defeasible.pipeline.results import (
-    Description,
-    Destination,
-    InputTable,
-    Options,
-    Result,
-    listing,
-)
+from defeasible.pipeline.results import Description, Destination, Options, Result, listing
 from defeasible.pipeline.results.queries import queries
 from defeasible.rules.errors import InputError
-from defeasible.rules.model import Signed
-from defeasible.rules.printing import format_literal
-from defeasible.transforms.output import Output
+from defeasible.rules.syntax.printing import format_literal
+from defeasible.transforms.io.writers import Output
 from tests.support.stored import (
     DEFEASIBLE,
     DEFINITE,
@@ -77,7 +69,7 @@ def test_what_is_written_is_read_back(tmp_path, seed, monkeypatch):
     chosen = selection(rng.choice(["Dd", "D", "d", "l", "Dl", "Ddl"]), only, refuted is not None)
     if seed % 5 == 0:
         monkeypatch.setattr(listing, "MOST_ROWS_SORTED_IN_MEMORY", 0)
-        monkeypatch.setattr("defeasible.transforms.output.recording.BYTES_PER_FILE", 200)
+        monkeypatch.setattr("defeasible.transforms.io.writers.recording.BYTES_PER_FILE", 200)
     store(tmp_path / "out [1]", strengths, chosen, FORMATS[seed % 3], refuted)
     result = Result.open(str(tmp_path / "out [1]"))
 
@@ -140,25 +132,6 @@ def test_odd_names_get_folders_of_their_own(tmp_path):
     assert len({folder.lower() for folder in folders}) == len(names)
     assert set(folders) & set(names) == {"fly", "hasAge"}
     assert [result.table(name)["arg1"][0].as_py() for name in names] == names
-
-
-def test_given_names_the_table_of_each_fact(tmp_path):
-    a, b, c = (literal("p", name) for name in "abc")
-    strengths = dict.fromkeys([a, b, c, literal("-q", "a"), literal("q", "b")], DEFINITE)
-    inputs = (
-        InputTable("left", predicates=(Signed("p"), Signed("q", True))),
-        InputTable("right", predicates=(Signed("p"),)),
-    )
-    given = {"left": {a}, "right": {a, b}}
-    result = store(tmp_path / "out", strengths, None, "csv", given=given, inputs=inputs)
-    with queries(result) as sql:
-        assert sorted(duckdb.sql(sql.given("p", 1)).fetchall()) == [
-            ("a", False, "left"),
-            ("a", False, "right"),
-            ("b", False, "right"),
-        ]
-        assert duckdb.sql(sql.given("q", 1)).fetchall() == [("a", True, "left")]
-        assert duckdb.sql(sql.given("r", 2)).fetchall() == []
 
 
 def test_rows_set_aside_are_kept(tmp_path):

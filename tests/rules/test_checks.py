@@ -1,8 +1,8 @@
 import pytest
 
 from defeasible.rules import InputError, TheoryError, check, parse
-from defeasible.rules.model import Logic
-from defeasible.rules.support import require_supported
+from defeasible.rules.checking.option_errors import require_supported
+from defeasible.rules.logic.tiers import Logic
 
 
 def warnings(text, **supplied):

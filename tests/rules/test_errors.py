@@ -3,8 +3,9 @@ from random import Random
 
 import pytest
 
-from defeasible.rules import TheoryError, limits, parse
+from defeasible.rules import TheoryError, parse
 from defeasible.rules.parsing import parse_sources
+from defeasible.rules.syntax import limits
 
 
 def refusal(text):

@@ -4,7 +4,7 @@ from itertools import permutations
 import pytest
 
 from defeasible.rules import InputError, check, load, parse
-from defeasible.rules.model import (
+from defeasible.rules.logic.model import (
     WILDCARD,
     Assignment,
     Comparison,

@@ -5,14 +5,15 @@ from math import inf
 import pytest
 
 from defeasible.rules import InputError, parse
-from defeasible.rules.model import Signed, Tag
+from defeasible.rules.logic.model import Signed
+from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.datasets import GATHERED, Spread
 from defeasible.rules.planning.describe import describe
 from defeasible.rules.planning.frames import Given
+from defeasible.rules.planning.partition.dividing import partition
 from defeasible.rules.planning.plan import Loop, Stage, Strategy
 from defeasible.rules.planning.planner import make_plan
 from defeasible.rules.planning.steps import Close, Join, Resolve
-from defeasible.rules.split import split
 
 SMALL, LIMIT, LARGE = 1e3, 10**8, 1e10
 
@@ -23,7 +24,7 @@ CLOSURE = LINKS + "link(X,Y) => tc(X,Y)\ntc(X,Z), link(Z,Y) => tc(X,Y)\n"
 
 def plan(text, sizes, **strategy):
     theory = parse(text)
-    divided = split(theory, {name: theory.arities[name] for name in sizes})
+    divided = partition(theory, {name: theory.arities[name] for name in sizes})
     tables = {Given(Signed(name), name): size for name, size in sizes.items()}
     return make_plan(divided, tables, Strategy(**{"buckets": 8, "gather_limit": LIMIT} | strategy))
 
@@ -99,15 +100,15 @@ def test_without_a_driver_a_recursion_is_gathered_or_refused():
 @pytest.mark.parametrize(
     ("theory", "weakest", "tiers"),
     [
-        (REACH, Tag.DEFEASIBLE, "d"),
-        (REACH, Tag.POTENTIAL, "ld"),
-        (REACH + "=> safe(0)\nreach(X) ~> -safe(X)", Tag.DEFEASIBLE, "ld"),
-        ("reach(0)\nreach(X), edge(X,Y) -> reach(Y)\nbroken(X,_) => b(X)", Tag.POTENTIAL, "D"),
-        ("reach(0)\nreach(X), edge(X,Y) => reach(Y)\nbroken(X,_) => b(X)", Tag.POTENTIAL, "d"),
+        (REACH, Tier.DEFEASIBLE, "d"),
+        (REACH, Tier.POTENTIAL, "ld"),
+        (REACH + "=> safe(0)\nreach(X) ~> -safe(X)", Tier.DEFEASIBLE, "ld"),
+        ("reach(0)\nreach(X), edge(X,Y) -> reach(Y)\nbroken(X,_) => b(X)", Tier.POTENTIAL, "D"),
+        ("reach(0)\nreach(X), edge(X,Y) => reach(Y)\nbroken(X,_) => b(X)", Tier.POTENTIAL, "d"),
     ],
 )
 def test_tiers_that_are_equal_or_unused_are_skipped(theory, weakest, tiers):
-    (close,) = steps(plan(theory, graph(SMALL), weakest_tag=weakest), Close)
+    (close,) = steps(plan(theory, graph(SMALL), weakest_tier=weakest), Close)
     assert "".join(tier.letter for tier in close.rules) == tiers
 
 

@@ -6,10 +6,10 @@ import pyarrow.compute as pc
 import pytest
 
 from defeasible.rules import parse
-from defeasible.rules.model import Literal
-from defeasible.rules.printing import (
+from defeasible.rules.logic.model import Literal
+from defeasible.rules.messages import UNPRINTABLE
+from defeasible.rules.syntax.printing import (
     BARE_CONSTANT,
-    UNPRINTABLE,
     format_constant,
     format_literal,
     format_rule,

@@ -4,7 +4,8 @@ from random import Random
 
 import pytest
 
-from defeasible.rules.values import calculate, compare, is_number
+from defeasible.rules.logic.functions import calculate, compare
+from defeasible.rules.logic.numbers import is_number
 from tests.support.random_values import random_number
 
 LARGEST = "9" * 26 + "." + "9" * 12

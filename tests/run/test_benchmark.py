@@ -13,7 +13,7 @@ from defeasible.run.benchmark.__main__ import main
 from defeasible.run.benchmark.figures import Figures, Series
 from defeasible.run.benchmark.inputs import Input, Store
 from defeasible.run.benchmark.measure import Failed, measure
-from defeasible.run.benchmark.runner import Disagreement, Referee, Runner, Settings
+from defeasible.run.benchmark.runner import Bench, Disagreement, Referee, Settings
 from defeasible.run.benchmark.table import table
 from defeasible.run.benchmark.workloads import PRODUCT, WORKLOADS, Entry, Question
 
@@ -50,7 +50,7 @@ def without_plot(monkeypatch):
 
 def answer_with(monkeypatch, name, code):
     """Puts a one-line process in an engine's place, to see what the harness makes of it."""
-    engine = engines.Engine(lambda *_: python(code), int)
+    engine = engines.Launcher(lambda *_: python(code), int)
     monkeypatch.setitem(engines.ENGINES, name, engine)
 
 
@@ -61,7 +61,7 @@ def test_the_product_agrees_with_the_sql_or_the_formula(cli, tmp_path, name, siz
     question = replace(question, input=Input(shape, size))
     store = Store(tmp_path)
     store.hold(question.inputs)
-    site = Runner(Settings(tmp_path, (), 1, 1, 60), store, print).site(question, tmp_path)
+    site = Bench(Settings(tmp_path, (), 1, 1, 60), store, print).site(question, tmp_path)
     engine = engines.ENGINES[PRODUCT]
 
     done = cli(*engine.command(Entry(PRODUCT, question), site)[len(PRODUCT_COMMAND) :])

@@ -66,4 +66,6 @@ def test_an_installed_command_runs_a_shipped_job(cli, source, tmp_path, package,
         "defeasible_beam",
     ]
     modules = {path.relative_to(ROOT) for path in ROOT.glob("[cprt][oiur]*/**/*.py")}
+    modules = {path for path in modules if "benchmark" not in path.parts}
+    assert not (site / "defeasible" / "run" / "benchmark").exists()
     assert modules == {path.relative_to(site / "defeasible") for path in site.rglob("*.py")}

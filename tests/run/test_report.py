@@ -13,7 +13,7 @@ import pytest
 
 from defeasible.pipeline.results import Finding, InputTable, TheoryText
 from defeasible.rules import parse
-from defeasible.rules.model import Signed
+from defeasible.rules.logic.model import Signed
 from defeasible.run.report.drawing import draw
 from defeasible.run.report.graph import Edge, Link, RuleGraph
 from defeasible.run.report.page import render

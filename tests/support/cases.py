@@ -15,7 +15,7 @@ from itertools import product
 from pathlib import Path
 
 from defeasible.rules import parse
-from defeasible.rules.printing import format_literal, format_rule
+from defeasible.rules.syntax.printing import format_literal, format_rule
 
 FOLDER = Path(__file__).parents[1] / "cases"
 

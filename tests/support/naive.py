@@ -8,8 +8,9 @@ from collections import defaultdict
 from itertools import chain
 from typing import NamedTuple
 
-from defeasible.rules.model import WILDCARD, Defeat, Kind, Literal, Logic, Variable
-from defeasible.rules.values import complete
+from defeasible.rules.logic.functions import evaluate, holds
+from defeasible.rules.logic.model import WILDCARD, Defeat, Kind, Literal, Variable
+from defeasible.rules.logic.tiers import Logic
 
 
 class Instance(NamedTuple):
@@ -22,7 +23,13 @@ class Instance(NamedTuple):
     absent: tuple
 
 
-def conclusions(theory, facts=(), *, defeat="team", logic="parallel", negative=False):
+def opposites(q):
+    return [q.opposite]
+
+
+def conclusions(
+    theory, facts=(), *, defeat="team", logic="parallel", negative=False, rivals=opposites
+):
     """The literals under "+D", "+l" and "+d", and with `negative` under "-D", "-l" and "-d".
 
     `theory` has `facts`, `rules` and `superiority`, and `facts` are further ground literals.
@@ -39,7 +46,9 @@ def conclusions(theory, facts=(), *, defeat="team", logic="parallel", negative=F
     tried, rules = [], ground
     while rules not in tried:
         tried.append(rules)
-        tags = _Conditions(facts, rules, theory.superiority, defeat).closures(literals, logic)
+        tags = _Conditions(facts, rules, theory.superiority, defeat, rivals).closures(
+            literals, logic
+        )
         rules = unblocked(ground, tags["+d"])
     if rules != tried[-1]:
         raise ValueError("the theory has a cycle through `not`")
@@ -83,7 +92,8 @@ def match(pattern, literal, binding):
 
 
 class _Conditions:
-    def __init__(self, facts, rules, superiority, defeat):
+    def __init__(self, facts, rules, superiority, defeat, rivals):
+        self.rivals = rivals
         self.facts, self.superiority, self.defeat = facts, set(superiority), defeat
         self.R, self.R_sd, self.R_s = defaultdict(list), defaultdict(list), defaultdict(list)
         for rule in rules:
@@ -122,6 +132,12 @@ class _Conditions:
     def some(self, tag, rule):
         return any(a in self.P[tag] for a in rule.body)
 
+    def is_opposed(self, q):
+        return any(rival in self.P["+D"] for rival in self.rivals(q))
+
+    def attackers(self, q):
+        return [s for rival in self.rivals(q) for s in self.R[rival]]
+
     def superior(self, t, s):
         return (t.label, s.label) in self.superiority
 
@@ -134,20 +150,23 @@ class _Conditions:
     def plus_potential(self, q):
         return q in self.P["+D"] or (  # 1
             any(self.every("+l", r) for r in self.R_sd[q])  # 2.1
-            and q.opposite not in self.P["+D"]  # 2.2
+            and not self.is_opposed(q)  # 2.2
         )
 
     def minus_potential(self, q):
         return q in self.P["-D"] and (  # 1
             all(self.some("-l", r) for r in self.R_sd[q])  # 2.1
-            or q.opposite in self.P["+D"]  # 2.2
+            or self.is_opposed(q)  # 2.2
         )
 
     def plus_parallel(self, q):
-        return self.plus(q, q.opposite not in self.P["+D"], lambda s: not self.every("+l", s))
+        return self.plus(q, not self.is_opposed(q), lambda s: not self.every("+l", s))
 
     def plus_classic(self, q):
-        return self.plus(q, q.opposite in self.P["-D"], lambda s: self.some("-d", s))
+        refuted = all(
+            x in self.P["-D"] or not (self.R[x] or x in self.facts) for x in self.rivals(q)
+        )
+        return self.plus(q, refuted, lambda s: self.some("-d", s))
 
     def minus_parallel(self, q):
         return self.minus(q, lambda s: self.every("+l", s))
@@ -164,16 +183,16 @@ class _Conditions:
         return q in self.P["+D"] or any(  # 1
             self.every("+d", r)  # 2.1
             and opposite_is_not_definite  # 2.2
-            and all(discarded(s) or overridden(s, r) for s in self.R[q.opposite])  # 2.3
+            and all(discarded(s) or overridden(s, r) for s in self.attackers(q))  # 2.3
             for r in self.R_sd[q]
         )
 
     def minus(self, q, applicable):
         if q not in self.P["-D"]:  # 1
             return False
-        if q.opposite in self.P["+D"]:  # 2.2
+        if self.is_opposed(q):  # 2.2
             return True
-        attackers = [s for s in self.R[q.opposite] if applicable(s)]  # 2.3.1
+        attackers = [s for s in self.attackers(q) if applicable(s)]  # 2.3.1
         if self.defeat is Defeat.INDIVIDUAL:
             return all(
                 self.some("-d", r) or any(not self.superior(r, s) for s in attackers)
@@ -198,7 +217,7 @@ def _instances(rule, supplied):
             if (extended := match(pattern, literal, binding)) is not None
         ]
     for binding, body in partial:
-        if (completed := complete(rule, binding)) is not None:
+        if (completed := _complete(rule, binding)) is not None:
             head, *absent = (_substitute(each, completed) for each in (rule.head, *rule.absent))
             yield Instance(rule.label, rule.kind, head, body, tuple(absent))
 
@@ -237,3 +256,14 @@ def _refuse_first_order_loops(rules):
             frontier = set().union(*(premises[name] for name in frontier)) - below
         if rule.head.predicate in below:
             raise ValueError(f"failure to prove is not worked out for the loop in {rule.label}")
+
+
+def _complete(rule, binding):
+    """A binding of the rule's body with its assignments added, if all its comparisons hold."""
+    completed = dict(binding)
+    for assignment in rule.assignments:
+        value = evaluate(assignment.value, completed)
+        if value is None:
+            return None
+        completed[assignment.variable] = value
+    return completed if all(holds(test, completed) for test in rule.comparisons) else None

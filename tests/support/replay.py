@@ -1,24 +1,31 @@
 """Replays an explanation against the proof conditions, with the oracle's ground instances."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
 
-from defeasible.pipeline.explain.model import Obstacle, Reason
-from defeasible.rules import values
-from defeasible.rules.model import WILDCARD, Assignment, Kind, Tag
+from defeasible.pipeline.explain import Explainer
+from defeasible.pipeline.explain.claims import Obstacle, StepReason
+from defeasible.pipeline.results import Description, Destination, Options, TheoryText
+from defeasible.rules import parse
+from defeasible.rules.logic import functions
+from defeasible.rules.logic.model import WILDCARD, Assignment, Defeat, Kind
+from defeasible.rules.logic.tiers import Logic, Tier
+from defeasible.transforms.io.writers import Output, Selection
 from tests.support import naive
+from tests.support.stored import as_ground
 
 
 class Replay:
     """`tables` maps a table's name to its facts."""
 
-    def __init__(self, theory, logic, defeat, tables=None):
+    def __init__(self, theory, logic, defeat, tables=None, rivals=naive.opposites):
+        self.rivals = rivals
         self.theory, self.tables = theory, tables or {}
         self.classic, self.team = logic == "classic", defeat == "team"
         self.facts = set(theory.facts).union(*self.tables.values())
         self.refutes = self.classic and theory.variable_free
         self.found = naive.conclusions(
-            theory, self.facts, logic=logic, defeat=defeat, negative=self.refutes
+            theory, self.facts, logic=logic, defeat=defeat, negative=self.refutes, rivals=rivals
         )
         self.instances = defaultdict(list)
         for each in naive.unblocked(naive.instances(theory.rules, self.facts), self.found["+d"]):
@@ -26,7 +33,7 @@ class Replay:
 
     @property
     def strengths(self):
-        tags = sorted(Tag)
+        tags = sorted(Tier)
         return {q: tag.strength for tag in tags for q in self.found[f"+{tag.letter}"]}
 
     @property
@@ -49,13 +56,13 @@ class Replay:
                 self.check_gap(gap, claim.literal)
             if WILDCARD not in claim.literal.args:
                 getattr(self, f"check_{step.reason}")(step)
-            if step.reason is Reason.CIRCULAR:
+            if step.reason is StepReason.CIRCULAR:
                 assert claim in _reached(steps, claim)
         # Raises on a cycle. Classic logic proves its failures too.
         proofs = {
             claim: step.needs
             for claim, step in steps.items()
-            if claim.holds or (self.classic and step.reason is not Reason.UNDECIDED)
+            if claim.holds or (self.classic and step.reason is not StepReason.UNDECIDED)
         }
         TopologicalSorter(proofs).prepare()
 
@@ -76,7 +83,7 @@ class Replay:
 
     def standing(self, literal, tag, kinds=(Kind.STRICT, Kind.DEFEASIBLE)):
         """The labels of the rules for the literal that have an instance with no refuted premise."""
-        kinds = (Kind.STRICT,) if tag is Tag.DEFINITE else kinds
+        kinds = (Kind.STRICT,) if tag is Tier.DEFINITE else kinds
         return {
             each.label
             for each in self.instances[literal]
@@ -84,8 +91,8 @@ class Replay:
         }
 
     @property
-    def attack_tag(self):
-        return Tag.DEFEASIBLE if self.classic else Tag.POTENTIAL
+    def attack_tier(self):
+        return Tier.DEFEASIBLE if self.classic else Tier.POTENTIAL
 
     def superior(self, winner, loser):
         return (winner, loser) in self.theory.superiority
@@ -101,27 +108,32 @@ class Replay:
             self.check_claim(premise)
             assert tag is None or (premise.holds and premise.tag >= tag)
 
+    def check_attacker(self, attack, literal, tag):
+        head = _bound(attack.attacker.rule.head, attack.attacker.binding)
+        assert head in self.rivals(literal)
+        self.check_instance(attack.attacker, head, tag)
+
     def check_support(self, instance, claim):
         self.check_instance(instance, claim.literal, claim.tag)
         assert instance.rule.kind is not Kind.DEFEATER
-        assert instance.rule.kind is Kind.STRICT or claim.tag is not Tag.DEFINITE
+        assert instance.rule.kind is Kind.STRICT or claim.tag is not Tier.DEFINITE
 
     def check_gap(self, gap, literal):
         rule, culprit = gap.rule, gap.culprit
         head = _bound(rule.head, gap.binding)
-        assert head.predicate == literal.predicate
+        assert head.signed in {q.signed for q in (literal, *self.rivals(literal))}
         assert all(b in (a, WILDCARD) for a, b in zip(head.args, literal.args, strict=True))
         if gap.obstacle is Obstacle.TEST:
             assert culprit in (*rule.comparisons, *rule.assignments)
             if isinstance(culprit, Assignment):
-                value = values.evaluate(culprit.value, gap.binding)
+                value = functions.evaluate(culprit.value, gap.binding)
                 assert value is None or value != gap.binding[culprit.variable]
             else:
-                assert not values.holds(culprit, gap.binding)
+                assert not functions.holds(culprit, gap.binding)
         elif gap.obstacle is Obstacle.OVERRULED:
             assert culprit == head
-            assert not self.holds(head, Tag.DEFEASIBLE)
-            assert rule.label in self.standing(head, Tag.DEFEASIBLE)
+            assert not self.holds(head, Tier.DEFEASIBLE)
+            assert rule.label in self.standing(head, Tier.DEFEASIBLE)
         else:
             present = gap.obstacle is Obstacle.PRESENT
             assert any(
@@ -129,9 +141,9 @@ class Replay:
                 and naive.match(_bound(q, gap.binding), culprit, {}) is not None
                 for q in (rule.absent if present else rule.body)
             )
-            tag = gap.cause.tag if gap.cause else Tag.DEFEASIBLE
-            if not gap.cause and head.negated != literal.negated:
-                tag = self.attack_tag
+            tag = gap.cause.tag if gap.cause else Tier.DEFEASIBLE
+            if not gap.cause and head.signed != literal.signed:
+                tag = self.attack_tier
             assert self.holds(culprit, tag) == present
             if not present:
                 assert self.refuted(culprit, tag) == (gap.obstacle is Obstacle.MISSING)
@@ -155,24 +167,23 @@ class Replay:
         assert {source.table for source in step.sources} == stating != set()
 
     def check_rule(self, step):
-        claim, opposite = step.claim, step.claim.literal.opposite
+        claim, rivals = step.claim, self.rivals(step.claim.literal)
         assert claim.holds
         (support,) = step.support
         self.check_support(support, claim)
-        assert (
-            claim.tag is Tag.DEFINITE
-            or self.refuted(opposite, Tag.DEFINITE)
-            or (claim.tag is Tag.POTENTIAL and not self.holds(opposite, Tag.DEFINITE))
+        assert claim.tag is Tier.DEFINITE or all(
+            self.refuted(rival, Tier.DEFINITE)
+            or (claim.tag is Tier.POTENTIAL and not self.holds(rival, Tier.DEFINITE))
+            for rival in rivals
         )
-        if claim.tag is not Tag.DEFEASIBLE:
+        if claim.tag is not Tier.DEFEASIBLE:
             return
         beaten = {attack.attacker.rule.label for attack in step.attacks}
-        assert self.standing(opposite, self.attack_tag, tuple(Kind)) <= beaten
-        self.check_ruled_out(step, opposite, lambda rule: rule.label not in beaten)
+        for rival in rivals:
+            assert self.standing(rival, self.attack_tier, tuple(Kind)) <= beaten
+            self.check_ruled_out(step, rival, lambda rule: rule.label not in beaten)
         for attack in step.attacks:
-            self.check_instance(
-                attack.attacker, opposite, None if self.refutes else self.attack_tag
-            )
+            self.check_attacker(attack, claim.literal, None if self.refutes else self.attack_tier)
             self.check_support(attack.beaten_by, claim)
             assert self.superior(attack.beaten_by.rule.label, attack.attacker.rule.label)
             assert self.team or attack.beaten_by == support
@@ -184,29 +195,29 @@ class Replay:
         literal, tag, _ = step.claim
         assert self.refuted(literal, tag)
         assert not self.standing(literal, tag)
-        assert self.refuted(literal, Tag.DEFINITE)
-        kinds = {Kind.STRICT} if tag is Tag.DEFINITE else {Kind.STRICT, Kind.DEFEASIBLE}
+        assert self.refuted(literal, Tier.DEFINITE)
+        kinds = {Kind.STRICT} if tag is Tier.DEFINITE else {Kind.STRICT, Kind.DEFEASIBLE}
         return self.check_ruled_out(step, literal, lambda rule: rule.kind in kinds)
 
     check_circular = check_unsupported
 
     def check_definite_opposite(self, step):
-        assert self.refuted(step.claim.literal, Tag.DEFINITE)
-        assert step.opposite == (step.claim.literal.opposite, Tag.DEFINITE, True)
+        assert self.refuted(step.claim.literal, Tier.DEFINITE)
+        assert step.opposite in {(q, Tier.DEFINITE, True) for q in self.rivals(step.claim.literal)}
 
     def check_attacks(self, step):
         literal = step.claim.literal
-        assert self.refuted(literal, Tag.DEFEASIBLE)
+        assert self.refuted(literal, Tier.DEFEASIBLE)
         assert step.attacks
         assert step.support or self.refutes
         for support in step.support:
             self.check_support(support, step.claim)
         for attack in step.attacks:
-            self.check_instance(attack.attacker, literal.opposite, self.attack_tag)
+            self.check_attacker(attack, literal, self.attack_tier)
             body = [premise.literal for premise in attack.attacker.premises]
             assert attack.is_only_potential == any(q not in self.found["+d"] for q in body)
             assert not any(self.superior(r, attack.attacker.rule.label) for r in attack.resists)
-        return self.standing(literal, Tag.DEFEASIBLE)
+        return self.standing(literal, Tier.DEFEASIBLE)
 
     def check_unbeaten(self, step):
         standing = self.check_attacks(step)
@@ -248,3 +259,25 @@ def _reached(steps, start):
         reached |= causes
         unread += causes
     return reached
+
+
+def replay_all(text, folder, logic, defeat, **semantics):
+    """Check the explanation of each literal, and count the reasons given."""
+    replay = Replay(parse(text), logic, defeat, **semantics)
+    destination = Destination(str(folder), False)
+    output = Output(Selection(), destination.staging, explainable=True)
+    about = Description(
+        (TheoryText("t.dfl", text),), Options(defeat=Defeat(defeat), logic=Logic(logic))
+    )
+    result = destination.commit(output.record_ground(as_ground(replay.strengths)), about)
+    reasons = Counter()
+    with Explainer(result) as explainer:
+        for literal in replay.literals:
+            explanation = explainer.explain(literal)
+            try:
+                replay.check(explanation, literal)
+            except AssertionError as error:
+                error.add_note(f"{text}\n{explanation}")
+                raise
+            reasons[explanation.steps[explanation.claim].reason] += 1
+    return reasons

@@ -1,13 +1,14 @@
 """Running the solver for variable-free rules without a pipeline."""
 
-from defeasible.rules.model import Defeat, Literal, Logic, Tag
-from defeasible.rules.split import split
-from defeasible.transforms.solve import solve
+from defeasible.rules.logic.model import Defeat, Literal
+from defeasible.rules.logic.tiers import Logic, Tier
+from defeasible.rules.planning.partition.dividing import partition
+from defeasible.transforms.engine.ground.solve import solve
 
 
 def solved(theory, *, defeat="team", logic="parallel", negative=True):
     """The conclusions of a variable-free theory, in the oracle's form."""
-    (program,) = split(theory, {}).programs
+    (program,) = partition(theory, {}).programs
     solution = solve(program, {}, defeat=Defeat(defeat), logic=Logic(logic), negative=negative)
     return by_tag(solution.verdicts, negative=negative)
 
@@ -22,5 +23,5 @@ def by_tag(verdicts, *, negative=False):
             literal for literal, row in zip(literals, rows, strict=True) if row[column] & tag
         }
         for sign, column in columns.items()
-        for tag in Tag
+        for tag in Tier
     }

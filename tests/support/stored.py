@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from defeasible.pipeline.results import Description, Destination, Options
-from defeasible.rules.model import Literal, Tag
-from defeasible.transforms.output import Format, Output, Receipt, Selection
-from defeasible.transforms.verdicts import GROUND_VERDICTS, Verdicts
+from defeasible.rules.logic.model import Literal
+from defeasible.rules.logic.tiers import Tier
+from defeasible.transforms.io.writers import Format, Output, Receipt, Selection
+from defeasible.transforms.io.writers.selection import GROUND_VERDICTS, Verdicts
 
 POTENTIAL, DEFEASIBLE, DEFINITE = 1, 3, 7
 
@@ -19,7 +20,7 @@ def literal(name, *args):
 
 def selection(tags="Dd", only=None, negative=False):
     names = None if only is None else frozenset(literal(name).signed for name in only)
-    return Selection(frozenset(tag for tag in Tag if tag.letter in tags), names, negative)
+    return Selection(frozenset(tag for tag in Tier if tag.letter in tags), names, negative)
 
 
 def as_verdicts(strengths, given=None):

@@ -8,7 +8,14 @@ import pyarrow.parquet as pq
 import yaml
 
 from defeasible.config.job import load_inputs
-from defeasible.transforms.tables import Tally, combine_set_aside, read, survey, totals, warnings
+from defeasible.transforms.io.readers import (
+    Survey,
+    Tally,
+    combine_set_aside,
+    read,
+    totals,
+    warnings,
+)
 
 
 @dataclass
@@ -40,6 +47,10 @@ def rows_of(batch, literal):
     assert len(rows) == batch.rows
     mask = batch.holds[literal]
     return rows if mask is None else [row for row, held in zip(rows, mask, strict=True) if held]
+
+
+def survey(job, wanted=None, **options):
+    return Survey(job, **options).sources(wanted)
 
 
 def load(job, folder, **options):

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from defeasible.rules.errors import InputError
-from defeasible.transforms import files
+from defeasible.transforms.io import files
 
 
 def test_a_folder_is_described_at_any_depth(tmp_path):

@@ -5,15 +5,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from defeasible.rules.model import Signed
-from defeasible.transforms.output import (
+from defeasible.rules.logic.model import Signed
+from defeasible.transforms.io.writers import (
     Output,
     Receipt,
     conclusion_tables,
     ground_conclusion_tables,
     recording,
 )
-from defeasible.transforms.verdicts import Verdicts
+from defeasible.transforms.io.writers.selection import Verdicts
 from tests.support.stored import DEFEASIBLE, DEFINITE, POTENTIAL, as_ground, literal, selection
 
 

@@ -5,8 +5,8 @@ from random import Random
 import pytest
 
 from defeasible.rules import parse
-from defeasible.rules.model import Literal
-from defeasible.rules.split import split
+from defeasible.rules.logic.model import Literal
+from defeasible.rules.planning.partition.dividing import partition
 from tests.support import naive
 from tests.support.random_theories import variable_free
 from tests.support.solving import solved
@@ -102,7 +102,7 @@ def test_an_empty_theory_has_no_conclusions():
 
 
 def test_a_program_survives_pickling_and_describes_itself():
-    (program,) = split(parse("a\na, not b => c(1)"), {}).programs
+    (program,) = partition(parse("a\na, not b => c(1)"), {}).programs
     program = pickle.loads(pickle.dumps(program))
     assert str(program) == "1 rule and 1 fact, without variables"
     assert [program.defines(name) for name in "abcd"] == [True, True, True, False]

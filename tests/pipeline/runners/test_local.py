@@ -10,7 +10,7 @@ from apache_beam.testing.util import assert_that, equal_to
 from defeasible.config.profile import load_profile
 from defeasible.pipeline.runners import open_runner
 from defeasible.rules.errors import InputError, RunError
-from defeasible.transforms.database import connect
+from defeasible.transforms.engine.database import connect
 from tests.support.processes import eventually
 
 

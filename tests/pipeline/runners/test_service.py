@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from defeasible.pipeline.runners import watch
+from defeasible.pipeline.runners import service as services
 from defeasible.pipeline.runners.address import Address
 from defeasible.pipeline.runners.service import Service
 from defeasible.rules.errors import RunError
@@ -60,16 +60,16 @@ def test_a_server_that_does_not_come_up(command, seconds, message):
 
 
 def test_a_job_is_given_up_at_its_deadline():
-    watcher = watch.Watch("the master", [])
+    watcher = services.Watch("the master", [])
     with watcher.deadline(-1), pytest.raises(RunError, match="no answer"):
         watcher.look()
     watcher.look()
 
 
 def test_a_job_is_given_up_when_its_master_stays_away(monkeypatch):
-    monkeypatch.setattr(watch, "SECONDS_BETWEEN_CALLS", -1)
-    monkeypatch.setattr(watch, "SECONDS_WITHOUT_MASTER", -1)
-    watcher = watch.Watch("the master", [Address.on_loopback()])
+    monkeypatch.setattr(services, "SECONDS_BETWEEN_CALLS", -1)
+    monkeypatch.setattr(services, "SECONDS_WITHOUT_MASTER", -1)
+    watcher = services.Watch("the master", [Address.on_loopback()])
     watcher.look()
     with pytest.raises(RunError, match="cannot reach the master"):
         watcher.look()

@@ -1,0 +1,114 @@
+"""The parts of an explanation. Steps name each other by claim, so none of this data is deep."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from defeasible.rules.logic.model import Assignment, Comparison, Literal, Rule, Variable
+from defeasible.rules.logic.tiers import Tier
+
+
+class Claim(NamedTuple):
+    """That a literal has a tag, which is then its strongest, or that it lacks one.
+
+    A literal that lacks a tag may have `_` among its arguments, for any constant.
+    """
+
+    literal: Literal
+    tag: Tier = Tier.DEFEASIBLE
+    holds: bool = False
+
+
+class StepReason(StrEnum):
+    FACT = "fact"
+    RULE = "rule"
+    NO_RULE = "no_rule"
+    UNSUPPORTED = "unsupported"
+    CIRCULAR = "circular"
+    DEFINITE_OPPOSITE = "definite_opposite"
+    UNBEATEN = "unbeaten"
+    NO_SINGLE_WINNER = "no_single_winner"
+    UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True, slots=True)
+class Instance:
+    """A rule with constants for its variables. There is a premise for each literal of its body."""
+
+    rule: Rule
+    binding: Mapping[Variable, str]
+    premises: tuple[Claim, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Attack:
+    """`resists` labels the rules on the other side that are not superior to the attacker."""
+
+    attacker: Instance
+    beaten_by: Instance | None = None
+    resists: tuple[str, ...] = ()
+
+    @property
+    def is_only_potential(self) -> bool:
+        return any(premise.tag is Tier.POTENTIAL for premise in self.attacker.premises)
+
+
+class Obstacle(StrEnum):
+    MISSING = "missing"  # A literal of the body does not hold.
+    PRESENT = "present"  # A literal under `not` holds.
+    TEST = "test"  # A comparison is false, or arithmetic fails.
+    OVERRULED = "overruled"  # The body holds, and still the head does not.
+    UNDECIDED = "undecided"  # Classic logic neither proves nor refutes a literal of the body.
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """What stops a rule under a partial binding. `cause` is the claim that tells more, if any."""
+
+    rule: Rule
+    binding: Mapping[Variable, str]
+    obstacle: Obstacle
+    culprit: Literal | Comparison | Assignment
+    cause: Claim | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """An input table and its files, or the theory itself when `table` is None."""
+
+    table: str | None = None
+    files: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class ProofStep:
+    """One application of a proof condition, or the reason why there can be none.
+
+    `support` has the rule that proves the claim, or those that apply in vain. `gaps` are the
+    nearest misses of rules that do not apply, on either side, and `omitted` counts the others.
+    `opposite` is the claim about the opposite literal that decides this one.
+    """
+
+    claim: Claim
+    reason: StepReason
+    sources: tuple[Origin, ...] = ()
+    support: tuple[Instance, ...] = ()
+    attacks: tuple[Attack, ...] = ()
+    gaps: tuple[Gap, ...] = ()
+    omitted: int = 0
+    opposite: Claim | None = None
+
+    @property
+    def needs(self) -> list[Claim]:
+        """The claims that this step rests on, each of which has a step of its own."""
+        needed = [premise for instance in self._argued() for premise in instance.premises]
+        needed += [gap.cause for gap in self.gaps if gap.cause]
+        return list(dict.fromkeys([*needed, self.opposite] if self.opposite else needed))
+
+    def _argued(self) -> Iterator[Instance]:
+        if self.claim.holds:
+            yield from self.support
+            yield from (attack.beaten_by for attack in self.attacks if attack.beaten_by)
+        else:
+            yield from (attack.attacker for attack in self.attacks)

@@ -1,0 +1,1 @@
+"""What a theory means: literals and rules, tiers, conflict and functions."""

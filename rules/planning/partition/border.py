@@ -1,0 +1,117 @@
+"""The programs of a mixed theory, and what crosses between them and the relational engine."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ... import arrays
+from ...arrays import Flags, Ints
+from ...logic.clauses import Atoms
+from ...logic.model import Kind, Literal
+from ...theory import Theory
+from .detaching import OWN
+from .levels import Levels
+from .lifting import GroundRule
+from .program import Crossing, GroundProgram
+
+
+def whole_program(theory: Theory) -> GroundProgram:
+    """A variable-free theory that has no tables."""
+    # The copies leave behind what is cached on the originals, which would be pickled too.
+    atoms, clauses = replace(theory.atoms), replace(theory.clauses)
+    return GroundProgram(
+        atoms, clauses, theory.rivalry, _strata(theory), np.ones(len(atoms), np.bool_)
+    )
+
+
+class Border:
+    """A literal crosses under its number in the theory."""
+
+    def __init__(self, theory: Theory, levels: Levels) -> None:
+        self._theory = theory
+        self._levels = levels
+        atoms, clauses = theory.atoms, theory.clauses
+        self.row_levels = levels.by_predicate[atoms.predicates_in(clauses.heads)]
+        self._body_levels = levels.by_predicate[atoms.predicates_in(clauses.body)]
+        # What the engine reads by name it also reports, unless the name is hidden.
+        copies = arrays.to_flags(pc.starts_with(atoms.predicates, OWN))
+        self._private = ~levels.relational & (~levels.named | copies)
+        self._crosses = self._body_levels != self.row_levels[clauses.owners]
+
+    def rename(self, numbers: Ints) -> list[Literal]:
+        """These variable-free literals, as the relational engine knows them."""
+        distinct, indices = np.unique(numbers, return_inverse=True)
+        predicates = self._theory.atoms.predicates_in(distinct)
+        literals = self._theory.atoms.literals(distinct)
+        for index in np.flatnonzero(self._levels.reified[predicates]).tolist():
+            atom, negated = divmod(int(distinct[index]), 2)
+            component = self._theory.dependencies.component_of[predicates[index]]
+            literals[index] = Literal(f"$reified{component}", (str(atom),), bool(negated))
+        for index in np.flatnonzero(self._relayed(distinct)).tolist():
+            level = self._levels.by_predicate[predicates[index]]
+            literals[index] = Literal(_crossing_name("export", level), (str(distinct[index]),))
+        return [literals[index] for index in indices.tolist()]
+
+    def bridges(self, program: GroundProgram) -> list[GroundRule]:
+        """The rules that gather a program's premises."""
+        if program.incoming is None:
+            return []
+        name, ids = program.incoming.predicate, program.incoming.ids
+        return [
+            GroundRule(Kind.STRICT, Literal(name, (str(number),)), (literal,))
+            for number, literal in zip(ids.tolist(), self.rename(ids), strict=True)
+        ]
+
+    def program(self, level: int) -> GroundProgram:
+        theory, levels = self._theory, self._levels
+        clauses = theory.clauses.select(self.row_levels == level)
+        own = levels.by_predicate == level
+        reified = levels.reified & (level == levels.last_program)
+        incoming, outgoing = self._incoming(level, reified), self._outgoing(level)
+        literals = np.concatenate([clauses.heads, clauses.body, incoming, outgoing])
+        used = arrays.marked(len(theory.atoms), literals >> 1)
+        atoms = Atoms.of(arrays.take(theory.atoms.keys, np.flatnonzero(used)))
+        renumbered = arrays.renumbering(used)
+
+        def local(numbers: Ints) -> Ints:
+            return 2 * renumbered.take(numbers >> 1) + (numbers & 1)
+
+        def crossing(purpose: str, ids: Ints) -> Crossing | None:
+            return Crossing(_crossing_name(purpose, level), local(ids), ids) if len(ids) else None
+
+        predicates = theory.atoms.predicate_of[used]
+        shared = np.flatnonzero(own & levels.named).tolist()
+        return GroundProgram(
+            atoms,
+            replace(clauses, heads=local(clauses.heads), body=local(clauses.body)),
+            theory.rivalry,
+            strata=_strata(theory)[used],
+            reported=((own & self._private) | reified)[predicates],
+            incoming=crossing("premise", incoming),
+            outgoing=crossing("export", outgoing),
+            shared={theory.atoms.name(p): np.flatnonzero(predicates == p) for p in shared},
+        )
+
+    def _incoming(self, level: int, reified: Flags) -> Ints:
+        atoms, clauses = self._theory.atoms, self._theory.clauses
+        read = clauses.body[self._crosses & (self.row_levels[clauses.owners] == level)]
+        return np.union1d(read, clauses.heads[reified[atoms.predicates_in(clauses.heads)]])
+
+    def _outgoing(self, level: int) -> Ints:
+        read = self._theory.clauses.body[self._crosses & (self._body_levels == level)]
+        return np.unique(read[self._relayed(read)])
+
+    def _relayed(self, literals: Ints) -> Flags:
+        """Whether a program settles each literal, and does not export it by name."""
+        return self._private.take(self._theory.atoms.predicates_in(literals))
+
+
+def _crossing_name(purpose: str, level: int) -> str:
+    return f"${purpose}{level // 2 + 1}"
+
+
+def _strata(theory: Theory) -> Ints:
+    if not theory.clauses.absent.any():
+        return np.zeros(len(theory.atoms), np.int8)
+    return theory.dependencies.component_of.take(theory.atoms.predicate_of)

@@ -1,0 +1,140 @@
+"""Dividing a theory between the relational engine and programs of variable-free rules.
+
+The engine runs a query for each rule, so it must get few rules however large the theory is.
+Predicates that start with `$` are made here, and are never reported.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import cast
+
+import numpy as np
+
+from ...arrays import Flags
+from ...logic.clauses import FACT, KINDS
+from ...logic.conflict import Rivalry
+from ...logic.model import Kind, Rule, Signed
+from ...theory import Theory
+from .border import Border, whole_program
+from .detaching import detach
+from .levels import Thresholds, assign_levels, literal_count
+from .lifting import GroundRule, Lifter, Row
+from .program import GroundProgram
+from .ranks import Contender, assign_ranks
+
+_USUAL = Thresholds()
+
+
+@dataclass(frozen=True)
+class Partition:
+    """All but `programs`, which are in dependency order, is for the relational engine.
+
+    `superiority` has no cycle among the rules for any one atom, but may have one among labels.
+    """
+
+    rules: tuple[Rule, ...]
+    superiority: tuple[tuple[str, str], ...]
+    facts: Mapping[Signed, Sequence[Row]]
+    arities: Mapping[str, int]
+    programs: tuple[GroundProgram, ...]
+    rivalry: Rivalry
+
+
+def partition(
+    theory: Theory, supplied: Mapping[str, int], thresholds: Thresholds = _USUAL
+) -> Partition:
+    if theory.variable_free and not supplied:
+        return Partition((), (), {}, {}, (whole_program(theory),), theory.rivalry)
+    theory = detach(theory, supplied, max(thresholds.attached, thresholds.inline))
+    levels = assign_levels(theory, supplied, thresholds)
+    border = Border(theory, levels)
+    programs = tuple(map(border.program, levels.programs))
+    relational = border.row_levels % 2 == 0
+    is_fact = theory.clauses.kinds == FACT
+
+    lifter = Lifter(thresholds)
+    rules, superiority = _rules(theory, border, relational & ~is_fact, lifter, thresholds)
+    for program in programs:
+        lifter.lift(border.bridges(program))
+    rules += lifter.rules
+    facts = {**_facts(theory, border, relational & is_fact), **lifter.tables}
+
+    arities = {name.predicate: len(rows[0]) for name, rows in facts.items()}
+    for program in programs:
+        arities |= {name: int(program.atoms.arity_of[n[0]]) for name, n in program.shared.items()}
+    for rule in rules:
+        arities |= {
+            each.predicate: len(each.args) for each in (rule.head, *rule.body, *rule.absent)
+        }
+    return Partition(
+        tuple(rules), tuple(superiority), facts, {**arities, **supplied}, programs, theory.rivalry
+    )
+
+
+def _facts(theory: Theory, border: Border, rows: Flags) -> dict[Signed, list[Row]]:
+    facts: dict[Signed, list[Row]] = {}
+    for fact in border.rename(np.unique(theory.clauses.heads[rows])):
+        facts.setdefault(fact.signed, []).append(cast(Row, fact.args))
+    return facts
+
+
+def _rules(
+    theory: Theory, border: Border, rows: Flags, lifter: Lifter, thresholds: Thresholds
+) -> tuple[list[Rule], list[tuple[str, str]]]:
+    """The rules that keep their labels, and all superiority. The other rules go to `lifter`."""
+    ground = rows & ~theory.has_variables
+    instances = dict(_instances(theory, border, ground))
+    kept = dict(theory.first_order)
+    if literal_count(theory, ground) <= thresholds.inline:
+        for row, label in zip(instances, theory.labels_of(np.flatnonzero(ground)), strict=True):
+            each = instances[row]
+            kept[row] = Rule(label, each.kind, each.head, each.body, each.absent)
+        instances = {}
+
+    def contender(row: int) -> Contender:
+        return kept[row].label if row in kept else row
+
+    pairs = [(contender(winner), contender(loser)) for winner, loser in _pairs(theory, rows)]
+    ranks = assign_ranks({row: each.head for row, each in instances.items()}, pairs, theory.rivalry)
+    heads = theory.atoms.predicates_in(theory.clauses.heads)
+    components: dict[int, list[GroundRule]] = defaultdict(list)
+    for row, each in instances.items():
+        components[theory.dependencies.component_of[heads[row]]].append(
+            each._replace(rank=ranks.get(row))
+        )
+    for component in components.values():
+        lifter.lift_component(component)
+
+    def labels(ranked: Contender) -> list[str]:
+        return [ranked] if isinstance(ranked, str) else lifter.labels_of_rank[ranked]
+
+    ranked = dict.fromkeys(
+        tuple(each if isinstance(each, str) else ranks[each] for each in pair) for pair in pairs
+    )
+    superiority = [pair for high, low in ranked for pair in product(labels(high), labels(low))]
+    return [kept[row] for row in sorted(kept, key=lambda row: theory.lines[row])], superiority
+
+
+def _instances(theory: Theory, border: Border, rows: Flags) -> Iterator[tuple[int, GroundRule]]:
+    clauses = theory.clauses.select(rows)
+    heads, body = border.rename(clauses.heads), border.rename(clauses.body)
+    starts, absent = clauses.starts.tolist(), clauses.absent.tolist()
+    kinds = [cast(Kind, KINDS[kind]) for kind in clauses.kinds.tolist()]
+    for index, row in enumerate(np.flatnonzero(rows).tolist()):
+        parts = range(starts[index], starts[index + 1])
+        present = tuple(sorted(body[part] for part in parts if not absent[part]))
+        missing = tuple(sorted(body[part] for part in parts if absent[part]))
+        yield row, GroundRule(kinds[index], heads[index], present, missing)
+
+
+def _pairs(theory: Theory, rows: Flags) -> Iterator[tuple[int, int]]:
+    """The pairs among `rows` in which one rule may attack the other."""
+    clauses = theory.clauses
+    among = rows[clauses.winners] & rows[clauses.losers]
+    winners, losers = clauses.winners[among], clauses.losers[among]
+    high, low = (theory.atoms.literals(clauses.heads[each]) for each in (winners, losers))
+    for winner, loser, *heads in zip(winners.tolist(), losers.tolist(), high, low, strict=True):
+        if theory.rivalry.may_meet(*heads):
+            yield winner, loser

@@ -1,0 +1,89 @@
+"""Every version must open what a release has stored. Never regenerate the files in stored/."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from defeasible.pipeline.results import Result
+
+STORED = Path(__file__).with_name("stored")
+FOLDER = STORED / "set-aside"
+FORMATS = ("parquet", "csv", "jsonl")
+ROADS = ("run", "roads.dfl", "--facts", "road=road.csv", "--only", "reach", "--only", "step20")
+LINES = [
+    "+D reach(a)",
+    "+d -open(c,d)",
+    "+d open(a,b)",
+    '+d open(b,"=Odd One")',
+    "+d open(b,c)",
+    '+d reach("=Odd One")',
+    "+d reach(a)",
+    "+d reach(b)",
+    "+d reach(c)",
+    "+d step20",
+]
+
+
+@pytest.fixture
+def copy(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
+    # A run knows an input by its time too, which git does not keep.
+    os.utime("road.csv", (10**9, 10**9))
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_a_result_opens_whole(cli, copy, form):
+    result = Result.open(form)
+    assert list(result.lines()) == LINES
+    assert result.counts["+d"] == {"open": 3, "-open": 1, "reach": 4, "step20": 1}
+    assert "=Odd One" in result.table("reach")["arg1"].to_pylist()
+    assert "+D road(a,b)  (a fact in road.csv)" in cli("why", "step0", "--from", form).out
+    assert "an attacker is unbeaten" in cli("why", "pacifist", "--from", form).out
+    assert cli("report", form).status == 0
+    assert "pacifist" in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_a_result_equals_a_new_one_and_can_be_replaced(cli, copy, form):
+    again = (*ROADS, "--only", "open", "--only", "pacifist", "--out")
+    assert cli(*again, "new").status == 0
+    assert cli("diff", form, "new").out == "No differences.\n"
+    assert cli(*again, form, "--overwrite").status == 0
+    assert list(Result.open(form).lines()) == LINES
+
+
+def test_an_interrupted_run_is_finished(cli, copy):
+    finished = cli(*ROADS, "--buckets", 2, "--gather-limit", 0, "--work-dir", "work", "--resume")
+    assert finished.out.splitlines() == [line for line in LINES if "open" not in line]
+    assert "starts over" in finished.err
+    assert os.listdir("work") == []
+
+
+def test_its_conclusions():
+    result = Result.open(str(FOLDER))
+    assert result.counts["+d"] == {"bird": 3, "fly": 2, "-fly": 1, "penguin": 1, "sunny": 1}
+    assert [line for line in result.lines() if "fly" in line or "sunny" in line] == [
+        "+D sunny",
+        "+d -fly(tweety)",
+        '+d fly("=Odd One")',
+        "+d fly(eddie)",
+        "+d sunny",
+    ]
+
+
+def test_why(cli):
+    assert "bird.csv" in cli("why", "fly(eddie)", "--from", FOLDER).out
+    assert "penguin.csv" in cli("why", "-fly(tweety)", "--from", FOLDER).out
+
+
+def test_report(cli, tmp_path):
+    assert cli("report", FOLDER, "--out", tmp_path / "page.html").status == 0
+    assert "too,wide" in (tmp_path / "page.html").read_text()
+
+
+def test_a_report_replaces_nothing_but_a_page(cli, tmp_path):
+    run = cli("report", FOLDER, "--out", tmp_path / "birds.dfl")
+    assert (run.status, list(tmp_path.iterdir())) == (2, [])
+    assert "ends in .html" in run.err

@@ -1,0 +1,204 @@
+"""A split theory, with the oracle as its relational engine, must give the oracle's answer."""
+
+from dataclasses import replace
+from random import Random
+from types import SimpleNamespace
+
+import pytest
+
+from defeasible.pipeline import reason
+from defeasible.rules import InputError, parse
+from defeasible.rules.checking.option_errors import require_supported
+from defeasible.rules.logic.model import Defeat, Kind, Literal, Rule, Signed
+from defeasible.rules.logic.tiers import Logic, Tier
+from defeasible.rules.planning.partition.dividing import partition
+from defeasible.rules.planning.partition.levels import Thresholds
+from defeasible.rules.syntax.printing import format_literal
+from defeasible.transforms.engine.ground.solve import solve
+from tests.support import naive
+from tests.support.random_theories import first_order, variable_free
+from tests.support.solving import by_tag
+
+THRESHOLDS = {
+    "inline": Thresholds(inline=10_000),
+    "detached": Thresholds(inline=0, attached=0),
+    "lifted": Thresholds(inline=0, attached=10_000, unreified=1000, shapes=1000, body=1000),
+    "reified": Thresholds(inline=0, attached=10_000, unreified=0, shapes=1000, body=1000),
+    "conjoined": Thresholds(inline=0, attached=10_000, unreified=0, shapes=0, body=0),
+}
+ONLY_POTENTIAL = Literal("$potential")
+
+
+def relational_conclusions(parts, facts, exported, **options):
+    """Each export enters as a predicate with no opposite, by a rule of the right strength."""
+
+    def rename(literal):
+        if not any(literal.signed in program.exports for program in parts.programs):
+            return literal
+        return Literal(f"$from {literal.signed}", literal.args)
+
+    rules = [
+        replace(rule, body=tuple(map(rename, rule.body)), absent=tuple(map(rename, rule.absent)))
+        for rule in parts.rules
+    ]
+    rules += [Rule("", Kind.DEFEASIBLE, each) for each in (ONLY_POTENTIAL, ONLY_POTENTIAL.opposite)]
+    for literal, strength in exported.items():
+        kind = Kind.DEFEASIBLE if strength == Tier.DEFEASIBLE.strength else Kind.STRICT
+        rules.append(Rule("", kind, rename(literal), (ONLY_POTENTIAL,) * (strength == 1)))
+    stated = [
+        Literal(p, row, negated) for (p, negated), rows in parts.facts.items() for row in rows
+    ]
+    theory = SimpleNamespace(facts=stated, rules=rules, superiority=parts.superiority)
+    return naive.conclusions(theory, facts, **options)
+
+
+def split_conclusions(parts, facts, defeat, logic):
+    exported, answers = {}, []
+    for program in parts.programs:
+        known = relational_conclusions(parts, facts, exported, defeat=defeat, logic=logic)
+        premises = {
+            each.args[0]: sum(tag for tag in Tier if each in known["+" + tag.letter])
+            for each in known["+l"]
+            if each.predicate == program.premises
+        }
+        solution = solve(program, premises, defeat=defeat, logic=logic, negative=False)
+        assert set(solution.exported) == set(program.exports)
+        for (name, negated), table in solution.exported.items():
+            for *args, strength in map(dict.values, table.to_pylist()):
+                exported[Literal(name, tuple(args), negated)] = strength
+        answers.append(by_tag(solution.verdicts))
+        assert all(program.defines(each.predicate) for each in answers[-1]["+l"])
+    answers.append(relational_conclusions(parts, facts, exported, defeat=defeat, logic=logic))
+    answers.append({"+" + tag.letter: {q for q in exported if exported[q] & tag} for tag in Tier})
+    return {
+        tag: sorted(q for answer in answers for q in answer[tag] if q.predicate[0] != "$")
+        for tag in ("+D", "+l", "+d")
+    }
+
+
+def assert_split_is_exact(text, facts, thresholds, defeat, logic=Logic.PARALLEL):
+    theory = parse(text)
+    parts = partition(theory, {fact.predicate: len(fact.args) for fact in facts}, thresholds)
+    expected = naive.conclusions(theory, facts, defeat=defeat, logic=logic)
+    found = split_conclusions(parts, facts, defeat, logic)
+    assert found == {tag: sorted(literals) for tag, literals in expected.items()}, text
+    for rule in parts.rules:
+        for literal in (rule.head, *rule.body, *rule.absent):
+            assert parts.arities[literal.predicate] == len(literal.args)
+
+
+def mixed(seed, *, loops=True):
+    """A variable-free theory, with first-order rules and a table for some of its predicates."""
+    random = Random(seed)
+    text = variable_free(seed, loops=loops or seed % 3 == 0)
+    theory = parse(text)
+    facts, lines = [], ["e(a)", "e(b)"]
+    for number, rule in enumerate(random.sample(theory.rules, min(3, len(theory.rules)))):
+        head, width = rule.head, len(rule.head.args)
+        args = f"({','.join('XY'[:width])})" if width else ""
+        match random.randrange(3):
+            case 0:
+                facts.append(random.choice((head, head.opposite)))
+            case 1:
+                lines.append(f"f{number}: e(X), e(Y) => {head.opposite.signed}{args}")
+                if rule.label.isidentifier():
+                    lines.append(f"f{number} {random.choice('<>')} {rule.label}")
+            case 2:
+                lines += [f"e(X), {head.signed}{args} => g{number}(X)", f"=> -h{number}"]
+                lines += [f"g{number}(a), {head.signed}{args.lower()} => h{number}"]
+    return text if facts and seed % 3 == 0 else text + "\n".join(lines), facts
+
+
+@pytest.mark.parametrize("name", THRESHOLDS)
+def test_mixed_theories_keep_their_conclusions(name):
+    for seed in range(24):
+        assert_split_is_exact(*mixed(seed), THRESHOLDS[name], list(Defeat)[seed // 2 % 2])
+
+
+@pytest.mark.parametrize("name", ["detached", "conjoined"])
+def test_first_order_theories_keep_their_conclusions(name):
+    for seed in range(6):
+        assert_split_is_exact(first_order(seed), [], THRESHOLDS[name], list(Defeat)[seed % 2])
+
+
+@pytest.mark.parametrize("name", ["detached", "conjoined"])
+def test_what_classic_logic_accepts_keeps_its_conclusions(name):
+    accepted = 0
+    for seed in range(21):
+        text, facts = mixed(seed, loops=False)
+        try:
+            require_supported(parse(text), {f.predicate for f in facts}, Logic.CLASSIC, False)
+        except InputError:
+            continue
+        accepted += 1
+        assert_split_is_exact(text, facts, THRESHOLDS[name], list(Defeat)[seed % 2], Logic.CLASSIC)
+    assert accepted > 10
+
+
+def contests(atoms, most_rules):
+    random, lines = Random(0), ["f: e(X) => p(X)", "h: e(X), X > 40 => -p(X)", "f > h"]
+    for atom in range(atoms):
+        labels = [f"r{atom}_{n}" for n in range(random.randint(most_rules // 2, most_rules))]
+        lines += [f"{label}: => {random.choice(('', '-'))}p({atom})" for label in labels]
+        for index, label in enumerate(labels):
+            lines += [f"{label} > {other}" for other in labels[:index] if random.random() < 0.6]
+        lines += random.choices((f"{labels[-1]} > f", f"h > {labels[0]}"))
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize("defeat", Defeat)
+@pytest.mark.parametrize(("atoms", "most_rules"), [(80, 6), (1, 70)])
+@pytest.mark.parametrize("name", ["detached", "lifted"])
+def test_superiority_stays_exact(name, atoms, most_rules, defeat):
+    facts = [Literal("e", (str(atom),)) for atom in range(0, atoms, 2)]
+    assert_split_is_exact(contests(atoms, most_rules), facts, THRESHOLDS[name], defeat)
+
+
+@pytest.mark.parametrize("defeat", Defeat)
+def test_the_engine_and_the_programs_together_give_each_conclusion_once(defeat):
+    ring = [
+        f"a{n} => a{n + 1}\n=> -a{n + 1}" if n == 25 else f"a{n} => a{n + 1}" for n in range(30)
+    ]
+    readers = ["p(X), not -p(X) => q(X)", "-p(X) ~> -q(X)", "q(X) => a0", "a30, e(X) => a0"]
+    theory = parse("\n".join([contests(45, 4), *ring, *readers, "p(3)", "-p(4)", "a9, q(2) => z"]))
+    tables = {"e": [(str(n),) for n in range(0, 50, 2)], "p": [("4",), ("5",), ("99",)]}
+    facts = [Literal(name, row) for name, rows in tables.items() for row in rows]
+    expected = naive.conclusions(theory, facts, defeat=defeat)
+    found = reason(theory, tables, tags="D,d,l", defeat=defeat.value)
+    lines = [f"{tag} {format_literal(literal)}" for tag in expected for literal in expected[tag]]
+    assert sorted(found.lines()) == sorted(lines)
+    assert sum(sum(counts.values()) for counts in found.counts.values()) == len(lines)
+
+
+def test_a_variable_free_theory_is_one_program_and_nothing_else():
+    parts = partition(parse(variable_free(1)), {})
+    assert (parts.rules, parts.facts, parts.arities, len(parts.programs)) == ((), {}, {}, 1)
+
+
+def test_a_small_first_order_theory_keeps_its_rules():
+    theory = parse("bird(a)\n=> sunny\nr: bird(X), sunny => fly(X)\ns: => -fly(a)\ns > r")
+    parts = partition(theory, {})
+    assert (parts.rules, parts.superiority) == (theory.rules, theory.superiority)
+    assert (parts.facts, parts.programs) == ({Signed("bird"): [("a",)]}, ())
+
+
+@pytest.mark.parametrize(
+    ("fixed", "repeated", "programs"),
+    [
+        ("a0, e(X) => p(X)", "a{m} => a{n}", 1),
+        ("e(X) => a0", "a{n} => a{m}", 1),
+        ("e(X) => p(X)", "p({n}) => p({m})", 1),
+        ("p(X), p(Y), e(X) => p(Y)", "p({n}) => p({m})", 0),
+        ("e(X) => p(X)", "r{n}: a{n} => p(1)\ns{n}: b{n} => -p(1)\nr{n} > s{n}", 1),
+        ("p(X) => p(X)", "a{n} => p({n})\np({n}) => b{n}\n=> a{n}", 2),
+        ("e(X) => p(X)", "a{n} => p({n})\np({n}) => b{n}\n=> a{n}", 1),
+        ("a0, e(X) => a200", "a{m} => a{n}", 1),
+        ("p(X) => p(X)", "r{n}: e({n}) => p({n})\ns{n}: e({m}) => -p({n})\nr{n} > s{n}", 0),
+    ],
+)
+def test_the_engine_gets_few_rules_however_many_are_written(fixed, repeated, programs):
+    text = "\n".join([fixed, *(repeated.format(n=n, m=n + 1) for n in range(200))])
+    parts = partition(parse(text), {"e": 1})
+    assert len(parts.rules) <= 6
+    assert len(parts.arities) <= 12
+    assert len(parts.programs) == programs

@@ -1,0 +1,54 @@
+"""What every worker has to know about a run."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from defeasible.rules.planning.plan import Strategy
+from ..io import files
+from ..io.writers import Output, Selection
+
+BLOCKS = "blocks"
+
+_listeners: dict[str | None, Callable[[str], None]] = {}
+
+
+@dataclass(frozen=True)
+class Context:
+    strategy: Strategy
+    output: Output = field(default_factory=lambda: Output(Selection()))
+    work_dir: str | None = None
+    """Without one, all blocks travel through the runner's shuffle."""
+    threads: int = 1
+    """For each bucket."""
+    streams: bool = False
+    """Whether conclusions go on down the pipeline, and not to `output`."""
+    hash_sample: int | None = None
+    """What the driver's hash function makes of a fixed text."""
+
+    @property
+    def block_dir(self) -> str | None:
+        return self.work_dir and files.join(self.work_dir, BLOCKS)
+
+    @property
+    def spill_dir(self) -> str | None:
+        """The work folder if this worker has it on disk, and else its temporary folder."""
+        return self.work_dir if self.work_dir and os.path.isdir(self.work_dir) else None
+
+    @property
+    def set_aside_dir(self) -> str | None:
+        return self.work_dir and files.join(self.work_dir, "set-aside")
+
+    @contextmanager
+    def listening(self, on_task: Callable[[str], None]) -> Iterator[None]:
+        """Lets a driver hear of each task that starts, when the workers are its own threads."""
+        _listeners[self.work_dir] = on_task
+        try:
+            yield
+        finally:
+            del _listeners[self.work_dir]
+
+    def announce(self, label: str) -> None:
+        if listener := _listeners.get(self.work_dir):
+            listener(label)

@@ -1,0 +1,179 @@
+"""One bucket's data during one stage: the blocks that came in, and the relations made from them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+
+import pyarrow as pa
+
+from defeasible.rules.planning.datasets import Dataset, Spread
+from defeasible.rules.planning.plan import Stage
+from defeasible.rules.planning.steps import Close, Join, Step
+from ..blocks import Block, decode
+from ..context import Context
+from ..database import Connection, connect
+from . import expressions, sql
+
+# Large enough to hide Python's share, and small enough that a wide frame's batch is some megabytes.
+BATCH_ROWS = 1 << 18
+
+# DuckDB cannot see how many rows Arrow data has, so joins come to it in a chosen order.
+WRITTEN_ORDER = "join_order,build_side_probe_side"
+
+
+@dataclass(frozen=True)
+class _Relation:
+    name: str
+    arity: int
+    reads: Sequence[Dataset] | None
+    """What a view still needs. None for a table."""
+
+
+class Bucket:
+    """A relation that is known to be empty does not exist, and costs no query."""
+
+    def __init__(
+        self,
+        number: int,
+        left: Iterable[Block],
+        right: Iterable[Block],
+        stage: Stage,
+        context: Context,
+        stack: ExitStack,
+    ) -> None:
+        self.number, self.context, self._stack = number, context, stack
+        self._left, self._right = _by_dataset(left), _by_dataset(right)
+        self._on_the_right = stage.right_side
+        reads = [dataset for step in stage.steps for dataset in step.inputs]
+        self._uses = Counter(dataset.relation for dataset in (*reads, *stage.sends))
+        joins = (step for step in stage.steps if isinstance(step, Join | Close))
+        self._joined = {dataset.relation for step in joins for dataset in step.inputs}
+        self._relations: dict[str, _Relation] = {}
+        self._registered: dict[str, tuple[str, int]] = {}
+        self._scratch: list[Dataset] = []
+        self._numbers = count()
+        self._has_expressions = False
+
+    @cached_property
+    def connection(self) -> Connection:
+        connection = self._stack.enter_context(
+            connect(self.context.threads, self.context.spill_dir)
+        )
+        return connection.execute(f"set disabled_optimizers = '{WRITTEN_ORDER}'")
+
+    @contextmanager
+    def setting(self, name: str, value: str | None) -> Iterator[None]:
+        """Change one of DuckDB's settings for a while. None is its default."""
+        (before,) = self.connection.sql(f"select current_setting('{name}')").fetchall()[0]
+        self.connection.execute(f"reset {name}" if value is None else f"set {name} = '{value}'")
+        yield
+        self.connection.execute(f"set {name} = '{before}'")
+
+    def install_expressions(self) -> None:
+        if not self._has_expressions:
+            expressions.install(self.connection)
+            self._has_expressions = True
+
+    def blocks(self, dataset: Dataset) -> Sequence[Block]:
+        """What came of a dataset, on the side of the joins where the plan has it."""
+        return (self._right if dataset in self._on_the_right else self._left).get(dataset.name, ())
+
+    def source(self, *datasets: Dataset) -> str | None:
+        """The union of the datasets, to follow `from`, or None if all are empty."""
+        queries = [query for dataset in datasets if (query := self._query(dataset))]
+        return sql.union(queries) if queries else None
+
+    def is_empty(self, *datasets: Dataset) -> bool:
+        """Tells without reading a block. A relation that exists may still have no rows."""
+        return not any(d.relation in self._relations or self.blocks(d) for d in datasets)
+
+    def incoming_size(self, *datasets: Dataset) -> tuple[int, int]:
+        """The rows and bytes that came in blocks."""
+        came = [dataset for dataset in datasets if self.blocks(dataset)]
+        return self.rows(*came), sum(block.size for d in came for block in self.blocks(d))
+
+    def is_stored(self, *datasets: Dataset) -> bool:
+        """Whether DuckDB holds all the rows, and so has statistics of them."""
+        return not any(self.blocks(dataset) for dataset in datasets)
+
+    def rows(self, *datasets: Dataset) -> int:
+        return sum(map(self._rows, datasets))
+
+    def batches(self, query: str) -> pa.RecordBatchReader:
+        return self.connection.sql(query).to_arrow_reader(BATCH_ROWS)
+
+    def fresh_name(self) -> str:
+        return f"t${next(self._numbers)}"
+
+    def table(self, query: str) -> str:
+        """A table for the current step, and for the views that it defines."""
+        name = self._create(query)
+        self._scratch.append(Dataset(name, Spread.ANYWHERE))
+        self._relations[name], self._uses[name] = _Relation(name, 0, None), 1
+        return name
+
+    def register(self, table: pa.Table) -> str:
+        name = self.fresh_name()
+        self.connection.register(name, table)
+        return name
+
+    def define(self, output: Dataset, arity: int, query: str, step: Step) -> None:
+        """A relation that is read once, and not by a join, streams into its reader."""
+        uses = self._uses[output.relation]
+        if uses > 1 or output.relation in self._joined:
+            self._relations[output.relation] = _Relation(self._create(query), arity, None)
+        elif uses:
+            reads = [*step.inputs, *self._scratch]
+            self._relations[output.relation] = _Relation(f"({query})", arity, reads)
+            self._uses.update(dataset.relation for dataset in reads)
+
+    def finish(self, step: Step) -> None:
+        self.release([*step.inputs, *self._scratch])
+        self._scratch.clear()
+
+    def release(self, datasets: Iterable[Dataset]) -> None:
+        """Free each relation after its last use."""
+        for dataset in datasets:
+            self._uses[dataset.relation] -= 1
+            if not self._uses[dataset.relation] and dataset.relation in self._relations:
+                relation = self._relations.pop(dataset.relation)
+                if relation.reads is None:
+                    self.connection.execute(f"drop table {relation.name}")
+                else:
+                    self.release(relation.reads)
+
+    def _create(self, query: str) -> str:
+        name = self.fresh_name()
+        self.connection.execute(f"create table {name} as {query}")
+        return name
+
+    def _query(self, dataset: Dataset) -> str | None:
+        if relation := self._relations.get(dataset.relation):
+            if dataset.column is None:
+                return f"from {relation.name}"
+            strength = f"s{dataset.column}"
+            columns = [*sql.arguments(relation.arity), f"{strength} as s0"]
+            return sql.select(columns, relation.name, [f"{strength} <> 0"])
+        return f"from {self._incoming(dataset)[0]}" if self.blocks(dataset) else None
+
+    def _rows(self, dataset: Dataset) -> int:
+        if dataset.relation in self._relations:
+            query = f"select count(*) from ({self._query(dataset)})"
+            return int(self.connection.execute(query).fetchall()[0][0])
+        return self._incoming(dataset)[1] if self.blocks(dataset) else 0
+
+    def _incoming(self, dataset: Dataset) -> tuple[str, int]:
+        if dataset.name not in self._registered:
+            table = decode(self.blocks(dataset))
+            self._registered[dataset.name] = self.register(table), table.num_rows
+        return self._registered[dataset.name]
+
+
+def _by_dataset(blocks: Iterable[Block]) -> Mapping[str, Sequence[Block]]:
+    grouped = defaultdict(list)
+    for block in blocks:
+        grouped[block.dataset].append(block)
+    return grouped

@@ -1,0 +1,143 @@
+"""Takes a recursive component to its fixpoint inside one bucket."""
+
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+from defeasible.rules.logic.functions import can_fail
+from defeasible.rules.logic.model import Literal
+from defeasible.rules.planning.frames import SETTLED, Frame, Given
+from defeasible.rules.planning.steps import Close
+from ..database import text
+from . import masks, sql
+from .bucket import Bucket
+from .fixpoint import FIXED_ORDER, PADDING, Fixpoint
+from .resolve import decided, folded
+
+# A closure is often far larger than its inputs, so it pays to turn their constants into small
+# integers. Below this many rows there is nothing to gain, and above it the encoding costs more.
+ENCODED_ROWS = range(1_000, 1_000_000)
+
+# Cut along its pivot, a closure is worked in slices whose hash tables stay in the cache. Each slice
+# hashes the outside literals anew.
+SEEDS_PER_SLICE = 64
+MAX_SLICES = 256
+MAX_REHASHED_ROWS = 8_000_000
+
+
+def close(step: Close, bucket: Bucket) -> None:
+    if all(bucket.is_empty(*seeds) for seeds in step.seeds):
+        return
+    rules = [rule for rules in step.rules.values() for rule in rules]
+    if any(can_fail(comparison) for rule in rules for comparison in rule.comparisons):
+        bucket.install_expressions()
+    fixed = {place: rows for place, each in step.fixed.items() if (rows := bucket.source(each))}
+    fixpoint = Fixpoint(step, fixed, "varchar")
+    seeds = bucket.table(f"from {sql.union(_seeds(fixpoint, bucket))}")
+
+    seed_rows = sum(bucket.rows(*each) for each in step.seeds)
+    fixed_rows = bucket.rows(*step.fixed.values())
+    slices = min(seed_rows // SEEDS_PER_SLICE, MAX_SLICES, MAX_REHASHED_ROWS // (fixed_rows + 1))
+    is_sliced = step.pivot is not None and slices > 1
+    if seed_rows + fixed_rows in ENCODED_ROWS:
+        kind = _enumerate_constants(fixpoint, seeds, bucket)
+        fixpoint = _in_tables(replace(fixpoint, constant_type=kind), bucket)
+        seeds = bucket.table(_cast(seeds, fixpoint.arity, kind))
+    elif is_sliced:
+        # Cursors see tables, but not the Arrow data that their connection has registered.
+        fixpoint = _in_tables(fixpoint, bucket)
+
+    with bucket.setting("disabled_optimizers", FIXED_ORDER):
+        if is_sliced:
+            closed = _in_slices(fixpoint, seeds, slices, bucket)
+        else:
+            # A recursive query cannot spill, so it is better to take more memory than to fail.
+            with bucket.setting("memory_limit", None):
+                closed = bucket.table(fixpoint.query(seeds))
+
+    for frame, sources, output in zip(step.frames, step.seeds, step.outputs, strict=True):
+        queries = [_evidence(fixpoint, frame, closed)]
+        if step.keeps_seeds and (source := bucket.source(*sources)):
+            queries.append(f"from {source}")
+        bucket.define(output, frame.arity, f"from {sql.union(queries)}", step)
+
+
+def _seeds(fixpoint: Fixpoint, bucket: Bucket) -> Iterator[str]:
+    step = fixpoint.step
+    for frame, seeds in zip(step.frames, step.seeds, strict=True):
+        if rows := bucket.source(*seeds):
+            values = masks.words(frame)
+            if step.monotone:
+                rows, values = f"({decided(frame, folded(frame, rows))})", ["s0"]
+            yield sql.select(fixpoint.row(frame, sql.arguments(frame.arity), values), rows)
+
+
+def _in_tables(fixpoint: Fixpoint, bucket: Bucket) -> Fixpoint:
+    """The same fixpoint, over copies of the outside literals in its type of constant."""
+    copies: dict[str, str] = {}
+    for (_, literal), rows in fixpoint.fixed.items():
+        if rows not in copies:
+            copies[rows] = bucket.table(_cast(rows, len(literal.args), fixpoint.constant_type))
+    return replace(fixpoint, fixed={place: copies[rows] for place, rows in fixpoint.fixed.items()})
+
+
+def _in_slices(fixpoint: Fixpoint, seeds: str, slices: int, bucket: Bucket) -> str:
+    numbered = f"select *, {_pivot_hash(fixpoint)} % {slices} as slice from {seeds}"
+    seeds = bucket.table(f"{numbered} order by slice")
+
+    def query(number: int) -> str:
+        return fixpoint.query(f"(select * exclude (slice) from {seeds} where slice = {number})")
+
+    closed = bucket.table(query(0))
+
+    def add(number: int) -> None:
+        with bucket.connection.cursor() as cursor:
+            cursor.execute(f"insert into {closed} {query(number)}")
+
+    with bucket.setting("threads", "1"), ThreadPoolExecutor(bucket.context.threads) as pool:
+        list(pool.map(add, range(1, slices)))
+    return closed
+
+
+def _pivot_hash(fixpoint: Fixpoint) -> str:
+    cases = (
+        f"when {sql.all_of(fixpoint.is_of(frame))} then hash({', '.join(f'a{p}' for p in key)})"
+        for frame, key in zip(fixpoint.step.frames, fixpoint.step.pivot or (), strict=True)
+    )
+    return f"(case {' '.join(cases)} end)"
+
+
+def _enumerate_constants(fixpoint: Fixpoint, seeds: str, bucket: Bucket) -> str:
+    """An enum type of every constant that the recursion can meet."""
+    arities: Mapping[str, int] = {
+        seeds: fixpoint.arity,
+        **{rows: len(literal.args) for (_, literal), rows in fixpoint.fixed.items()},
+    }
+    literals: list[Literal] = [
+        literal
+        for rules in fixpoint.step.rules.values()
+        for rule in rules
+        for literal in (rule.head, *rule.body, *rule.absent)
+    ]
+    written = {PADDING, *(arg for x in literals for arg in x.args if isinstance(arg, str))}
+    queries = [f"select {text(constant)}" for constant in written]
+    queries += [sql.select([a], rows) for rows, n in arities.items() for a in sql.arguments(n)]
+    name = bucket.fresh_name()
+    bucket.connection.execute(
+        f"create type {name} as enum (select distinct * from {sql.union(queries)})"
+    )
+    return name
+
+
+def _cast(rows: str, arity: int, kind: str) -> str:
+    casts = ", ".join(f"{arg}::{kind} as {arg}" for arg in sql.arguments(arity))
+    return f"select * replace ({casts}) from {rows}" if casts else f"from {rows}"
+
+
+def _evidence(fixpoint: Fixpoint, frame: Frame, closed: str) -> str:
+    if fixpoint.step.monotone:
+        words = masks.pack(frame, {Given(frame.columns[0], SETTLED): "s0"})
+    else:
+        words = [f"{word}::{masks.word_type(frame)}" for word in masks.words(frame)]
+    args = sql.named((f"{arg}::varchar" for arg in sql.arguments(frame.arity)), "a")
+    return sql.select([*args, *sql.named(words, "m")], closed, fixpoint.is_of(frame))

@@ -1,0 +1,1 @@
+"""File systems, readers of tables and writers of results."""

@@ -1,0 +1,15 @@
+"""Input tables, as facts.
+
+A `Survey`, in the driver, settles how each file is written. `read` runs on workers,
+once for each split that the survey made.
+"""
+
+from .facts import FactBatch as FactBatch, as_table as as_table, facts_of as facts_of
+from .reading import Split as Split, read as read
+from .surveying import Source as Source, Survey as Survey
+from .tally import (
+    Tally as Tally,
+    combine_set_aside as combine_set_aside,
+    totals as totals,
+    warnings as warnings,
+)

@@ -1,0 +1,202 @@
+"""A job's SQL: expressions over one row, and nothing more.
+
+Two guards stand independently. The parsed tree may hold only the nodes and functions listed here,
+and the database that runs it is locked against files, the network, extensions and settings.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pyarrow as pa
+
+from defeasible.rules.errors import InputError
+from defeasible.rules.messages import did_you_mean, shown
+from defeasible.rules.syntax.limits import EXPRESSION_DEPTH
+from ..cells import one_array
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+_OPERATORS = "+ - * / // % ** ^ || & | << >> ~ ~~ !~~ ~~* !~~* ~~~ ^@ ->>"
+_TEXT_FUNCTIONS = """
+    ascii char_length chr concat concat_ws contains ends_with format ilike_escape instr left length
+    len levenshtein like_escape lower lpad ltrim md5 nfc_normalize not_ilike_escape not_like_escape
+    position prefix printf regexp_extract regexp_full_match regexp_matches regexp_replace replace
+    reverse right rpad rtrim sha256 split_part starts_with string_split strip_accents strpos substr
+    substring suffix translate trim upper"""
+_NUMBER_FUNCTIONS = (
+    "abs ceil ceiling exp floor ln log10 log2 mod pow power round round_even sign sqrt trunc"
+)
+_DATE_FUNCTIONS = """
+    date_add date_diff date_part date_sub date_trunc datediff day dayname dayofweek dayofyear epoch
+    hour isodow last_day make_date minute month monthname quarter second strftime strptime to_days
+    to_hours to_minutes to_months to_seconds to_weeks to_years try_strptime week year"""
+_OTHER_FUNCTIONS = """
+    greatest if ifnull json_extract_string json_valid least list_contains list_value nullif"""
+FUNCTIONS = frozenset(
+    f"{_TEXT_FUNCTIONS} {_NUMBER_FUNCTIONS} {_DATE_FUNCTIONS} {_OTHER_FUNCTIONS}".split()
+)
+
+_NODES = {"BETWEEN", "CASE", "CAST", "COLUMN_REF", "COMPARISON", "CONJUNCTION", "CONSTANT"}
+_NODES |= {"FUNCTION", "OPERATOR", "TYPE"}
+_CLAUSES = ("modifiers", "where_clause", "group_expressions", "having", "sample", "qualify")
+_ROW_WISE = "A job's SQL sees one row at a time, and no other table."
+_MAX_LENGTH = 1 << 20
+_PASTED = re.compile("('[^']*'|\"[^\"]*\")|[\u2018\u2019\u201c\u201d]")
+_STRAIGHT = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
+
+
+class NotSqlError(InputError):
+    """The text does not parse as one expression."""
+
+
+class Expression(NamedTuple):
+    """`beside_numbers` are the columns that the expression compares with a number."""
+
+    sql: str
+    tree: dict[str, Any]
+    columns: tuple[str, ...]
+    beside_numbers: tuple[str, ...]
+
+    @property
+    def column(self) -> str | None:
+        """The column's name, if the expression is no more than that."""
+        return _column(self.tree)
+
+
+def parse(text: str, place: str) -> Expression:
+    if len(text) > _MAX_LENGTH:
+        raise InputError(f"{place}: the SQL is longer than the limit of {_MAX_LENGTH >> 20} MiB.")
+    text = _PASTED.sub(lambda found: found[1] or found[0].translate(_STRAIGHT), text)
+    root = _tree(text, place)
+    nodes = list(_nodes(root, place))
+    for node in nodes:
+        _check(node, text, place)
+    columns = tuple(dict.fromkeys(filter(None, map(_column, nodes))))
+    beside_numbers = tuple(name for node in nodes for name in _compared_with_number(node))
+    # The line break ends a comment.
+    return Expression(f"({text}\n)", root, columns, beside_numbers)
+
+
+def evaluate(expressions: Sequence[str], rows: pa.Table) -> list[pa.Array]:
+    """The value of each expression for each row, in order. Raises ValueError with the cause."""
+    import duckdb
+
+    listed = ", ".join(f"{sql} as _{index}" for index, sql in enumerate(expressions))
+    try:
+        with _database().cursor() as cursor:
+            relation = cursor.from_arrow(_Stream(rows)).select(listed)
+            table = relation.to_arrow_table(max(rows.num_rows, 1))
+    except duckdb.Error as error:
+        cause = re.sub(r"^[\w ]+ Error: ", "", str(error).split("\n")[0])
+        raise ValueError(shown(cause, 300)) from None
+    return [one_array(column) for column in table.columns]
+
+
+@dataclass(frozen=True)
+class _Stream:
+    """Hides the table's type, which DuckDB would scan through Arrow's own thread pool."""
+
+    table: pa.Table
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.table.__arrow_c_stream__()
+
+
+@cache
+def _database() -> DuckDBPyConnection:
+    """One for the process. With one thread, each query runs on the thread that asks it."""
+    import duckdb
+
+    database = duckdb.connect(
+        config={
+            "threads": 1,
+            "memory_limit": "2GiB",
+            "temp_directory": "",
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "python_enable_replacements": False,
+        }
+    )
+    database.execute(
+        "set global TimeZone = 'UTC'; set enable_external_access = false;"
+        "set lock_configuration = true"
+    )
+    return database
+
+
+def _tree(text: str, place: str) -> dict[str, Any]:
+    with _database().cursor() as cursor:
+        serialised = cursor.execute("select json_serialize_sql(?)", [f"select {text}"]).fetchall()
+    try:
+        parsed = json.loads(serialised[0][0])
+    except RecursionError:
+        raise _too_deep(place) from None
+    if parsed["error"]:
+        cause = shown(parsed["error_message"].split("\n")[0], 200)
+        raise NotSqlError(f"{place}: `{shown(text)}` is not an SQL expression: {cause}.")
+    query = parsed["statements"][0]["node"]
+    if (
+        len(parsed["statements"]) > 1
+        or query["type"] != "SELECT_NODE"
+        or query["from_table"]["type"] != "EMPTY"
+        or any(query[clause] for clause in _CLAUSES)
+        or len(query["select_list"]) > 1
+        or query["select_list"][0]["alias"]
+    ):
+        raise NotSqlError(f"{place}: `{shown(text)}` is not one SQL expression.")
+    return dict(query["select_list"][0])
+
+
+def _nodes(value: object, place: str, depth: int = 0) -> Iterator[dict[str, Any]]:
+    if isinstance(value, dict):
+        if "class" in value:
+            depth += 1
+            if depth > EXPRESSION_DEPTH:
+                raise _too_deep(place)
+            yield value
+        value = list(value.values())
+    if isinstance(value, list):
+        for child in value:
+            yield from _nodes(child, place, depth)
+
+
+def _too_deep(place: str) -> InputError:
+    return InputError(f"{place}: the SQL is nested deeper than the limit of {EXPRESSION_DEPTH}.")
+
+
+def _check(node: dict[str, Any], text: str, place: str) -> None:
+    where = f"{place}: `{shown(text)}`"
+    if node["class"] == "STAR":
+        raise InputError(f"{where}: name each column, or leave `select` out to take them all.")
+    if node["class"] not in _NODES:
+        raise InputError(f"{where}: a {node['class'].lower()} is not allowed. {_ROW_WISE}")
+    if node["class"] == "COLUMN_REF" and len(node["column_names"]) > 1:
+        name = shown(".".join(node["column_names"]))
+        raise NotSqlError(f'{where}: write a column\'s name alone, or as "{name}" if it has a dot.')
+    if node["class"] == "FUNCTION":
+        name = node["function_name"].lower()
+        if name not in FUNCTIONS and name not in _OPERATORS.split():
+            hint = did_you_mean(name, FUNCTIONS)
+            raise InputError(
+                f"{where}: the function `{shown(name)}` is not allowed. {_ROW_WISE} {hint}".rstrip()
+            )
+
+
+def _column(node: dict[str, Any]) -> str | None:
+    return str(node["column_names"][0]) if node["class"] == "COLUMN_REF" else None
+
+
+def _compared_with_number(node: dict[str, Any]) -> list[str]:
+    if not node["type"].startswith("COMPARE_"):
+        return []
+    operands = [node[key] for key in ("left", "right", "input", "lower", "upper") if key in node]
+    operands += node.get("children", [])
+    kinds = {operand.get("literal", {}).get("kind") for operand in operands}
+    return list(filter(None, map(_column, operands))) if kinds & {"INTEGER", "NUMERIC"} else []

@@ -1,0 +1,117 @@
+"""Typed values as constants. A constant is its text, so each value has exactly one spelling."""
+
+import math
+import re
+from datetime import UTC, date, datetime, time
+from decimal import Decimal
+from uuid import UUID
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from defeasible.rules.logic.numbers import PLACES
+from .cells import NO_TEXT, matching, one_array, respell
+
+_TRAILING_ZEROS = r"(?:(\.[0-9]*[1-9])|\.)0*(Z?)$"
+_MIDNIGHT = " 00:00:00$"
+# The largest whole numbers that the narrower floats hold exactly.
+_EXACT_UP_TO = {32: 2**24, 64: 2**53}
+
+
+class NotAConstantError(ValueError):
+    """The value is of a kind, such as a list, that has no spelling."""
+
+
+def text_of(column: pa.Array | pa.ChunkedArray, point: str = ".") -> pa.Array:
+    """A column of any flat type as text. What is not a finite number becomes null."""
+    column = one_array(column)
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        return text_of(column.dictionary, point).take(column.indices)
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        text = _floats(column) if pa.types.is_floating(kind) else _plain(column.cast(pa.string()))
+        return text if point == "." else pc.replace_substring(text, ".", point)
+    if pa.types.is_timestamp(kind):
+        in_utc = column.cast(pa.timestamp(kind.unit, "UTC")) if kind.tz else column
+        return pc.replace_substring_regex(_shortened(in_utc.cast(pa.string())), _MIDNIGHT, "")
+    if pa.types.is_time(kind):
+        return _shortened(column.cast(pa.string()))
+    if isinstance(kind, pa.UuidType):
+        return pa.array([spell(each) for each in column.to_pylist()], pa.string())
+    if pa.types.is_nested(kind) or pa.types.is_duration(kind) or pa.types.is_interval(kind):
+        raise NotAConstantError(f"holds values of type {kind}")
+    try:
+        return column.cast(pa.string())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        raise NotAConstantError(f"holds values of type {kind} that are not text") from None
+
+
+def computed_text(values: pa.Array) -> pa.Array:
+    """As `text_of`, but numbers are rounded half to even like those that rules compute."""
+    text = text_of(values)
+    if not (pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)):
+        return text
+    long = matching(text, rf"\.[0-9]{{{PLACES + 1}}}")
+    if not long.any():
+        return text
+    # No float or decimal has more than 38 digits that matter.
+    cut = pc.replace_substring_regex(text.filter(long), r"(\.[0-9]{38})[0-9]+", r"\1")
+    rounded = pc.round(cut.cast(pa.decimal256(76, 38)), PLACES, round_mode="half_to_even")
+    return pc.replace_with_mask(text, long, text_of(rounded))
+
+
+def spell(value: object, point: str = ".") -> str | None:
+    """One value, exactly as `text_of` would spell it in a column of its own type."""
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, int | np.integer):
+        return f"{Decimal(int(value)):f}"
+    if isinstance(value, float | np.floating | Decimal):
+        finite = value.is_finite() if isinstance(value, Decimal) else math.isfinite(value)
+        return plain_decimal(str(value)).replace(".", point) if finite else None
+    if type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, datetime):
+        moment = value.astimezone(UTC) if value.tzinfo else value
+        text = moment.isoformat(" ").replace("+00:00", "Z")
+        return re.sub(_MIDNIGHT, "", re.sub(_TRAILING_ZEROS, r"\1\2", text))
+    if isinstance(value, date | time | UUID):
+        return re.sub(_TRAILING_ZEROS, r"\1\2", str(value))
+    if isinstance(value, np.datetime64):
+        return spell(value.astype("datetime64[us]").item())
+    raise NotAConstantError(f"holds a value of type {type(value).__name__}")
+
+
+def plain_decimal(number: str) -> str:
+    """The shortest spelling with no exponent."""
+    text = re.sub(_TRAILING_ZEROS, r"\1", f"{Decimal(number):f}")
+    return "0" if text == "-0" else text
+
+
+def _floats(column: pa.Array) -> pa.Array:
+    if pa.types.is_float16(column.type):
+        column = column.cast(pa.float32())
+    column = pc.if_else(pc.is_finite(column), column, pa.nulls(1, column.type)[0])
+    # Data frames hold ids as floats as soon as one is missing, and Arrow gives those an exponent.
+    whole = pc.and_(
+        pc.equal(pc.floor(column), column),
+        pc.less(pc.abs(column), float(_EXACT_UP_TO[column.type.bit_width])),
+    )
+    as_integers = pc.if_else(whole, column, 0).cast(pa.int64(), safe=False).cast(pa.string())
+    if pc.all(whole).as_py():
+        return as_integers
+    others = _plain(pc.if_else(whole, NO_TEXT, column.cast(pa.string())))
+    return pc.if_else(whole, as_integers, others)
+
+
+def _plain(numbers: pa.Array) -> pa.Array:
+    numbers = respell(numbers, matching(numbers, "[eE]"), plain_decimal)
+    padded = pc.and_(pc.match_substring(numbers, "."), pc.ends_with(numbers, "0"))
+    return pc.if_else(padded, pc.ascii_rtrim(pc.ascii_rtrim(numbers, "0"), "."), numbers)
+
+
+def _shortened(times: pa.Array) -> pa.Array:
+    return pc.replace_substring_regex(times, _TRAILING_ZEROS, r"\1\2")

@@ -1,0 +1,187 @@
+"""What a bundle counted and wrote. Only files that a receipt names are part of a result.
+
+Counts are in columns, because a theory may have a million predicates.
+"""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import reduce
+from operator import or_
+from typing import NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from defeasible.rules import arrays
+from defeasible.rules.arrays import Strengths
+from defeasible.rules.logic.clauses import SEPARATOR, Atoms
+from defeasible.rules.logic.conflict import Rivalry
+from defeasible.rules.logic.model import Signed
+from defeasible.rules.logic.tiers import Tier
+from .selection import Selection, Verdicts, signed_names
+
+# Conflicts are counted on the row of the predicate's plain sign.
+CONTRADICTORY = "contradictory"
+UNRESOLVED = "unresolved"
+# Not zero for a name whose facts come with their table, in `Verdicts.given`.
+TRACED = "traced"
+_MEASURES = ("+D", "+d", "+l", "-D", "-d", "-l", CONTRADICTORY, UNRESOLVED, TRACED)
+_NAMES = ["predicate", "negated"]
+_SCHEMA = pa.schema(
+    {"predicate": pa.string(), "negated": pa.bool_()} | dict.fromkeys(_MEASURES, pa.int64())
+)
+
+
+class Counts:
+    """Rows of `predicate`, `negated` and some measures. Rows of the same name add up."""
+
+    def __init__(self, table: pa.Table) -> None:
+        self.table = table
+
+    @classmethod
+    def merge(cls, many: Iterable[Self]) -> Self:
+        tables = [_SCHEMA.empty_table().select(_NAMES), *(counts.table for counts in many)]
+        return cls(pa.concat_tables(tables, promote_options="permissive"))
+
+    @classmethod
+    def of(cls, verdicts: Verdicts, selection: Selection, rivalry: Rivalry) -> Self:
+        rows: defaultdict[Signed, Counter[str]] = defaultdict(Counter)
+        for name, strengths in verdicts.strengths.items():
+            if selection.includes(name):
+                for tag in selection.tags:
+                    rows[name][f"+{tag.letter}"] = int(np.count_nonzero(strengths & int(tag)))
+            rivals = [verdicts.strengths[x] for x in rivalry.of(name) if x in verdicts.strengths]
+            if rivals and not name.negated:
+                for kind, found in _conflicts(strengths, reduce(or_, rivals)).items():
+                    rows[name][kind] = int(np.count_nonzero(found))
+        for name, _ in verdicts.given:
+            rows[name][TRACED] = 1
+        records = [name._asdict() | dict(measures) for name, measures in rows.items()]
+        return cls(pa.Table.from_pylist(records, _SCHEMA))
+
+    @classmethod
+    def of_ground(cls, ground: pa.Table, selection: Selection, rivalry: Rivalry) -> Self:
+        included = selection.included_rows(ground)
+        table = ground.select(_NAMES)
+        for sign, column in (("+", "strength"), ("-", "refuted"))[: 1 + selection.negative]:
+            for tag in selection.tags:
+                held = included & ((np.asarray(ground[column]) & int(tag)) != 0)
+                table = table.append_column(sign + tag.letter, pa.array(held.view(np.int8)))
+        return cls.merge([cls(table), cls(_ground_conflicts(ground, rivalry))])
+
+    def by_name(self, measure: str) -> dict[str, int]:
+        """The totals that are not zero, sorted by predicate."""
+        if measure not in self.table.column_names:
+            return {}
+        rows = self.table.select([*_NAMES, measure]).filter(pc.greater(self.table[measure], 0))
+        if not rows:
+            return {}
+        rows = rows.sort_by([(column, "ascending") for column in _NAMES])
+        names = signed_names(rows).combine_chunks()
+        starts = np.flatnonzero(np.append(True, pc.not_equal(names[1:], names[:-1])))
+        totals = np.add.reduceat(np.asarray(rows[measure], np.int64), starts)
+        return dict(zip(np.asarray(names.take(starts)).tolist(), totals.tolist(), strict=True))
+
+    def total(self, measure: str) -> int:
+        if measure not in self.table.column_names:
+            return 0
+        return int(pc.sum(self.table[measure], min_count=0).as_py())
+
+    def by_tag(self, selection: Selection) -> dict[str, dict[str, int]]:
+        """The counts as `--count --json` prints them."""
+        return {mark: self.by_name(mark) for mark in selection.marks}
+
+
+def _conflicts(own: Strengths, rivals: Strengths) -> dict[str, np.ndarray]:
+    both = own & rivals
+    return {
+        CONTRADICTORY: both >= Tier.DEFINITE,
+        UNRESOLVED: (both != 0) & ((own | rivals) < Tier.DEFEASIBLE),
+    }
+
+
+def _ground_conflicts(ground: pa.Table, rivalry: Rivalry) -> pa.Table:
+    held = ground.filter(pc.greater(ground["strength"], 0))
+    negations = held["predicate"].filter(held["negated"])
+    contested = pa.chunked_array([*negations.chunks, list(rivalry.topics)], pa.string())
+    held = held.filter(pc.is_in(held["predicate"], contested))
+    numbers, keys = arrays.encode(_atom_keys(held))
+    negated = np.asarray(held["negated"], bool)
+    strengths = np.zeros(2 * len(keys), np.uint8)
+    strengths[2 * numbers + negated] = held["strength"]
+    rivals, plain = rivalry.among(Atoms.of(keys)).pooled(strengths), 2 * numbers[~negated]
+    rows = held.select(_NAMES).filter(~negated)
+    for kind, found in _conflicts(strengths[plain], rivals[plain]).items():
+        rows = rows.append_column(kind, pa.array(found.view(np.int8)))
+    return rows
+
+
+def _atom_keys(ground: pa.Table) -> pa.Array:
+    names, args = ground["predicate"].cast(pa.binary()), ground["args"].cast(pa.list_(pa.binary()))
+    compound = pc.binary_join_element_wise(names, pc.binary_join(args, SEPARATOR), SEPARATOR)
+    return pc.if_else(pc.equal(pc.list_value_length(args), 0), names, compound).combine_chunks()
+
+
+class Section(StrEnum):
+    """The kinds of table in a result. `WITHHELD` and `GIVEN` serve explanations."""
+
+    CONCLUSIONS = "conclusions"
+    NEGATIVE = "negative"
+    WITHHELD = "withheld"
+    GIVEN = "given"
+    SET_ASIDE = "set_aside"
+
+    @property
+    def is_public(self) -> bool:
+        """Whether its files have the format that the user chose. The others are Parquet."""
+        return self in (Section.CONCLUSIONS, Section.NEGATIVE)
+
+
+class Part(NamedTuple):
+    """One file of a table. Its `path` is relative to the folder that it was written under."""
+
+    section: Section
+    predicate: str
+    arity: int
+    path: str
+    rows: int
+
+
+@dataclass(frozen=True)
+class Receipt:
+    counts: Counts
+    parts: tuple[Part, ...] = ()
+
+    @property
+    def contradictions(self) -> dict[str, int]:
+        """By predicate, the atoms of which both signs are definite."""
+        return self.counts.by_name(CONTRADICTORY)
+
+    @property
+    def unresolved(self) -> dict[str, int]:
+        """By predicate, the atoms of which both signs are potential and neither is defeasible."""
+        return self.counts.by_name(UNRESOLVED)
+
+    @classmethod
+    def merge(cls, receipts: Iterable[Self]) -> Self:
+        many = list(receipts)
+        parts = tuple(part for receipt in many for part in receipt.parts)
+        return cls(Counts.merge(receipt.counts for receipt in many), parts)
+
+    def to_bytes(self) -> bytes:
+        table = self.counts.table.replace_schema_metadata({"parts": json.dumps(self.parts)})
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, table.schema) as writer:
+            writer.write_table(table)
+        return bytes(sink.getvalue())
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        table = pa.ipc.open_stream(content).read_all()
+        rows = json.loads(table.schema.metadata[b"parts"])
+        parts = tuple(Part(Section(section), *rest) for section, *rest in rows)
+        return cls(Counts(table.replace_schema_metadata()), parts)

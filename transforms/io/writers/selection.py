@@ -1,0 +1,187 @@
+"""What the reasoner has decided, which of it was asked for, and the tables that list it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from defeasible.rules.arrays import Flags, Strengths
+from defeasible.rules.logic.model import Signed
+from defeasible.rules.logic.tiers import Tier
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """Distinct argument tuples, and how strongly each of several predicates holds of them.
+
+    `arguments` has one text column for each argument, possibly dictionary-encoded, and is None
+    when only counts are wanted. `given` says, for a literal and the name of a table, which rows
+    that table stated as facts. It leaves out a predicate that only one table and no rule supplies.
+    """
+
+    arguments: tuple[pa.Array, ...] | None
+    strengths: Mapping[Signed, NDArray[np.uint8]]
+    given: Mapping[tuple[Signed, str], NDArray[np.bool_]]
+
+
+# Variable-free rules settle a few literals each of very many predicates, so these are rows.
+# `strength` holds the bits of the positive tags, and `refuted` those of the negative ones.
+GROUND_VERDICTS = pa.schema(
+    {
+        "predicate": pa.string(),
+        "args": pa.list_(pa.string()),
+        "negated": pa.bool_(),
+        "strength": pa.uint8(),
+        "refuted": pa.uint8(),
+    }
+)
+
+
+# Weakest first: a tag's place here is one less than the number of bits in its strength.
+TAG_NAMES = tuple(tag.word for tag in sorted(Tier))
+
+# Stands for the predicate of a table that several predicates share.
+SHARED = ""
+
+
+@dataclass(frozen=True)
+class Selection:
+    tags: frozenset[Tier] = frozenset({Tier.DEFINITE, Tier.DEFEASIBLE})
+    only: frozenset[Signed] | None = None
+    negative: bool = False
+
+    @property
+    def bits(self) -> int:
+        return sum(self.tags)
+
+    @property
+    def marks(self) -> list[str]:
+        """The tags as they are printed, such as `+D`, in sorted order."""
+        signs = "+-" if self.negative else "+"
+        return sorted(sign + tag.letter for sign in signs for tag in self.tags)
+
+    def includes(self, name: Signed) -> bool:
+        return self.only is None or name in self.only
+
+    def touches(self, predicate: str) -> bool:
+        return self.includes(Signed(predicate)) or self.includes(Signed(predicate, True))
+
+    @property
+    def chosen_names(self) -> list[str]:
+        """`only` as a user would write it, where `fly` covers `-fly`."""
+        only = self.only or frozenset()
+        return sorted(str(name) for name in only if not (name.negated and name.opposite in only))
+
+    def listed(self, name: Signed, strengths: Strengths) -> Strengths:
+        """The strengths of the literals that were asked for, and zero for the others."""
+        if not self.includes(name):
+            return np.zeros_like(strengths)
+        return np.asarray(strengths * ((strengths & self.bits) != 0))
+
+    def included_rows(self, ground: pa.Table) -> Flags:
+        if self.only is None:
+            return np.ones(len(ground), bool)
+        chosen = pa.array([str(name) for name in self.only], pa.string())
+        return np.asarray(pc.is_in(signed_names(ground), chosen))
+
+    def listed_rows(self, ground: pa.Table) -> Flags:
+        has_tag: Flags = (np.asarray(ground["strength"]) & self.bits) != 0
+        return self.included_rows(ground) & has_tag
+
+
+def argument_names(arity: int) -> list[str]:
+    return [f"arg{position}" for position in range(1, arity + 1)]
+
+
+def signed_names(table: pa.Table) -> pa.ChunkedArray:
+    """`fly` or `-fly`, for each row of a table with `predicate` and `negated`."""
+    return pc.binary_join_element_wise(
+        pc.if_else(table["negated"], "-", ""), table["predicate"], ""
+    )
+
+
+def tag_column(strengths: Strengths) -> pa.DictionaryArray:
+    """The name of the strongest tag in each strength, none of which is zero."""
+    places = (strengths >= Tier.DEFEASIBLE).view(np.int8) + (strengths >= Tier.DEFINITE).view(
+        np.int8
+    )
+    return pa.DictionaryArray.from_arrays(places, pa.array(TAG_NAMES), safe=False)
+
+
+def literal_rows(arguments: Sequence[pa.Array], negated: bool, chosen: Flags) -> pa.Table:
+    """`arg1`, `arg2`, ... and `negated` for the chosen rows."""
+    count = np.count_nonzero(chosen)
+    if count < len(chosen):
+        mask = pa.array(chosen)
+        arguments = [column.filter(mask) for column in arguments]
+    columns = [*(column.cast(pa.string()) for column in arguments), pa.repeat(negated, count)]
+    return pa.table(columns, [*argument_names(len(arguments)), "negated"])
+
+
+def predicate_rows(arguments: Sequence[pa.Array], signs: Sequence[Strengths | None]) -> pa.Table:
+    """One predicate's table, from the strengths of its plain and its negated literals."""
+    tables = []
+    for negated, strengths in zip((False, True), signs, strict=True):
+        if strengths is not None:
+            held = strengths != 0
+            rows = literal_rows(arguments, negated, held)
+            tables.append(rows.append_column("tag", tag_column(strengths[held])))
+    return pa.concat_tables(tables)
+
+
+def ground_rows(ground: pa.Table) -> pa.Table:
+    """`predicate`, `arg1`, ... and `negated`, with null for the arguments that a literal lacks."""
+    args = ground["args"].combine_chunks()
+    starts, lengths = np.asarray(args.offsets)[:-1], np.asarray(args.value_lengths())
+    arity = int(lengths.max(initial=0))
+    columns = [args.values.take(pa.array(starts + i, mask=lengths <= i)) for i in range(arity)]
+    names = ["predicate", *argument_names(arity), "negated"]
+    return pa.table([ground["predicate"], *columns, ground["negated"]], names)
+
+
+def tagged_rows(ground: pa.Table) -> pa.Table:
+    return ground_rows(ground).append_column("tag", tag_column(np.asarray(ground["strength"])))
+
+
+def ground_tables(ground: pa.Table, chosen: Flags) -> Iterator[tuple[str, pa.Table]]:
+    """The chosen rows by predicate, with all propositions in one table under `SHARED`."""
+    arities = np.asarray(pc.list_value_length(ground["args"]))
+    for arity in np.flatnonzero(np.bincount(arities[chosen])).tolist():
+        rows = tagged_rows(ground.filter(chosen & (arities == arity)))
+        yield from by_predicate(rows) if arity else [(SHARED, rows)]
+
+
+def by_predicate(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
+    names = rows["predicate"].combine_chunks().dictionary_encode()
+    numbers = np.asarray(names.indices)
+    grouped = rows.drop_columns("predicate").take(np.argsort(numbers, kind="stable"))
+    start = 0
+    for name, count in zip(names.dictionary.to_pylist(), np.bincount(numbers), strict=True):
+        yield name, grouped.slice(start, count)
+        start += count
+
+
+def conclusion_tables(verdicts: Verdicts, selection: Selection) -> Iterator[tuple[str, pa.Table]]:
+    """For each predicate with a selected conclusion: `arg1`, `arg2`, ..., `negated` and `tag`."""
+    assert verdicts.arguments is not None
+    listed = {name: selection.listed(name, held) for name, held in verdicts.strengths.items()}
+    for predicate in dict.fromkeys(name.predicate for name in listed):
+        signs = [listed.get(Signed(predicate, negated)) for negated in (False, True)]
+        if rows := predicate_rows(verdicts.arguments, signs):
+            yield predicate, _with_plain_tags(rows)
+
+
+def ground_conclusion_tables(
+    ground: pa.Table, selection: Selection
+) -> Iterator[tuple[str, pa.Table]]:
+    """`conclusion_tables` for `GROUND_VERDICTS`. Each proposition has a table to itself."""
+    for predicate, rows in ground_tables(ground, selection.listed_rows(ground)):
+        plain = _with_plain_tags(rows)
+        yield from by_predicate(plain) if predicate == SHARED else [(predicate, plain)]
+
+
+def _with_plain_tags(rows: pa.Table) -> pa.Table:
+    return rows.set_column(rows.num_columns - 1, "tag", rows["tag"].cast(pa.string()))
