@@ -32,7 +32,7 @@ def reason(
     only: Iterable[str] = (),
     negative: bool = False,
     defeat: str = "team",
-    logic: str = "parallel",
+    logic: str | None = None,
     buckets: int | None = None,
     gather_limit: int | str | None = None,
     runner: str = "local",

@@ -74,12 +74,14 @@ class Driver:
     def _run_loop(self, loop: Loop, milestone: Milestone, elements: list[Element]) -> list[Element]:
         if not milestone.round:
             elements = list(renamed(elements, _names(loop.opening)))
-        fired = {dataset.name for dataset in loop.fired}
-        for round_ in loop.tiers[milestone.tier :]:
-            while any(block.dataset in fired for _, block in elements):
+        while milestone.tier < len(loop.tiers):
+            round_ = loop.tiers[milestone.tier]
+            while _has_any(elements, loop.fired):
                 milestone, elements = self._run_rounds(loop, round_, milestone, elements)
-            elements = list(renamed(elements, _names(round_.ending)))
-            milestone = Milestone(milestone.phase, milestone.tier + 1)
+            back = _has_any(elements, round_.grown)
+            renames = round_.turning_back if back else round_.ending
+            elements = list(renamed(elements, _names(renames)))
+            milestone = Milestone(milestone.phase, milestone.tier + (-1 if back else 1))
         return list(renamed(elements, _names(dict.fromkeys(loop.retires))))
 
     def _run_rounds(
@@ -90,7 +92,7 @@ class Driver:
             round=milestone.round + min(max(milestone.round, FIRST_ROUNDS), most)
         )
         self.on_job(
-            f"Rounds {milestone.round + 1} to {end.round} of +{round_.tier.letter} {loop.name}"
+            f"Rounds {milestone.round + 1} to {end.round} of {round_.tier.title} {loop.name}"
         )
         transforms = [
             transform_of(stage, f"{milestone.phase + 1}.{place}, round {number + 1}", self.context)
@@ -123,6 +125,10 @@ class Driver:
         ]
         size = sum(block.size for _, block in copies)
         return copies if size < self.plan.strategy.gather_limit else None
+
+
+def _has_any(elements: Iterable[Element], datasets: Iterable[Dataset]) -> bool:
+    return not {each.name for each in datasets}.isdisjoint(block.dataset for _, block in elements)
 
 
 def _names(renames: Mapping[Dataset, Dataset | None]) -> dict[str, str | None]:

@@ -12,6 +12,7 @@ from defeasible.config.job import signed_name
 from defeasible.rules.checking.warnings import check
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed
+from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.messages import did_you_mean
 from defeasible.rules.planning.frames import Given
 from defeasible.rules.planning.plan import Stage
@@ -19,7 +20,7 @@ from defeasible.rules.theory import Theory
 from defeasible.transforms.engine.blocks import Element, Note, decode
 from defeasible.transforms.engine.context import Context
 from defeasible.transforms.import_ import Import
-from defeasible.transforms.io.writers import Output
+from defeasible.transforms.io.writers import Output, Receipt
 from .api import Path, as_theory
 from .driver import transform_of
 from .preparation import Inputs, Prepared, arities_of, plan_of
@@ -34,6 +35,10 @@ def conclusions(element: Element, outputs: Mapping[str, str]) -> Iterator[object
     if Note.FAILURES.topic_of(block):
         _, rows = json.loads(block.content().to_pybytes())
         beam.metrics.Metrics.counter("defeasible", "failed_comparisons").inc(rows)
+    if Note.RECEIPT.topic_of(block):
+        counts = Receipt.from_bytes(block.content().to_pybytes()).counts
+        for remark in Remark:
+            beam.metrics.Metrics.counter("defeasible", remark.value).inc(counts.total(remark))
     if output := outputs.get(Note.CONCLUSIONS.topic_of(block) or ""):
         yield beam.pvalue.TaggedOutput(output, decode([block]))
 
@@ -65,7 +70,7 @@ class Reason(beam.PTransform):
         tags: str = "D,d",
         only: Iterable[str] = (),
         defeat: str = "team",
-        logic: str = "parallel",
+        logic: str | None = None,
         buckets: int | None = None,
         gather_limit: int | str | None = None,
         work_dir: Path | None = None,

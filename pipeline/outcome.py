@@ -67,7 +67,7 @@ def description_of(
     arities = prepared.partition.arities
     return Description(
         tuple(TheoryText(*source) for source in prepared.inputs.theory.sources),
-        Options(request.selection, delivery.format, request.defeat, request.logic),
+        Options(request.selection, delivery.format, request.defeat, prepared.plan.strategy.logic),
         {name: arity for name, arity in arities.items() if not name.startswith("$")},
         tuple(inputs),
         tuple(warnings),

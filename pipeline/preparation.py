@@ -122,8 +122,8 @@ def plan_of(
     explainable: bool = False,
     has_driver: bool = True,
 ) -> tuple[Partition, Plan]:
-    selection = request.selection
-    require_supported(theory, supplied, request.logic, selection.negative)
+    selection, logic = request.selection, theory.logic_under(request.logic)
+    require_supported(theory, supplied, logic, selection.negative)
     only = sorted({literal.predicate for literal in selection.only or ()})
     for name in set(only) - supplied.keys() - arities_of(theory, only).keys():
         hint = did_you_mean(name, [*theory.arities, *supplied])
@@ -132,11 +132,12 @@ def plan_of(
         buckets,
         request.gather_limit,
         request.defeat,
-        request.logic,
+        logic,
         min(*selection.tags, Tier.DEFEASIBLE if explainable else Tier.DEFINITE),
         selection.only,
         selection.negative,
         has_driver,
+        hints=not (request.logic or theory.logic),
     )
     parts = partition(theory, supplied)
     return parts, make_plan(parts, sizes, strategy)

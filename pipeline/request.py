@@ -32,7 +32,7 @@ class NotRunError(RunError):
 class Request:
     selection: Selection = field(default_factory=Selection)
     defeat: Defeat = Defeat.TEAM
-    logic: Logic = Logic.PARALLEL
+    logic: Logic | None = None
     buckets: int | None = None
     gather_limit: int = DEFAULT_GATHER_LIMIT
 
@@ -43,7 +43,7 @@ class Request:
         only: Iterable[str] = (),
         negative: bool = False,
         defeat: str = "team",
-        logic: str = "parallel",
+        logic: str | None = None,
         buckets: int | None = None,
         gather_limit: int | str | None = None,
     ) -> Self:
@@ -52,7 +52,7 @@ class Request:
         return cls(
             Selection(_tags(tags), _only([only] if isinstance(only, str) else only), negative),
             choice(Defeat, defeat),
-            choice(Logic, logic),
+            None if logic is None else choice(Logic, logic),
             buckets,
             DEFAULT_GATHER_LIMIT if gather_limit is None else _size(str(gather_limit)),
         )

@@ -21,6 +21,7 @@ from .request import Delivery, Request
 
 FORMAT = 1
 
+_RECORDED_TAGS = {"l": 1, "d": 2, "D": 4}
 _RECORD = "run.json"
 _PREFIX = "defeasible-run-"
 _RECORD_PATH = re.compile(rf"{_PREFIX}([0-9a-f]{{32}})[/\\]{re.escape(_RECORD)}$")
@@ -114,11 +115,11 @@ def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dic
     parts = {
         "theory": [text for _, text in prepared.inputs.theory.sources],
         "options": [
-            sorted(selection.tags),
+            sorted(_RECORDED_TAGS[tag.letter] for tag in selection.tags),
             sorted(selection.only or ()),
             selection.negative,
             request.defeat.value,
-            request.logic.value,
+            prepared.plan.strategy.logic.value,
             request.buckets,
             request.gather_limit,
             os.path.realpath(out) if out and files.is_local(out) else out,

@@ -107,6 +107,7 @@ def _assemble(batch: Batch, reader: Reader) -> Theory:
         first_order=reader.first_order,
         pair_lines=pairs.lines,
         rivalry=Rivalry(),
+        logic=reader.choice.logic if reader.choice else None,
         notices=tuple(reader.text.describe_all(reader.doubts, "warning")),
     )
 

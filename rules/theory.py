@@ -15,6 +15,7 @@ from .logic.clauses import FACT, KINDS, Atoms, Clauses
 from .logic.conflict import Rivalry, Rivals
 from .logic.dependencies import Dependencies
 from .logic.model import Literal, Rule
+from .logic.tiers import Logic
 from .syntax.diagnostics import Position, Problem
 from .syntax.sources import Sources
 
@@ -38,6 +39,7 @@ class Theory:
     # For each pair in the superiority relation.
     pair_lines: Ints
     rivalry: Rivalry
+    logic: Logic | None = None
     notices: tuple[Problem, ...] = ()
 
     @property
@@ -110,6 +112,10 @@ class Theory:
     def has_variables(self) -> Flags:
         """For each row."""
         return arrays.marked(len(self.clauses), list(self.first_order))
+
+    def logic_under(self, asked: Logic | None) -> Logic:
+        """The logic in force, given the one that a run asks for."""
+        return asked or self.logic or Logic.PARALLEL
 
     def rows_in_order(self, wanted: Flags) -> Ints:
         rows = np.flatnonzero(wanted)

@@ -51,8 +51,7 @@ input_options = _together(
     click.option(
         "--logic",
         type=click.Choice([each.value for each in Logic]),
-        default="parallel",
-        help="DL(∂||) (the default), or DL(∂).",
+        help="The default is the one that the theory names, or else parallel.",
     ),
 )
 
@@ -103,7 +102,7 @@ class RunOptions:
     data: str | None = None
     bad_rows: str | None = None
     defeat: str = "team"
-    logic: str = "parallel"
+    logic: str | None = None
     tags: str = "D,d"
     negative: bool = False
     only: Sequence[str] = ()

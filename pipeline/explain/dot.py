@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import count, islice
 
 from .claims import Claim, ProofStep
-from .wording import Remark, Role, headline, remarks
+from .wording import Phrase, Role, headline, phrases
 
 _STYLES = {
     Role.HOLDS: 'style="filled,rounded", fillcolor="#d9f0d9"',
@@ -25,12 +25,12 @@ def as_dot(steps: Mapping[Claim, ProofStep], most_steps: int | None) -> str:
     def claim_node(claim: Claim) -> Iterator[str]:
         if claim not in drawn:
             drawn.add(claim)
-            remark = headline(steps[claim])
+            phrase = headline(steps[claim])
             if most_steps is not None and numbers[claim] >= most_steps and steps[claim].needs:
-                remark = remark._replace(note="not shown further")
-            yield _node(numbers[claim], remark)
+                phrase = phrase._replace(note="not shown further")
+            yield _node(numbers[claim], phrase)
 
-    def below(parent: int, items: Sequence[Remark | Claim]) -> Iterator[str]:
+    def below(parent: int, items: Sequence[Phrase | Claim]) -> Iterator[str]:
         for item in items:
             if isinstance(item, Claim):
                 yield from claim_node(item)
@@ -42,16 +42,16 @@ def as_dot(steps: Mapping[Claim, ProofStep], most_steps: int | None) -> str:
 
     statements = ['node [shape=box, fontname="Helvetica"]', "edge [dir=back]"]
     for claim, step in islice(steps.items(), most_steps):
-        statements += [*claim_node(claim), *below(numbers[claim], remarks(step))]
+        statements += [*claim_node(claim), *below(numbers[claim], phrases(step))]
     return "digraph why {\n" + "".join(f"  {each};\n" for each in statements) + "}"
 
 
-def _node(number: int, remark: Remark) -> str:
-    described = [each for each in remark.below if isinstance(each, Remark)]
-    texts = [remark.text, *(each.text for each in described if each.role is Role.DESCRIPTION)]
-    lines = [line for text in (*texts, remark.note) for line in textwrap.wrap(text, _WIDTH)]
+def _node(number: int, phrase: Phrase) -> str:
+    described = [each for each in phrase.below if isinstance(each, Phrase)]
+    texts = [phrase.text, *(each.text for each in described if each.role is Role.DESCRIPTION)]
+    lines = [line for text in (*texts, phrase.note) for line in textwrap.wrap(text, _WIDTH)]
     label = "\\n".join(map(_escaped, lines))
-    return f'n{number} [label="{label}", {_STYLES[remark.role]}]'
+    return f'n{number} [label="{label}", {_STYLES[phrase.role]}]'
 
 
 def _escaped(text: str) -> str:

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from .claims import Claim, ProofStep
-from .wording import Remark, Role, headline, remarks
+from .wording import Phrase, Role, headline, phrases
 
 MOST_STEPS = 60
 # Past this depth a proof continues at the margin, so that any length of chain fits a terminal.
@@ -45,10 +45,10 @@ class _Layout:
         self._unfolded.add(claim)
         self._above.append(claim)
         yield Line(depth, *headline(self._steps[claim])[:3])
-        yield from self._items(remarks(self._steps[claim]), depth + 1)
+        yield from self._items(phrases(self._steps[claim]), depth + 1)
         self._above.pop()
 
-    def _items(self, items: Sequence[Remark | Claim], depth: int) -> Iterator[Line]:
+    def _items(self, items: Sequence[Phrase | Claim], depth: int) -> Iterator[Line]:
         for item in items[: self._most]:
             if isinstance(item, Claim):
                 yield from self._claim(item, depth)

@@ -49,18 +49,18 @@ class Role(StrEnum):
     DETAIL = "detail"
 
 
-class Remark(NamedTuple):
-    """A line about a step. Below it come further remarks, and the claims that it rests on."""
+class Phrase(NamedTuple):
+    """A line about a step. Below it come further phrases, and the claims that it rests on."""
 
     role: Role
     text: str
     note: str = ""
-    below: Sequence["Remark | Claim"] = ()
+    below: Sequence["Phrase | Claim"] = ()
     # The label of the rule that a description belongs to.
     describes: str = ""
 
 
-def headline(step: ProofStep) -> Remark:
+def headline(step: ProofStep) -> Phrase:
     claim = step.claim
     if step.reason is StepReason.FACT:
         note = "a fact in " + _listed([_source(source) for source in step.sources])
@@ -70,11 +70,11 @@ def headline(step: ProofStep) -> Remark:
         note = "its only support is circular"
     else:
         note = _REASONS[step.reason]
-    return Remark(Role.HOLDS if claim.holds else Role.FAILS, claim_text(claim), note)
+    return Phrase(Role.HOLDS if claim.holds else Role.FAILS, claim_text(claim), note)
 
 
-def remarks(step: ProofStep) -> list[Remark | Claim]:
-    said: list[Remark | Claim] = []
+def phrases(step: ProofStep) -> list[Phrase | Claim]:
+    said: list[Phrase | Claim] = []
     if step.claim.holds:
         said += [_argument(Role.RULE, "by", each) for each in step.support]
         said += [_beaten(attack, step.support[0]) for attack in step.attacks]
@@ -84,7 +84,7 @@ def remarks(step: ProofStep) -> list[Remark | Claim]:
     for _, gaps in groupby(step.gaps, key=lambda gap: gap.rule.label):
         said.append(_inapplicable(list(gaps), step.claim.literal))
     if step.omitted:
-        said.append(Remark(Role.DETAIL, f"and {step.omitted:,} more that come no closer"))
+        said.append(Phrase(Role.DETAIL, f"and {step.omitted:,} more that come no closer"))
     return [*said, step.opposite] if step.opposite else said
 
 
@@ -94,37 +94,37 @@ def claim_text(claim: Claim) -> str:
     return _lack(claim.literal, claim.tag)
 
 
-def _argument(role: Role, lead: str, instance: Instance, note: str = "") -> Remark:
+def _argument(role: Role, lead: str, instance: Instance, note: str = "") -> Phrase:
     """A rule with everything that it needs below it."""
     rule, binding = instance.rule, instance.binding
-    below: list[Remark | Claim] = [*_description(rule), *instance.premises]
+    below: list[Phrase | Claim] = [*_description(rule), *instance.premises]
     tests: list[Comparison | Assignment] = [*rule.assignments, *rule.comparisons]
-    below += [Remark(Role.DETAIL, format_condition(test), _values(test, binding)) for test in tests]
+    below += [Phrase(Role.DETAIL, format_condition(test), _values(test, binding)) for test in tests]
     below += [
-        Remark(Role.DETAIL, f"not {format_literal(substitute(absent, binding))}")
+        Phrase(Role.DETAIL, f"not {format_literal(substitute(absent, binding))}")
         for absent in rule.absent
     ]
-    return Remark(role, f"{lead} {_rule(rule)}", note, below)
+    return Phrase(role, f"{lead} {_rule(rule)}", note, below)
 
 
-def _mention(role: Role, lead: str, instance: Instance, *below: Remark) -> Remark:
+def _mention(role: Role, lead: str, instance: Instance, *below: Phrase) -> Phrase:
     """A rule whose premises need no proof here."""
     premises = _listed([claim_text(premise) for premise in instance.premises])
     said = [*_description(instance.rule), *below]
-    return Remark(role, f"{lead} {_rule(instance.rule)}", premises and f"given {premises}", said)
+    return Phrase(role, f"{lead} {_rule(instance.rule)}", premises and f"given {premises}", said)
 
 
-def _beaten(attack: Attack, support: Instance) -> Remark:
+def _beaten(attack: Attack, support: Instance) -> Phrase:
     winner = attack.beaten_by
     assert winner is not None
     if winner is support:
-        verdict = Remark(Role.RULE, f"beaten by {printable(winner.rule.label)}")
+        verdict = Phrase(Role.RULE, f"beaten by {printable(winner.rule.label)}")
     else:
         verdict = _argument(Role.RULE, "beaten by", winner)
     return _mention(Role.ATTACKER, "attacked by", attack.attacker, verdict)
 
 
-def _standing(attack: Attack, reason: StepReason) -> Remark:
+def _standing(attack: Attack, reason: StepReason) -> Phrase:
     note = "unbeaten"
     if reason is StepReason.NO_SINGLE_WINNER:
         note = f"not beaten by {_listed([printable(label) for label in attack.resists])}"
@@ -133,7 +133,7 @@ def _standing(attack: Attack, reason: StepReason) -> Remark:
     return _argument(Role.ATTACKER, "attacked by", attack.attacker, note)
 
 
-def _inapplicable(gaps: list[Gap], literal: Literal) -> Remark:
+def _inapplicable(gaps: list[Gap], literal: Literal) -> Phrase:
     rule, obstacles = gaps[0].rule, {gap.obstacle for gap in gaps}
     note = "does not apply"
     if Obstacle.UNDECIDED in obstacles:
@@ -142,20 +142,20 @@ def _inapplicable(gaps: list[Gap], literal: Literal) -> Remark:
         note = "applies, but does not prevail"
     below = [*_description(rule), *map(_gap, gaps)]
     if rule.head.signed == literal.signed:
-        return Remark(Role.RULE, f"rule {_rule(rule)}", note, below)
-    return Remark(Role.ATTACKER, f"attacker {_rule(rule)}", note, below)
+        return Phrase(Role.RULE, f"rule {_rule(rule)}", note, below)
+    return Phrase(Role.ATTACKER, f"attacker {_rule(rule)}", note, below)
 
 
-def _gap(gap: Gap) -> Remark | Claim:
+def _gap(gap: Gap) -> Phrase | Claim:
     culprit = gap.culprit
     if not isinstance(culprit, Literal):
         verdict = "is false" if _is_computable(culprit, gap.binding) else "cannot be worked out"
         text = f"{format_condition(culprit)} {verdict}"
-        return Remark(Role.FAILS, text, _values(culprit, gap.binding))
+        return Phrase(Role.FAILS, text, _values(culprit, gap.binding))
     if gap.obstacle is Obstacle.PRESENT:
         assert gap.cause is not None
-        return Remark(Role.FAILS, f"not {format_literal(culprit)} is false", below=[gap.cause])
-    return gap.cause or Remark(Role.FAILS, _lack(culprit, Tier.DEFEASIBLE))
+        return Phrase(Role.FAILS, f"not {format_literal(culprit)} is false", below=[gap.cause])
+    return gap.cause or Phrase(Role.FAILS, _lack(culprit, Tier.DEFEASIBLE))
 
 
 def _is_computable(test: Comparison | Assignment, binding: functions.Binding) -> bool:
@@ -192,10 +192,10 @@ def _rule(rule: Rule) -> str:
     return text if text.startswith(f"{rule.label}:") else f"{printable(rule.label)}: {text}"
 
 
-def _description(rule: Rule) -> Iterator[Remark]:
+def _description(rule: Rule) -> Iterator[Phrase]:
     if rule.description:
         text = printable(" ".join(rule.description.split()))
-        yield Remark(Role.DESCRIPTION, text, describes=rule.label)
+        yield Phrase(Role.DESCRIPTION, text, describes=rule.label)
 
 
 def _source(source: Origin) -> str:

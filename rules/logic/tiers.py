@@ -20,6 +20,10 @@ class Tier(IntEnum):
         return TAGS[self]
 
     @property
+    def title(self) -> str:
+        return f"+{self.letter}" if self in TAGS else self.word
+
+    @property
     def word(self) -> str:
         """Its name in a stored result."""
         return self.name.lower()

@@ -108,4 +108,4 @@ def _names(names: Iterable[str]) -> str:
 
 
 def _tiers(tiers: Iterable[Tier]) -> str:
-    return ", ".join(f"+{tier.letter}" for tier in tiers)
+    return ", ".join(tier.title for tier in tiers)

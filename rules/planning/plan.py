@@ -24,6 +24,8 @@ class Strategy:
     only: frozenset[Signed] | None = None
     negative: bool = False
     has_driver: bool = True
+    hints: bool = False
+    """Whether to look for what `well-founded` would conclude, no logic having been chosen."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,10 @@ class Round:
     stages: tuple[Stage, ...]
     ending: Mapping[Dataset, Dataset | None]
     """How datasets are renamed, or dropped, at the fixpoint."""
+    grown: frozenset[Dataset] = frozenset()
+    """If any of these has a row then, the tier before this one has to be run again."""
+    turning_back: Mapping[Dataset, Dataset | None] = field(default_factory=dict)
+    """Takes the place of `ending` in that case."""
 
 
 @dataclass(frozen=True)

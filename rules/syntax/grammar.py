@@ -1,20 +1,22 @@
-"""The forms of a statement: fact, rule and superiority."""
+"""The forms of a statement: fact, rule, superiority, and those that start with a keyword."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 
 from ..logic.model import Kind
+from ..logic.tiers import Logic
+from ..messages import did_you_mean
 from . import limits
 from .cursor import COMPARATORS, Cursor
 from .diagnostics import Fault
-from .statements import Clause, Condition, Mention, Ranking
+from .statements import Choice, Clause, Condition, Mention, Ranking, Statement
 from .tokens import ARROWS, Token
 
 _RULE_HINT = "A rule is `label: body => head`, with `->`, `=>` or `~>` as its arrow."
 _RANKING_HINT = "Superiority is between labels, as in `r2 > r1`. A rule needs an arrow."
 
 
-def read_statement(tokens: Sequence[Token]) -> Clause | Ranking:
+def read_statement(tokens: Sequence[Token]) -> Statement:
     cursor = Cursor(tokens)
     kinds = {token.kind for token in tokens}
     position = tokens[0].position
@@ -22,6 +24,10 @@ def read_statement(tokens: Sequence[Token]) -> Clause | Ranking:
         clause = _rule(cursor)
         _finish(cursor, "A rule has one literal as its head. Write one statement a line.")
         return clause
+    # No word is reserved: only the name that follows makes one of these a keyword.
+    if tokens[0].text in _KEYWORDS and cursor.peek(1).kind == "name":
+        cursor.accept("name")
+        return _KEYWORDS[tokens[0].text](cursor)
     if ":" not in kinds and not kinds.isdisjoint("<>"):
         ranking = _ranking(cursor)
         _finish(cursor, _RANKING_HINT)
@@ -116,3 +122,17 @@ def _labels(cursor: Cursor) -> list[Token]:
     while cursor.accept(","):
         labels.append(cursor.name("a label", _RANKING_HINT))
     return labels
+
+
+def _choice(cursor: Cursor) -> Choice:
+    position, name, names = cursor.peek().position, "", [logic.value for logic in Logic]
+    while token := cursor.accept("name", "-"):
+        name += token.text if token.kind == "name" else "-"
+    hint = f"The logics are {', '.join(names)}."
+    _finish(cursor, hint)
+    if name not in names:
+        raise Fault(position, f"there is no logic `{name}`", did_you_mean(name, names) or hint)
+    return Choice(position, Logic(name))
+
+
+_KEYWORDS: Mapping[str, Callable[[Cursor], Statement]] = {"logic": _choice}

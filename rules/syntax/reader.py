@@ -7,7 +7,7 @@ from .batch import Batch
 from .diagnostics import Fault, Faults, Position
 from .grammar import label_of, read_statement
 from .sources import Sources
-from .statements import Clause, Ranking, bind, report_unbound
+from .statements import Choice, Clause, Ranking, bind, report_unbound
 from .tokens import Token
 
 
@@ -19,6 +19,7 @@ class Reader:
         self.faults = Faults()
         self.doubts = Faults()
         self.first_order: dict[int, Rule] = {}
+        self.choice: Choice | None = None
         # Labels of statements that could not be read, which are not unknown for all that.
         self.unread_labels: set[str] = set()
         # Lines that belong to a statement begun above them.
@@ -44,15 +45,27 @@ class Reader:
             self.faults.add(fault)
             self.unread_labels.add(label_of(tokens) or "")
             return
-        if isinstance(statement, Ranking):
-            self._rankings.append((tokens[0].line, statement))
-            return
-        if not statement.variable_free:
-            self._bind(statement)
-        self._clauses.append(statement)
+        match statement:
+            case Ranking():
+                self._rankings.append((tokens[0].line, statement))
+            case Choice():
+                self._choose(statement)
+            case Clause():
+                if not statement.variable_free:
+                    self._bind(statement)
+                self._clauses.append(statement)
         for token in tokens:
             if token.kind == "text" and "\xa0" in token.text:
                 self.doubts.add(_pasted_space(token))
+
+    def _choose(self, choice: Choice) -> None:
+        self.choice = first = self.choice or choice
+        if first.logic is not choice.logic:
+            message = (
+                f"the logic is `{first.logic.value}` at {self.text.place(first.position.line)}"
+            )
+            hint = "A theory has one logic. Make the two agree, or remove one."
+            self.faults.add(Fault(choice.position, f"{message}, and another here", hint))
 
     def _bind(self, clause: Clause) -> None:
         binding, line = bind(clause), clause.position.line

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ..logic.model import WILDCARD, Assignment, Comparison, Kind, Literal, Variable, variables_in
+from ..logic.tiers import Logic
 from ..messages import did_you_mean
 from .diagnostics import Fault, Faults, Position
 from .printing import format_expression
@@ -46,6 +47,16 @@ class Ranking(NamedTuple):
     """A statement of superiority, as pairs of labels with the winner first."""
 
     pairs: tuple[tuple[Token, Token], ...]
+
+
+class Choice(NamedTuple):
+    """`logic NAME`."""
+
+    position: Position
+    logic: Logic
+
+
+Statement = Clause | Ranking | Choice
 
 
 class BoundClause(NamedTuple):

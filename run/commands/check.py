@@ -10,7 +10,7 @@ from ..options import input_options
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @input_options
 def command(
-    files: tuple[str, ...], facts: tuple[str, ...], data: str | None, logic: str, **_: object
+    files: tuple[str, ...], facts: tuple[str, ...], data: str | None, logic: str | None, **_: object
 ) -> None:
     """Check theories, a job file or a shipped job. No table is read.
 
@@ -23,7 +23,9 @@ def command(
     job = load_inputs(files, facts, data)
     theory = load(*job.rules)
     warnings = check(theory, job.supplied)
-    require_supported(theory, job.supplied, Logic(logic), negative=False)
+    require_supported(
+        theory, job.supplied, theory.logic_under(Logic(logic) if logic else None), negative=False
+    )
     for warning in warnings:
         click.echo(warning, err=True)
     click.echo(f"No errors in {theory.clauses.summary()}.")
