@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from defeasible.config.job import Job, signed_name
 from defeasible.config.job_tables import Table
 from defeasible.config.profile import load_profile
+from defeasible.rules.errors import InputError
 from defeasible.rules.parsing import load, parse
 from defeasible.rules.theory import Theory
 from defeasible.transforms.io import files
@@ -28,7 +29,7 @@ def reason(
     theory: Theory | Path,
     facts: Mapping[str, object] | None = None,
     *,
-    tags: str = "D,d",
+    tags: str | Iterable[str] = "D,d",
     only: Iterable[str] = (),
     negative: bool = False,
     defeat: str = "team",
@@ -69,15 +70,19 @@ def as_theory(theory: Theory | Path) -> Theory:
 
 
 def _inputs(theory: Theory, facts: Mapping[str, object]) -> Inputs:
-    job, tables = Job(), {}
+    job, tables, leading = Job(), {}, set()
     for name, value in facts.items():
         literal = signed_name(name, "facts")
         if isinstance(value, str | os.PathLike):
             path = os.fspath(value)
             job = job.with_facts(literal, Table(path, (path,)))
+        elif literal in tables:
+            raise InputError(f"facts: `{literal}` is given twice, the second time as `{name}`.")
         else:
             tables[literal] = as_table(value)
-    return Inputs(theory, job, tables)
+            if literal.predicate not in job.supplied:
+                leading.add(literal)
+    return Inputs(theory, job, tables, leading)
 
 
 def _kept(result: Result) -> Result:

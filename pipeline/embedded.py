@@ -67,7 +67,7 @@ class Reason(beam.PTransform):
         self,
         theory: Theory | Path,
         *,
-        tags: str = "D,d",
+        tags: str | Iterable[str] = "D,d",
         only: Iterable[str] = (),
         defeat: str = "team",
         logic: str | None = None,

@@ -1,8 +1,8 @@
 """Before a run starts, the inputs are found and checked and the plan is made."""
 
 import pickle
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
 from math import ceil
 
 import numpy as np
@@ -24,7 +24,7 @@ from defeasible.rules.theory import Theory
 from defeasible.transforms.engine.blocks import Element, store
 from defeasible.transforms.engine.context import Context
 from defeasible.transforms.engine.kernels.load import load, tally_note
-from defeasible.transforms.io.readers import FactBatch, Source, Survey, facts_of
+from defeasible.transforms.io.readers import ArgumentOrders, FactBatch, Source, Survey, facts_of
 from .request import MAX_BUCKETS, Request
 
 # Input bytes for each bucket. A bucket's hash tables then take a small part of a worker's memory.
@@ -45,6 +45,8 @@ class Inputs:
     job: Job = field(default_factory=Job)
     tables: Mapping[Signed, pa.Table] = field(default_factory=dict)
     """Facts that are already in memory."""
+    leading: Set[Signed] = frozenset()
+    """Those of the `tables` that were given before any file of their predicate."""
 
 
 @dataclass(frozen=True)
@@ -81,8 +83,12 @@ def prepare(
     theory, job = inputs.theory, inputs.job
     known = arities_of(theory, [*job.supplied, *(each.predicate for each in inputs.tables)])
     is_sketch = job.lacks_data and not needs_data
-    survey = Survey(job, known)
+    orders, notices = ArgumentOrders(), list[str]()
+    survey = Survey(job, known, orders=orders)
+    inputs = _arranged(inputs, inputs.leading, orders, notices)
     sources = _imagined(job) if is_sketch else survey.sources()
+    inputs = _arranged(inputs, inputs.tables.keys() - inputs.leading, orders, notices)
+    notices += [notice for source in sources for notice in source.notices]
     supplied = {each.predicate: n for source in sources for each, n in source.literals.items()}
     sizes = {Given(each, s.name): float(s.size) for s in sources for each in s.literals}
     for literal, table in inputs.tables.items():
@@ -94,7 +100,7 @@ def prepare(
             )
     # An optional table that is not there still counts as a supplier, so that nothing warns of it.
     warnings = [str(each) for each in check(theory, {**job.supplied, **supplied})]
-    warnings += [f"note: {notice}" for source in sources for notice in source.notices]
+    warnings += [f"note: {notice}" for notice in notices]
 
     size = sum(s.size for s in sources) + sum(table.nbytes for table in inputs.tables.values())
     buckets = request.buckets or _buckets(size, request.gather_limit, workers)
@@ -149,6 +155,18 @@ def arities_of(theory: Theory, predicates: Sequence[str]) -> dict[str, int]:
         return {}
     found = np.flatnonzero(theory.atoms.named(predicates)).tolist()
     return {theory.atoms.name(each): int(theory.arity_of_predicate[each]) for each in found}
+
+
+def _arranged(
+    inputs: Inputs, literals: Set[Signed], orders: ArgumentOrders, notices: list[str]
+) -> Inputs:
+    """The inputs, with the columns of these tables in the order of their predicates."""
+    arranged = {
+        literal: orders.arranged(literal.predicate, table, f'facts["{literal}"]', notices)
+        for literal, table in inputs.tables.items()
+        if literal in literals
+    }
+    return replace(inputs, tables={**inputs.tables, **arranged})
 
 
 def _imagined(job: Job) -> list[Source]:

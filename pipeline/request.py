@@ -39,7 +39,7 @@ class Request:
     @classmethod
     def parse(
         cls,
-        tags: str = "D,d",
+        tags: str | Iterable[str] = "D,d",
         only: Iterable[str] = (),
         negative: bool = False,
         defeat: str = "team",
@@ -77,9 +77,10 @@ def choice(kind: type[_Choice], value: str) -> _Choice:
         raise InputError(f"--{kind.__name__.lower()}: `{value}` is none of {allowed}.") from None
 
 
-def _tags(listed: str) -> frozenset[Tier]:
+def _tags(listed: str | Iterable[str]) -> frozenset[Tier]:
     by_letter = {tag.letter: tag for tag in Tier}
-    letters = [each.strip().removeprefix("+") for each in listed.split(",")]
+    written = listed if isinstance(listed, str) else ",".join(map(str, listed))
+    letters = [each.strip().removeprefix("+") for each in written.split(",")]
     if unknown := [letter for letter in letters if letter not in by_letter]:
         raise InputError(
             f"--tags: `{unknown[0]}` is not a tag. List some of D (definite), d (defeasible) "

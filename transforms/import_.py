@@ -1,5 +1,6 @@
 """Import: turn tables into facts, addressed to the buckets where they are needed."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,10 +13,13 @@ from defeasible.rules.planning.plan import Load
 from .engine.blocks import Element
 from .engine.context import Context
 from .engine.kernels.load import load, tally_note
-from .io.readers import FactBatch, Split, Tally, as_table, facts_of, read
+from .io.readers import ArgumentOrders, FactBatch, Split, Tally, as_tables, facts_of, read
 
 # Rows from a user's collection are converted this many at a time.
 _MAX_BATCH = 50_000
+
+# The name of a user's collection, and those of the columns of a table in it.
+Heading = tuple[str, tuple[str, ...]]
 
 
 def import_split(
@@ -37,21 +41,60 @@ def import_split(
     yield from tally_note(str(number), tally)
 
 
-def import_rows(
-    items: Sequence[Any], literal: Signed, arity: int, loads: Sequence[Load], context: Context
+def import_table(
+    table: pa.Table,
+    literal: Signed,
+    arity: int,
+    orders: Mapping[tuple[str, ...], Sequence[int]],
+    loads: Sequence[Load],
+    context: Context,
 ) -> Iterator[Element]:
-    is_table = [isinstance(item, pa.Table | pa.RecordBatch) for item in items]
-    tables = [as_table(item) for item, whole in zip(items, is_table, strict=True) if whole]
-    if rows := [item for item, whole in zip(items, is_table, strict=True) if not whole]:
-        tables.append(as_table(rows))
-    for table in tables:
-        if table.num_columns != arity:
-            raise InputError(
-                f"`{literal}` has arity {arity}, but its rows have {table.num_columns}"
-            )
-        batch, tally = facts_of(literal, table)
-        beam.metrics.Metrics.counter("defeasible", "rows_with_null").inc(tally.nulls.total())
-        yield from load([batch], str(literal), loads, context)
+    if table.num_columns != arity:
+        raise InputError(f"`{literal}` has arity {arity}, but its rows have {table.num_columns}")
+    table = table.select(orders.get(tuple(table.column_names), range(arity)))
+    batch, tally = facts_of(literal, table)
+    beam.metrics.Metrics.counter("defeasible", "rows_with_null").inc(tally.nulls.total())
+    yield from load([batch], str(literal), loads, context)
+
+
+def heading_of(table: pa.Table, collection: str) -> Heading:
+    return collection, tuple(table.column_names)
+
+
+class AgreeOnOrders(beam.CombineFn):
+    """From the headings of a predicate's tables to the order in which to take each one's columns.
+
+    Collections count in the order given, and a bundle's tables as they come. Bundles have no
+    order, so among their first headings the alphabet decides.
+    """
+
+    def __init__(self, predicate: str, collections: Sequence[str]) -> None:
+        super().__init__()
+        self._predicate, self._collections = predicate, collections
+
+    def create_accumulator(self) -> dict[Heading, int]:
+        return {}
+
+    def add_input(self, ranks: dict[Heading, int], heading: Heading) -> dict[Heading, int]:
+        ranks.setdefault(heading, len(ranks))
+        return ranks
+
+    def merge_accumulators(self, parts: Iterable[dict[Heading, int]]) -> dict[Heading, int]:
+        merged: dict[Heading, int] = {}
+        for ranks in parts:
+            merged |= {each: min(rank, merged.get(each, rank)) for each, rank in ranks.items()}
+        return merged
+
+    def extract_output(self, ranks: dict[Heading, int]) -> dict[tuple[str, ...], Sequence[int]]:
+        headings = sorted(ranks, key=lambda x: (self._collections.index(x[0]), ranks[x], x[1]))
+        orders, notices = ArgumentOrders(), list[str]()
+        agreed: dict[tuple[str, ...], Sequence[int]] = {
+            names: orders.of(self._predicate, names, f"the collection `{collection}`", notices)
+            for collection, names in headings
+        }
+        for notice in notices:
+            logging.getLogger("defeasible").warning("note: %s", notice)
+        return agreed
 
 
 class Import(beam.PTransform):
@@ -84,14 +127,29 @@ class Import(beam.PTransform):
                 | "Spread" >> beam.GroupByKey()
                 | "Read" >> beam.FlatMap(import_split, self._loads, self._context)
             )
-        for name, (literal, arity) in self._collections.items():
-            convert = beam.FlatMap(import_rows, literal, arity, self._loads, self._context)
-            parts.append(
-                inputs[name]
-                | f"Batch {name}" >> beam.BatchElements(max_batch_size=_MAX_BATCH)
-                | f"Convert {name}" >> convert
-            )
+        for predicate in dict.fromkeys(each.predicate for each, _ in self._collections.values()):
+            parts += self._collected(predicate, inputs)
         return parts[0] if len(parts) == 1 else parts | "Together" >> beam.Flatten()
+
+    def _collected(self, predicate: str, inputs: Any) -> Iterator[beam.PCollection]:
+        """The facts of the collections that feed one predicate, with either sign."""
+        own = {name: x for name, x in self._collections.items() if x[0].predicate == predicate}
+        tables = {
+            name: inputs[name]
+            | f"Batch {name}" >> beam.BatchElements(max_batch_size=_MAX_BATCH)
+            | f"Tables {name}" >> beam.FlatMap(as_tables)
+            for name in own
+        }
+        orders: Any = {}
+        if any(arity > 1 for _, arity in own.values()):
+            orders = beam.pvalue.AsSingleton(
+                [tables[name] | f"Headings {name}" >> beam.Map(heading_of, name) for name in own]
+                | f"Both signs {predicate}" >> beam.Flatten()
+                | f"Orders {predicate}" >> beam.CombineGlobally(AgreeOnOrders(predicate, list(own)))
+            )
+        for name, (literal, arity) in own.items():
+            convert = beam.FlatMap(import_table, literal, arity, orders, self._loads, self._context)
+            yield tables[name] | f"Convert {name}" >> convert
 
 
 def create(elements: Sequence[Element]) -> beam.PTransform:

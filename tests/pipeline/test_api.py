@@ -33,6 +33,18 @@ def test_facts_in_every_form(tmp_path):
     }
 
 
+@pytest.mark.parametrize("file_first", [True, False])
+def test_the_first_source_of_a_predicate_fixes_the_order_of_its_columns(
+    tmp_path, caplog, file_first
+):
+    (tmp_path / "paid.csv").write_text("payer,payee\nann,bob\n")
+    facts = [("paid", tmp_path / "paid.csv"), ("-paid", pa.table({"payee": [2], "payer": [1]}))]
+    result = reason("", dict(facts if file_first else reversed(facts)), tags=["D"])
+    expected = ["-paid(1,2)", "paid(ann,bob)"] if file_first else ["-paid(2,1)", "paid(bob,ann)"]
+    assert sorted(result.lines()) == [f"+D {literal}" for literal in expected]
+    assert "took the columns of `paid` by name" in caplog.text
+
+
 def test_no_facts_give_empty_tables():
     result = reason(BIRDS, {"bird": []})
     assert result.counts == {"+D": {}, "+d": {}}
@@ -65,6 +77,8 @@ def test_a_result_that_is_not_stored_takes_its_files_with_it():
         ({"facts": {"bird": [("a", "b")]}}, "its table gives 2 columns"),
         ({"facts": {"new": ["a"], "-new": [("a", "b")]}}, "differ in their number of columns"),
         ({"tags": "D,x"}, "`x` is not a tag"),
+        ({"tags": ["d", "x"]}, "`x` is not a tag"),
+        ({"facts": {"-bird": ["a"], "~bird": ["b"]}}, "`-bird` is given twice"),
         ({"defeat": "solo"}, "`solo` is none of team, individual"),
         ({"only": "flyy"}, "Did you mean `fly`"),
         ({"buckets": 0}, "not between 1 and"),

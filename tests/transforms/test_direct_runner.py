@@ -55,6 +55,22 @@ def test_a_recursion_over_rows_and_tables(pipeline, tmp_path):
     assert_rows(tables["reach"], [("0", False, "definite"), *derived])
 
 
+def test_fields_are_matched_by_name(pipeline):
+    paid = [
+        {"payer": 1, "payee": 2},
+        {"payee": 4, "payer": 3},
+        beam.Row(payee=6, payer=5),
+        pa.table({"payee": [8], "payer": [7]}),
+        (9, 0),
+    ]
+    unpaid = [beam.Row(payee="b", payer="a"), beam.Row(payer="c", payee="d")]
+    facts = collections(pipeline, **{"paid": paid, "-paid": unpaid})
+    tables = facts | Reason("paid(X,Y) -> owed(X,Y)", tags=["D"], buckets=1)
+    pairs = [(pair, False) for pair in ("12", "34", "56", "78", "90")]
+    pairs += [("ab", True), ("cd", True)]
+    assert_rows(tables["paid"], [(*pair, negated, "definite") for pair, negated in pairs])
+
+
 def test_a_theory_with_no_collections(pipeline):
     tables = pipeline | Reason("r: => p\ns: => -p\nr > s", tags="l")
     assert_rows(tables["p"], [(False, "defeasible"), (True, "potential")])

@@ -4,7 +4,13 @@ A `Survey`, in the driver, settles how each file is written. `read` runs on work
 once for each split that the survey made.
 """
 
-from .facts import FactBatch as FactBatch, as_table as as_table, facts_of as facts_of
+from .facts import (
+    FactBatch as FactBatch,
+    as_table as as_table,
+    as_tables as as_tables,
+    facts_of as facts_of,
+)
+from .ordering import ArgumentOrders as ArgumentOrders
 from .reading import Split as Split, read as read
 from .surveying import Source as Source, Survey as Survey
 from .tally import (

@@ -1,8 +1,9 @@
 """Facts in columns, and how tables in memory become them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from defeasible.rules.arrays import Flags, to_flags
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed
 from defeasible.rules.messages import counted, shown
+from .ordering import order_by_name
 from .spelling import NotAConstantError, spell, text_of
 from .tally import Tally
 
@@ -48,53 +50,93 @@ def batch_of(
 def facts_of(literal: Signed, table: pa.Table) -> tuple[FactBatch, Tally]:
     """Each row of a table in memory as a fact."""
     tally, arguments = Tally(str(literal), rows_used=table.num_rows), []
-    for name, column in zip(table.column_names, table.columns, strict=True):
+    for number, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True), 1):
         try:
             arguments.append(text_of(column))
         except NotAConstantError as error:
-            raise InputError(f"The column `{shown(name)}` for `{literal}` {error}.") from None
+            label = f"`{shown(name)}`" if name else number
+            raise InputError(f"The column {label} for `{literal}` {error}.") from None
     return batch_of(arguments, table.num_rows, {literal: None}, tally), tally
 
 
 def as_table(value: Any) -> pa.Table:
-    """An Arrow table from a data frame, a mapping of columns, or rows. A lone value is a row."""
+    """An Arrow table from a data frame, a mapping of columns, or rows. A lone value is a row.
+
+    A column that was given no name has the empty one.
+    """
     if hasattr(value, "iloc"):
         frame = value.to_frame() if value.ndim == 1 else value
-        return _table([(str(name), _series(series)) for name, series in frame.items()], len(frame))
+        return _table([(_name(key), _series(series)) for key, series in frame.items()], len(frame))
     if isinstance(value, pa.Array | pa.ChunkedArray):
-        return pa.table({"arg1": value})
+        return pa.table({"": value})
     if hasattr(value, "__arrow_c_stream__"):
         return value if isinstance(value, pa.Table) else pa.table(value)
     if isinstance(value, Mapping):
-        columns = [(str(name), _column(list(cells))) for name, cells in value.items()]
+        columns = [(_name(key), _column(list(cells))) for key, cells in value.items()]
         if len({len(column) for _, column in columns}) > 1:
             raise InputError("The columns of a table of facts differ in length.")
         return _table(columns, 0)
     if isinstance(value, str | bytes) or not isinstance(value, Iterable):
         raise InputError(f"Facts must be a table or rows, not of type {type(value).__name__}.")
-    rows = _rows(list(value))
-    cells = enumerate(zip(*rows, strict=True), 1)
-    return _table([(f"arg{number}", _column(column)) for number, column in cells], len(rows))
+    keys, rows = _rows(list(value))
+    cells = list(zip(*rows, strict=True))
+    names = map(_name, keys or [""] * len(cells))
+    return _table(list(zip(names, map(_column, cells), strict=True)), len(rows))
 
 
-def _rows(given: list[Any]) -> list[tuple[Any, ...]]:
-    keys = list(given[0]) if given and isinstance(given[0], Mapping) else []
-    rows = [row if type(row) is tuple else _row(row, keys) for row in given]
+def as_tables(items: Iterable[Any]) -> Iterator[pa.Table]:
+    """Tables and rows in any mix, as tables. Rows with the same fields in one order share one."""
+    rows = defaultdict(list)
+    for item in items:
+        is_frame = hasattr(item, "iloc") and hasattr(item, "columns")
+        if is_frame or isinstance(item, pa.Table | pa.RecordBatch):
+            yield as_table(item)
+        else:
+            rows[_keys(item)].append(item)
+    yield from map(as_table, rows.values())
+
+
+def _rows(given: list[Any]) -> tuple[tuple[Any, ...], list[tuple[Any, ...]]]:
+    """The keys of the first row that has any, and each row's values in their order."""
+    keys = next(filter(None, map(_keys, given)), ())
+    orders = cache(lambda own: _order(own, keys))
+    rows = [row if type(row) is tuple else _row(row, orders(_keys(row))) for row in given]
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):
             raise InputError(
                 f"Row {number} of the facts has {counted(len(row), 'value')}, "
                 f"but row 1 has {len(rows[0])}."
             )
-    return rows
+    return keys, rows
 
 
-def _row(row: Any, keys: Sequence[Any]) -> tuple[Any, ...]:
+def _keys(row: Any) -> tuple[Any, ...]:
+    """Those of a mapping, or the fields of a named tuple or a `beam.Row`."""
+    if hasattr(row, "_asdict"):
+        return tuple(row._asdict())
+    return tuple(row.keys()) if hasattr(row, "keys") else ()
+
+
+def _order(own: tuple[Any, ...], keys: tuple[Any, ...]) -> tuple[int, ...] | None:
+    return order_by_name(list(map(str, own)), list(map(str, keys))) if own else None
+
+
+def _row(row: Any, order: Sequence[int] | None) -> tuple[Any, ...]:
+    if isinstance(row, str | bytes) or not isinstance(row, Iterable):
+        return (row,)
     if isinstance(row, Mapping):
-        if row.keys() != set(keys):
+        if row and order is None:
             raise InputError("Rows of facts that are mappings must all have the same keys.")
-        return tuple(row[key] for key in keys)
-    return (row,) if isinstance(row, str | bytes) or not isinstance(row, Iterable) else tuple(row)
+        row = row.values()
+    elif isinstance(row, Set) and len(row) > 1:
+        raise InputError("A row of facts is a set, whose values have no order. Use a tuple.")
+    values = tuple(row)
+    return values if order is None else tuple(values[at] for at in order)
+
+
+def _name(key: object) -> str:
+    """A data frame numbers the columns that have no name."""
+    return key if isinstance(key, str) else ""
 
 
 def _table(columns: Sequence[tuple[str, pa.Array]], rows: int) -> pa.Table:

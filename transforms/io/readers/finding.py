@@ -4,8 +4,10 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cache
+from urllib.parse import unquote
 
 from defeasible.config.job_tables import Table
 from defeasible.rules.errors import InputError
@@ -20,6 +22,8 @@ _DOCUMENT_SUFFIXES = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".xml"}
 # What operating systems, spreadsheets and cluster jobs leave beside tables.
 _LITTER = re.compile(r"\.[^.].*|~\$.*|__macosx|_(success|temporary|(common_)?metadata)")
 _GLOB = re.compile(r"[*?\[]")
+_PARTITION = re.compile("([^=]+)=([^=]*)")
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 Parts = tuple[str, ...]
 
@@ -90,11 +94,20 @@ def _select(
             is_table = file.suffix in _TABLE_SUFFIXES
         else:
             continue
-        (chosen if is_table else others).append(file)
+        (chosen if is_table else others).append(_with_partition(file, len(parts)))
     if others:
         names = and_more([file.name for file in others])
         notices.append(f"passed over {names}, not being named like a table.")
     return chosen
+
+
+def _with_partition(file: TableFile, depth: int) -> TableFile:
+    """Only folders below the table's own path count, which are the last `depth` names but one."""
+    names = _names("/".join((file.stored.path, *file.members)))
+    found = filter(None, map(_PARTITION.fullmatch, names[len(names) - depth : -1]))
+    values = {unquote(each[1]): unquote(each[2]) for each in found}
+    partition = ((key, None if v in ("", _NULL_PARTITION) else v) for key, v in values.items())
+    return replace(file, partition=tuple(partition))
 
 
 def _fits(parts: Parts, pattern: Parts) -> bool:
@@ -124,8 +137,11 @@ def _may_enter(parts: Parts, pattern: Parts) -> bool:
 
 
 def _parts(path: str) -> Parts:
-    caseless = unicodedata.normalize("NFC", path).casefold()
-    return tuple(part for part in re.split(r"[/\\]", caseless) if part not in ("", "."))
+    return _names(unicodedata.normalize("NFC", path).casefold())
+
+
+def _names(path: str) -> Parts:
+    return tuple(name for name in re.split(r"[/\\]", path) if name not in ("", "."))
 
 
 def _joined(base: str, path: str) -> str:

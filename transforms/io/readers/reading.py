@@ -13,6 +13,7 @@ from defeasible.rules.messages import shown
 from .facts import FactBatch, batch_of
 from .formats.delimited import Delimited
 from .formats.layout import BadRow, Layout, Pick, Span
+from .formats.partitions import unpartitioned
 from .queries.extraction import Column, Extraction, Formula
 from .spelling import computed_text, text_of
 from .tally import Tally, save
@@ -154,7 +155,8 @@ def _facts(split: Split, piece: Piece, rows: pa.Table, tally: Tally) -> Iterator
 def _typed(
     table: Table, piece: Piece, column: Column, cells: pa.ChunkedArray, tally: Tally
 ) -> Typed:
-    semicolons = isinstance(piece.layout, Delimited) and piece.layout.dialect.delimiter == ";"
+    layout = unpartitioned(piece.layout)
+    semicolons = isinstance(layout, Delimited) and layout.dialect.delimiter == ";"
     try:
         result = typed(text_of(cells), column.kind, table, semicolons)
     except AmbiguousError as error:

@@ -31,12 +31,16 @@ _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)
 
 @dataclass(frozen=True)
 class TableFile:
-    """`members` lead through zips to the file. `size` is an estimate if it is gzipped."""
+    """`members` lead through zips to the file. `size` is an estimate if it is gzipped.
+
+    `partition` has the keys and values of the folders, such as `year=2024`, that it lies in.
+    """
 
     stored: FileInfo
     size: int
     members: tuple[str, ...] = ()
     gzipped: bool = False
+    partition: tuple[tuple[str, str | None], ...] = field(default=(), compare=False)
     # Workers start elsewhere, but messages should give the path as the user did.
     working_folder: str = field(default_factory=os.getcwd)
 

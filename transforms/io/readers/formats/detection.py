@@ -16,7 +16,8 @@ from .workbook import Workbook
 
 _GZIP = b"\x1f\x8b"
 _SIGNATURES = {b"PAR1\x15": "parquet", b"PK\x03\x04": "xlsx"}
-_SUFFIXES = {".parquet": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
+JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+_SUFFIXES = {".parquet": "parquet"} | dict.fromkeys(JSON_SUFFIXES, "jsonl")
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
     b"%PDF-": "a PDF, not a table",

@@ -25,7 +25,7 @@ def positions_of(name: str, names: Cells, table: Table) -> list[int]:
     """The columns that answer best to a name: as written, by an alias, or but for punctuation."""
     aliases = (each for key, each in table.aliases.items() if same_name(key, name))
     spellings = (name, *next(aliases, ()))
-    for simplify in (_caseless, _loosely):
+    for simplify in (_caseless, loosely):
         plain = [simplify(each) for each in names]
         for spelling in map(simplify, spellings):
             if spelling in plain:
@@ -34,7 +34,7 @@ def positions_of(name: str, names: Cells, table: Table) -> list[int]:
 
 
 def same_name(one: str, other: str) -> bool:
-    return _loosely(one) == _loosely(other)
+    return loosely(one) == loosely(other)
 
 
 def holds_all(cells: Cells, needed: Cells, table: Table) -> bool:
@@ -142,5 +142,5 @@ def _caseless(name: str) -> str:
     return clean(name).casefold()
 
 
-def _loosely(name: str) -> str:
+def loosely(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", _caseless(name))

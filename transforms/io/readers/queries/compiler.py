@@ -1,7 +1,7 @@
 """From the queries on one table to its extraction."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from defeasible.config.job import Query
@@ -26,12 +26,10 @@ class Compiler:
     """Parses the queries at once, and finishes when the columns of the files are known."""
 
     def __init__(self, table: Table, queries: Sequence[Query]) -> None:
-        self._table = table
+        self._table, self.queries = table, queries
         self._columns: list[Column] = []
         self._indexes: dict[bytes, int] = {}
-        self._groups: dict[tuple[str, ...] | None, list[_Parsed]] = {}
-        for query in queries:
-            self._groups.setdefault(query.select, []).append(self._parsed(query))
+        self._parts = {query: self._parsed(query) for query in queries}
 
     @property
     def named(self) -> list[str]:
@@ -40,15 +38,26 @@ class Compiler:
 
     @property
     def takes_all(self) -> bool:
-        return None in self._groups
+        return any(query.select is None for query in self.queries)
 
-    def finish(self, all_names: Sequence[str]) -> Extraction:
-        """`all_names` are the columns that a query with no `select` takes."""
-        place = self._groups[None][0].query.place if self.takes_all else ""
-        taken = [Column(name, self._kind(name), place, at) for at, name in enumerate(all_names)]
-        everything = range(len(self._columns), len(self._columns) + len(taken))
-        projections = (_projection(group, everything) for group in self._groups.values())
-        return Extraction((*self._columns, *taken), tuple(projections))
+    def selected(self, query: Query) -> list[str]:
+        """The name of the column that each argument of a `select` is. A formula has none."""
+        arguments = self._parts[query].arguments or ()
+        return [self._columns[each].name if isinstance(each, int) else "" for each in arguments]
+
+    def finish(self, all_names: Sequence[str], taken: Mapping[Query, Sequence[int]]) -> Extraction:
+        """`taken` has the arguments of each query with no `select`, as indexes in `all_names`."""
+        columns = list(self._columns)
+        if whole := [query for query in self.queries if query.select is None]:
+            place = whole[0].place
+            columns += [Column(n, self._kind(n), place, at) for at, n in enumerate(all_names)]
+        groups: dict[object, list[_Parsed]] = {}
+        for query, parsed in self._parts.items():
+            if parsed.arguments is None:
+                arguments = tuple(len(self._columns) + at for at in taken[query])
+                parsed = parsed._replace(arguments=arguments)
+            groups.setdefault(query.select or parsed.arguments, []).append(parsed)
+        return Extraction(tuple(columns), tuple(map(_projection, groups.values())))
 
     def _parsed(self, query: Query) -> _Parsed:
         arguments = where = None
@@ -95,14 +104,13 @@ class Compiler:
         return next(kinds, "text")
 
 
-def _projection(group: Sequence[_Parsed], everything: Sequence[int]) -> Projection:
+def _projection(group: Sequence[_Parsed]) -> Projection:
     conditions = {
         literal: _any_of([each.where for each in group if each.query.literal == literal])
         for literal in dict.fromkeys(each.query.literal for each in group)
     }
-    arguments = everything if group[0].arguments is None else group[0].arguments
     guard = _any_of([each.where for each in group])
-    return Projection(tuple(_guarded(each, guard) for each in arguments), conditions)
+    return Projection(tuple(_guarded(each, guard) for each in group[0].arguments or ()), conditions)
 
 
 def _guarded(argument: int | Formula, guard: Formula | None) -> int | Formula:
