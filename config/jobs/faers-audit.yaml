@@ -83,10 +83,16 @@ tables:
 
 facts:
   report: &demo {from: demo, select: [primaryid]}
-  # The old layout has no version. Its reports come before version 1, in the order of their ids.
+  # The old layout has no version. Its reports, and any whose version is no number, come before
+  # version 1, in the order of their ids. A spreadsheet may have added .0 to a case's number.
   version:
     from: demo
-    select: [primaryid, caseid, "coalesce(caseversion, '0.' || lpad(primaryid, 12, '0'))"]
+    select:
+      - primaryid
+      - regexp_replace(caseid, '\.0$', '')
+      - >-
+        if(regexp_full_match(caseversion, '[0-9]+(\.0)?'), caseversion,
+        '0.' || lpad(primaryid, 12, '0'))
   deleted_case: {from: deleted, select: [caseid]}
 
   initial: {<<: *demo, where: "i_f_code = 'I'"}

@@ -30,7 +30,8 @@ LATE = "fda_dt=20200307"
 FOLLOWUP = "i_f_code=F"
 
 # A change is `column=value`, a fact to state, `-TABLE` for no row, or `+ROLE` for a second, bare
-# drug. An expectation is a predicate that holds, or with `!` one that does not.
+# drug. An expectation is a predicate that holds, or with `!` one that does not. A report
+# that expects nothing is one more row of another's id.
 REPORTS = {
     "sound": ("", "alert_met followup_exempt electronic_met lot_met ndc_unobservable !late_alert"),
     "sixteen_days": (LATE, "late_alert alert_violated"),
@@ -71,6 +72,13 @@ REPORTS = {
     "no_drug": ("-DRUG", "product_name_violated lot_unobservable indication_unobservable"),
     "version_nine": (f"{LATE} caseid=1 caseversion=9", "superseded !current !late_alert"),
     "version_ten": (f"{FOLLOWUP} caseid=1 caseversion=10", "current"),
+    "5": ("caseid=1.0 caseversion=x", "superseded !current"),
+    "in_two_cases": (f"{LATE} caseid=3", "current late_alert !superseded !deleted"),
+    "old_in_another": (f"{LATE} primaryid=in_two_cases caseid=4", ""),
+    "new_in_another": ("caseid=4 caseversion=2", "current"),
+    "deleted_in_a_third": (f"{LATE} primaryid=in_two_cases caseid=2 caseversion=0", ""),
+    "tie_a": ("caseid=6", "tied superseded !current"),
+    "tie_b": ("caseid=6 caseversion=1.0", "current !tied"),
     "deleted": (f"{LATE} caseid=2", "deleted !current !late_alert"),
 }
 
@@ -132,7 +140,7 @@ def audit(tmp_path_factory):
     return holding(folder / "out")
 
 
-@pytest.mark.parametrize("name", REPORTS)
+@pytest.mark.parametrize("name", [name for name, (_, expected) in REPORTS.items() if expected])
 def test_report(audit, name):
     expected = REPORTS[name][1].split()
     plain = [predicate.removeprefix("!") for predicate in expected]
