@@ -15,7 +15,16 @@ from .job_tables import Table, table_of, table_with
 
 _SHIPPED_JOBS = Path(__file__).parent / "jobs"
 _KEYS = ("rules", "tables", "facts", "bad_rows", "title", "notice", "findings")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".jsonl", ".xlsx", ".zip", ".gz")
+_TABLE_SUFFIXES: tuple[str, ...] = (
+    ".csv",
+    ".tsv",
+    ".parquet",
+    ".arrow",
+    ".feather",
+    ".json",
+    ".jsonl",
+)
+_TABLE_SUFFIXES += (".xlsx", ".xls", ".ods", ".zip", ".gz", ".bz2", ".zst")
 _LITERAL_NAME = re.compile(r"([-~¬]?)\s*([^\W\d]\w*)")
 
 # Settings stand on the side of the name, so that nothing in a path has a meaning of its own.

@@ -9,6 +9,7 @@ from typing import Any
 from .documents import Value
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "dollar": "$", "space": " "}
+_FORMATS = ("csv", "parquet", "arrow", "json", "jsonl", "xlsx", "xls", "ods")
 _ASKS_FOR_SETTING = re.compile(r"[Ss]tate (?:the |its )?`(\w+)(?:: (\w+))?`")
 
 
@@ -107,7 +108,7 @@ def _decimal(value: Value) -> str:
 
 
 SETTINGS: Mapping[str, Callable[[Value], Any]] = {
-    "format": lambda value: value.choice(("csv", "parquet", "jsonl", "xlsx")),
+    "format": lambda value: value.choice(_FORMATS),
     "encoding": _encoding,
     "delimiter": lambda value: _character(value, {**DELIMITERS, "\\t": "\t"}),
     "quote": lambda value: _character(value, {"none": "", "double": '"', "single": "'"}),

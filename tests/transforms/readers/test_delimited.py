@@ -1,5 +1,7 @@
+import bz2
 import gzip
 
+import pyarrow as pa
 import pytest
 
 from defeasible.rules.errors import InputError
@@ -8,6 +10,11 @@ from tests.support.tables import load_content
 
 CLEAN = "id,name\n007,Zoë\n2,Blue Car\n"
 ROWS = [("007", "Zoë"), ("2", "Blue Car")]
+
+
+def zstd(text):
+    return pa.compress(text.encode(), "zstd", asbytes=True)
+
 
 SAME_TABLE = {
     "clean": (CLEAN, ""),
@@ -41,6 +48,13 @@ SAME_TABLE = {
     "extra delimiter in the header": (CLEAN.replace("name", "name,"), ""),
     "empty margins": (",id,name,,\n,007,Zoë,,\n,2,Blue Car,,\n", ""),
     "gzip": (gzip.compress(CLEAN.encode()), ""),
+    "bzip2": (bz2.compress(CLEAN.encode("utf-8-sig")), ""),
+    "zstd in two frames": (zstd(CLEAN[:9]) + zstd(CLEAN[9:]), ""),
+    "joined to itself": ("id,name\n007,Zoë\nid,name\r\n2,Blue Car\n", "1 row repeating the header"),
+    "joined with marks": (
+        '\ufeff"id",name\n007,Zoë\n\ufeff"id",name\n2,Blue Car\n',
+        "left out 1 row",
+    ),
     "gzip of utf-16": (gzip.compress(CLEAN.encode("utf-16")), "UTF-16"),
 }
 
@@ -52,7 +66,9 @@ def test_each_form_gives_the_clean_table_and_says_what_was_guessed(tmp_path, for
     loaded = load_content(tmp_path, content, select=select)
     assert loaded.rows == ROWS
     assert loaded.tally.rows_read == 2
-    assert notice in loaded.messages if notice else not loaded.messages
+    assert notice in loaded.messages
+    assert select or "the header" in loaded.messages
+    assert notice or not select or not loaded.messages
 
 
 @pytest.mark.parametrize(
@@ -73,7 +89,7 @@ def test_each_form_gives_the_clean_table_and_says_what_was_guessed(tmp_path, for
     ],
 )
 def test_a_stated_setting_is_used_without_a_word(tmp_path, content, settings):
-    loaded = load_content(tmp_path, content, **settings)
+    loaded = load_content(tmp_path, content, **{"header": "columns" not in settings, **settings})
     assert (loaded.rows, loaded.messages) == (ROWS, "")
 
 
@@ -106,6 +122,11 @@ def test_text_stays_text(tmp_path):
         ("name\nann\nbob|by\n", [("ann",), ("bob|by",)]),
         (",name\nx,ann\ny,bob\n", [("x", "ann"), ("y", "bob")]),
         ("Who,,What,\na,b,c,d\n1,2,3,4\n", [("1", "2", "3", "4")]),
+        ("Customer id\nA17\n100\n200\n", [("A17",), ("100",), ("200",)]),
+        ("name,city,,\na,b,c,d\ne,f,g,1\n", [tuple("abcd"), tuple("efg1")]),
+        ("name,,city,\na,b,c,d\ne,f,g,h\n", [tuple("abcd"), tuple("efgh")]),
+        ("<id>,<p>\n<a>,<b>\n", [("<a>", "<b>")]),
+        ('a,b\n1,"x\na,b\ny"\n', [("1", "x\na,b\ny")]),
         (b"a,b\nZo\xc3\xab,Caf\xe9\n\x93CAF\xc9\x94,x\n", [("Zoë", "Café"), ("“CAFÉ”", "x")]),
     ],
 )
@@ -113,8 +134,17 @@ def test_text_that_looks_like_structure(tmp_path, content, rows):
     assert load_content(tmp_path, content).rows == rows
 
 
-def test_a_header_that_looks_like_data_is_reported(tmp_path):
-    assert "`header: false`" in load_content(tmp_path, "1,2\n3,4\n").messages
+@pytest.mark.parametrize(
+    ("content", "notice"),
+    [
+        ("ann\nbob\n", "took `ann` for the header. If it is a row of data, state `header: false`"),
+        ("1,2\n3,4\n", "took `1, 2` for the header"),
+        ("One\nTwo\n\na,b\n1,2\n", "took `One` and `Two` for a title above the header `a, b`"),
+        ("word\na\nword\n", "kept 1 row repeating the header, such as `word`"),
+    ],
+)
+def test_each_row_that_a_guess_concerns_is_quoted(tmp_path, content, notice):
+    assert notice in load_content(tmp_path, content).messages
 
 
 def test_a_row_with_a_null_argument_is_counted(tmp_path):
@@ -136,11 +166,12 @@ def test_a_row_with_a_null_argument_is_counted(tmp_path):
         ("a,b;c\n1,2;3\n", "could be comma or semicolon. State the `delimiter`"),
         ("", "is empty"),
         (b"\x00\x01\x02\x03" * 3 + b"\x07\x00", "not a text table"),
-        (b"%PDF-1.4", "is a PDF"),
-        (b"\xd0\xcf\x11\xe0\xa1", "Save it as .xlsx or CSV"),
+        (bz2.compress(CLEAN.encode())[:-9], "damaged or cut short"),
+        (b"BZh91AY&SY" + bytes(range(99)), "damaged or cut short"),
+        (zstd(CLEAN)[:-3], "damaged or cut short"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged or cut short"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_bad_file_stops_with_its_line_and_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):

@@ -1,7 +1,9 @@
+import bz2
 import gzip
 import io
 import zipfile
 
+import pyarrow as pa
 import pytest
 
 from defeasible.config.job import load_inputs
@@ -67,6 +69,12 @@ def tree(tmp_path):
 )
 def test_paths_folders_globs_and_zips(tree, path, found):
     assert values(load_path(tree, path)) == found
+
+
+def test_a_compressed_file_goes_by_its_plain_name(tmp_path):
+    zstd = pa.compress(b"v\n2", "zstd", asbytes=True)
+    write(tmp_path, {"d/a.csv.bz2": bz2.compress(b"v\n1"), "d/b.csv.zst": zstd})
+    assert values(load_path(tmp_path, "d")) == values(load_path(tmp_path, "d/*.csv")) == "12"
 
 
 def test_what_a_folder_holds_besides_tables_is_reported(tree):

@@ -1,12 +1,15 @@
 import datetime as dt
+import gzip
 import io
+import json
+import lzma
 import random
 import struct
 import uuid
+import zipfile
 from decimal import Decimal
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -15,6 +18,7 @@ import pytest
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed
 from defeasible.transforms.io.readers import as_table, facts_of
+from defeasible.transforms.io.readers.formats import lines
 from defeasible.transforms.io.readers.spelling import spell, text_of
 from tests.support.tables import load_content, rows_of
 
@@ -32,7 +36,14 @@ SPELLINGS = [
     (Decimal("1.50"), "1.5"),
     (Decimal("100"), "100"),
     (Decimal("0E-12"), "0"),
+    (Decimal("1234567890123456789012345.1234567890123"), "1234567890123456789012345.1234567890123"),
     (True, "true"),
+    (dt.datetime.max, "9999-12-31 23:59:59.999999"),
+    (
+        dt.datetime(9999, 12, 31, 23, tzinfo=dt.timezone(-dt.timedelta(hours=2))),
+        "10000-01-01 01:00:00Z",
+    ),
+    (np.datetime64("2020-03-04T05:06:07.000000008"), "2020-03-04 05:06:07.000000008"),
     (dt.date(2020, 3, 4), "2020-03-04"),
     (dt.datetime(2020, 3, 4), "2020-03-04"),
     (dt.datetime(2020, 3, 4, 5, 6, 10, 500_000), "2020-03-04 05:06:10.5"),
@@ -48,17 +59,10 @@ def parquet(**columns):
     return out.getvalue()
 
 
-def workbook(formats=(), **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-        for cell, number_format in formats:
-            sheet[cell].number_format = number_format
-    out = io.BytesIO()
-    book.save(out)
+def arrow(new=pa.ipc.new_file, **columns):
+    out, table = io.BytesIO(), pa.table(columns)
+    with new(out, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
+        writer.write_table(table, max_chunksize=2)
     return out.getvalue()
 
 
@@ -154,6 +158,9 @@ def test_damaged_parquet_is_refused(tmp_path, damage):
         (["1", "-2"], ["1", "-2"]),
         (["1", "1.50", "1e5"], ["1", "1.5", "100000"]),
         (["0.5", "12345678901234567891"], ["0.5", "12345678901234567891"]),
+        (["0.1234567890123456789", "2.50"], ["0.1234567890123456789", "2.5"]),
+        (["0.1234567890123456789", '"007"'], ["0.1234567890123456789", "007"]),
+        (["0.5", "1e-400"], ["0.5", f"0.{'0' * 399}1"]),
         (['"007"', "7", "true"], ["007", "7", "true"]),
         (['"2020-01-01T00:00:00"', '"\\u00e9"', "null", '""'], ["2020-01-01T00:00:00", "é"]),
     ],
@@ -196,53 +203,121 @@ def test_a_malformed_json_line_is_set_aside(tmp_path, line):
     assert (loaded.rows, loaded.bad_lines) == ([("1",), ("3",)], [3])
 
 
-def test_a_json_array_is_explained(tmp_path):
-    with pytest.raises(InputError, match="one whole object on each line"):
-        load_content(tmp_path, '[{"a": 1}]', "t.json")
+@pytest.mark.parametrize(
+    "content",
+    [
+        '{"payer": 1, "sum": 0}\n{"payer": 1, "payee": 2, "sum": 3}',
+        '{"payee": 0, "sum": 0}\n{"payer": 1, "payee": 2, "sum": 3}',
+    ],
+)
+def test_a_key_that_the_first_line_lacks_keeps_its_place(tmp_path, content):
+    loaded = load_content(tmp_path, content, "t.jsonl")
+    assert loaded.rows == [("1", "2", "3")]
+    assert "took the columns as `payer, payee, sum`" in loaded.messages
 
 
-def test_a_workbook_with_a_title_margins_and_typed_cells(tmp_path):
-    rows = [
-        [None, "People"],
-        [],
-        [None, " ID ", "Born", "Share"],
-        [None, 7, dt.datetime(2020, 3, 4), 0.1 + 0.2],
-        [],
-        [None, "007", "NA", 2.0],
+@pytest.mark.parametrize("chunk", [1, 2, 7, 4096])
+@pytest.mark.parametrize(("indent", "encoding"), [(None, "utf-8-sig"), (2, "utf-16")])
+def test_a_json_array(tmp_path, monkeypatch, chunk, indent, encoding):
+    monkeypatch.setattr(lines, "CHUNK", chunk)
+    texts = ["é", '"},{', "\\", '\\",]', "\n["]
+    content = json.dumps([{"a": text, "b": [1, {}]} for text in texts], indent=indent)
+    loaded = load_content(tmp_path, content.encode(encoding), "t", select=["a"])
+    assert loaded.rows == [(text,) for text in texts]
+    assert load_content(tmp_path, "[ ]", "t.json").rows == []
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('[{"a": 1}, {"a": 2}', "cut short"),
+        ('[{"a": 1}] [{"a": 2}]', "neither one JSON array nor"),
+        ('[{"a": 1}] x', "neither one JSON array nor"),
+        ('{\n"rows": [{"a": 1}]\n}', "neither one JSON array nor"),
+        ("[[1], [2]]", "does not start with a JSON object"),
+        ('[\n{"a": 1},\n\n7]', r"t.json:2: .* not a JSON object \(each item of the array counts"),
+        ('[{"a": 1}, {"a": "x\ny"}]', "t.json:2: the line is not valid JSON"),
+        ('{"a": 1}\n{"a": 1e999999999}', "t.json:2: a number has an exponent of 1,000 or more"),
+    ],
+)
+def test_other_json_is_refused(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        load_content(tmp_path, content, "t.json")
+
+
+@pytest.mark.parametrize(("new", "splits"), [(pa.ipc.new_file, 2), (pa.ipc.new_stream, 1)])
+def test_arrow_files_and_streams(tmp_path, new, splits):
+    content = arrow(new, a=[1, 2, 3], b=[[], [], []], c=pa.array(list("xyx")).dictionary_encode())
+    loaded = load_content(tmp_path, content, "t", select=["c", "a"], split_size=1)
+    assert (loaded.rows, loaded.splits) == ([("x", "1"), ("y", "2"), ("x", "3")], splits)
+    with pytest.raises(InputError, match="not a whole Arrow file"):
+        load_content(tmp_path, content[:-30], "t", select=["a"])
+
+
+def test_timestamps_of_96_bits(tmp_path):
+    days = [dt.datetime(9999, 12, 31), dt.datetime(1, 1, 1, 0, 0, 0, 5), None]
+    fine = pa.array([1, -1, 10**9], pa.timestamp("ns"))
+    out = io.BytesIO()
+    pq.write_table(pa.table({"a": days, "b": fine}), out, use_deprecated_int96_timestamps=True)
+    assert load_content(tmp_path, out.getvalue(), "t", select=["a", "b"]).rows == [
+        ("9999-12-31", "1970-01-01 00:00:00.000000001"),
+        ("0001-01-01 00:00:00.000005", "1969-12-31 23:59:59.999999999"),
     ]
-    content = workbook([("B4", "0000")], Sheet=rows)
-    loaded = load_content(tmp_path, content, "t.xlsx")
-    assert loaded.rows == [("0007", "2020-03-04", "0.3"), ("007", "NA", "2")]
-    assert "`People` for a title" in loaded.messages
 
 
-def test_a_sheet_is_chosen_by_name_or_reported(tmp_path):
-    content = workbook(Empty=[], First=[["a"], [1]], Second=[["a"], [2]])
-    loaded = load_content(tmp_path, content, "t.xlsx")
-    assert loaded.rows == [("1",)]
-    assert "read only the sheet `First`" in loaded.messages
-    notes_first = workbook(Notes=[["Read me"]], Data=[["a"], [3]])
-    assert load_content(tmp_path, notes_first, "t.xlsx", select=["a"]).rows == [("3",)]
-    loaded = load_content(tmp_path, content, "t.xlsx", sheet="second", header=False)
-    assert (loaded.rows, loaded.messages) == ([("a",), ("2",)], "")
-    with pytest.raises(InputError, match=r"no sheet `Secnd`\. Did you mean `Second`"):
-        load_content(tmp_path, content, "t.xlsx", sheet="Secnd")
+def test_a_moment_has_the_day_of_its_own_zone_in_every_format(tmp_path):
+    moment = "2020-03-04T00:30:00+01:00"
+    for content in (f"a\n{moment}", parquet(a=[dt.datetime.fromisoformat(moment)])):
+        assert load_content(tmp_path, content, "t", types={"a": "date"}).rows == [("2020-03-04",)]
 
 
-def test_a_cell_outside_a_sheets_table_is_not_dropped(tmp_path):
-    content = workbook(Sheet=[["a"], *[[1]] * 300, [2, "stray"]])
-    with pytest.raises(InputError, match=r"t\.xlsx:302: the row has a value in B302"):
-        load_content(tmp_path, content, "t.xlsx")
+def test_a_date_that_cannot_be_spelled_is_refused(tmp_path):
+    with pytest.raises(InputError, match="more than 32,767 years"):
+        load_content(tmp_path, parquet(a=pa.array([2**62], pa.timestamp("us"))), "t")
+
+
+def zipped(*names):
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w") as archive:
+        for name in names:
+            archive.writestr(name, "")
+    return out.getvalue()
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.parquet", "t.xlsx"])
+@pytest.mark.parametrize(
+    ("content", "what"),
+    [
+        ("<!doctype html>\n<html>", "a web page"),
+        ("\ufeff\n <!-- x -->\n<HTML lang=en>".encode("utf-16-le"), "a web page"),
+        ("<table><tr><td>1,2</td></tr></table>", "a web page"),
+        ("<Error>\n<Code>AccessDenied</Code></Error>", "XML"),
+        (gzip.compress(b"<?xml version='1.0'?><a/>"), "XML"),
+        (b"%PDF-1.4", "a PDF"),
+        (b"\x89PNG\r\n", "an image"),
+        (b"SQLite format 3\0", "an SQLite database"),
+        (b"Obj\x01", "an Avro file"),
+        (lzma.compress(b"a", preset=0), "compressed with xz"),
+        ("version https://git-lfs.example/v1\noid sha256:0\n", "a Git LFS pointer"),
+        (zipped("_rels/.rels", "word/document.xml"), "a Word document"),
+        (zipped("a.csv"), "a zip"),
+        (b"\xd0\xcf\x11\xe0" + "EncryptedPackage\0".encode("utf-16-le"), "protected by a password"),
+    ],
+    ids=range(14),
+)
+def test_what_is_no_table_is_refused_by_its_name(tmp_path, name, content, what):
+    with pytest.raises(InputError, match=f"{name}: is {what}"):
+        load_content(tmp_path, content, name)
 
 
 @pytest.mark.parametrize(
     ("name", "content"),
     [
-        ("t.xlsx", workbook(Sheet=[["a"], [1.234]])),
+        ("t.arrow", arrow(a=[1.234])),
         ("t.parquet", parquet(a=[1.234])),
         ("t.jsonl", '{"a": 1.234}'),
     ],
-    ids=["xlsx", "parquet", "jsonl"],
+    ids=["arrow", "parquet", "jsonl"],
 )
 def test_a_stored_number_ignores_the_decimal_mark(tmp_path, name, content):
     loaded = load_content(tmp_path, content, name, types={"a": "number"}, decimal=",")

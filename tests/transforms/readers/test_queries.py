@@ -7,10 +7,12 @@ import pytest
 
 from defeasible.config.job import load_inputs
 from defeasible.rules.errors import InputError
+from defeasible.rules.logic.functions import calculate
 from defeasible.rules.logic.model import Signed
 from defeasible.transforms.io.readers import Tally
 from defeasible.transforms.io.readers.queries import guarded_sql
 from defeasible.transforms.io.readers.queries.shortcuts import holds, shortcut_of
+from defeasible.transforms.io.readers.spelling import plain_decimal
 from tests.support.tables import load, load_content, survey
 
 PEOPLE = "id,Full Name,age,born,case\n1,Ann,9,2015-01-31,x\n2,Bob,18.5,20000229,7\n3,Cy,,,\n"
@@ -49,6 +51,12 @@ def test_where(tmp_path, where, ids):
         ("born", ["2015-01-31", "2000-02-29"]),
         ("age * 1.2", ["10.8", "22.2"]),
         ("age / 7", ["1.285714285714", "2.642857142857"]),
+        ("age * age * age * 1e3", ["729000", "6331625"]),
+        ("1 / 3 * age", ["2.999999999997", "6.16666666666"]),
+        ("age / 2 || ' ' || 7 // 2", ["4.5 3", "9.25 3"]),
+        ("1 / (age - 9)", ["0.105263157895"]),
+        ("born + interval 1 day * 2", ["2015-02-02", "2000-03-02"]),
+        ("left(full_name, 1 * 2) || sqrt(age * age) / 2", ["An4.5", "Bo9.25"]),
         ("0.1 + 0.2", ["0.3"] * 3),
         ("coalesce(age, 0) > 10", ["false", "true", "false"]),
         ("'it''s ' || id", ["it's 1", "it's 2", "it's 3"]),
@@ -57,6 +65,30 @@ def test_where(tmp_path, where, ids):
 )
 def test_select(tmp_path, item, texts):
     assert people(tmp_path, select=[item]).rows == [(text,) for text in texts]
+
+
+def test_products_and_quotients_are_those_of_rules(tmp_path):
+    rng = random.Random(0)
+
+    def number():
+        return plain_decimal(f"{rng.randint(1, 10 ** rng.randint(1, 8))}e{rng.randint(-16, 0)}")
+
+    rows = [(number(), f"-{number()}", number()) for _ in range(200)]
+    rows += [("100", "3", "0.2"), ("9" * 20, "1000", "7"), (f"0.{'1' * 45}", "3", "1")]
+    content = "\n".join(map(",".join, ["abf", *rows]))
+    settings = {"types": dict.fromkeys("abf", "number"), "select": ["a * b * f", "a / f"]}
+    loaded = load_content(tmp_path, content, **settings)
+    assert loaded.rows == [
+        (calculate("*", calculate("*", a, b), f), calculate("/", a, f)) for a, b, f in rows
+    ]
+    assert not loaded.messages
+
+
+def test_a_number_that_sql_sees_rounded_is_a_warning(tmp_path):
+    settings = {"types": {"a": "number"}, "select": ["a", "a + 1"]}
+    loaded = load_content(tmp_path, "a\n0.0000000000019", **settings)
+    assert loaded.rows == [("0.0000000000019", "1.000000000002")]
+    assert "saw 1 cell rounded to 12 decimal places" in loaded.messages
 
 
 def test_an_argument_is_not_computed_for_a_rejected_row(tmp_path):
@@ -88,10 +120,13 @@ def test_a_query_with_no_arguments_holds_if_a_row_passes(tmp_path):
         ({"select": ["1 +"]}, "is not an SQL expression.* Nor is it a column"),
         ({"select": ["[id]"]}, "Cast it to text"),
         ({"select": ['cast("case" as int)']}, r"the SQL fails: .*'x'.*\(in .*t.csv\)"),
+        ({"where": "age * 1e25 * 10 > 0"}, "a result has over 26 digits"),
+        ({"select": ["id * 2"]}, "Columns are text unless"),
+        ({"select": ["dfl_text(id)"]}, "is not allowed"),
         ({"select": ["lowr(id)"]}, "Did you mean `lower`"),
         ({"where": "not " * 150 + "true"}, "nested deeper than the limit"),
     ],
-    ids=range(12),
+    ids=range(15),
 )
 def test_a_mistake_names_its_query(tmp_path, options, message):
     with pytest.raises(InputError, match=message):

@@ -26,6 +26,9 @@ def column(folder, kind, cells, delimiter="|", **settings):
         ("date", {"date_order": "dmy"}, {"03042020": "2020-04-03", "3-Apr-20": "2020-04-03"}),
         ("date", {"date_order": "mdy"}, {"03/04/2020": "2020-03-04", "2020-04-03": "2020-04-03"}),
         ("date", {"date_order": "ymd"}, {"20/04/03": "2020-04-03"}),
+        ("date", {"date_order": "ymd"}, {"930101": "1993-01-01", "120304": "2012-03-04"}),
+        ("date", {"date_order": "ymd"}, {"200131": "2020-01-31", "201012": "2020-10-12"}),
+        ("date", {"date_order": "dmy"}, {"310193": "1993-01-31", "200104": "2004-01-20"}),
         ("date", {}, {"04/04/2020": "2020-04-04", "9999-12-31": "9999-12-31"}),
     ],
 )
@@ -76,6 +79,29 @@ def test_junk_is_null_and_counted(tmp_path, kind, junk, settings):
 def test_a_partial_date_is_null_but_no_junk(tmp_path):
     loaded = column(tmp_path, "date", ["201704", "2017", "201704.0", "2017-04", "April 2017"])
     assert (loaded.rows, loaded.tally.junk) == ([], {})
+
+
+@pytest.mark.parametrize(("others", "warns"), [(["201704"], 0), (["20170424"], 0), ([], 1)])
+def test_six_digits_are_a_month_unless_their_neighbours_are_days(tmp_path, others, warns):
+    loaded = column(tmp_path, "date", ["201012", *others], date_order="ymd")
+    assert ("2020-10-12",) not in loaded.rows
+    assert loaded.messages.count("could be a day or a month, such as `201012` in `v`") == warns
+
+
+@pytest.mark.parametrize(
+    ("content", "settings", "warns"),
+    [
+        ("n;v\na;1.250,50\nb;2.000", {}, True),
+        ("n;v\nb;2.000", {}, True),
+        ('n,v\na,"1,5"\nb,2.000', {}, True),
+        ("n;v\na;1.5\nb;2.000", {}, False),
+        ("n,v\nb,2.000", {}, False),
+        ("n;v\nb;2.000", {"types": {"v": "text"}}, False),
+    ],
+)
+def test_a_point_that_may_separate_thousands_is_a_warning(tmp_path, content, settings, warns):
+    loaded = load_content(tmp_path, content, **settings)
+    assert ("for the decimal mark, such as `2.000` in `v`" in loaded.messages) == warns
 
 
 @pytest.mark.parametrize(

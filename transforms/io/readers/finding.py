@@ -14,10 +14,11 @@ from defeasible.rules.errors import InputError
 from defeasible.rules.messages import and_more, did_you_mean, printable
 from .. import files
 from ..files import FileInfo
-from .stored import TableFile
+from .stored import TableFile, uncompressed_name
 
 _TABLE_SUFFIXES = {"", ".csv", ".tsv", ".tab", ".psv", ".txt", ".dat", ".xlsx", ".xlsm"}
-_TABLE_SUFFIXES |= {".parquet", ".pq", ".jsonl", ".ndjson", ".json"}
+_TABLE_SUFFIXES |= {".parquet", ".pq", ".jsonl", ".ndjson", ".json", ".xls", ".ods"}
+_TABLE_SUFFIXES |= {".arrow", ".arrows", ".feather", ".ipc"}
 _DOCUMENT_SUFFIXES = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".xml"}
 # What operating systems, spreadsheets and cluster jobs leave beside tables.
 _LITTER = re.compile(r"\.[^.].*|~\$.*|__macosx|_(success|temporary|(common_)?metadata)")
@@ -122,7 +123,7 @@ def _fits(parts: Parts, pattern: Parts) -> bool:
 def _fits_name(name: str, glob: str) -> bool:
     if _LITTER.fullmatch(name) and not _LITTER.fullmatch(glob):
         return False
-    return name == glob or fnmatchcase(name, glob) or fnmatchcase(name.removesuffix(".gz"), glob)
+    return name == glob or fnmatchcase(name, glob) or fnmatchcase(uncompressed_name(name), glob)
 
 
 def _may_enter(parts: Parts, pattern: Parts) -> bool:

@@ -12,12 +12,13 @@ from defeasible.rules.errors import InputError
 from defeasible.rules.messages import shown
 from .facts import FactBatch, batch_of
 from .formats.delimited import Delimited
-from .formats.layout import BadRow, Layout, Pick, Span
+from .formats.header import same_name
+from .formats.layout import BadRow, Layout, Oddity, Pick, Sighting, Span
 from .formats.partitions import unpartitioned
 from .queries.extraction import Column, Extraction, Formula
 from .spelling import computed_text, text_of
 from .tally import Tally, save
-from .typed import AmbiguousError, Typed, typed
+from .typed import AmbiguousError, Some, Typed, grouped_by_points, typed
 
 # A batch is gathered up to either size, so that its fixed costs are small and its memory bounded.
 _BATCH_ROWS = 200_000
@@ -31,6 +32,11 @@ class Piece(NamedTuple):
     layout: Layout
     span: Span
     positions: tuple[int | None, ...]
+
+    @property
+    def has_semicolons(self) -> bool:
+        layout = unpartitioned(self.layout)
+        return isinstance(layout, Delimited) and layout.dialect.delimiter == ";"
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ def _sound_rows(split: Split, piece: Piece, tally: Tally, folder: str | None) ->
     file, point = piece.layout.file.name, split.table.decimal or "."
     columns = enumerate(zip(split.extraction.columns, piece.positions, strict=True))
     picks = {
-        str(index): Pick(position, point if column.kind == "number" else ".")
+        str(index): Pick(position, point if column.kind == "number" else ".", column.kind == "date")
         for index, (column, position) in columns
         if position is not None
     } or {"any": Pick(0)}
@@ -86,6 +92,7 @@ def _sound_rows(split: Split, piece: Piece, tally: Tally, folder: str | None) ->
                 bad_size = 0
             continue
         lines += item.lines
+        tally.count(item.sightings)
         if item.recoded:
             tally.recoded[file] += item.recoded
         if item.columns and len(item.columns[0]):
@@ -128,19 +135,32 @@ def _facts(split: Split, piece: Piece, rows: pa.Table, tally: Tally) -> Iterator
         for index, column in enumerate(extraction.columns)
         if column.kind != "text"
     }
-    values = {
-        at: normal[at].values(extraction.columns[at].kind) if at in normal else cells[at]
-        for at in extraction.in_formulas
-    }
+
+    def note(oddity: Oddity, at: int, some: Some | None) -> None:
+        if some:
+            example = f"`{shown(some.example, 40)}` in `{shown(extraction.columns[at].name)}`"
+            tally.count([Sighting(oddity, example, some.cells)])
+
+    for at, column in normal.items():
+        note(Oddity.DAY_OR_MONTH, at, column.undecided)
+    texts = {at: text_of(cells[at]) for at in extraction.in_arguments - normal.keys()}
+    for at, text in texts.items():
+        if not any(same_name(name, extraction.columns[at].name) for name in split.table.types):
+            note(Oddity.GROUPED_NUMBER, at, grouped_by_points(text, piece.has_semicolons))
+    values = {at: cells[at] for at in extraction.in_formulas}
+    for at in values.keys() & normal.keys():
+        values[at], rounded = normal[at].values(extraction.columns[at].kind)
+        note(Oddity.ROUNDED_NUMBER, at, rounded)
+    digits = {at: normal[at].text() for at in extraction.in_digits}
     try:
-        computed = extraction.computed(values, count)
+        computed = extraction.computed(values, digits, count)
     except InputError as error:
         raise InputError(f"{error} (in {piece.layout.file.name})") from None
 
     def argument(source: int | Formula) -> pa.Array:
         if isinstance(source, Formula):
             return computed_text(computed[source.sql])
-        return normal[source].text() if source in normal else text_of(cells[source])
+        return normal[source].text() if source in normal else texts[source]
 
     for projection in extraction.projections:
         holds = {
@@ -155,14 +175,12 @@ def _facts(split: Split, piece: Piece, rows: pa.Table, tally: Tally) -> Iterator
 def _typed(
     table: Table, piece: Piece, column: Column, cells: pa.ChunkedArray, tally: Tally
 ) -> Typed:
-    layout = unpartitioned(piece.layout)
-    semicolons = isinstance(layout, Delimited) and layout.dialect.delimiter == ";"
     try:
-        result = typed(text_of(cells), column.kind, table, semicolons)
+        result = typed(text_of(cells), column.kind, table, piece.has_semicolons)
     except AmbiguousError as error:
         where = f"in the column `{shown(column.name)}`"
         raise piece.layout.file.error(f"{where}, {error} for the table `{table.name}`.") from None
-    if result.example is not None:
-        tally.junk[column.name] += result.junk
-        tally.junk_examples.setdefault(column.name, result.example)
+    if result.junk:
+        tally.junk[column.name] += result.junk.cells
+        tally.junk_examples.setdefault(column.name, result.junk.example)
     return result

@@ -4,6 +4,7 @@ import math
 import re
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
+from typing import cast
 from uuid import UUID
 
 import numpy as np
@@ -27,14 +28,17 @@ def text_of(column: pa.Array | pa.ChunkedArray, point: str = ".") -> pa.Array:
     """A column of any flat type as text. What is not a finite number becomes null."""
     column = one_array(column)
     kind = column.type
+    if pa.types.is_run_end_encoded(kind):
+        return text_of(pc.run_end_decode(column), point)
     if pa.types.is_dictionary(kind):
         return text_of(column.dictionary, point).take(column.indices)
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         text = _floats(column) if pa.types.is_floating(kind) else _plain(column.cast(pa.string()))
         return text if point == "." else pc.replace_substring(text, ".", point)
     if pa.types.is_timestamp(kind):
-        in_utc = column.cast(pa.timestamp(kind.unit, "UTC")) if kind.tz else column
-        return pc.replace_substring_regex(_shortened(in_utc.cast(pa.string())), _MIDNIGHT, "")
+        return moments_text(column)
+    if pa.types.is_date(kind):
+        return _in_range(column.cast(pa.string()))
     if pa.types.is_time(kind):
         return _shortened(column.cast(pa.string()))
     if isinstance(kind, pa.UuidType):
@@ -47,18 +51,32 @@ def text_of(column: pa.Array | pa.ChunkedArray, point: str = ".") -> pa.Array:
         raise NotAConstantError(f"holds values of type {kind} that are not text") from None
 
 
+def moments_text(moments: pa.Array, more_digits: pa.Array | None = None) -> pa.Array:
+    """`more_digits` continue the fractions of timestamps that have no zone."""
+    kind = moments.type
+    in_utc = moments.cast(pa.timestamp(kind.unit, "UTC")) if kind.tz else moments
+    text = _in_range(in_utc.cast(pa.string()))
+    if more_digits is not None:
+        text = pc.binary_join_element_wise(text, more_digits, "")
+    return pc.replace_substring_regex(_shortened(text), _MIDNIGHT, "")
+
+
 def computed_text(values: pa.Array) -> pa.Array:
     """As `text_of`, but numbers are rounded half to even like those that rules compute."""
     text = text_of(values)
-    if not (pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)):
-        return text
+    is_number = pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)
+    return rounded(text) if is_number else text
+
+
+def rounded(text: pa.Array) -> pa.Array:
+    """Plain decimals, rounded half to even."""
     long = matching(text, rf"\.[0-9]{{{PLACES + 1}}}")
     if not long.any():
         return text
-    # No float or decimal has more than 38 digits that matter.
-    cut = pc.replace_substring_regex(text.filter(long), r"(\.[0-9]{38})[0-9]+", r"\1")
-    rounded = pc.round(cut.cast(pa.decimal256(76, 38)), PLACES, round_mode="half_to_even")
-    return pc.replace_with_mask(text, long, text_of(rounded))
+    # Of the digits that are cut off, it only matters that there are some.
+    cut = pc.replace_substring_regex(text.filter(long), r"(\.[0-9]{37})[0-9]+", r"\11")
+    numbers = pc.round(cut.cast(pa.decimal256(76, 38)), PLACES, round_mode="half_to_even")
+    return pc.replace_with_mask(text, long, text_of(numbers))
 
 
 def spell(value: object, point: str = ".") -> str | None:
@@ -75,13 +93,18 @@ def spell(value: object, point: str = ".") -> str | None:
     if type(value).__name__ in ("NAType", "NaTType"):
         return None
     if isinstance(value, datetime):
-        moment = value.astimezone(UTC) if value.tzinfo else value
+        try:
+            moment = value if value.utcoffset() is None else value.astimezone(UTC)
+        except OverflowError:
+            # The first or last day that Python knows, which in UTC is beyond them.
+            return _alone([value])
         text = moment.isoformat(" ").replace("+00:00", "Z")
         return re.sub(_MIDNIGHT, "", re.sub(_TRAILING_ZEROS, r"\1\2", text))
     if isinstance(value, date | time | UUID):
         return re.sub(_TRAILING_ZEROS, r"\1\2", str(value))
     if isinstance(value, np.datetime64):
-        return spell(value.astype("datetime64[us]").item())
+        is_fine = np.datetime_data(value.dtype)[0] in ("ms", "us", "ns")
+        return _alone(np.array([value], None if is_fine else "datetime64[s]"))
     raise NotAConstantError(f"holds a value of type {type(value).__name__}")
 
 
@@ -89,6 +112,17 @@ def plain_decimal(number: str) -> str:
     """The shortest spelling with no exponent."""
     text = re.sub(_TRAILING_ZEROS, r"\1", f"{Decimal(number):f}")
     return "0" if text == "-0" else text
+
+
+def _alone(column: object) -> str | None:
+    return cast(str | None, text_of(pa.array(column))[0].as_py())
+
+
+def _in_range(dates: pa.Array) -> pa.Array:
+    """Arrow spells a date that it cannot write as a complaint in angle brackets."""
+    if pc.any(pc.starts_with(dates, "<")).as_py():
+        raise NotAConstantError("holds a date more than 32,767 years from the year 0")
+    return dates
 
 
 def _floats(column: pa.Array) -> pa.Array:

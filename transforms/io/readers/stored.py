@@ -1,17 +1,21 @@
-"""A table's file, wherever it lies: plain, gzipped or inside zips."""
+"""A table's file, wherever it lies: plain, compressed or inside zips."""
 
 from __future__ import annotations
 
+import bz2
 import errno
 import gzip
 import io
 import os
+import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, NamedTuple, cast
+
+import pyarrow as pa
 
 from defeasible.rules.errors import InputError, RunError
 from defeasible.rules.messages import printable
@@ -29,9 +33,26 @@ _REMOTE_BUFFER = 1 << 20
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)
 
 
+class Compression(NamedTuple):
+    signature: bytes
+    reader: Callable[[BinaryIO], Any]
+
+
+# By their extensions.
+_COMPRESSIONS = {
+    "gz": Compression(rb"\x1f\x8b", lambda stream: gzip.GzipFile(fileobj=stream)),
+    "bz2": Compression(rb"BZh[1-9](?:1AY&SY|\x17rE8P)", bz2.BZ2File),
+    "zst": Compression(
+        rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+        lambda stream: pa.CompressedInputStream(stream, "zstd"),
+    ),
+}
+_COMPRESSED_NAME = re.compile(rf"\.(?:{'|'.join(_COMPRESSIONS)}|zstd)$")
+
+
 @dataclass(frozen=True)
 class TableFile:
-    """`members` lead through zips to the file. `size` is an estimate if it is gzipped.
+    """`members` lead through zips to the file. `size` is an estimate if it is compressed.
 
     `partition` has the keys and values of the folders, such as `year=2024`, that it lies in.
     """
@@ -39,7 +60,7 @@ class TableFile:
     stored: FileInfo
     size: int
     members: tuple[str, ...] = ()
-    gzipped: bool = False
+    compression: str | None = None
     partition: tuple[tuple[str, str | None], ...] = field(default=(), compare=False)
     # Workers start elsewhere, but messages should give the path as the user did.
     working_folder: str = field(default_factory=os.getcwd)
@@ -55,19 +76,23 @@ class TableFile:
 
     @property
     def suffix(self) -> str:
-        """The extension in lower case, not counting `.gz`."""
-        base = self.name.lower().removesuffix(".gz").rpartition("/")[2]
+        """The extension in lower case, not counting one such as `.gz`."""
+        base = uncompressed_name(self.name.lower()).rpartition("/")[2]
         return base[base.rindex(".") :] if "." in base else ""
 
     @property
     def is_plain(self) -> bool:
-        return not (self.members or self.gzipped)
+        return not (self.members or self.compression)
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.name}: {message}")
 
-    def gunzipped(self) -> TableFile:
-        return replace(self, gzipped=True, size=self.size * _USUAL_EXPANSION)
+    def decompressed(self, head: bytes) -> TableFile | None:
+        """This file's content, if its first bytes show that it is compressed."""
+        for name, compression in _COMPRESSIONS.items():
+            if re.match(compression.signature, head):
+                return replace(self, compression=name, size=self.size * _USUAL_EXPANSION)
+        return None
 
     def head(self, size: int) -> bytes:
         with self.open() as stream:
@@ -90,25 +115,25 @@ class TableFile:
                 if not files.is_local(self.stored.path) and hasattr(stream, "raw"):
                     stream = io.BufferedReader(stream.raw, _REMOTE_BUFFER)
                 for member in self.members:
-                    archive = stack.enter_context(_archive(stream))
+                    archive = stack.enter_context(archive_of(stream))
                     stream = stack.enter_context(self._open_member(archive, member))
-                if self.gzipped:
-                    stream = cast(BinaryIO, stack.enter_context(gzip.GzipFile(fileobj=stream)))
+                if self.compression:
+                    stream = stack.enter_context(_COMPRESSIONS[self.compression].reader(stream))
                 yield stream
         except _DAMAGE as error:
-            raise self.error(
-                f"is damaged or cut short ({printable(str(error))}). Fetch it again."
-            ) from None
+            raise self._damaged(error) from None
         except (FileNotFoundError, PermissionError) as error:
             raise self.error(f"cannot be read: {error.strerror}.") from None
         except OSError as error:
+            if self.compression and is_damage(error):
+                raise self._damaged(error) from None
             raise RunError(f"{self.name}: could not be read: {error}") from error
 
     def unzipped(self) -> list[TableFile]:
         """The files in this one, which is a zip."""
         if len(self.members) >= MAX_NESTING:
             raise self.error(f"is nested in zips past the limit of {MAX_NESTING}.")
-        with self.open() as stream, _archive(stream) as archive:
+        with self.open() as stream, archive_of(stream) as archive:
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
         self.check_expansion(sum(entry.file_size for entry in entries))
         if len({entry.filename for entry in entries}) < len(entries):
@@ -122,6 +147,9 @@ class TableFile:
                 "If you trust it, unpack it first."
             )
 
+    def _damaged(self, error: Exception) -> InputError:
+        return self.error(f"is damaged or cut short ({printable(str(error))}). Fetch it again.")
+
     def _open_member(self, archive: zipfile.ZipFile, member: str) -> BinaryIO:
         if archive.getinfo(member).flag_bits & 1:
             raise self.error("is protected by a password. Unpack it first.")
@@ -132,7 +160,16 @@ class TableFile:
             return cast(BinaryIO, archive.open(member))
 
 
-def _archive(stream: BinaryIO) -> zipfile.ZipFile:
+def uncompressed_name(name: str) -> str:
+    return _COMPRESSED_NAME.sub("", name)
+
+
+def is_damage(error: OSError) -> bool:
+    """Arrow and bzip2 report bad data as a plain OSError with no number."""
+    return type(error) is OSError and not error.errno
+
+
+def archive_of(stream: BinaryIO) -> zipfile.ZipFile:
     with _as_damage():
         return zipfile.ZipFile(stream)
 

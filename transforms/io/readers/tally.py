@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from defeasible.rules.messages import and_more, counted, printable, shown
 from .. import files
-from .formats.layout import BadRow
+from .formats.layout import BadRow, Oddity, Sighting
 
 
 @dataclass
@@ -26,7 +26,8 @@ class Tally:
     `nulls` counts by literal the rows that had a null argument, `junk` by column the cells that
     were not of its type, and `recoded` by file the lines that were read as Windows-1252. `saved`
     lists the files of rows set aside, and `spans` how many lines there were from each offset of
-    each file, which together give those rows their true line numbers.
+    each file, which together give those rows their true line numbers. `oddities` counts those by
+    their names.
     """
 
     table: str
@@ -38,23 +39,31 @@ class Tally:
     recoded: Counter[str] = field(default_factory=Counter)
     saved: list[str] = field(default_factory=list)
     spans: list[tuple[str, int, int]] = field(default_factory=list)
+    oddities: Counter[str] = field(default_factory=Counter)
+    oddity_examples: dict[str, str] = field(default_factory=dict)
 
     @property
     def rows_read(self) -> int:
         return self.rows_used + self.rows_set_aside
 
+    def count(self, sightings: Iterable[Sighting]) -> None:
+        for oddity, example, times in sightings:
+            self.oddities[oddity.name] += times
+            self.oddity_examples.setdefault(oddity.name, example)
+
     def __add__(self, other: Tally) -> Tally:
-        examples = sorted([*self.junk_examples.items(), *other.junk_examples.items()])
         return Tally(
             self.table,
             self.rows_used + other.rows_used,
             self.rows_set_aside + other.rows_set_aside,
             self.nulls + other.nulls,
             self.junk + other.junk,
-            dict(examples),
+            _either(self.junk_examples, other.junk_examples),
             self.recoded + other.recoded,
             self.saved + other.saved,
             self.spans + other.spans,
+            self.oddities + other.oddities,
+            _either(self.oddity_examples, other.oddity_examples),
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -63,7 +72,7 @@ class Tally:
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> Tally:
         restored: dict[str, Any] = {
-            key: Counter(fields[key]) for key in ("nulls", "junk", "recoded")
+            key: Counter(fields.get(key)) for key in ("nulls", "junk", "recoded", "oddities")
         }
         restored["spans"] = [tuple(span) for span in fields["spans"]]
         return cls(**{**fields, **restored})
@@ -78,6 +87,11 @@ class Tally:
             "junk_cells": dict(sorted(self.junk.items())),
             "recoded_lines": sum(self.recoded.values()),
         }
+
+
+def _either(one: Mapping[str, str], other: Mapping[str, str]) -> dict[str, str]:
+    """An example for each key, whichever split was read first."""
+    return dict(sorted([*one.items(), *other.items()]))
 
 
 def totals(tallies: Iterable[Tally]) -> dict[str, Tally]:
@@ -108,6 +122,9 @@ def _warnings(tally: Tally) -> Iterator[str]:
             f"{table}: took {counted(count, 'cell')} of `{shown(column)}` as null, not being of "
             f"its type, such as `{shown(tally.junk_examples[column], 40)}`."
         )
+    for name, count in sorted(tally.oddities.items()):
+        thing, message = Oddity[name].value
+        yield f"{table}: {message.format(counted(count, thing), tally.oddity_examples[name])}"
     for literal, count in sorted(tally.nulls.items()):
         yield f"{table}: {counted(count, 'row')} with a null argument gave no `{literal}` fact."
 

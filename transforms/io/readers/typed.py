@@ -17,7 +17,7 @@ from defeasible.rules.arrays import Flags, to_flags
 from defeasible.rules.logic.numbers import PLACES, WHOLE_DIGITS
 from defeasible.rules.messages import shown
 from .cells import NO_TEXT, empty_as_null, matching, respell
-from .spelling import plain_decimal
+from .spelling import plain_decimal, rounded
 
 SQL_TYPES = {
     "text": pa.string(),
@@ -39,6 +39,12 @@ _WITH_COMMA = (
     rf"{_SIGN}(?:(?:[0-9]+|{_GROUPED.format(mark='[.]')}|{_SPACED})(?:,[0-9]+)?|,[0-9]+)"
     + _EXPONENT
 )
+
+_TOO_LARGE = rf"^-?(?:[0-9]{{{WHOLE_DIGITS + 1}}}|9{{{WHOLE_DIGITS}}}\.9{{{PLACES}}}[5-9])"
+_HAS_COMMA = r"^-?[0-9.]+,[0-9]+$"
+_WITH_MARK = r"^-?[0-9.]+[.,][0-9]+$"
+# Enough rows to tell whether a column with no type holds numbers.
+_SAMPLE_ROWS = 1_000
 
 # Full-width digits, and the two ways in which accounts write a negative number.
 _UNUSUAL_NUMBER = "[\uff10-\uff19]|[-)]$"
@@ -67,24 +73,32 @@ class AmbiguousError(ValueError):
     """A cell can be read in two ways. The message names the setting that settles it."""
 
 
+class Some(NamedTuple):
+    """So many cells of a column, and one of them."""
+
+    cells: int
+    example: str
+
+
 class Typed(NamedTuple):
-    """A column as distinct normal spellings, each row's index into them, and the cells refused."""
+    """A column as distinct normal spellings, and each row's index into them.
+
+    Of the cells that became null, `junk` were not of the type, and `undecided` have two meanings.
+    """
 
     spellings: pa.Array
     indices: pa.Array
-    junk: int
-    example: str | None
+    junk: Some | None
+    undecided: Some | None
 
     def text(self) -> pa.Array:
         return self.spellings.take(self.indices)
 
-    def values(self, kind: str) -> pa.Array:
-        """The column as a job's SQL sees it."""
-        text = self.spellings
-        if kind == "number":
-            long = matching(text, rf"\.[0-9]{{{PLACES + 1}}}")
-            text = respell(text, long, lambda number: number[: number.index(".") + PLACES + 1])
-        return text.cast(SQL_TYPES[kind]).take(self.indices)
+    def values(self, kind: str) -> tuple[pa.Array, Some | None]:
+        """The column as a job's SQL sees it, and the numbers that had to be rounded for that."""
+        text = rounded(self.spellings) if kind == "number" else self.spellings
+        changed = _some(self.spellings, to_flags(pc.not_equal(text, self.spellings)), self.indices)
+        return text.cast(SQL_TYPES[kind]).take(self.indices), changed
 
 
 def typed(column: pa.Array, kind: str, table: Table, semicolons: bool) -> Typed:
@@ -93,16 +107,50 @@ def typed(column: pa.Array, kind: str, table: Table, semicolons: bool) -> Typed:
     cells = empty_as_null(pc.utf8_trim_whitespace(coded.dictionary))
     if kind == "number":
         spellings = _numbers(cells, table.decimal, semicolons)
+        is_partial = undecided = np.zeros(len(cells), np.bool_)
     else:
-        # A month or a year alone is no junk, but it settles no day.
-        cells = _only(cells, ~matching(cells, _PARTIAL_DATE))
-        days = pc.replace_substring_regex(cells, _TIME_OF_DAY, "")
-        spellings = respell(days, to_flags(days.is_valid()), partial(_date, order=table.date_order))
-    junk = pc.and_(cells.is_valid(), spellings.is_null())
-    if not junk.true_count:
-        return Typed(spellings, coded.indices, 0, None)
-    count = junk.take(coded.indices).true_count
-    return Typed(spellings, coded.indices, count, cells.filter(junk)[0].as_py())
+        spellings, is_partial, undecided = _dates(cells, table.date_order)
+    junk = to_flags(pc.and_(cells.is_valid(), spellings.is_null())) & ~is_partial
+    some = partial(_some, cells, indices=coded.indices)
+    return Typed(spellings, coded.indices, some(junk), some(undecided))
+
+
+def grouped_by_points(text: pa.Array, semicolons: bool) -> Some | None:
+    """The cells such as `2.000` in a column with no type, if it seems to have decimal commas."""
+    if not matching(text[:_SAMPLE_ROWS], _WITH_MARK if semicolons else _HAS_COMMA).any():
+        return None
+    point, comma = matching(text, _WITH_POINT), matching(text, _WITH_COMMA)
+    if not _has_commas(point, comma, semicolons):
+        return None
+    return _some(text, point & comma & matching(text, r"\."))
+
+
+def _some(cells: pa.Array, chosen: Flags, indices: pa.Array | None = None) -> Some | None:
+    if not chosen.any():
+        return None
+    count = chosen.sum() if indices is None else pa.array(chosen).take(indices).true_count
+    return Some(int(count), cells[int(chosen.argmax())].as_py())
+
+
+def _has_commas(point: Flags, comma: Flags, semicolons: bool) -> bool:
+    """Rules spell a number as `1.234`, so it takes a sign of commas to doubt that."""
+    return bool((comma & ~point).any() or (semicolons and not (point & ~comma).any()))
+
+
+def _dates(cells: pa.Array, order: str | None) -> tuple[pa.Array, Flags, Flags]:
+    """The days, which cells are a month or a year and so settle none, and which may be either."""
+    is_partial = matching(cells, _PARTIAL_DATE)
+    days = pc.replace_substring_regex(cells, _TIME_OF_DAY, "")
+    short = matching(days, r"^[0-9]{6}(?:\.0+)?$")
+    days = _only(days, ~is_partial | short)
+    days = respell(days, to_flags(days.is_valid()), partial(_date, order=order))
+    is_day = to_flags(days.is_valid())
+    # `201012` is a month of 2010, or a day of 2020. The cells around it may show which.
+    either = is_partial & is_day & matching(cells, "^(?:19|20)")
+    for_days = (short & is_day & ~either).any()
+    for_months = ((is_partial | is_day) & ~(short & is_day)).any()
+    kept = ~either | (for_days and not for_months)
+    return _only(days, kept), is_partial, either & (for_days == for_months)
 
 
 def _numbers(cells: pa.Array, decimal: str | None, semicolons: bool) -> pa.Array:
@@ -110,9 +158,8 @@ def _numbers(cells: pa.Array, decimal: str | None, semicolons: bool) -> pa.Array
     none = np.zeros(len(cells), np.bool_)
     point = none if decimal == "," else matching(cells, _WITH_POINT)
     comma = none if decimal == "." else matching(cells, _WITH_COMMA)
-    # `1.234` is how the rule language spells a number, so it takes a sign of commas to doubt it.
-    has_commas = (comma & ~point).any() or (semicolons and not (point & ~comma).any())
-    doubtful = point & comma & matching(cells, "[.,]" if has_commas else ",")
+    marks = "[.,]" if _has_commas(point, comma, semicolons) else ","
+    doubtful = point & comma & matching(cells, marks)
     if doubtful.any():
         raise AmbiguousError(
             f"`{shown(cells.filter(doubtful)[0].as_py())}` could have a decimal mark or a "
@@ -121,7 +168,7 @@ def _numbers(cells: pa.Array, decimal: str | None, semicolons: bool) -> pa.Array
     numbers = _only(cells, point | comma)
     if not (point & matching(cells, _CANONICAL_NUMBER))[point | comma].all():
         numbers = _normal_numbers(numbers, comma & ~point)
-    return _only(numbers, ~matching(numbers, f"^-?[0-9]{{{WHOLE_DIGITS + 1}}}"))
+    return _only(numbers, ~matching(numbers, _TOO_LARGE))
 
 
 def _usual_number(cell: str) -> str:
@@ -145,7 +192,7 @@ def _only(cells: pa.Array, kept: Flags) -> pa.Array:
 
 @lru_cache(maxsize=1 << 16)
 def _date(cell: str, order: str | None) -> str | None:
-    if compact := re.fullmatch(r"([0-9]{8})(?:\.0+)?", cell):
+    if compact := re.fullmatch(r"([0-9]{8}|[0-9]{6})(?:\.0+)?", cell):
         return _compact_date(compact[1], order)
     text = re.sub(r"(?<=[0-9])(?:st|nd|rd|th)\b", "", _WEEKDAY.sub("", cell.lower()))
     text = re.sub(r"^([0-9]+)([a-z]+)([0-9]+)$", r"\1 \2 \3", text)
@@ -165,6 +212,8 @@ def _date(cell: str, order: str | None) -> str | None:
 
 
 def _compact_date(digits: str, order: str | None) -> str | None:
+    if len(digits) == 6:
+        return _in_order(digits[:2], digits[2:4], digits[4:], order) if order else None
     if digits[0] in "12" and (day := _day(digits[:4], digits[4:6], digits[6:])):
         return day
     if order in ("dmy", "mdy"):

@@ -16,10 +16,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from defeasible.rules.arrays import concatenated
+from defeasible.rules.arrays import Flags, binaries, concatenated, to_flags
 from defeasible.rules.messages import counted
 from ..cells import bytes_of, empty_as_null, matching, one_array, pieces_of
 from .dialect import Dialect, Record
+from .header import repeats_of
 from .layout import BadRow, Pick, Rows
 from .lines import MAX_RECORD, TOO_LONG, TextLayout, last_line_end, line_offsets
 
@@ -30,13 +31,17 @@ _MOST_RETREATS = 100
 
 @dataclass(frozen=True)
 class Delimited(TextLayout):
-    """Each row has `width` fields. The `vacant` ones have no name and must stay empty."""
+    """Each row has `width` fields. The `vacant` ones have no name and must stay empty.
+
+    `header` is the header's line as it is written, if there is one.
+    """
 
     dialect: Dialect
     names: tuple[str, ...]
     width: int
     vacant: frozenset[int] = frozenset()
     trim: bool = False
+    header: bytes = b""
 
     @property
     def framing(self) -> Dialect:
@@ -75,7 +80,7 @@ class Delimited(TextLayout):
         return 0
 
     def _if_clean(self, fields: Sequence[int], data: bytes, end: int, quoted: bool) -> pa.Table:
-        """The rows, or None if any might be malformed, empty or in another encoding."""
+        """The rows, or None if any might be malformed, empty, a header or in another encoding."""
         if end > MAX_RECORD or data.startswith(codecs.BOM_UTF8):
             return None
         if not self.text.encoding.is_ready(data, end):
@@ -90,11 +95,29 @@ class Delimited(TextLayout):
             return None
         if self.width == 1 and matching(one_array(table[0]), r"^[ \t\x1a]*$").any():
             return None
+        if (
+            self._may_repeat_header(table[str(first)], first)
+            and self._repeats(pieces_of(data, line_offsets(data, end))).any()
+        ):
+            return None
         if all(column.null_count for column in table.columns):
             empty = reduce(pc.and_, (column.is_null() for column in table.columns))
             if pc.any(empty).as_py():
                 return None
         return table
+
+    def _may_repeat_header(self, column: pa.ChunkedArray, field: int) -> bool:
+        if not self.header:
+            return False
+        names = self.dialect.record_at(self.header, 0, len(self.header)).fields or []
+        starts = (*names[field : field + 1], codecs.BOM_UTF8)
+        return any(pc.any(pc.starts_with(column, start)).as_py() for start in starts)
+
+    def _repeats(self, lines: pa.Array) -> Flags:
+        """Which lines are the header again, as where files were joined end to end."""
+        marks, ends = (b"", codecs.BOM_UTF8), (b"", b"\n", b"\r\n", b"\r")
+        forms = [mark + self.header + end for mark in marks for end in ends if self.header]
+        return to_flags(pc.is_in(lines, binaries(forms).cast(pa.binary())))
 
     def _sift(
         self, fields: Sequence[int], data: bytes, end: int, more: bool
@@ -104,7 +127,8 @@ class Delimited(TextLayout):
         empty = matching(lines, self.dialect.empty_row)
         keep = matching(lines, self.dialect.whole_row(self.width, self.vacant)) & ~empty
         foreign = np.zeros_like(keep) if encoding.is_ready(data, end) else encoding.invalid(lines)
-        doubtful = ~(keep | empty) | (np.diff(offsets) > MAX_RECORD)
+        repeats = self._repeats(lines)
+        doubtful = ~(keep | empty | repeats) | (np.diff(offsets) > MAX_RECORD)
         if encoding.name:
             doubtful |= foreign
         used, after = len(lines), 0
@@ -121,15 +145,18 @@ class Delimited(TextLayout):
             fault = self._fault(record)
             if encoding.name and foreign[line:after].any():
                 fault = f"the text is not valid {encoding.name}"
-            keep[line:after] = not fault
+            keep[line:after], repeats[line:after] = not fault, False
             if fault:
                 text = encoding.text(data[offsets[line] : record.end]).rstrip("\r\n")
                 yield BadRow(line + 1, fault, text)
-        keep[used:] = False
+        keep[used:] = repeats[used:] = False
+        if len(self.names) > 1:
+            keep &= ~repeats
         sound = concatenated(encoding.to_utf8(lines.filter(keep), foreign[keep]))
         # The empty line keeps Arrow from dropping a first character that looks like a BOM.
         table = self._table(pa.py_buffer(b"\n" + sound), fields, quoted=True, skip_empty=True)
-        yield Rows(self._columns(table, fields), used, int(foreign[keep].sum()))
+        sightings = repeats_of(self.names, int(repeats.sum()), self.file)
+        yield Rows(self._columns(table, fields), used, int(foreign[keep].sum()), sightings)
         return int(offsets[used])
 
     def _fault(self, record: Record) -> str | None:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 from defeasible.config.job_tables import Table
 from defeasible.rules.messages import shown
+from ..stored import TableFile
+from .layout import Oddity, Sighting
 
 Cells = Sequence[str]
 
@@ -13,6 +15,7 @@ Cells = Sequence[str]
 MAX_TITLE_ROWS = 30
 MAX_COLUMNS = 20_000
 
+_QUOTED_WIDTH = 100
 _DATUM = re.compile(r"[-+]?[0-9][0-9.,:/ -]*")
 _FILE_MARKS = "\ufeff\u200b"
 
@@ -72,19 +75,31 @@ def find_header(rows: Sequence[Cells], needed: Cells, table: Table) -> int:
 
 
 def header_notices(rows: Sequence[Cells], index: int, needed: Cells, table: Table) -> list[str]:
-    """What a user should know about the choice of `rows[index]`."""
-    if titles := [cells for cells in rows[:index] if filled(cells)]:
-        title = shown(" ".join(filled(titles[0])), 40)
-        return [f"took `{title}` for a title above the header. If it is not, state `skip`."]
-    if table.header or table.skip is not None or holds_all(rows[index], needed, table):
+    """Each row that is no data because of the choice of `rows[index]`, unless that is no guess."""
+    header = quoted(rows[index])
+    if titles := [quoted(cells) for cells in rows[:index] if filled(cells)]:
+        return [
+            f"took {' and '.join(titles)} for a title above the header {header}. "
+            "If it is not, state `skip`."
+        ]
+    named = [*needed, *table.types]
+    if table.header or any(positions_of(name, rows[index], table) for name in named):
         return []
-    header = shown(", ".join(filled(rows[index])), 40)
-    if _has_data(rows[index]):
-        return [f"took `{header}` for the header. If it is a row of data, state `header: false`."]
     widest = max(len(filled(cells)) for cells in rows[index : index + MAX_TITLE_ROWS])
-    if len(filled(rows[index])) < widest or _is_set_apart(rows, index):
-        return [f"took `{header}` for the header. If it is a title, state `skip`."]
-    return []
+    may_be_title = len(filled(rows[index])) < widest or _is_set_apart(rows, index)
+    if may_be_title and table.skip is None and not _has_data(rows[index]):
+        return [f"took {header} for the header. If it is a title, state `skip`."]
+    return [f"took {header} for the header. If it is a row of data, state `header: false`."]
+
+
+def repeats_of(header: Cells, count: int, file: TableFile) -> list[Sighting]:
+    """With one column, a row that equals the header may well be a value."""
+    oddity = Oddity.LIKE_HEADER if len(header) == 1 else Oddity.REPEATED_HEADER
+    return [Sighting(oddity, f"{quoted(header)} in {file.name}", count)] if count else []
+
+
+def quoted(cells: Cells) -> str:
+    return f"`{shown(', '.join(filled(cells)), _QUOTED_WIDTH)}`"
 
 
 def padding_notices(rows: Sequence[Cells]) -> list[str]:
@@ -102,7 +117,9 @@ def _heads_one_column(
     if all(cells[0].startswith("# ") for cells in above):
         return True
     prose = all(len(cells[0].split()) > len(header[0].split()) for cells in above)
-    heads_numbers = len(above) == 1 and all(map(_has_data, below))
+    # Above numbers, `A17` is more likely one more id than their name.
+    is_word = not any(map(str.isdigit, header[0]))
+    heads_numbers = len(above) == 1 and is_word and all(map(_has_data, below))
     return prose + heads_numbers + after_gap >= 2
 
 
@@ -123,9 +140,15 @@ def _heads_columns(
         padded = all(len(cells) == len(header) > 2 for cells in above)
         return not _has_data(names[:1] if padded or after_gap else names)
     most = max(len(filled(cells)) for cells in above)
-    names_groups = len(above[0]) == len(header) >= 2 * most
+    names_groups = len(above[0]) == len(header) >= 2 * most and _names_groups(above[0], below)
     is_complete = len(names) == len(header) and not _has_data(names)
     return is_complete and (names_groups or (after_gap and most < len(names)))
+
+
+def _names_groups(cells: Cells, body: Sequence[Cells]) -> bool:
+    """Unlike a header that lacks some names, these are spread out, and the body has numbers."""
+    is_spread = len(filled(cells[: len(filled(cells))])) < len(filled(cells))
+    return is_spread and any(map(_has_data, body))
 
 
 def _has_data(cells: Cells) -> bool:

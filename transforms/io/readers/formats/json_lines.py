@@ -1,4 +1,4 @@
-"""Reading JSON Lines: one object on each line, whose keys are the columns.
+"""Reading JSON objects, one on each line or in one array. Their keys are the columns.
 
 Arrow parses a chunk in which each key keeps the type that it had in the sample. What it refuses is
 parsed line by line.
@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
@@ -22,18 +23,23 @@ from defeasible.rules.arrays import concatenated
 from defeasible.rules.messages import shown
 from ..cells import empty_as_null, matching, pieces_of
 from ..spelling import NotAConstantError, spell, text_of
-from .header import positions_of
+from .header import positions_of, quoted
 from .layout import BadRow, Pick, Rows
 from .lines import MAX_RECORD, TOO_LONG, OneLineRecords, TextFile, TextLayout, line_offsets
 
 _SAMPLE_LINES = 1_000
 # A chunk that Arrow refuses is offered again in pieces, most of which it will take.
 _RETRY_LINES = 1_000
-_ARROW_TYPES = {str: "string", Decimal: "int64", float: "double", bool: "bool"}
+_ARROW_TYPES = {str: "string", int: "int64", float: "double", bool: "bool"}
 _SURROGATE = re.compile("[\ud800-\udfff]")
+_ARRAY_HINT = " (each item of the array counts as one line)"
 _ONE_OBJECT = r"^[ \t]*\{[^\r\n]*\}\s*$"
 # Arrow's parser recurses, and a line of very many brackets would overflow the stack.
 _MOST_BRACKETS = 200
+# A float gives back any number of up to 15 digits and a modest exponent as it was written.
+_LONG_NUMBER = r":\s*-?(?:[0-9.]{17}|[0-9]{16}|[0-9.]+[eE][-+]?[0-9]{3})"
+_EXACT = pa.decimal256(76, 38)
+_MAX_EXPONENT = 1_000
 
 
 @dataclass(frozen=True)
@@ -46,17 +52,18 @@ class JsonLines(TextLayout):
 
     @classmethod
     def of(
-        cls, text: TextFile, table: Table, named: Sequence[str], closed: bool
+        cls, text: TextFile, table: Table, named: Sequence[str], closed: bool, notices: list[str]
     ) -> JsonLines | None:
         """`named` are the columns that the job asks for, which may first appear far down."""
+        text = replace(text, is_array=text.start().startswith(b"["))
         first = text.sample(2)
-        mark, sample = first.mark, first.data
-        if sample.lstrip().startswith(b"[") or sample.split(b"\n", 1)[0].strip() == b"{":
-            raise text.file.error("is not JSON Lines, which has one whole object on each line.")
-        text = replace(text, body=mark)
-        kinds: dict[str, type] = {}
-        lines = [line for line in sample.splitlines() if line.strip()]
-        _note_keys(kinds, map(text.encoding.text, lines[:_SAMPLE_LINES]))
+        if first.data.split(b"\n", 1)[0].strip() == b"{" and not text.is_array:
+            raise text.file.error("is neither one JSON array nor an object on each line.")
+        text = replace(text, body=first.mark)
+        lines = [line for line in first.data.splitlines() if line.strip()]
+        rows = list(_objects(map(text.encoding.text, lines[:_SAMPLE_LINES])))
+        kinds: dict[str, type] = dict.fromkeys(_in_order(rows), type(None))
+        _note_keys(kinds, rows)
         if not lines:
             text.check_empty(first)
             return None
@@ -65,7 +72,10 @@ class JsonLines(TextLayout):
         required = [name for name in named if not positions_of(name, list(kinds), table)]
         if required:
             aliases = [alias for each in table.aliases.values() for alias in each]
-            _note_keys(kinds, _lines_with_any(text, required + aliases))
+            _note_keys(kinds, _objects(_lines_with_any(text, required + aliases)))
+        if closed and list(rows[0]) != list(kinds):
+            order = quoted(list(kinds))
+            notices.append(f"the first object lacks a key, so took the columns as {order}.")
         types = tuple(_ARROW_TYPES.get(kind, "string") for kind in kinds.values())
         return cls(text, tuple(kinds), types, closed)
 
@@ -91,21 +101,29 @@ class JsonLines(TextLayout):
             return None
         if not matching(lines.filter(~objects), r"^\s*$").all() or _may_be_deep(lines):
             return None
-        schema = pa.schema({self.names[p.position]: self.types[p.position] for p in picks})
+        types = {self.names[pick.position]: self.types[pick.position] for pick in picks}
         try:
-            table = pyarrow.json.read_json(
-                pa.BufferReader(data),
-                pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
-                pyarrow.json.ParseOptions(
-                    schema, unexpected_field_behavior="error" if self.closed else "ignore"
-                ),
-            )
-            table.validate(full=True)
+            table = self._table(data, types)
+            if "double" in types.values() and matching(lines, _LONG_NUMBER).any():
+                # A decimal alone would accept the text "007" as well, which a float has not.
+                exact = {name: _EXACT if x == "double" else x for name, x in types.items()}
+                table = self._table(data, exact)
         except pa.ArrowInvalid:
             return None
-        if table.num_rows != objects.sum() or any(map(_may_be_rounded, table.columns)):
+        if table.num_rows != objects.sum():
             return None
         return [empty_as_null(text_of(table[self.names[p.position]], p.point)) for p in picks]
+
+    def _table(self, data: bytes, types: Mapping[str, Any]) -> pa.Table:
+        table = pyarrow.json.read_json(
+            pa.BufferReader(data),
+            pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
+            pyarrow.json.ParseOptions(
+                pa.schema(types), unexpected_field_behavior="error" if self.closed else "ignore"
+            ),
+        )
+        table.validate(full=True)
+        return table
 
     def _sift(self, picks: Sequence[Pick], lines: list[bytes]) -> Iterator[Rows | BadRow]:
         rows, encoding, recoded = [], self.text.encoding, 0
@@ -122,7 +140,8 @@ class JsonLines(TextLayout):
                 rows.append(self._cells(_object(text), picks))
                 recoded += foreign
             except ValueError as error:
-                yield BadRow(number, str(error), text.rstrip("\r\n"))
+                hint = _ARRAY_HINT if self.text.is_array else ""
+                yield BadRow(number, f"{error}{hint}", text.rstrip("\r\n"))
         columns = [pa.array([row[at] for row in rows], pa.string()) for at in range(len(picks))]
         yield Rows(columns, len(lines), recoded)
 
@@ -160,20 +179,44 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return row
 
 
-_DECODER = json.JSONDecoder(parse_int=Decimal, object_pairs_hook=_without_repeats)
+def _number(written: str) -> Decimal:
+    if len(written.lower().partition("e")[2].lstrip("+-0")) >= len(str(_MAX_EXPONENT)):
+        raise ValueError(f"a number has an exponent of {_MAX_EXPONENT:,} or more")
+    return Decimal(written)
 
 
-def _note_keys(kinds: dict[str, type], lines: Iterator[str]) -> None:
+_DECODER = json.JSONDecoder(
+    parse_int=Decimal, parse_float=_number, object_pairs_hook=_without_repeats
+)
+
+
+def _objects(lines: Iterable[str]) -> Iterator[dict[str, Any]]:
+    """Those of the lines that are sound, without the keys that are not valid text."""
     for line in lines:
-        try:
-            row = _object(line)
-        except ValueError:
-            continue
+        with suppress(ValueError):
+            yield {key: value for key, value in _object(line).items() if not _SURROGATE.search(key)}
+
+
+def _in_order(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The keys of the fullest row, and each other key before the one that follows it."""
+    keys: list[str] = []
+    for own in sorted(dict.fromkeys(map(tuple, rows)), key=len, reverse=True):
+        places, at = {key: place for place, key in enumerate(keys)}, len(keys)
+        for key in reversed(own):
+            if key in places:
+                at = min(at, places[key])
+            else:
+                keys.insert(at, key)
+    return keys
+
+
+def _note_keys(kinds: dict[str, type], rows: Iterable[Mapping[str, Any]]) -> None:
+    for row in rows:
         for key, value in row.items():
             kind = type(value)
-            if _SURROGATE.search(key):
-                continue
-            if kinds.setdefault(key, kind) is type(None) or (kinds[key], kind) == (Decimal, float):
+            if isinstance(value, Decimal):
+                kind = float if value.as_tuple().exponent or abs(value) >= 2**63 else int
+            if kinds.setdefault(key, kind) is type(None) or (kinds[key], kind) == (int, float):
                 kinds[key] = kind
 
 
@@ -197,8 +240,3 @@ def _lines_with_any(text: TextFile, keys: Sequence[str]) -> Iterator[str]:
 def _may_be_deep(lines: pa.Array) -> bool:
     long = lines.filter(pc.greater(pc.binary_length(lines), _MOST_BRACKETS))
     return any((pc.max(pc.count_substring(long, b)).as_py() or 0) > _MOST_BRACKETS for b in "[{")
-
-
-def _may_be_rounded(column: pa.ChunkedArray) -> bool:
-    """Whether a long whole number may have lost digits among floats."""
-    return pa.types.is_floating(column.type) and (pc.max(pc.abs(column)).as_py() or 0) >= 2**53

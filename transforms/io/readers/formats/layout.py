@@ -1,6 +1,7 @@
 """What every table format provides, and what it hands back."""
 
 from collections.abc import Iterator, Sequence
+from enum import Enum
 from typing import NamedTuple, Protocol
 
 import pyarrow as pa
@@ -17,10 +18,44 @@ class Span(NamedTuple):
 
 
 class Pick(NamedTuple):
-    """A column to read, and the decimal mark with which to spell cells stored as numbers."""
+    """A column to read, the decimal mark for cells stored as numbers, and whether it is a date."""
 
     position: int
     point: str = "."
+    is_day: bool = False
+
+
+class Oddity(Enum):
+    """What does not stop a run, but is counted in a warning: the thing, and what is said of it."""
+
+    ERROR_CELL = "cell", "took {} with an error as empty, such as {}."
+    NO_RESULT = (
+        "formula",
+        "took {} with no stored result as empty, such as {}. "
+        "To store the results, open the workbook and save it.",
+    )
+    PLACEHOLDER = (
+        "formula",
+        "took {} as 0 in a workbook that was never calculated, such as {}. "
+        "To store the results, open the workbook and save it.",
+    )
+    LIKE_TOTALS = "last row", "kept {} that may hold totals, such as {}."
+    REPEATED_HEADER = "row", "left out {} repeating the header, such as {}."
+    LIKE_HEADER = "row", "kept {} repeating the header, such as {}."
+    GROUPED_NUMBER = (
+        "cell",
+        "rules take the point in {} for the decimal mark, such as {}, though it may separate "
+        'thousands. In a job, give the column the type `number` and the table `decimal: ","` '
+        'or `decimal: "."`.',
+    )
+    ROUNDED_NUMBER = "cell", "the job's SQL saw {} rounded to 12 decimal places, such as {}."
+    DAY_OR_MONTH = "cell", "took {} as null that could be a day or a month, such as {}."
+
+
+class Sighting(NamedTuple):
+    oddity: Oddity
+    example: str
+    times: int = 1
 
 
 class Rows(NamedTuple):
@@ -29,6 +64,7 @@ class Rows(NamedTuple):
     columns: Sequence[pa.Array]
     lines: int = 0
     recoded: int = 0
+    sightings: Sequence[Sighting] = ()
 
 
 class BadRow(NamedTuple):

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from defeasible.rules.errors import InputError
 from ..stored import TableFile
 from .encoding import Encoding, Transcoded
+from .json_array import Unwrapped
 from .layout import BadRow, Pick, Rows, Span
 
 # The limit on a line, and on a record whose quoted line breaks make it several lines.
@@ -62,16 +63,25 @@ class OneLineRecords:
 
 @dataclass(frozen=True)
 class TextFile:
-    """The rows start at offset `body` of the decoded text, after `head_lines` lines."""
+    """The rows start at offset `body` of the decoded text, after `head_lines` lines.
+
+    The lines of a file that `is_array` are the items of that JSON array.
+    """
 
     file: TableFile
     encoding: Encoding
     body: int = 0
     head_lines: int = 0
+    is_array: bool = False
 
     @property
     def can_seek(self) -> bool:
-        return self.file.is_plain and self.encoding.is_bytewise
+        return self.file.is_plain and self.encoding.is_bytewise and not self.is_array
+
+    def start(self) -> bytes:
+        """The first bytes after any byte-order mark and white space, however long the line."""
+        with self._open(0) as stream:
+            return stream.read(SAMPLE).lstrip(codecs.BOM_UTF8).lstrip()
 
     def sample(self, lines: int) -> Sample:
         """Whole lines from the start of the file: more than so many, if they fit."""
@@ -160,15 +170,18 @@ class TextFile:
     @contextmanager
     def _open(self, offset: int) -> Iterator[BinaryIO]:
         with self.file.open() as stream:
-            if self.encoding.is_bytewise:
+            if self.can_seek:
                 stream.seek(offset)
                 yield stream
                 return
-            transcoded = Transcoded.of(stream, str(self.encoding.name))
+            if not self.encoding.is_bytewise:
+                stream = cast(BinaryIO, Transcoded.of(stream, str(self.encoding.name)))
+            if self.is_array:
+                stream = cast(BinaryIO, Unwrapped(stream, self.file))
             # No character grows more than threefold, so this never reads past the offset.
-            while offset > 0 and (skipped := transcoded.read(max(1, offset // 4 - 1))):
+            while offset > 0 and (skipped := stream.read(max(1, offset // 4 - 1))):
                 offset -= len(skipped)
-            yield cast(BinaryIO, transcoded)
+            yield stream
 
 
 @dataclass(frozen=True)

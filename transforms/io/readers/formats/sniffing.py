@@ -94,12 +94,15 @@ def sniff(text: TextFile, table: Table, needed: Cells, notices: list[str]) -> De
         raise text.file.error("the header has a stray quote. If it is text, state `quote: none`.")
     if len(trial.head) > MAX_COLUMNS:
         raise text.file.error(f"has more columns than the limit of {MAX_COLUMNS:,}.")
+    header = b""
     if trial.header >= 0:
-        start = trial.ends[trial.header]
+        header_start, start = [start, *trial.ends][trial.header : trial.header + 2]
+        header = sample[header_start:start].rstrip(b"\r\n")
         notices += header_notices(trial.rows, trial.header, needed, table)
     text = replace(text, body=mark + start, head_lines=count_lines(sample[:start]))
     names, width, vacant = _shape(trial, table, notices)
-    return Delimited(text, trial.dialect, names, width, vacant, _trims(trial, table, notices))
+    trim = _trims(trial, table, notices)
+    return Delimited(text, trial.dialect, names, width, vacant, trim, header)
 
 
 def _best_trial(

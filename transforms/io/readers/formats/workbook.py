@@ -1,62 +1,70 @@
-"""Reading one sheet of an Excel workbook."""
+"""Reading one sheet of a workbook as a table."""
 
 from __future__ import annotations
 
-import io
 import re
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
-from itertools import islice
-from typing import Any
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from defeasible.config.job_tables import Table
-from defeasible.rules.errors import InputError
+from defeasible.rules.arrays import to_flags
 from defeasible.rules.messages import did_you_mean, shown
-from ..spelling import spell
+from ..cells import empty_as_null
 from ..stored import TableFile
-from .header import Cells, filled, find_header, header_notices, holds_all, numbered, padding_notices
-from .layout import BadRow, Pick, Rows, Span
+from .header import (
+    Cells,
+    filled,
+    find_header,
+    header_notices,
+    holds_all,
+    numbered,
+    padding_notices,
+    quoted,
+    repeats_of,
+)
+from .layout import BadRow, Oddity, Pick, Rows, Sighting, Span
+from .marks import Area, Cell
+from .sheets import Band, Book, Sheet, opened, text_of_cells
 
 _SAMPLE_ROWS = 200
-_BATCH_ROWS = 1 << 16
-_MAX_ROWS = 1 << 20
-# A spreadsheet shows and keeps this many digits. Those beyond are binary noise.
-_DIGITS = 15
+_TOTAL = re.compile(r"\s*(?:grand )?(?:totals?|sum):?\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Workbook:
-    """The rows start after `head_rows`, and `places` are the sheet's columns that have names."""
+    """The rows start after `head_rows`, and `places` are the sheet's columns that have names.
+
+    `header` has the header's own cells in those places, if there is one.
+    """
 
     file: TableFile
     sheet: str
     head_rows: int
     names: tuple[str, ...]
     places: tuple[int, ...]
+    header: tuple[str, ...]
     trim: bool
 
     @classmethod
     def of(
         cls, file: TableFile, table: Table, needed: Cells, notices: list[str]
     ) -> Workbook | None:
-        file.unzipped()  # refuses a workbook that expands past the limit
         skip = table.skip or 0
-        with _opened(file) as book:
-            samples = {sheet.title: _sample(sheet, skip) for sheet in _sheets(book, file, table)}
-        titles = [title for title, rows in samples.items() if any(map(filled, rows))]
-        if not titles:
-            return None
-        titles.sort(key=lambda title: not any(holds_all(c, needed, table) for c in samples[title]))
-        if len(titles) > 1:
-            notices.append(f"read only the sheet `{shown(titles[0])}`. For another, state `sheet`.")
-        rows, header, head = samples[titles[0]], -1, []
+        with opened(file) as book:
+            if (chosen := _chosen(book, file, table, needed, notices)) is None:
+                return None
+        sheet, rows = chosen
+        notices += [
+            f"left out row {area.bottom + 1}, which is the totals row of an Excel table."
+            for area in sheet.marks.totals
+        ]
+        header, head = -1, []
         if table.has_header:
-            header = find_header(rows, needed, table)
+            header = _last_of_header(find_header(rows, needed, table), sheet, rows, skip)
             notices += header_notices(rows, header, needed, table)
             head = list(rows[header])
         if table.trim is None:
@@ -66,8 +74,10 @@ class Workbook:
             used = list(
                 range(used[0], used[0] + len(table.columns) if table.columns else used[-1] + 1)
             )
-        names = table.columns or numbered([head[at] if head else "" for at in used])
-        return cls(file, titles[0], skip + header + 1, names, tuple(used), bool(table.trim))
+        own = tuple(head[at] for at in used) if head else ()
+        names = table.columns or numbered(own or [""] * len(used))
+        title = sheet.values.name
+        return cls(file, title, skip + header + 1, names, tuple(used), own, bool(table.trim))
 
     def spans(self, split_size: int) -> list[Span]:
         return [Span(0, 1, self.file.size)]
@@ -76,84 +86,122 @@ class Workbook:
         return 0
 
     def rows(self, span: Span, picks: Sequence[Pick]) -> Iterator[Rows | BadRow]:
-        yield Rows((), self.head_rows)
-        with _opened(self.file) as book:
-            rows = islice(_rows(book[self.sheet]), self.head_rows, None)
-            while batch := list(islice(rows, _BATCH_ROWS)):
-                yield from self._block(batch, picks)
+        with opened(self.file) as book:
+            sheet = book.sheet(self.sheet)
+        read = {self.places[pick.position] for pick in picks}
+        odd = [
+            Sighting(oddity, f"{cell} of {self.file.name}")
+            for cell, oddity in sheet.marks.oddities.items()
+            if cell.row >= self.head_rows
+            and cell.column in read
+            and not any(area.holds(cell) for area in sheet.marks.totals)
+        ]
+        yield Rows((), self.head_rows, sightings=odd)
+        last: list[str] = []
+        for band in sheet.bands(self.head_rows, self._spread):
+            last = (yield from self._rows(band, picks)) or last
+        if len(last) > 1 and _TOTAL.fullmatch(last[0]):
+            example = f"{quoted(last)} of {self.file.name}"
+            yield Rows((), sightings=[Sighting(Oddity.LIKE_TOTALS, example)])
 
-    def _block(self, batch: list[Sequence[Any]], picks: Sequence[Pick]) -> Iterator[Rows | BadRow]:
-        columns: list[list[str | None]] = [[] for _ in picks]
-        for number, row in enumerate(batch, 1):
-            cells = [_text(cell) for cell in row]
-            if strays := [
-                at for at, cell in enumerate(cells) if cell.strip() and at not in self.places
-            ]:
-                reason = f"the row has a value in {row[strays[0]].coordinate}, outside the table"
-                yield BadRow(number, reason, ",".join(cells))
-            elif filled(cells):
-                for column, pick in zip(columns, picks, strict=True):
-                    at = self.places[pick.position]
-                    text = _text(row[at], pick.point) if at < len(row) else ""
-                    column.append((text.strip() if self.trim else text) or None)
-        yield Rows([pa.array(column, pa.string()) for column in columns], len(batch))
+    def _spread(self, area: Area) -> Sequence[int]:
+        """A cell across the whole table is a heading or a footnote, not a value of each column."""
+        within = [at for at in self.places if area.left <= at <= area.right]
+        return within[:1] if len(within) == len(self.places) else within
+
+    def _rows(self, band: Band, picks: Sequence[Pick]) -> Generator[Rows | BadRow, None, list[str]]:
+        """Returns what is in the last row that was read."""
+        blank, none = pa.repeat("", band.height), np.zeros(band.height, np.bool_)
+        texts = {at: text_of_cells(cells) for at, cells in band.columns.items()}
+        full = {
+            at: to_flags(pc.not_equal(pc.utf8_trim_whitespace(x), "")) for at, x in texts.items()
+        }
+        outside = [at for at in texts if at not in self.places]
+        stray = np.logical_or.reduce([none, *(full[at] for at in outside)])
+        for row in np.flatnonzero(stray).tolist():
+            cell = Cell(band.top + row, next(at for at in outside if full[at][row]))
+            reason = f"the row has a value in {cell}, outside the table"
+            yield BadRow(row + 1, reason, ",".join(_row(texts, row)))
+        kept = np.logical_or.reduce(list(full.values())) & ~stray
+        sightings = []
+        if self.header:
+            pairs = zip(self.places, self.header, strict=True)
+            same = [to_flags(pc.equal(texts.get(at, blank), name)) for at, name in pairs]
+            repeats = kept & np.logical_and.reduce(same)
+            sightings = repeats_of(self.header, int(repeats.sum()), self.file)
+            kept &= ~repeats | (len(self.header) == 1)
+        columns = []
+        for pick in picks:
+            at = self.places[pick.position]
+            is_respelled = pick.point != "." and at in texts
+            text = (
+                text_of_cells(band.columns[at], pick.point)
+                if is_respelled
+                else texts.get(at, blank)
+            )
+            text = pc.utf8_trim_whitespace(text) if self.trim else text
+            columns.append(empty_as_null(text.filter(kept)))
+        yield Rows(columns, band.height, sightings=sightings)
+        return filled(_row(texts, int(np.flatnonzero(kept)[-1]))) if kept.any() else []
 
 
-@contextmanager
-def _opened(file: TableFile) -> Iterator[Any]:
-    from openpyxl import load_workbook
-
-    with file.open() as stream:
-        content = io.BytesIO(file.whole(stream))
-    warnings.filterwarnings("ignore", module="openpyxl")
-    try:
-        with closing(load_workbook(content, read_only=True, data_only=True)) as book:
-            yield book
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise file.error(f"is not a whole .xlsx workbook: {shown(str(error), 200)}") from None
+def _row(texts: Mapping[int, pa.Array], row: int) -> list[str]:
+    return [text[row].as_py() for text in texts.values()]
 
 
-def _sheets(book: Any, file: TableFile, table: Table) -> list[Any]:
+def _chosen(
+    book: Book, file: TableFile, table: Table, needed: Cells, notices: list[str]
+) -> tuple[Sheet, list[Cells]] | None:
+    """The first sheet with the columns needed, or else with anything, and its first rows."""
+    best, count, is_settled = None, 0, False
+    for sheet in map(book.sheet, _titles(book, file, table)):
+        rows = _sample(sheet, table.skip or 0)
+        if not any(map(filled, rows)):
+            continue
+        count += 1
+        if not is_settled:
+            is_settled = not needed or any(holds_all(cells, needed, table) for cells in rows)
+            best = (sheet, rows) if is_settled or best is None else best
+        if is_settled and count > 1:
+            break
+    if best and count > 1:
+        title = shown(best[0].values.name)
+        notices.append(f"read only the sheet `{title}`. For another, state `sheet`.")
+    return best
+
+
+def _titles(book: Book, file: TableFile, table: Table) -> list[str]:
+    titles = book.titles(hidden=table.sheet is not None)
     if table.sheet is None:
-        return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        return titles
     wanted = table.sheet.strip().casefold()
-    if named := [sheet for sheet in book.worksheets if sheet.title.strip().casefold() == wanted]:
+    if named := [title for title in titles if title.strip().casefold() == wanted]:
         return named[:1]
-    hint = did_you_mean(table.sheet, book.sheetnames) or f"It has {', '.join(book.sheetnames)}."
+    hint = did_you_mean(table.sheet, titles) or f"It has {', '.join(titles)}."
     raise file.error(f"has no sheet `{table.sheet}`. {shown(hint, 200)}")
 
 
-def _rows(sheet: Any) -> Iterator[Sequence[Any]]:
-    # Some programs state a wrong extent for the sheet, which would cut rows off.
-    sheet.reset_dimensions()
-    for number, row in enumerate(sheet.iter_rows()):
-        if number == _MAX_ROWS:
-            raise ValueError(f"a sheet has more than {_MAX_ROWS:,} rows")
-        yield row
-
-
-def _sample(sheet: Any, skip: int) -> list[Cells]:
-    """The first rows, all of one width."""
+def _sample(sheet: Sheet, skip: int) -> list[Cells]:
+    """The first rows, all of one width. A title that is merged across them stays one cell."""
     rows, seen = [], 0
-    for row in islice(_rows(sheet), skip, None):
-        rows.append([_text(cell) for cell in row])
-        seen += bool(filled(rows[-1]))
+    for cells in _first_rows(sheet, skip):
+        rows.append(cells)
+        seen += bool(filled(cells))
         if seen == _SAMPLE_ROWS:
             break
     width = max((at for cells in rows for at, cell in enumerate(cells, 1) if cell), default=0)
-    return [(cells + [""] * width)[:width] if any(cells) else [] for cells in rows]
+    return [cells[:width] if any(cells) else [] for cells in rows]
 
 
-def _text(cell: Any, point: str = ".") -> str:
-    value = cell.value
-    if isinstance(value, float):
-        value = float(f"{value:.{_DIGITS}g}")
-    if isinstance(value, str):
-        return re.sub("_x(00[01][0-9A-F])_", lambda code: chr(int(code[1], 16)), value)
-    text = str(value) if isinstance(value, timedelta) else spell(value, point) or ""
-    # The format 000 is how a spreadsheet keeps the zeros of 007.
-    if text.isdigit() and re.fullmatch("0+", cell.number_format or ""):
-        return text.zfill(len(cell.number_format))
-    return text
+def _first_rows(sheet: Sheet, skip: int) -> Iterator[list[str]]:
+    for band in sheet.bands(skip, lambda area: [area.left]):
+        margin = [""] * min(band.columns)
+        columns = (text_of_cells(cells).to_pylist() for cells in band.columns.values())
+        yield from ([*margin, *cells] if any(cells) else [] for cells in zip(*columns, strict=True))
+
+
+def _last_of_header(header: int, sheet: Sheet, rows: Sequence[Cells], skip: int) -> int:
+    """Where some names are merged downwards, the others stand in groups above their own."""
+    bottoms = [area.bottom - skip for area in sheet.marks.merged if area.top - skip == header]
+    last = max(bottoms, default=header)
+    return last if last < len(rows) and filled(rows[last]) else header

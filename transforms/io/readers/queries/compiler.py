@@ -4,13 +4,16 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from defeasible.config.job import Query
 from defeasible.config.job_tables import Table
 from defeasible.rules.errors import InputError
 from defeasible.rules.messages import shown
 from ..formats.header import same_name
-from . import guarded_sql
-from .extraction import Column, Extraction, Formula, Projection
+from ..typed import SQL_TYPES
+from . import arithmetic, guarded_sql
+from .extraction import Column, Extraction, Formula, Projection, digits_name
 from .shortcuts import Branch, shortcut_of
 
 _BARE_NAME = re.compile(r"(?!(?:true|false|null)$)[^\W\d]\w*", re.IGNORECASE)
@@ -88,9 +91,26 @@ class Compiler:
                     f"`types: {{{shown(name)}: number}}` to the table, or quote the number."
                 )
         indexes = {name: self._column(name, place) for name in expression.columns}
+        if expression.multiplies:
+            return self._exact(expression, indexes, place)
         texts = {name: index for name, index in indexes.items() if self._kind(name) == "text"}
         shortcut = shortcut_of(expression.tree, texts.get)
         return Formula(expression.sql, place, frozenset(indexes.values()), shortcut)
+
+    def _exact(
+        self, expression: guarded_sql.Expression, indexes: Mapping[str, int], place: str
+    ) -> Formula:
+        digits = {n: digits_name(at) for n, at in indexes.items() if self._kind(n) == "number"}
+        types = {self._columns[at].name: SQL_TYPES[self._kind(n)] for n, at in indexes.items()}
+        types |= dict.fromkeys(digits.values(), pa.string())
+        tree = arithmetic.exact(expression.tree, pa.schema(types or {"_": pa.bool_()}), digits)
+        used = guarded_sql.columns_in(tree)
+        return Formula(
+            guarded_sql.sql_of(tree),
+            place,
+            frozenset(at for name, at in indexes.items() if name in used),
+            digits=frozenset(at for at in indexes.values() if digits_name(at) in used),
+        )
 
     def _column(self, name: str, place: str, problem: str = "") -> int:
         # SQL ignores the case of ASCII letters only.
@@ -118,7 +138,8 @@ def _guarded(argument: int | Formula, guard: Formula | None) -> int | Formula:
     if isinstance(argument, int) or guard is None:
         return argument
     text = f"case when {guard.sql} then {argument.sql} end"
-    return Formula(text, argument.place, argument.columns | guard.columns)
+    columns, digits = argument.columns | guard.columns, argument.digits | guard.digits
+    return Formula(text, argument.place, columns, digits=digits)
 
 
 def _any_of(conditions: Sequence[Formula | None]) -> Formula | None:
@@ -132,4 +153,5 @@ def _any_of(conditions: Sequence[Formula | None]) -> Formula | None:
         formulas[0].place,
         frozenset(index for formula in formulas for index in formula.columns),
         Branch("or_kleene", shortcuts) if len(shortcuts) == len(formulas) else None,
+        frozenset(index for formula in formulas for index in formula.digits),
     )

@@ -34,12 +34,21 @@ class Column(NamedTuple):
 
 
 class Formula(NamedTuple):
-    """An SQL expression, the query that it comes from, and the indexes of its columns."""
+    """An SQL expression, the query that it comes from, and the indexes of its columns.
+
+    Of the numbers in the columns `digits` it reads the whole text, under the name `digits_name`.
+    """
 
     sql: str
     place: str
     columns: frozenset[int]
     shortcut: Shortcut | None = None
+    digits: frozenset[int] = frozenset()
+
+
+def digits_name(index: int) -> str:
+    """No column has such a name, because the spaces around names are dropped."""
+    return f" {index}"
 
 
 @dataclass(frozen=True)
@@ -64,11 +73,21 @@ class Extraction:
         return list({part.sql: part for part in parts if isinstance(part, Formula)}.values())
 
     @property
+    def in_arguments(self) -> set[int]:
+        return {at for each in self.projections for at in each.arguments if isinstance(at, int)}
+
+    @property
     def in_formulas(self) -> set[int]:
         return {index for formula in self.formulas for index in formula.columns}
 
-    def computed(self, values: Mapping[int, pa.Array], rows: int) -> dict[str, pa.Array]:
-        """Each formula's values by its SQL, given those of the columns `in_formulas`."""
+    @property
+    def in_digits(self) -> set[int]:
+        return {index for formula in self.formulas for index in formula.digits}
+
+    def computed(
+        self, values: Mapping[int, pa.Array], digits: Mapping[int, pa.Array], rows: int
+    ) -> dict[str, pa.Array]:
+        """Each formula's values by its SQL, given the columns `in_formulas` and `in_digits`."""
         known: dict[Shortcut, pa.Array] = {}
         formulas = self.formulas
         quick = {f.sql: one_array(holds(f.shortcut, values, known)) for f in formulas if f.shortcut}
@@ -76,12 +95,13 @@ class Extraction:
         if not others:
             return quick
         used = {self.columns[at].name: values[at] for formula in others for at in formula.columns}
+        used |= {digits_name(at): text for at, text in digits.items()}
         return quick | _evaluated(others, pa.table(used or {"_": pa.nulls(rows, pa.bool_())}))
 
     def check_types(self) -> None:
         """Run the formulas on no rows, which finds what would be wrong with them on any."""
         values = {at: pa.nulls(0, SQL_TYPES[self.columns[at].kind]) for at in self.in_formulas}
-        computed = self.computed(values, 0)
+        computed = self.computed(values, dict.fromkeys(self.in_digits, pa.nulls(0, pa.string())), 0)
         for projection in self.projections:
             for condition in filter(None, projection.conditions.values()):
                 if not pa.types.is_boolean(computed[condition.sql].type):

@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pyarrow as pa
 
 from defeasible.rules.errors import InputError
+from defeasible.rules.logic.functions import FUNCTIONS as RULE_FUNCTIONS, MACROS, calculate
+from defeasible.rules.logic.numbers import PLACES, WHOLE_DIGITS
 from defeasible.rules.messages import did_you_mean, shown
 from defeasible.rules.syntax.limits import EXPRESSION_DEPTH
 from ..cells import one_array
@@ -51,6 +53,21 @@ _MAX_LENGTH = 1 << 20
 _PASTED = re.compile("('[^']*'|\"[^\"]*\")|[\u2018\u2019\u201c\u201d]")
 _STRAIGHT = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
 
+# What `arithmetic` calls. Where a rule's operation would fail on too large a result, a job stops.
+_EXACTLY = """list_transform([[a, b]], lambda pair: coalesce("dfl_{0}"(pair[1], pair[2]),
+    case when pair[1] is not null and pair[2] != '0' then error('a result has over {1} digits') end
+))[1]"""
+_ARITHMETIC = {
+    **MACROS,
+    **{f'"dfl_{sign}"(a, b)': RULE_FUNCTIONS[sign].sql for sign in "*/"},
+    "dfl_product(a, b)": _EXACTLY.format("*", WHOLE_DIGITS),
+    "dfl_quotient(a, b)": _EXACTLY.format("/", WHOLE_DIGITS),
+    "dfl_text(a)": r"regexp_replace(a::varchar, '(\.[0-9]*[1-9])0+$|\.0+$', '\1')",
+    "dfl_decimal(a)": f"a::decimal({WHOLE_DIGITS + PLACES}, {PLACES})",
+}
+
+Node = dict[str, Any]
+
 
 class NotSqlError(InputError):
     """The text does not parse as one expression."""
@@ -60,14 +77,18 @@ class Expression(NamedTuple):
     """`beside_numbers` are the columns that the expression compares with a number."""
 
     sql: str
-    tree: dict[str, Any]
+    tree: Node
     columns: tuple[str, ...]
     beside_numbers: tuple[str, ...]
 
     @property
+    def multiplies(self) -> bool:
+        return any(node.get("function_name") in ("*", "/", "//") for node, _ in _nodes(self.tree))
+
+    @property
     def column(self) -> str | None:
         """The column's name, if the expression is no more than that."""
-        return _column(self.tree)
+        return column_of(self.tree)
 
 
 def parse(text: str, place: str) -> Expression:
@@ -75,13 +96,38 @@ def parse(text: str, place: str) -> Expression:
         raise InputError(f"{place}: the SQL is longer than the limit of {_MAX_LENGTH >> 20} MiB.")
     text = _PASTED.sub(lambda found: found[1] or found[0].translate(_STRAIGHT), text)
     root = _tree(text, place)
-    nodes = list(_nodes(root, place))
-    for node in nodes:
+    nodes = []
+    for node, depth in _nodes(root):
+        if depth > EXPRESSION_DEPTH:
+            raise _too_deep(place)
+        nodes.append(node)
         _check(node, text, place)
-    columns = tuple(dict.fromkeys(filter(None, map(_column, nodes))))
+    columns = tuple(dict.fromkeys(filter(None, map(column_of, nodes))))
     beside_numbers = tuple(name for node in nodes for name in _compared_with_number(node))
     # The line break ends a comment.
     return Expression(f"({text}\n)", root, columns, beside_numbers)
+
+
+def sql_of(tree: Node) -> str:
+    statement = _serialised("1")
+    statement["statements"][0]["node"]["select_list"] = [tree]
+    with _database().cursor() as cursor:
+        cursor.execute("select json_deserialize_sql(?::json)", [json.dumps(statement)])
+        return f"({cursor.fetchall()[0][0].removeprefix('SELECT ')})"
+
+
+def columns_in(tree: Node) -> set[str]:
+    return set(filter(None, (column_of(node) for node, _ in _nodes(tree))))
+
+
+def column(name: str) -> Node:
+    return _tree("a", "") | {"column_names": [name]}
+
+
+def call(macro: str, *arguments: Node) -> Node:
+    """A call of one of the macros that no job may name."""
+    listed = [{"name": "", "expression": each} for each in arguments]
+    return _tree(f"{macro}()", "") | {"arguments": listed}
 
 
 def evaluate(expressions: Sequence[str], rows: pa.Table) -> list[pa.Array]:
@@ -90,7 +136,7 @@ def evaluate(expressions: Sequence[str], rows: pa.Table) -> list[pa.Array]:
 
     listed = ", ".join(f"{sql} as _{index}" for index, sql in enumerate(expressions))
     try:
-        with _database().cursor() as cursor:
+        with _database(computes="dfl_" in listed).cursor() as cursor:
             relation = cursor.from_arrow(_Stream(rows)).select(listed)
             table = relation.to_arrow_table(max(rows.num_rows, 1))
     except duckdb.Error as error:
@@ -110,9 +156,13 @@ class _Stream:
 
 
 @cache
-def _database() -> DuckDBPyConnection:
-    """One for the process. With one thread, each query runs on the thread that asks it."""
+def _database(computes: bool = False) -> DuckDBPyConnection:
+    """One for the process. With one thread, each query runs on the thread that asks it.
+
+    Only one that `computes` has the macros, so that other jobs do not wait for them.
+    """
     import duckdb
+    from duckdb.func import SPECIAL
 
     database = duckdb.connect(
         config={
@@ -124,6 +174,15 @@ def _database() -> DuckDBPyConnection:
             "python_enable_replacements": False,
         }
     )
+    if computes:
+        database.create_function(
+            "dfl_calculate",
+            lambda sign, left, right: calculate(sign, left, right),
+            ["varchar"] * 3,
+            "varchar",
+            null_handling=SPECIAL,
+        )
+        database.execute(";".join(f"create macro {m} as ({sql})" for m, sql in _ARITHMETIC.items()))
     database.execute(
         "set global TimeZone = 'UTC'; set enable_external_access = false;"
         "set lock_configuration = true"
@@ -131,11 +190,15 @@ def _database() -> DuckDBPyConnection:
     return database
 
 
-def _tree(text: str, place: str) -> dict[str, Any]:
+def _serialised(text: str) -> Node:
     with _database().cursor() as cursor:
-        serialised = cursor.execute("select json_serialize_sql(?)", [f"select {text}"]).fetchall()
+        cursor.execute("select json_serialize_sql(?)", [f"select {text}"])
+        return dict(json.loads(cursor.fetchall()[0][0]))
+
+
+def _tree(text: str, place: str) -> Node:
     try:
-        parsed = json.loads(serialised[0][0])
+        parsed = _serialised(text)
     except RecursionError:
         raise _too_deep(place) from None
     if parsed["error"]:
@@ -154,24 +217,22 @@ def _tree(text: str, place: str) -> dict[str, Any]:
     return dict(query["select_list"][0])
 
 
-def _nodes(value: object, place: str, depth: int = 0) -> Iterator[dict[str, Any]]:
+def _nodes(value: object, depth: int = 0) -> Iterator[tuple[Node, int]]:
     if isinstance(value, dict):
         if "class" in value:
             depth += 1
-            if depth > EXPRESSION_DEPTH:
-                raise _too_deep(place)
-            yield value
+            yield value, depth
         value = list(value.values())
     if isinstance(value, list):
         for child in value:
-            yield from _nodes(child, place, depth)
+            yield from _nodes(child, depth)
 
 
 def _too_deep(place: str) -> InputError:
     return InputError(f"{place}: the SQL is nested deeper than the limit of {EXPRESSION_DEPTH}.")
 
 
-def _check(node: dict[str, Any], text: str, place: str) -> None:
+def _check(node: Node, text: str, place: str) -> None:
     where = f"{place}: `{shown(text)}`"
     if node["class"] == "STAR":
         raise InputError(f"{where}: name each column, or leave `select` out to take them all.")
@@ -189,14 +250,14 @@ def _check(node: dict[str, Any], text: str, place: str) -> None:
             )
 
 
-def _column(node: dict[str, Any]) -> str | None:
+def column_of(node: Node) -> str | None:
     return str(node["column_names"][0]) if node["class"] == "COLUMN_REF" else None
 
 
-def _compared_with_number(node: dict[str, Any]) -> list[str]:
+def _compared_with_number(node: Node) -> list[str]:
     if not node["type"].startswith("COMPARE_"):
         return []
     operands = [node[key] for key in ("left", "right", "input", "lower", "upper") if key in node]
     operands += node.get("children", [])
     kinds = {operand.get("literal", {}).get("kind") for operand in operands}
-    return list(filter(None, map(_column, operands))) if kinds & {"INTEGER", "NUMERIC"} else []
+    return list(filter(None, map(column_of, operands))) if kinds & {"INTEGER", "NUMERIC"} else []
