@@ -4,11 +4,14 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
+from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE, Remark
 from defeasible.rules.messages import counted, printable
 from defeasible.transforms.io import readers
 from defeasible.transforms.io.readers import Tally
 from defeasible.transforms.io.writers import Receipt
+from defeasible.transforms.io.writers.receipt import Remarked
 from .preparation import Prepared
 from .request import Delivery, Request
 from .results import Description, Finding, InputTable, Options, Result, TheoryText
@@ -36,15 +39,39 @@ def warnings_of(receipt: Receipt, tallies: Iterable[Tally], failures: Iterable[b
         for rule, rows in sorted(failed.items())
     ]
     if contradictions := receipt.contradictions:
-        shown = [
-            f"{name} ({count:,})" for name, count in list(contradictions.items())[:_MOST_NAMES]
-        ]
         warnings.append(
             "contradictory conclusions: both signs are definite for some literals of "
-            + ", ".join(shown)
-            + (" and others" if len(contradictions) > _MOST_NAMES else "")
+            + _by_name(contradictions)
         )
+    warnings += [_remark(Remark(kind), each) for kind, each in receipt.remarks.items()]
     return [f"warning: {printable(warning)}" for warning in warnings]
+
+
+def _remark(remark: Remark, found: Remarked) -> str:
+    total, names = found.total, found.shown
+    some = counted(total, "key" if remark.is_about_keys else "literal")
+    if names:
+        some += f" of {_by_name(names) if len(found.counts) > 1 else min(names)}"
+    if found.example:
+        some += f", such as {'that of ' * remark.is_about_keys}{found.example},"
+    is_are = "is" if total == 1 else "are"
+    match remark:
+        case Remark.BLOCKED:
+            return f"{some} {is_are} blocked only by {BLOCKING_CAUSE}. {BLOCKING_CURE}"
+        case Remark.PERHAPS_BLOCKED:
+            return f"up to {some} may be blocked only by {BLOCKING_CAUSE}. {BLOCKING_CURE}"
+        case Remark.UNDECIDED:
+            return f"{some} {is_are} left undecided by a loop, and so not +d. `why` names the loop."
+        case Remark.VACANT_KEY:
+            return (
+                f"{some} ended with no value, though a rule for one applies. `why` shows the cause."
+            )
+    return f"contradictory conclusions: {some} ended with several definite values."
+
+
+def _by_name(counts: Mapping[str, int]) -> str:
+    shown = [f"{name} ({count:,})" for name, count in islice(counts.items(), _MOST_NAMES)]
+    return ", ".join(shown) + (" and others" if len(counts) > _MOST_NAMES else "")
 
 
 def description_of(
@@ -64,10 +91,20 @@ def description_of(
     for name, (paths, literals) in supplies.items():
         tally = totals.get(name, Tally(name))
         inputs.append(InputTable(name, paths, literals, tally.rows_read, tally.rows_set_aside))
-    arities = prepared.partition.arities
+    arities, strategy, theory = (
+        prepared.partition.arities,
+        prepared.plan.strategy,
+        prepared.inputs.theory,
+    )
+    # What a reader of format 1 could not explain.
+    is_later = (
+        strategy.logic.alternates or theory.logic or theory.declarations or theory.order_lines
+    )
     return Description(
-        tuple(TheoryText(*source) for source in prepared.inputs.theory.sources),
-        Options(request.selection, delivery.format, request.defeat, prepared.plan.strategy.logic),
+        tuple(TheoryText(*source) for source in theory.sources),
+        Options(
+            request.selection, delivery.format, request.defeat, strategy.logic, not strategy.hints
+        ),
         {name: arity for name, arity in arities.items() if not name.startswith("$")},
         tuple(inputs),
         tuple(warnings),
@@ -75,4 +112,5 @@ def description_of(
         job.notice,
         tuple(Finding(signed(name), title) for name, title in job.findings.items()),
         set_aside,
+        format=2 if is_later else 1,
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from . import arrays
 from .checking import theory_errors
-from .checking.label_errors import resolve_pairs
+from .checking.label_errors import resolve_pairs, take_orders
 from .errors import InputError
 from .logic.clauses import Atoms, Clauses
 from .logic.conflict import Rivalry
@@ -88,7 +88,7 @@ def _assemble(batch: Batch, reader: Reader) -> Theory:
     literals = 2 * numbers + batch.negated
     is_head = batch.roles == HEAD
     in_body = ~is_head
-    pairs = resolve_pairs(batch, reader)
+    pairs, ranks = take_orders(resolve_pairs(batch, reader), batch, reader)
     clauses = Clauses(
         kinds=batch.kinds,
         heads=literals[is_head],
@@ -97,7 +97,13 @@ def _assemble(batch: Batch, reader: Reader) -> Theory:
         absent=batch.roles[in_body] == ABSENT,
         winners=pairs.winners,
         losers=pairs.losers,
+        ranks=ranks,
     )
+    declared = reader.declarations
+    # A key of all the columns rules nothing out.
+    unique = {
+        p: d.key for p, d in declared.items() if d.key is not None and d.columns[len(d.key) :]
+    }
     return Theory(
         text=reader.text,
         atoms=Atoms.of(keys),
@@ -106,7 +112,9 @@ def _assemble(batch: Batch, reader: Reader) -> Theory:
         labels=batch.labels,
         first_order=reader.first_order,
         pair_lines=pairs.lines,
-        rivalry=Rivalry(),
+        rivalry=Rivalry(keys=unique),
+        declarations=declared,
+        order_lines=reader.order_lines,
         logic=reader.choice.logic if reader.choice else None,
         notices=tuple(reader.text.describe_all(reader.doubts, "warning")),
     )

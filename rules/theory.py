@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import combinations, groupby
 
 import numpy as np
 import pyarrow as pa
@@ -12,12 +13,13 @@ import pyarrow as pa
 from . import arrays
 from .arrays import Flags, Ints
 from .logic.clauses import FACT, KINDS, Atoms, Clauses
-from .logic.conflict import Rivalry, Rivals
+from .logic.conflict import Rivalry, Rivals, Superiority, order_start
 from .logic.dependencies import Dependencies
 from .logic.model import Literal, Rule
 from .logic.tiers import Logic
 from .syntax.diagnostics import Position, Problem
 from .syntax.sources import Sources
+from .syntax.statements import Declaration
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,9 +38,11 @@ class Theory:
     labels: pa.Array
     # The rules with variables, by row. `clauses` holds only their outlines.
     first_order: Mapping[int, Rule]
-    # For each pair in the superiority relation.
+    # For each pair in `clauses`.
     pair_lines: Ints
     rivalry: Rivalry
+    declarations: Mapping[str, Declaration] = field(default_factory=dict)
+    order_lines: Sequence[int] = ()
     logic: Logic | None = None
     notices: tuple[Problem, ...] = ()
 
@@ -83,12 +87,23 @@ class Theory:
 
     @cached_property
     def superiority(self) -> tuple[tuple[str, str], ...]:
-        """Pairs of rules' labels, each once, with the winner first."""
+        """Pairs of rules' labels, each once, with the winner first. Orders are spelled out."""
+        ranks = self.priorities.ranks
+        orders = groupby(sorted(ranks, key=ranks.__getitem__), lambda x: order_start(ranks[x]))
+        ordered = (pair for _, labels in orders for pair in combinations(labels, 2))
+        return tuple(dict.fromkeys([*self._pairs(), *ordered]))
+
+    @cached_property
+    def priorities(self) -> Superiority:
+        rows = np.flatnonzero(self.clauses.ranks)
+        ranks = zip(self.labels_of(rows), self.clauses.ranks[rows].tolist(), strict=True)
+        return Superiority(frozenset(self._pairs()), dict(ranks))
+
+    def _pairs(self) -> Iterator[tuple[str, str]]:
         kinds, winners, losers = self.clauses.kinds, self.clauses.winners, self.clauses.losers
         pairs = np.argsort(self.pair_lines, kind="stable")
         pairs = pairs[((kinds[winners] != FACT) & (kinds[losers] != FACT))[pairs]]
-        labels = zip(self.labels_of(winners[pairs]), self.labels_of(losers[pairs]), strict=True)
-        return tuple(dict.fromkeys(labels))
+        return zip(self.labels_of(winners[pairs]), self.labels_of(losers[pairs]), strict=True)
 
     @cached_property
     def arities(self) -> Mapping[str, int]:

@@ -22,7 +22,7 @@ def install(monkeypatch):
     """Makes the product use a relation between names, and gives the same to the oracle."""
 
     def install(relation):
-        monkeypatch.setattr(Rivalry, "__init__", partialmethod(Rivalry.__init__, relation))
+        monkeypatch.setattr(Rivalry, "__init__", partialmethod(Rivalry.__init__, unusual=relation))
         return lambda q: [
             Literal(name.predicate, q.args, name.negated)
             for name in relation.get(q.signed, [q.signed.opposite])

@@ -30,6 +30,7 @@ class StepReason(StrEnum):
     UNBEATEN = "unbeaten"
     NO_SINGLE_WINNER = "no_single_winner"
     UNDECIDED = "undecided"
+    OVERRULED = "overruled"
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,11 +44,15 @@ class Instance:
 
 @dataclass(frozen=True, slots=True)
 class Attack:
-    """`resists` labels the rules on the other side that are not superior to the attacker."""
+    """`resists` labels the rules on the other side that are not superior to the attacker.
+
+    `lost` has the claims that those of its premises which are only potential do not hold.
+    """
 
     attacker: Instance
     beaten_by: Instance | None = None
     resists: tuple[str, ...] = ()
+    lost: tuple[Claim, ...] = ()
 
     @property
     def is_only_potential(self) -> bool:
@@ -59,7 +64,7 @@ class Obstacle(StrEnum):
     PRESENT = "present"  # A literal under `not` holds.
     TEST = "test"  # A comparison is false, or arithmetic fails.
     OVERRULED = "overruled"  # The body holds, and still the head does not.
-    UNDECIDED = "undecided"  # Classic logic neither proves nor refutes a literal of the body.
+    UNDECIDED = "undecided"  # A literal of the body is neither proved nor refuted.
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,7 +92,8 @@ class ProofStep:
 
     `support` has the rule that proves the claim, or those that apply in vain. `gaps` are the
     nearest misses of rules that do not apply, on either side, and `omitted` counts the others.
-    `opposite` is the claim about the opposite literal that decides this one.
+    `opposite` is the claim about a rival that decides this one. `loop` has the literals that wait
+    for each other, in the first step that is undecided.
     """
 
     claim: Claim
@@ -98,11 +104,13 @@ class ProofStep:
     gaps: tuple[Gap, ...] = ()
     omitted: int = 0
     opposite: Claim | None = None
+    loop: tuple[Literal, ...] = ()
 
     @property
     def needs(self) -> list[Claim]:
         """The claims that this step rests on, each of which has a step of its own."""
         needed = [premise for instance in self._argued() for premise in instance.premises]
+        needed += [claim for attack in self.attacks for claim in attack.lost]
         needed += [gap.cause for gap in self.gaps if gap.cause]
         return list(dict.fromkeys([*needed, self.opposite] if self.opposite else needed))
 

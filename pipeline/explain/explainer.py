@@ -11,6 +11,7 @@ from defeasible.rules.logic.model import Defeat, Literal
 from defeasible.rules.logic.tiers import Logic
 from defeasible.rules.messages import did_you_mean, printable
 from defeasible.rules.parsing import parse_literal, parse_sources
+from defeasible.rules.syntax.printing import format_literal
 from ..results import Result
 from .claims import Claim, ProofStep
 from .dot import as_dot
@@ -20,6 +21,7 @@ from .proof_steps import Conditions
 from .rulebook import Rulebook
 from .search import Search
 from .serial import as_json
+from .wording import Role, blocking_hint
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,6 +33,7 @@ class Explanation:
     steps: Mapping[Claim, ProofStep]
     logic: Logic
     defeat: Defeat
+    hint: str = ""
 
     @property
     def holds(self) -> bool:
@@ -38,10 +41,11 @@ class Explanation:
         return self.claim.holds
 
     def outline(self, most_steps: int | None = MOST_STEPS) -> list[Line]:
-        return list(outline(self.steps, most_steps))
+        hint = [Line(0, Role.DETAIL, f"hint: {self.hint}")] if self.hint else []
+        return [*outline(self.steps, most_steps), *hint]
 
     def to_json(self) -> str:
-        return as_json(self.steps, self.logic, self.defeat)
+        return as_json(self.steps, self.logic, self.defeat, self.hint)
 
     def to_dot(self, most_steps: int | None = None) -> str:
         return as_dot(self.steps, most_steps)
@@ -75,7 +79,8 @@ class Explainer:
         conditions = Conditions(
             self._rulebook, self._knowledge, about.options.logic, about.options.defeat
         )
-        self._search = Search(conditions, self._rulebook)
+        self._search = Search(conditions, self._rulebook, about.options.logic)
+        self._hints = about.options.logic is Logic.PARALLEL and not about.options.is_logic_chosen
 
     def __enter__(self) -> Self:
         return self
@@ -89,7 +94,9 @@ class Explainer:
         self._require_kept(literal)
         claim = self._knowledge.claim(literal)
         steps = self._search.steps(claim)
-        return Explanation(claim, steps, self._options.logic, self._options.defeat)
+        blocked = next(filter(self._search.is_blocked, steps.values() if self._hints else ()), None)
+        hint = blocking_hint(format_literal(blocked.claim.literal)) if blocked else ""
+        return Explanation(claim, steps, self._options.logic, self._options.defeat, hint)
 
     def _require_known(self, literal: Literal) -> None:
         name, known = literal.predicate, [*self._arities, *self._supplied]

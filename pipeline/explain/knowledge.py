@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from functools import cache
 
 from defeasible.rules.logic.model import Literal
-from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.logic.tiers import TAGS, Tier
 from defeasible.transforms.engine.database import Connection, connect, cores
 from defeasible.transforms.io.writers.receipt import Section
 from defeasible.transforms.io.writers.selection import SHARED, argument_names
@@ -14,7 +14,7 @@ from ..results.queries import Queries, queries
 from .claims import Claim, Origin
 from .lookup import Probe, StoredTable
 
-_TAGS = {tag.word: tag for tag in Tier}
+_STRENGTHS = {tier.word: tier.strength if tier in TAGS else tier.value for tier in Tier}
 _LITERALS = (Section.CONCLUSIONS, Section.WITHHELD)
 
 
@@ -23,29 +23,34 @@ class Knowledge:
 
     def __init__(self, result: Result, facts: Iterable[Literal], resources: ExitStack) -> None:
         self._result, self._facts, self._resources = result, set(facts), resources
+        self._has_unrefuted = result.description.options.logic.alternates
         self._database = cache(self._open_database)
         self._table = cache(self._open_table)
-        self._strongest: dict[Literal, Tier | None] = {}
+        self._strengths: dict[Literal, int] = {}
 
-    def strongest(self, literal: Literal) -> Tier | None:
-        if literal not in self._strongest:
-            self._strongest[literal] = self._strongest[literal.opposite] = None
-            self._strongest.update(self._stored(literal))
-        return self._strongest[literal]
-
-    def has(self, literal: Literal, tag: Tier) -> bool:
-        return (self.strongest(literal) or 0) >= tag
+    def has(self, literal: Literal, tier: Tier) -> bool:
+        if literal not in self._strengths:
+            self._strengths[literal] = self._strengths[literal.opposite] = 0
+            for stored, strength in self._stored(literal):
+                self._strengths[stored] |= strength
+        return bool(self._strengths[literal] & tier)
 
     def claim(self, literal: Literal, least: Tier = Tier.DEFEASIBLE) -> Claim:
         """The literal under its strongest tag, or else the claim that it lacks `least`."""
-        tag = self.strongest(literal)
-        return Claim(literal, tag, True) if tag and tag >= least else Claim(literal, least)
+        if not self.has(literal, least):
+            return Claim(literal, least)
+        tiers = (Tier.DEFINITE, Tier.DEFEASIBLE, least)
+        return Claim(literal, next(tier for tier in tiers if self.has(literal, tier)), True)
 
     def matches(self, pattern: Literal) -> Iterator[Literal]:
         """The stored literals, of any strength, with the pattern's sign and constants."""
-        for literal, tag in self._stored(pattern):
+        for literal, strength in self._stored(pattern):
             if literal.negated == pattern.negated:
-                self._strongest[literal] = tag
+                # Any weaker literal may have a further row.
+                if strength >= Tier.DEFEASIBLE or not self._has_unrefuted:
+                    self._strengths[literal] = strength
+                elif strength == Tier.UNREFUTED and self.has(literal, Tier.POTENTIAL):
+                    continue
                 yield literal
 
     def sources(self, literal: Literal) -> tuple[Origin, ...]:
@@ -60,11 +65,11 @@ class Knowledge:
         written = [Origin()] if literal in self._facts else []
         return (*written, *(Origin(table.name, table.files) for table in tables))
 
-    def _stored(self, pattern: Literal) -> Iterator[tuple[Literal, Tier]]:
+    def _stored(self, pattern: Literal) -> Iterator[tuple[Literal, int]]:
         predicate, arity = pattern.predicate, len(pattern.args)
         table = self._table(_LITERALS, predicate if arity else SHARED, arity, "tag")
         for row in table.find(_probe(pattern) if arity else ((0, predicate),)):
-            yield Literal(predicate, row[:arity], row[-2]), _TAGS[row[-1]]
+            yield Literal(predicate, row[:arity], row[-2]), _STRENGTHS[row[-1]]
 
     def _open_table(
         self, sections: tuple[Section, ...], predicate: str, arity: int, last: str

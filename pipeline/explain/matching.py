@@ -1,6 +1,6 @@
 """Matches the body of one rule against what is known, given its head."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,7 +39,9 @@ class Subgoal(NamedTuple):
     live: tuple[Variable, ...]
 
 
-def schedule(rule: Rule, given: frozenset[Variable], rulebook: Rulebook) -> list[Subgoal]:
+def schedule(
+    rule: Rule, given: frozenset[Variable], rulebook: Rulebook, whole_head: bool
+) -> list[Subgoal]:
     """Whatever only tests comes as early as it can, and then the premise with most that is known.
 
     Among equals a recursive premise comes last, so that a failure is called circular only when
@@ -61,7 +63,7 @@ def schedule(rule: Rule, given: frozenset[Variable], rulebook: Rulebook) -> list
         for condition in ready:
             ordered.append((condition, frozenset(bound)))
             bound |= _mentions(condition)
-    subgoals, later = [], set[Variable]()
+    subgoals, later = [], set(rule.head.variables if whole_head else ())
     for condition, before in reversed(ordered):
         later |= _mentions(condition)
         subgoals.append(Subgoal(condition, tuple(before & later - given)))
@@ -86,6 +88,10 @@ def _mentions(condition: Requirement) -> set[Variable]:
     return _reads(condition) | assigned
 
 
+# Whether a claim may be relied on yet.
+Shown = Callable[[Claim], bool]
+
+
 class Miss(NamedTuple):
     """A gap, and how many conditions were met on the way to it."""
 
@@ -107,16 +113,19 @@ class _Partial:
 class Matcher:
     def __init__(self, rulebook: Rulebook, knowledge: Knowledge) -> None:
         self._rulebook, self._knowledge = rulebook, knowledge
-        self._schedules: dict[tuple[str, frozenset[Variable]], list[Subgoal]] = {}
+        self._schedules: dict[tuple[str, frozenset[Variable], bool], list[Subgoal]] = {}
 
-    def outcomes(self, rule: Rule, head: Literal, tag: Tier) -> Iterator[Instance | Miss]:
+    def outcomes(
+        self, rule: Rule, head: Literal, tag: Tier, shown: Shown, besides: Literal | None = None
+    ) -> Iterator[Instance | Miss]:
         """Each way in which the rule's body has `tag` for this head, or comes short of it.
 
+        A premise that lacks the tag is no gap until that is `shown`, and stays in the instance.
         Of the ways that differ in nothing that matters later, only the first is followed.
         """
         binding = unify(rule.head, head, {})
         assert binding is not None
-        subgoals = self._schedule(rule, frozenset(binding))
+        subgoals = self._schedule(rule, frozenset(binding), besides is not None)
         seen = set()
         branches: list[Iterator[_Partial | Gap]] = [iter([_Partial(binding)])]
         while branches:
@@ -124,6 +133,8 @@ class Matcher:
             reached = next(branches[-1], None)
             if reached is None:
                 branches.pop()
+            elif besides and substitute(rule.head, reached.binding) == besides:
+                continue
             elif isinstance(reached, Gap):
                 yield Miss(met, reached)
             elif met == len(subgoals):
@@ -133,24 +144,24 @@ class Matcher:
                 state = (met, reached.recursive, *[reached.binding[name] for name in live])
                 if state not in seen:
                     seen.add(state)
-                    branches.append(self._meet(rule, condition, reached, tag))
+                    branches.append(self._meet(rule, condition, reached, tag, shown))
 
-    def _schedule(self, rule: Rule, bound: frozenset[Variable]) -> list[Subgoal]:
-        if (rule.label, bound) not in self._schedules:
-            self._schedules[rule.label, bound] = schedule(rule, bound, self._rulebook)
-        return self._schedules[rule.label, bound]
+    def _schedule(self, rule: Rule, bound: frozenset[Variable], whole_head: bool) -> list[Subgoal]:
+        if (key := (rule.label, bound, whole_head)) not in self._schedules:
+            self._schedules[key] = schedule(rule, bound, self._rulebook, whole_head)
+        return self._schedules[key]
 
     def _meet(
-        self, rule: Rule, condition: Requirement, partial: _Partial, tag: Tier
+        self, rule: Rule, condition: Requirement, partial: _Partial, tag: Tier, shown: Shown
     ) -> Iterator[_Partial | Gap]:
         if isinstance(condition, Premise):
-            return self._premise(rule, condition, partial, tag)
+            return self._premise(rule, condition, partial, tag, shown)
         if isinstance(condition, Absent):
-            return iter([self.present(rule, condition.literal, partial.binding) or partial])
+            return iter([self._present(rule, condition.literal, partial.binding) or partial])
         return iter([_tested(rule, condition, partial)])
 
     def _premise(
-        self, rule: Rule, premise: Premise, partial: _Partial, tag: Tier
+        self, rule: Rule, premise: Premise, partial: _Partial, tag: Tier, shown: Shown
     ) -> Iterator[_Partial | Gap]:
         pattern, found = substitute(premise.literal, partial.binding), False
         is_ground = all(isinstance(arg, str) for arg in pattern.args)
@@ -160,16 +171,16 @@ class Matcher:
             binding = partial.binding if is_ground else unify(pattern, literal, partial.binding)
             if binding is None:
                 continue
-            found = True
-            if self._knowledge.has(literal, tag):
-                recursive = (*partial.recursive, literal) if recurs else partial.recursive
-                yield _Partial(binding, partial, (premise.place, literal), recursive)
-            else:
+            found, lacks = True, not self._knowledge.has(literal, tag)
+            if lacks and shown(Claim(literal, tag)):
                 yield Gap(rule, binding, Obstacle.MISSING, literal, Claim(literal, tag))
+            else:
+                recursive = (*partial.recursive, literal) if recurs or lacks else partial.recursive
+                yield _Partial(binding, partial, (premise.place, literal), recursive)
         if not found:
             yield Gap(rule, partial.binding, Obstacle.MISSING, pattern, _lacking(pattern, tag))
 
-    def present(self, rule: Rule, absent: Literal, binding: dict[Variable, str]) -> Gap | None:
+    def _present(self, rule: Rule, absent: Literal, binding: dict[Variable, str]) -> Gap | None:
         """What contradicts `not absent`, if anything does."""
         for literal in self._knowledge.matches(substitute(absent, binding)):
             if (claim := self._knowledge.claim(literal)).holds:

@@ -6,56 +6,89 @@ The numbers are those of the paper's clauses.
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from defeasible.rules.logic.model import WILDCARD, Defeat, Literal, Rule
+from defeasible.rules.logic.model import WILDCARD, Defeat, Literal
 from defeasible.rules.logic.tiers import Logic, Tier
 from .claims import Attack, Claim, Gap, Instance, Obstacle, ProofStep, StepReason
 from .knowledge import Knowledge
+from .matching import Shown
 from .rulebook import Rulebook
-from .trials import Shown, Trial, Trials
+from .trials import Trial, Trials
 
 
 class Conditions:
     def __init__(
         self, rulebook: Rulebook, knowledge: Knowledge, logic: Logic, defeat: Defeat
     ) -> None:
-        self._rulebook, self._knowledge, self._defeat = rulebook, knowledge, defeat
-        self._attackers_need = logic.attack_tier
+        self._rulebook, self._knowledge = rulebook, knowledge
+        self._logic, self._defeat = logic, defeat
+        # Well-founded logic is read as classic is: what is not `+d` is refuted, or else undecided.
+        is_well_founded = logic is Logic.WELL_FOUNDED
+        self._attackers_need = Tier.DEFEASIBLE if is_well_founded else logic.attack_tier
         # Only a loop lets classic logic fail to prove a literal without refuting it.
-        self.must_refute = logic is Logic.CLASSIC and rulebook.has_loops
-        self._trials = Trials(rulebook, knowledge, self.must_refute)
+        self._is_constructive = logic is Logic.CLASSIC and rulebook.has_loops
+        self._trials = Trials(rulebook, knowledge)
+
+    def is_ordered(self, claim: Claim) -> bool:
+        """Whether proofs and refutations rest on each other here, and so must come in an order."""
+        if not (self._logic.alternates and self._rulebook.has_feedback(claim.literal)):
+            return self._is_constructive
+        return claim.tag is (Tier.DEFEASIBLE if claim.holds else self._attackers_need)
+
+    def is_decided(self, claim: Claim) -> bool:
+        if claim.holds or claim.tag is not Tier.DEFEASIBLE or WILDCARD in claim.literal.args:
+            return True
+        is_well_founded = self._logic is Logic.WELL_FOUNDED
+        return not (is_well_founded and self._knowledge.has(claim.literal, Tier.UNREFUTED))
 
     def step(self, claim: Claim, shown: Shown) -> ProofStep | None:
+        # Where there is no order to keep, the other side is as the result has it.
+        others = shown if self.is_ordered(claim) else self.is_decided
         if not claim.holds:
-            return self._failure(claim, shown if self.must_refute else _always)
+            return self._failure(claim, others)
         if claim.tag is Tier.DEFEASIBLE:
-            return self._contested_proof(claim, shown)
+            attacks = self._attackers(claim.literal, self._attackers_need, others)
+            return self.contested_proof(claim, attacks, shown)
         if claim.tag is Tier.DEFINITE and (sources := self._knowledge.sources(claim.literal)):
             return ProofStep(claim, StepReason.FACT, sources)  # +Δ (1)
+        rivals = []
+        if claim.tag is Tier.UNREFUTED:
+            rivals = self._attackers(claim.literal, Tier.DEFEASIBLE, others)
         for rule in self._rulebook.supporters(claim.literal, claim.tag):
-            if support := _applying([self._trials.of(rule, claim.literal, claim.tag, shown)]):
-                return ProofStep(claim, StepReason.RULE, support=support)  # +Δ (2), +λ (2.1)
+            superiors = [trial for trial in rivals if self._rulebook.beats(trial.rule, rule)]
+            support = _applying([self._trials.of(rule, claim.literal, claim.tag, shown)])
+            if support and not _applying(superiors):  # +Δ (2), +λ (2.1)
+                return _with_gaps(ProofStep(claim, StepReason.RULE, support=support), superiors)
         return None
 
     def undecided(self, claim: Claim, decided: Shown) -> ProofStep:
         """The premises that a claim waits for in vain. Following them leads round a loop."""
-        literal, definite = claim.literal, claim.tag is Tier.DEFINITE
+        literal = claim.literal
         trials = self._supporters(literal, claim.tag, decided)
         support = _applying(trials)
-        if not definite:
-            trials += self._attackers(literal, decided)
-            for side in (literal, *self._rulebook.rivalry.of_literal(literal)):
+        if claim.tag is not Tier.DEFINITE:
+            trials += self._attackers(literal, self._attackers_need, decided)
+            sides = (literal, *self._rulebook.rivalry.of_literal(literal))
+            for side in sides if self._is_constructive else ():
                 if not self._knowledge.has(side, Tier.DEFINITE):
                     trials += self._supporters(side, Tier.DEFINITE, decided)
         gaps: dict[str, Gap] = {}
-        for trial in trials:
-            premises = trial.instance.premises if trial.instance else ()
-            if cause := next((premise for premise in premises if not premise.holds), None):
-                gap = Gap(trial.rule, {}, Obstacle.UNDECIDED, cause.literal, cause)
-                gaps.setdefault(trial.rule.label, gap)
+        for instance in (trial.instance for trial in trials if trial.instance):
+            if cause := next((each for each in instance.premises if not each.holds), None):
+                gap = Gap(instance.rule, instance.binding, Obstacle.UNDECIDED, cause.literal, cause)
+                gaps.setdefault(instance.rule.label, gap)
         return ProofStep(claim, StepReason.UNDECIDED, support=support, gaps=tuple(gaps.values()))
 
-    def _contested_proof(self, claim: Claim, shown: Shown) -> ProofStep | None:
-        trials = self._attackers(claim.literal, shown if self.must_refute else _always)
+    def unrefuted(self, claim: Claim, shown: Shown) -> ProofStep | None:
+        """A proof from potential premises, against only the attackers whose bodies are `+d`."""
+        attacks = self._attackers(claim.literal, Tier.DEFEASIBLE, self.is_decided)
+        return self.contested_proof(claim, attacks, shown)
+
+    def is_blocked(self, literal: Literal, unrefuted: Shown) -> bool:
+        """Whether it would be `+d`, if only the attackers with unrefuted premises counted."""
+        attacks = [t for t in self._attackers(literal, Tier.POTENTIAL, unrefuted) if t.applies]
+        return self.contested_proof(Claim(literal), attacks, self.is_decided) is not None
+
+    def contested_proof(self, claim: Claim, trials: list[Trial], shown: Shown) -> ProofStep | None:
         attackers = [trial.instance for trial in trials if trial.instance]  # (2.3.1)
         supporters = self._rulebook.supporters(claim.literal, claim.tag)
         tried: dict[str, Trial] = {}
@@ -81,31 +114,46 @@ class Conditions:
         )
 
     def _failure(self, claim: Claim, shown: Shown) -> ProofStep | None:
-        literal = claim.literal
+        literal, tag, _ = claim
         if WILDCARD in literal.args:
-            rules = self._rulebook.supporters(literal, claim.tag)
-            return _unsupported(claim, [self._trials.of_pattern(rule, literal) for rule in rules])
-        if claim.tag is Tier.DEFEASIBLE:
+            rules, of_pattern = self._rulebook.supporters(literal, tag), self._trials.of_pattern
+            return _unsupported(
+                claim, [of_pattern(r, literal, tag, self.is_decided) for r in rules]
+            )
+        if tag is Tier.DEFEASIBLE:
             if not shown(Claim(literal, Tier.DEFINITE)):  # (1)
                 return None
-            for rival in self._rulebook.rivalry.of_literal(literal):
-                if (opposite := self._knowledge.claim(rival, Tier.DEFINITE)).holds:  # (2.2)
-                    return ProofStep(claim, StepReason.DEFINITE_OPPOSITE, opposite=opposite)
-        trials = self._supporters(literal, claim.tag, shown)
+            if rival := self._definite_rival(literal):  # (2.2)
+                return ProofStep(claim, StepReason.DEFINITE_OPPOSITE, opposite=rival)
+        trials = self._supporters(literal, tag, shown)
         if not any(trial.instance for trial in trials):  # (2.1)
             return _unsupported(claim, trials)
-        return self._defeated(claim, trials, shown) if claim.tag is Tier.DEFEASIBLE else None
+        if tag is Tier.UNREFUTED:
+            return self._overruled(claim, trials, shown)
+        return self._defeated(claim, trials, shown) if tag is Tier.DEFEASIBLE else None
+
+    def _definite_rival(self, literal: Literal) -> Claim | None:
+        for pattern in self._rulebook.rivalry.of_literal(literal):
+            for rival in (
+                self._knowledge.matches(pattern) if WILDCARD in pattern.args else [pattern]
+            ):
+                if rival != literal and self._knowledge.has(rival, Tier.DEFINITE):
+                    return Claim(rival, Tier.DEFINITE, True)
+        return None
 
     def _defeated(self, claim: Claim, trials: list[Trial], shown: Shown) -> ProofStep | None:
-        standing = [trial.rule for trial in trials if trial.instance]
+        standing, beats = [trial.rule for trial in trials if trial.instance], self._rulebook.beats
         attacks = [
-            Attack(attacker, resists=self._not_above(standing, attacker))
-            for attacker in _applying(self._attackers(claim.literal, shown))  # (2.3.1)
+            Attack(
+                attacker,
+                resists=tuple(r.label for r in standing if not beats(r, attacker.rule)),  # (2.3.2)
+                lost=tuple(Claim(p.literal) for p in attacker.premises if p.tag is Tier.POTENTIAL),
+            )
+            for attacker in _applying(self._attackers(claim.literal, self._attackers_need, shown))
         ]
         reason = StepReason.UNBEATEN
         if unbeaten := [attack for attack in attacks if len(attack.resists) == len(standing)]:
             attacks, losers = unbeaten, [attack.attacker.rule for attack in unbeaten]
-            beats = self._rulebook.beats
             missed = [t for t in trials if any(beats(t.rule, loser) for loser in losers)]
         else:
             resisted = {label for attack in attacks for label in attack.resists}
@@ -113,28 +161,32 @@ class Conditions:
                 return None
             reason, missed = StepReason.NO_SINGLE_WINNER, trials
         decisive = tuple(attack for attack in attacks if attack.resists)
-        return _with_gaps(
-            ProofStep(claim, reason, support=_applying(trials), attacks=decisive), missed
-        )
+        step = ProofStep(claim, reason, support=_applying(trials), attacks=decisive)
+        return _with_gaps(step, missed)
 
-    def _not_above(self, rules: list[Rule], attacker: Instance) -> tuple[str, ...]:
-        """Those that fail clause (2.3.2)."""
-        return tuple(r.label for r in rules if not self._rulebook.beats(r, attacker.rule))
+    def _overruled(self, claim: Claim, trials: list[Trial], shown: Shown) -> ProofStep | None:
+        """In propagating logic each rule that stands has to be beaten by one that applies."""
+        standing, beats = [trial.rule for trial in trials if trial.instance], self._rulebook.beats
+        attacks = tuple(
+            Attack(attacker, resists=beaten)
+            for attacker in _applying(self._attackers(claim.literal, Tier.DEFEASIBLE, shown))
+            if (beaten := tuple(rule.label for rule in standing if beats(attacker.rule, rule)))
+        )
+        if len({label for attack in attacks for label in attack.resists}) < len(standing):
+            return None
+        step = ProofStep(claim, StepReason.OVERRULED, support=_applying(trials), attacks=attacks)
+        return _with_gaps(step, trials)
 
     def _supporters(self, literal: Literal, tag: Tier, shown: Shown) -> list[Trial]:
         rules = self._rulebook.supporters(literal, tag)
         return [self._trials.of(rule, literal, tag, shown) for rule in rules]
 
-    def _attackers(self, literal: Literal, shown: Shown) -> list[Trial]:
+    def _attackers(self, literal: Literal, tag: Tier, shown: Shown) -> list[Trial]:
+        """Clause (2.3.1), for each rule that may attack."""
         return [
-            self._trials.of(rule, rival, self._attackers_need, shown)
-            for rival in self._rulebook.rivalry.of_literal(literal)
-            for rule in self._rulebook.rules_for(rival)
+            self._trials.of(rule, rival, tag, shown, literal if WILDCARD in rival.args else None)
+            for rule, rival in self._rulebook.attackers(literal)
         ]
-
-
-def _always(_claim: Claim) -> bool:
-    return True
 
 
 def _applying(trials: Iterable[Trial]) -> tuple[Instance, ...]:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from defeasible.rules.graph import components
-from defeasible.rules.logic.conflict import Superiority, supports
+from defeasible.rules.logic.conflict import supports
 from defeasible.rules.logic.model import WILDCARD, Literal, Rule, Signed, Variable
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.theory import Theory
@@ -12,7 +12,7 @@ from defeasible.rules.theory import Theory
 
 class Rulebook:
     def __init__(self, theory: Theory) -> None:
-        self.rivalry, self.beats = theory.rivalry, Superiority(theory.superiority).beats
+        self.rivalry, self.beats = theory.rivalry, theory.priorities.beats
         self._topic = topic = theory.rivalry.topic
         self._by_name: dict[Signed, list[Rule]] = defaultdict(list)
         # A theory may have very many rules about one predicate, each for a literal of its own.
@@ -35,6 +35,11 @@ class Rulebook:
             if len(members) > 1 or members[0] in self._needs.get(members[0], ())
             for predicate in members
         }
+        self._contested = {
+            self.loop_of(rule.head)
+            for rule in theory.rules
+            if rule.head.signed in attacking and any(self.recurs(rule, each) for each in rule.body)
+        }
 
     @property
     def has_loops(self) -> bool:
@@ -43,6 +48,19 @@ class Rulebook:
     def loop_of(self, literal: Literal) -> int | None:
         """A number shared by predicates that depend on each other, and None outside recursion."""
         return self._loops.get(self._topic(literal.predicate))
+
+    def has_feedback(self, literal: Literal) -> bool:
+        """Whether an attacker in the literal's recursion rests on that recursion."""
+        return self.loop_of(literal) in self._contested
+
+    def attackers(self, literal: Literal) -> list[tuple[Rule, Literal]]:
+        """Each rule that may be for a rival, with a pattern for that rival."""
+        return [
+            (rule, rival)
+            for rival in self.rivalry.of_literal(literal)
+            for rule in self.rules_for(rival)
+            if rival.signed != literal.signed or self.rivalry.may_attack(literal, rule.head)
+        ]
 
     def recurs(self, rule: Rule, premise: Literal) -> bool:
         loop = self.loop_of(premise)

@@ -16,7 +16,7 @@ _MOST_INDENTED_STEPS = 2_000
 _Json = dict[str, object]
 
 
-def as_json(steps: Mapping[Claim, ProofStep], logic: Logic, defeat: Defeat) -> str:
+def as_json(steps: Mapping[Claim, ProofStep], logic: Logic, defeat: Defeat, hint: str) -> str:
     writer = _Writer(steps)
     written = [writer.step(step) for step in steps.values()]
     document = {
@@ -24,6 +24,7 @@ def as_json(steps: Mapping[Claim, ProofStep], logic: Logic, defeat: Defeat) -> s
         **{key: written[0][key] for key in ("literal", "tag", "holds")},
         "logic": logic.value,
         "defeat": defeat.value,
+        **({"hint": hint} if hint else {}),
         "steps": written,
         "rules": writer.rules,
     }
@@ -42,6 +43,7 @@ class _Writer:
             "attacks": [self._attack(each) for each in step.attacks],
             "gaps": [self._gap(each) for each in step.gaps],
             "omitted_gaps": step.omitted,
+            "loop": list(map(format_literal, step.loop)),
             "opposite": step.opposite and self._claim(step.opposite),
         }
         stated = {key: value for key, value in details.items() if value}
@@ -51,7 +53,7 @@ class _Writer:
         return {
             "step": self._places.get(claim),
             "literal": format_literal(claim.literal),
-            "tag": f"+{claim.tag.letter}",
+            "tag": claim.tag.title,
             "holds": claim.holds,
         }
 
@@ -64,6 +66,7 @@ class _Writer:
             "only_potential": attack.is_only_potential,
             "beaten_by": attack.beaten_by and self._instance(attack.beaten_by),
             "not_beaten_by": attack.resists,
+            **({"lost": list(map(self._claim, attack.lost))} if attack.lost else {}),
         }
 
     def _gap(self, gap: Gap) -> _Json:

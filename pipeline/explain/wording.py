@@ -14,10 +14,12 @@ from defeasible.rules.logic.model import (
     Operation,
     Rule,
     Variable,
+    may_match,
     variables_in,
 )
+from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE
 from defeasible.rules.logic.tiers import Tier
-from defeasible.rules.messages import printable
+from defeasible.rules.messages import abridge, printable
 from defeasible.rules.syntax.printing import (
     format_condition,
     format_constant,
@@ -34,9 +36,15 @@ _REASONS = {
     StepReason.DEFINITE_OPPOSITE: "its opposite is definite",
     StepReason.UNBEATEN: "an attacker is unbeaten",
     StepReason.NO_SINGLE_WINNER: "no single rule beats all its attackers",
-    StepReason.UNDECIDED: "a loop leaves it undecided in classic logic",
+    StepReason.UNDECIDED: "a loop leaves it undecided",
+    StepReason.OVERRULED: "each rule for it that applies is overruled",
 }
-_LACKS = {Tier.DEFINITE: "is not definite", Tier.DEFEASIBLE: "does not hold"}
+_LACKS = {
+    Tier.DEFINITE: "is not definite",
+    Tier.DEFEASIBLE: "does not hold",
+    Tier.UNREFUTED: "is refuted",
+}
+_ONLY = {Tier.POTENTIAL: "only potential", Tier.UNREFUTED: "though not +d"}
 _MOST_LISTED = 5
 
 
@@ -65,7 +73,9 @@ def headline(step: ProofStep) -> Phrase:
     if step.reason is StepReason.FACT:
         note = "a fact in " + _listed([_source(source) for source in step.sources])
     elif claim.holds:
-        note = "only potential" if claim.tag is Tier.POTENTIAL else ""
+        note = _ONLY.get(claim.tag, "")
+    elif step.opposite and step.opposite.literal.signed == claim.literal.signed:
+        note = "another value for its key is definite"
     elif step.reason is StepReason.CIRCULAR and _has_one_way(step):
         note = "its only support is circular"
     else:
@@ -77,18 +87,29 @@ def phrases(step: ProofStep) -> list[Phrase | Claim]:
     said: list[Phrase | Claim] = []
     if step.claim.holds:
         said += [_argument(Role.RULE, "by", each) for each in step.support]
-        said += [_beaten(attack, step.support[0]) for attack in step.attacks]
+        said += [_beaten(attack, step) for attack in step.attacks]
     else:
         said += [_mention(Role.RULE, "supported by", each) for each in step.support]
-        said += [_standing(attack, step.reason) for attack in step.attacks]
+        said += [_standing(attack, step) for attack in step.attacks]
     for _, gaps in groupby(step.gaps, key=lambda gap: gap.rule.label):
-        said.append(_inapplicable(list(gaps), step.claim.literal))
+        said.append(_inapplicable(list(gaps), step.claim))
+    if step.loop:
+        first, *rest = abridge([format_literal(each) for each in (*step.loop, step.loop[0])])
+        said.append(
+            Phrase(Role.DETAIL, f"the loop: {first} waits for {', which waits for '.join(rest)}")
+        )
     if step.omitted:
         said.append(Phrase(Role.DETAIL, f"and {step.omitted:,} more that come no closer"))
     return [*said, step.opposite] if step.opposite else said
 
 
+def blocking_hint(literal: str) -> str:
+    return f"{literal} is blocked only by {BLOCKING_CAUSE}. {BLOCKING_CURE}"
+
+
 def claim_text(claim: Claim) -> str:
+    if claim.holds and claim.tag is Tier.UNREFUTED:
+        return f"{format_literal(claim.literal)} is unrefuted"
     if claim.holds:
         return f"+{claim.tag.letter} {format_literal(claim.literal)}"
     return _lack(claim.literal, claim.tag)
@@ -114,26 +135,39 @@ def _mention(role: Role, lead: str, instance: Instance, *below: Phrase) -> Phras
     return Phrase(role, f"{lead} {_rule(instance.rule)}", premises and f"given {premises}", said)
 
 
-def _beaten(attack: Attack, support: Instance) -> Phrase:
+def _beaten(attack: Attack, step: ProofStep) -> Phrase:
     winner = attack.beaten_by
     assert winner is not None
-    if winner is support:
+    if winner is step.support[0]:
         verdict = Phrase(Role.RULE, f"beaten by {printable(winner.rule.label)}")
     else:
         verdict = _argument(Role.RULE, "beaten by", winner)
-    return _mention(Role.ATTACKER, "attacked by", attack.attacker, verdict)
+    if not all(premise.holds for premise in attack.attacker.premises):
+        rule = attack.attacker.rule
+        note, below = "whether or not it applies", [*_description(rule), verdict]
+        return Phrase(Role.ATTACKER, f"attacker {_rule(rule)}", note, below)
+    return _mention(Role.ATTACKER, _attacked(attack, step), attack.attacker, verdict)
 
 
-def _standing(attack: Attack, reason: StepReason) -> Phrase:
-    note = "unbeaten"
-    if reason is StepReason.NO_SINGLE_WINNER:
-        note = f"not beaten by {_listed([printable(label) for label in attack.resists])}"
-    if attack.is_only_potential:
-        note += "; its body is only potential, which is enough to attack"
-    return _argument(Role.ATTACKER, "attacked by", attack.attacker, note)
+def _standing(attack: Attack, step: ProofStep) -> Phrase:
+    labels = _listed([printable(label) for label in attack.resists])
+    note = {StepReason.UNBEATEN: "unbeaten", StepReason.OVERRULED: f"superior to {labels}"}.get(
+        step.reason, f"not beaten by {labels}"
+    )
+    weakest = min((premise.tag for premise in attack.attacker.premises), default=Tier.DEFINITE)
+    if weakest < Tier.DEFEASIBLE:
+        note += f"; its body is only {weakest.word}, which is enough to attack"
+    phrase = _argument(Role.ATTACKER, _attacked(attack, step), attack.attacker, note)
+    return phrase._replace(below=[*phrase.below, *attack.lost])
 
 
-def _inapplicable(gaps: list[Gap], literal: Literal) -> Phrase:
+def _attacked(attack: Attack, step: ProofStep) -> str:
+    rival = substitute(attack.attacker.rule.head, attack.attacker.binding)
+    is_opposite = rival == step.claim.literal.opposite
+    return "attacked by" if is_opposite else f"attacked for {format_literal(rival)} by"
+
+
+def _inapplicable(gaps: list[Gap], claim: Claim) -> Phrase:
     rule, obstacles = gaps[0].rule, {gap.obstacle for gap in gaps}
     note = "does not apply"
     if Obstacle.UNDECIDED in obstacles:
@@ -141,7 +175,7 @@ def _inapplicable(gaps: list[Gap], literal: Literal) -> Phrase:
     elif Obstacle.OVERRULED in obstacles:
         note = "applies, but does not prevail"
     below = [*_description(rule), *map(_gap, gaps)]
-    if rule.head.signed == literal.signed:
+    if not claim.holds and may_match(substitute(rule.head, gaps[0].binding), claim.literal):
         return Phrase(Role.RULE, f"rule {_rule(rule)}", note, below)
     return Phrase(Role.ATTACKER, f"attacker {_rule(rule)}", note, below)
 

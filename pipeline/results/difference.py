@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.logic.remarks import Remark
+from defeasible.rules.logic.tiers import TAGS, Tier
 from defeasible.transforms.engine import database
 from defeasible.transforms.io.writers import Selection
 from defeasible.transforms.io.writers.receipt import Part, Section
@@ -28,7 +29,7 @@ _CHANGES = """
     where before <> after
     group by all
 """
-_MARKS = [None, *(tag.letter for tag in sorted(Tier))]
+_MARKS = [None, *(tag.letter for tag in sorted(TAGS))]
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def difference(first: Result, second: Result, examples: int = 3) -> Difference:
     weakest = max(min(selection.tags) for selection in selections)
     chosen = [selection.only for selection in selections if selection.only is not None]
     only = frozenset.intersection(*chosen) if chosen else None
-    positive = Selection(frozenset(tag for tag in Tier if tag >= weakest), only)
+    positive = Selection(frozenset(tag for tag in TAGS if tag >= weakest), only)
     both_negative = all(selection.negative for selection in selections)
     negative_tags = selections[0].tags & selections[1].tags if both_negative else frozenset()
 
@@ -176,6 +177,11 @@ def _notes(
         before, after = getattr(one.options, name), getattr(other.options, name)
         if before != after:
             yield f"--{name} went from {before.value} to {after.value}."
+    for remark in Remark.UNDECIDED, Remark.VACANT_KEY:
+        found = (result.manifest.remarks.get(remark) for result in (first, second))
+        totals = [each.total if each else 0 for each in found]
+        if totals[0] != totals[1]:
+            yield f"{remark.heading} went from {totals[0]:,} to {totals[1]:,}."
     selections = (one.options.selection, other.options.selection)
     if min(selections[0].tags) != min(selections[1].tags):
         yield f"--tags differs, so only {' and '.join(compared.marks)} conclusions are compared."

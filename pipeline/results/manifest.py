@@ -7,11 +7,12 @@ from typing import Any, Self
 
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Defeat, Signed
-from defeasible.rules.logic.tiers import Logic, Tier
+from defeasible.rules.logic.tiers import TAGS, Logic
 from defeasible.transforms.io.writers import Format, Selection
-from defeasible.transforms.io.writers.receipt import Part, Section
+from defeasible.transforms.io.writers.receipt import Part, Remarked, Section
 
-FORMAT = 1
+# A result that needs nothing of a later format is written in the first.
+FORMAT = 2
 
 # Python indents JSON slowly, and nobody reads a list of this many names.
 _MOST_INDENTED_ENTRIES = 10_000
@@ -31,6 +32,7 @@ class Options:
     format: Format = Format.PARQUET
     defeat: Defeat = Defeat.TEAM
     logic: Logic = Logic.PARALLEL
+    is_logic_chosen: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ class Description:
     notice: str = ""
     findings: tuple[Finding, ...] = ()
     set_aside: str | None = None
+    format: int = 1
 
 
 @dataclass(frozen=True)
@@ -84,17 +87,19 @@ class Manifest:
     unresolved: dict[str, int]
     traced: list[str]
     parts: list[Part]
+    remarks: dict[str, Remarked] = field(default_factory=dict)
 
     def to_bytes(self) -> bytes:
         about = self.description
         findings = [{"predicate": str(f.name), "title": f.title} for f in about.findings]
         document = {
-            "format": FORMAT,
+            "format": about.format,
             "run": self.run,
             "options": _options_to_json(about.options),
             "job": {"title": about.title, "notice": about.notice, "findings": findings},
             "counts": self.counts,
             "conflicts": {"contradictory": self.contradictions, "unresolved": self.unresolved},
+            "remarks": {kind: each._asdict() for kind, each in self.remarks.items()},
             "warnings": about.warnings,
             "inputs": [_input_to_json(table) for table in about.inputs],
             "traced": self.traced,
@@ -127,6 +132,7 @@ class Manifest:
             options=_options_from_json(document["options"]),
             inputs=tuple(map(_input_from_json, document["inputs"])),
             warnings=tuple(document["warnings"]),
+            format=document["format"],
             title=job["title"],
             notice=job["notice"],
             findings=tuple(Finding(signed(f["predicate"]), f["title"]) for f in job["findings"]),
@@ -139,6 +145,7 @@ class Manifest:
             conflicts["unresolved"],
             document["traced"],
             [_part_from_json(file) for file in document["files"]],
+            {kind: Remarked(**each) for kind, each in document.get("remarks", {}).items()},
         )
 
 
@@ -156,17 +163,22 @@ def _options_to_json(options: Options) -> dict[str, object]:
         "defeat": options.defeat.value,
         "logic": options.logic.value,
         "format": str(options.format),
+        "logic_chosen": options.is_logic_chosen,
     }
 
 
 def _options_from_json(options: Any) -> Options:
     selection = Selection(
-        frozenset(tag for tag in Tier if tag.letter in options["tags"]),
+        frozenset(tag for tag in TAGS if tag.letter in options["tags"]),
         None if options["only"] is None else frozenset(map(signed, options["only"])),
         options["negative"],
     )
     return Options(
-        selection, Format(options["format"]), Defeat(options["defeat"]), Logic(options["logic"])
+        selection,
+        Format(options["format"]),
+        Defeat(options["defeat"]),
+        Logic(options["logic"]),
+        options.get("logic_chosen", False),
     )
 
 

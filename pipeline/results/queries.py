@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from defeasible.rules.logic.model import Literal, Signed
-from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.logic.tiers import TAGS, Tier
 from defeasible.transforms.engine import database
 from defeasible.transforms.engine.database import text
 from defeasible.transforms.io import files
@@ -84,7 +84,7 @@ def queries(result: Result) -> Iterator[Queries]:
 
 def conclusions(result: Result, name: Signed, tag: Tier, most: int) -> list[Literal]:
     """Some listed literals of this name that have this tag, from the first files that hold any."""
-    tags = [stronger.word for stronger in Tier if stronger >= tag]
+    tags = [stronger.word for stronger in TAGS if stronger >= tag]
     wanted = (pc.field("negated") == name.negated) & pc.field("tag").isin(tags)
     if name.predicate not in result.arities:
         rows = result.propositions.filter(wanted & (pc.field("predicate") == name.predicate))

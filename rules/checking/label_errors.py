@@ -10,6 +10,8 @@ import pyarrow.compute as pc
 
 from .. import arrays, graph
 from ..arrays import Flags, Ints
+from ..logic.clauses import FACT
+from ..logic.conflict import ORDER_SPAN
 from ..messages import abridge, did_you_mean
 from ..syntax import limits
 from ..syntax.batch import Batch
@@ -49,6 +51,32 @@ def resolve_pairs(batch: Batch, reader: Reader) -> Pairs:
     reader.faults.extend((_circular(reader.text, cycle) for cycle in cycles), len(cycles))
     known = (row_of[winners] >= 0) & (row_of[losers] >= 0)
     return Pairs(row_of[winners[known]], row_of[losers[known]], batch.pair_lines[known])
+
+
+def take_orders(pairs: Pairs, batch: Batch, reader: Reader) -> tuple[Pairs, Ints]:
+    """The pairs that are not the neighbours in an `order`, and a rank for each row.
+
+    A rule keeps its rank in the longest order that names it. In any other it is ranked by pairs.
+    """
+    ranks = np.zeros(len(batch.lines), np.int64)
+    in_order = np.isin(pairs.lines, reader.order_lines)
+    lines, starts = np.unique(pairs.lines[in_order], return_index=True)
+    chains = zip(*(np.split(each[in_order], starts)[1:] for each in pairs[:2]), strict=True)
+    orders = [np.append(winners, losers[-1]) for winners, losers in chains]
+    found = [Pairs(*(each[~in_order] for each in pairs))]
+    for number in sorted(range(len(orders)), key=lambda number: -len(orders[number])):
+        rows = orders[number][batch.kinds[orders[number]] != FACT]
+        places, shared = np.arange(len(rows)), ranks[rows] != 0
+        ranks[rows[~shared]] = (number + 1) * ORDER_SPAN + places[~shared]
+        if np.count_nonzero(shared) * len(rows) > 2 * limits.PAIRS_IN_A_STATEMENT:
+            message = "this order shares too many rules with a longer one"
+            reader.faults.add(Fault(Position(int(lines[number]), 0), message, "Merge the two."))
+            continue
+        own, other = (each.ravel() for each in np.meshgrid(places[shared], places))
+        once = ~shared[other] | (own < other)
+        high, low = np.sort([own[once], other[once]], axis=0)
+        found.append(Pairs(rows[high], rows[low], np.full(len(high), lines[number])))
+    return Pairs(*map(np.concatenate, zip(*found, strict=True))), ranks
 
 
 def pair_position(text: Sources, line: int, winner: str, loser: str) -> Position:

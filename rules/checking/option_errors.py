@@ -16,7 +16,7 @@ def require_supported(
     """Raise an InputError unless the answer would be exact. `supplied` is what tables give."""
     if negative:
         _require_finite(theory, supplied)
-    if logic is Logic.CLASSIC and (supplied or not theory.variable_free):
+    if logic is Logic.CLASSIC and (supplied or theory.rivalry.keys or not theory.variable_free):
         _require_stratified(theory, supplied)
 
 
@@ -41,7 +41,9 @@ def _require_stratified(theory: Theory, supplied: Collection[str]) -> None:
     """Under classic logic a loop leaves literals undecided, which only a program can tell."""
     graph = theory.dependencies
     loops, setting = graph.in_cycle, "in a theory with variables"
-    if theory.variable_free:
+    if theory.variable_free and theory.rivalry.keys:
+        setting = "in a theory with keys"
+    elif theory.variable_free:
         loops = loops & graph.needed_by(theory.atoms.named(supplied))[graph.users]
         setting = "when a table's predicate rests on it"
     if np.any(loops):
@@ -49,6 +51,6 @@ def _require_stratified(theory: Theory, supplied: Collection[str]) -> None:
         fault = Fault(
             theory.body_position(edge),
             f"classic logic cannot take a cycle {setting}: {graph.describe_cycle(edge)}",
-            "Use `--logic parallel`, which handles any recursion, or break the cycle.",
+            "Use `--logic well-founded`, which agrees with it and handles any recursion.",
         )
         raise TheoryError([theory.text.describe(fault)])

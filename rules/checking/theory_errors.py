@@ -12,6 +12,7 @@ from ..theory import Theory
 
 def validate(theory: Theory, faults: Faults) -> None:
     _check_arities(theory, faults)
+    _check_declarations(theory, faults)
     if theory.clauses.absent.any():
         _check_stratification(theory, faults)
     if any(rule.assignments for rule in theory.first_order.values()):
@@ -59,6 +60,18 @@ def _check_arities(theory: Theory, faults: Faults) -> None:
         )
 
     faults.extend((describe(*clash) for clash in clashes), len(clashes))
+
+
+def _check_declarations(theory: Theory, faults: Faults) -> None:
+    for predicate in np.flatnonzero(theory.atoms.named(theory.declarations)).tolist():
+        declaration = theory.declarations[theory.atoms.name(predicate)]
+        if (arity := int(theory.arity_of_predicate[predicate])) != len(declaration.columns):
+            message = (
+                f"`{declaration.predicate}` has {counted(arity, 'argument')} here, but is declared "
+                f"with {counted(len(declaration.columns), 'column')}"
+            )
+            hint = f"Make this agree with {theory.text.place(declaration.position.line)}."
+            faults.add(Fault(first_use(theory, predicate, arity), message, hint))
 
 
 def _check_stratification(theory: Theory, faults: Faults) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 from .. import arrays
 from ..arrays import Flags, Ints
 from ..logic.clauses import DEFEASIBLE, FACT, STRICT
-from ..logic.conflict import supporting
+from ..logic.conflict import ORDER_SPAN, supporting
 from ..logic.model import Literal
 from ..messages import counted, did_you_mean
-from ..syntax.diagnostics import Fault, Faults, Problem
+from ..syntax.diagnostics import Fault, Faults, Position, Problem
 from ..syntax.printing import format_literal
 from ..theory import Theory
 from .label_errors import pair_position
@@ -36,6 +36,8 @@ def check(theory: Theory, supplied: Supplied = MappingProxyType({})) -> list[Pro
     for (faults, count), kind in (
         (_unsupplied(theory, supplied), "body predicates that nothing supplies"),
         (_idle_priorities(theory), "priorities between rules that cannot conflict"),
+        (_idle_orders(theory), "orders of rules that cannot conflict"),
+        (_unused_declarations(theory, supplied), "declarations of unknown predicates"),
         (_shaky_strict_rules(theory), "strict rules that rest on `not` of something defeasible"),
         (_contradictions(theory), "contradictory facts"),
     ):
@@ -56,6 +58,13 @@ def require_arities(theory: Theory, supplied: Supplied) -> None:
             message = f"`{name}` has {arguments} here, but its table gives {columns}"
             hint = "Each column is an argument. Write `_` for one that a rule does not need."
             faults.add(Fault(first_use(theory, predicate, arity), message, hint))
+    for name, declaration in theory.declarations.items():
+        if not faults.count and (width := supplied.get(name)) not in (
+            None,
+            len(declaration.columns),
+        ):
+            message = f"the table of `{name}` gives {counted(width or 0, 'column')}"
+            faults.add(Fault(declaration.position, message, "Declare each of its columns."))
     theory.text.refuse(faults)
 
 
@@ -94,13 +103,15 @@ def _idle_priorities(theory: Theory) -> Found:
     heads = (_heads(theory, rows[open_pairs]) for rows in (winners, losers))
     opposed[open_pairs] = list(map(theory.rivalry.may_attack, *heads))
     with_fact = (clauses.kinds[winners] == FACT) | (clauses.kinds[losers] == FACT)
-    idle = np.flatnonzero(with_fact | ~opposed)
+    idle = np.flatnonzero((with_fact | ~opposed) & ~np.isin(theory.pair_lines, theory.order_lines))
 
     def describe(pair: int) -> Fault:
         rows = np.array([winners[pair], losers[pair]])
         winner, loser = theory.labels_of(rows)
-        first, second = map(format_literal, _heads(theory, rows))
+        heads = _heads(theory, rows)
+        first, second = map(format_literal, heads)
         hint = f"Superiority settles only opposite heads, and these are `{first}` and `{second}`."
+        hint += _key_hint(theory, heads)
         return Fault(
             pair_position(theory.text, int(theory.pair_lines[pair]), winner, loser),
             f"`{winner}` and `{loser}` cannot conflict, so this priority has no effect",
@@ -108,6 +119,52 @@ def _idle_priorities(theory: Theory) -> Found:
         )
 
     return map(describe, idle[np.argsort(theory.pair_lines[idle], kind="stable")]), len(idle)
+
+
+def _idle_orders(theory: Theory) -> Found:
+    """Most pairs in an order may well be idle, but not all."""
+    ranks, faults = theory.clauses.ranks, []
+    rows = np.flatnonzero(ranks)[np.argsort(ranks[ranks != 0])]
+    for order in np.split(rows, np.unique(ranks[rows] // ORDER_SPAN, return_index=True)[1])[1:]:
+        line = theory.order_lines[ranks[order[0]] // ORDER_SPAN - 1]
+        heads = list(dict.fromkeys(_heads(theory, order)))
+        if line not in theory.pair_lines and not _has_rivals(theory, order, heads):
+            message = "no two rules in this order can conflict, so it has no effect"
+            hint = "Superiority settles only opposite heads." + _key_hint(theory, heads)
+            faults.append(Fault(Position(line, 0), message, hint))
+    return faults, len(faults)
+
+
+def _has_rivals(theory: Theory, rows: Ints, heads: list[Literal]) -> bool:
+    general = theory.has_variables[rows]
+    ground = arrays.marked(2 * len(theory.atoms), theory.clauses.heads[rows[~general]])
+    return bool((theory.rivals.any_has(ground) & ground).any()) or any(
+        theory.rivalry.may_meet(head, other)
+        for head in dict.fromkeys(_heads(theory, rows[general]))
+        for other in heads
+    )
+
+
+def _key_hint(theory: Theory, heads: list[Literal]) -> str:
+    name = heads[0].signed
+    if name.negated or name.predicate in theory.rivalry.keys or not heads[0].args:
+        return ""
+    is_one = all(head.signed == name for head in heads)
+    return f" For one value at a time, write `declare {name}(...) key(...)`." * is_one
+
+
+def _unused_declarations(theory: Theory, supplied: Supplied) -> Found:
+    used = map(theory.atoms.name, np.flatnonzero(theory.atoms.named(theory.declarations)).tolist())
+    unused = sorted(theory.declarations.keys() - {*used, *supplied})
+    faults = (
+        Fault(
+            theory.declarations[name].position,
+            f"`{name}` is declared, but no rule, fact or table mentions it",
+            did_you_mean(name, theory.atoms.names) or "Remove the declaration.",
+        )
+        for name in unused
+    )
+    return faults, len(unused)
 
 
 def _heads(theory: Theory, rows: Ints) -> list[Literal]:
@@ -160,9 +217,13 @@ def _contradictions(theory: Theory) -> Found:
     rows = theory.rows_in_order(clauses.kinds == FACT)
     heads = clauses.heads[rows]
     facts = arrays.marked(2 * len(theory.atoms), heads)
-    clashing = theory.rivals.pooled(facts)[heads]
+    clashing = theory.rivals.any_has(facts)[heads]
     # Of two opposites, the negation is the one to point at.
     clashing &= (heads & 1 == 1) | ~(facts[heads ^ 1] & theory.rivals.match(heads ^ 1, heads))
+    # Of the values for one key, the first is not at fault.
+    groups = theory.rivals.groups[heads]
+    is_first = np.isin(heads, heads[np.unique(groups, return_index=True)[1]]) & (groups >= 0)
+    clashing &= ~is_first
     rows = rows[clashing][np.sort(np.unique(heads[clashing], return_index=True)[1])]
 
     def describe(row: int) -> Fault:

@@ -88,7 +88,8 @@ class Clauses:
     """Facts and rules over numbered literals, a row for each.
 
     `body` holds the literals of all bodies, with the row of each in `owners`, which ascends, and
-    whether it stands under `not` in `absent`. Row `winners[n]` is superior to row `losers[n]`.
+    whether it stands under `not` in `absent`. Row `winners[n]` is superior to row `losers[n]`,
+    and a row with one of `ranks` to those whose rank is later in the same order.
     """
 
     kinds: Ints
@@ -98,6 +99,7 @@ class Clauses:
     absent: Flags
     winners: Ints
     losers: Ints
+    ranks: Ints
 
     def __len__(self) -> int:
         return len(self.kinds)
@@ -117,6 +119,7 @@ class Clauses:
             self.absent[parts],
             renumbered[self.winners[pairs]],
             renumbered[self.losers[pairs]],
+            self.ranks[rows],
         )
 
     @cached_property

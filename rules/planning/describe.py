@@ -51,6 +51,8 @@ def _loop(loop: Loop, number: int, plan: Plan) -> Iterator[str]:
         for place, stage in enumerate(round_.stages, 1):
             for line in _stage(stage, f"{number}.{place} for {_tiers([round_.tier])}", plan):
                 yield f"  {line}"
+        if round_.grown:
+            yield "  then the last two tiers again, until +d has stopped growing"
 
 
 def _stage(stage: Stage, number: int | str, plan: Plan) -> Iterator[str]:
@@ -79,7 +81,8 @@ def _step(step: Step, plan: Plan) -> str | None:
             return f"infer what is new of {step.frame.name}{_where(step.new.placement, plan)}"
         case Close():
             place = _where(step.outputs[0].placement, plan)
-            return f"fixpoint of {_predicates(step.frames)} for {_tiers(step.rules)}{place}"
+            rest = ", then solve what is left open" if step.feedback else ""
+            return f"fixpoint of {_predicates(step.frames)} for {_tiers(step.rules)}{place}{rest}"
         case Carry():
             return f"carry {_names(map(str, step.literals))} over to {_predicates([step.frame])}"
         case Solve():

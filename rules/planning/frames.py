@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
+from ..logic.conflict import Ladders
 from ..logic.model import Defeat, Rule, Signed
-from ..logic.tiers import Tier
+from ..logic.remarks import Remark
+from ..logic.tiers import Logic, Tier
 
 # The sources that are not tables. A table's name never starts with `$`.
 THEORY = "$theory"
@@ -24,9 +27,13 @@ class Given(NamedTuple):
 Slot = Given | str
 
 
+def is_fact(slot: Slot) -> bool:
+    return isinstance(slot, Given) and slot.source != SETTLED
+
+
 @dataclass(frozen=True)
 class Contest:
-    """All that bears on one literal. `beats` pairs a supporter with an attacker below it."""
+    """All that bears on one literal."""
 
     literal: Signed
     given: tuple[Given, ...]
@@ -35,14 +42,27 @@ class Contest:
     vetoes: tuple[Slot, ...] = ()
     """What could make a rival definite."""
     attackers: tuple[str, ...] = ()
-    beats: frozenset[tuple[str, str]] = frozenset()
+    elsewhere: frozenset[Slot] = frozenset()
+    """Those of the last two that count in the other rows of a key, and not in the literal's own."""
+    defence: Ladders = ()
+    """By teams, the defenders that beat each attacker. Else the attackers that stop a supporter."""
+    overruling: Ladders = ()
+    """In propagating logic, the attackers that beat each supporter."""
     defeat: Defeat = Defeat.TEAM
-    attack_tier: Tier = Tier.POTENTIAL
-    """The tier that an attacker's body needs, which is where the two logics differ."""
+    logic: Logic = Logic.PARALLEL
+    refutes: bool = False
+    """Whether anything tells an unrefuted literal from a `+d` one."""
 
     @property
     def supporters(self) -> tuple[str, ...]:
         return self.strict + self.defeasible
+
+
+class Lookout(NamedTuple):
+    """A remark that the rows of a literal may call for."""
+
+    remark: Remark
+    literal: Signed
 
 
 @dataclass(frozen=True)
@@ -63,6 +83,9 @@ class Frame:
     """The literals that the frame decides, as opposed to those that it only reads."""
     traced: tuple[Given, ...]
     """The facts whose table a stored result has to remember."""
+    key: tuple[int, ...] | None = None
+    """The declared key. Its rows have to meet, so no bucket key may go beyond it."""
+    lookouts: tuple[Lookout, ...] = ()
 
     @cached_property
     def contests(self) -> Mapping[Signed, Contest]:
@@ -70,7 +93,19 @@ class Frame:
 
     @cached_property
     def slot_numbers(self) -> Mapping[Slot, int]:
-        return {slot: number for number, slot in enumerate(self.slots)}
+        """The first bit of each slot in a mask. A fact takes one, and none spans two words."""
+        ordered = sorted(self.slots, key=is_fact)
+        widths = (1 if is_fact(slot) else len(Tier) for slot in ordered)
+        return dict(zip(ordered, accumulate(widths, initial=0), strict=False))
+
+    @cached_property
+    def mask_bits(self) -> int:
+        return sum(1 if is_fact(slot) else len(Tier) for slot in self.slots)
+
+    @property
+    def grouping(self) -> tuple[int, ...]:
+        """The arguments that rivals share."""
+        return tuple(range(self.arity)) if self.key is None else self.key
 
 
 def frame_names(frames: Iterable[Frame]) -> dict[str, str]:

@@ -59,7 +59,7 @@ class Chain:
         name: str,
         rule: Rule,
         frame: Frame | None,
-        floor: Tier,
+        floor: int,
         sizes: Sizes,
         tier: Tier | None,
     ) -> None:
@@ -215,7 +215,18 @@ class Chain:
             return atom
         output = Dataset(next(self._names), Spread.ANYWHERE)
         self._joins.append(
-            Join(self._rule.label, (atom,), (), (), (), (), Tier.POTENTIAL, head, None, output)
+            Join(
+                self._rule.label,
+                (atom,),
+                (),
+                (),
+                (),
+                (),
+                Tier.DEFINITE.strength,
+                head,
+                None,
+                output,
+            )
         )
         return Atom((output._replace(column=0),), head)
 

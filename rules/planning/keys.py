@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ..logic.model import Literal, Variable
 from .datasets import Key
-from .frames import frame_names
+from .frames import Frame, frame_names
 from .sizes import Sizes
 from .units import Unit
 
@@ -15,8 +15,8 @@ Thread = Mapping[str, int]
 class Alignment:
     """Groups of frames, each with the threads that run through every rule accepted so far."""
 
-    def __init__(self, names: Mapping[str, str]) -> None:
-        self._frame_names = names
+    def __init__(self, frames: Iterable[Frame]) -> None:
+        self._frames = {predicate: frame for frame in frames for predicate in frame.predicates}
         self._threads: dict[str, list[Thread]] = {}
 
     def accept(self, literals: Sequence[Literal]) -> bool:
@@ -33,9 +33,9 @@ class Alignment:
     def _thread(self, literals: Iterable[Literal], variable: Variable) -> Thread | None:
         thread: dict[str, int] = {}
         for literal in literals:
-            frame = self._frame_names[literal.predicate]
+            frame, allowed = (home := self._frames[literal.predicate]).name, home.grouping
             if frame not in thread:
-                places = [place for place, arg in enumerate(literal.args) if arg == variable]
+                places = [place for place in allowed if literal.args[place] == variable]
                 known = self._threads.get(frame) or [{frame: place} for place in places]
                 thread.update(next((each for each in known if each[frame] in places), {}))
             if frame not in thread or literal.args[thread[frame]] != variable:
@@ -49,7 +49,7 @@ def preferred_keys(units: Sequence[Unit], sizes: Sizes) -> dict[str, Key]:
     Any key is correct, because the schedule adds a shuffle wherever two do not agree.
     """
     frames = [frame for unit in units for frame in unit.frames]
-    alignment = Alignment(frame_names(frames))
+    alignment = Alignment(frames)
     rules = [rule for unit in units for rule in unit.recursive + unit.joined]
     inline = [rule for frame in frames for rule in frame.inline.values()]
     for rule in inline:
@@ -61,7 +61,7 @@ def preferred_keys(units: Sequence[Unit], sizes: Sizes) -> dict[str, Key]:
                 break
     return {
         frame.name: tuple(thread[frame.name] for thread in alignment.threads(frame.name))
-        or tuple(range(frame.arity))
+        or frame.grouping
         for frame in frames
     }
 
@@ -69,7 +69,7 @@ def preferred_keys(units: Sequence[Unit], sizes: Sizes) -> dict[str, Key]:
 def pivots(unit: Unit) -> Sequence[Thread]:
     """The arguments that pass unchanged through all rules of a recursion, defeaters included."""
     names = frame_names(unit.frames)
-    alignment = Alignment(names)
+    alignment = Alignment(unit.frames)
     for rule in unit.recursive:
         if not alignment.accept([rule.head, *(x for x in rule.body if x.predicate in names)]):
             return ()

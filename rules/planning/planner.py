@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..logic.functions import can_fail
 from ..logic.model import Rule, Signed
+from .contests import Contests
 from .datasets import GATHERED, Dataset, Key, Placement
 from .frames import SETTLED, THEORY, Frame, Given
 from .joins import Chain, operands
@@ -44,7 +45,8 @@ class _Planner:
     ) -> None:
         self._partition, self._facts, self._strategy = partition, facts, strategy
         self._scope = scope_of(partition, facts, strategy)
-        self._units = units(partition, self._scope, strategy)
+        self._contests = Contests(partition, self._scope, strategy)
+        self._units = units(partition, self._scope, self._contests)
         self._sizes = Sizes(facts, self._units, strategy)
         self._frames = {c: f for unit in self._units for f in unit.frames for c in f.columns}
         self._keys = preferred_keys(self._units, self._sizes) if strategy.buckets > 1 else {}
@@ -87,7 +89,9 @@ class _Planner:
 
     def _settle_recursion(self, unit: Unit) -> None:
         seeds = [self._evidence(frame, unit) for frame in unit.frames]
-        recursion = Recursion(unit, seeds, self._settled, self._scope, self._sizes, self._strategy)
+        recursion = Recursion(
+            unit, seeds, self._settled, self._scope, self._sizes, self._strategy, self._contests
+        )
         seed_size = sum(map(self._sizes.yield_of, unit.joined)) + sum(
             self._facts.get(slot, 0)
             for frame in unit.frames
@@ -146,7 +150,8 @@ class _Planner:
             (literal, output._replace(column=column))
             for column, literal in enumerate(frame.columns)
         )
-        if shown := tuple(c for c in frame.columns if not c.predicate.startswith("$")):
+        shown = tuple(c for c in frame.columns if not c.predicate.startswith("$"))
+        if shown or frame.lookouts:
             self._steps.append(Report(frame, output, shown))
 
     def _solve_what_is_ready(self) -> None:

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 from typing import cast
 
 from ..errors import InputError
 from ..logic.conflict import supports
 from ..logic.model import Literal, Rule, Signed
 from ..logic.tiers import ORDER, Tier
+from .contests import Contests
 from .datasets import GATHERED, Dataset, Key, Placement, Spread
 from .frames import SETTLED, Frame, Given, frame_names
 from .joins import Chain, operands
@@ -16,7 +18,7 @@ from .keys import Thread, pivots
 from .plan import Loop, Round, Stage, Strategy, schedule
 from .scope import Scope
 from .sizes import Sizes
-from .steps import Close, Merge, Step
+from .steps import Close, Feedback, Merge, Step
 from .units import Unit
 
 Fixed = Mapping[tuple[str, Literal], Dataset]
@@ -31,6 +33,7 @@ class Recursion:
     scope: Scope
     sizes: Sizes
     strategy: Strategy
+    contests: Contests
 
     def step(self, keys: Sequence[Key], seed_size: float) -> Close | Loop:
         """The cheapest way to the fixpoint. `keys` are the ones that the frames would prefer."""
@@ -52,10 +55,22 @@ class Recursion:
     @cached_property
     def tiers(self) -> tuple[Tier, ...]:
         """The tiers that are needed and differ from the others, in the order of the logic."""
-        floor = min(self.scope.floors[rule.label] for rule in self.unit.recursive)
-        weakest = min(self.scope.weakest[literal] for literal in self._frames)
-        needed = {tier for tier in Tier if max(floor, weakest) <= tier and self._rules(tier)}
-        return tuple(tier for tier in ORDER if tier in needed) or (Tier.DEFINITE,)
+        scope, topic = self.scope, self.contests.rivalry.topic
+        wanted = reduce(
+            or_, (scope.floors[x.label] for x in self.unit.recursive), Tier.DEFINITE.value
+        )
+        weakest = min(scope.weakest[literal] for literal in self._frames)
+        if weakest is Tier.DEFINITE or scope.unsure.isdisjoint(map(topic, self._homes)):
+            wanted &= ~Tier.UNREFUTED
+        needed = (tier for tier in ORDER if tier & wanted and self._rules(tier))
+        return tuple(t for t in needed if t >= weakest or t is Tier.UNREFUTED) or (Tier.DEFINITE,)
+
+    @cached_property
+    def _alternates(self) -> bool:
+        attackers = {x for f in self.unit.frames for c in f.contests.values() for x in c.attackers}
+        return Tier.UNREFUTED in self.tiers and any(
+            r.label in attackers for r in self.unit.recursive
+        )
 
     @cached_property
     def _name(self) -> str:
@@ -146,7 +161,13 @@ class Recursion:
             monotone=monotone,
             keeps_seeds=monotone and keeps_seeds,
             outputs=self._datasets("closed", keys),
+            feedback=self._feedback() if self._alternates else None,
         )
+
+    def _feedback(self) -> Feedback:
+        rules = self.unit.joined + self.unit.recursive
+        superiority = self.contests.superiority.among({rule.label for rule in rules})
+        return Feedback(rules, self.contests.rivalry, superiority)
 
     def _datasets(self, role: str, keys: Sequence[Key]) -> tuple[Dataset, ...]:
         frames = self.unit.frames
@@ -183,7 +204,7 @@ class Recursion:
             inputs=inputs,
             outputs=closed,
             opening=opening,
-            fired=frozenset(fired),
+            fired=frozenset(fired + self._datasets("stale", keys)),
             tiers=tiers,
             gathering={source: target for target, source in gathering.items()},
             gathered=Stage((close,), closed, frozenset(gathering)),
@@ -196,6 +217,14 @@ class Recursion:
             frame.name: Merge(frame, tier, *datasets)
             for frame, *datasets in zip(self.unit.frames, *roles, strict=True)
         }
+        stale, grown = self._datasets("stale", keys), self._datasets("grown", keys)
+        turns_back = self._alternates and tier is Tier.DEFEASIBLE
+        for (name, merge), earlier, sign in zip(merges.items(), stale, grown, strict=True):
+            if turns_back:
+                merges[name] = replace(merge, grown=sign)
+            elif self._alternates and tier is Tier.UNREFUTED:
+                own = (r.label for r in self.unit.recursive if r.label in merge.frame.slot_numbers)
+                merges[name] = replace(merge, stale=earlier, recursive=tuple(own))
         steps: list[Step] = [*merges.values()]
         renames = {merge.changed: merge.seen for merge in merges.values()}
         for rule, joins in self._variants(tier, merges):
@@ -208,11 +237,19 @@ class Recursion:
         renames.update({each._replace(relation=news[each.relation]): each for each in known})
 
         made = {dataset.relation for step in steps for dataset in step.outputs}
-        kept = {d for d in read if d.relation not in made} - {m.fired for m in merges.values()}
-        *stages, last = cast(list[Stage], schedule(steps, renames, kept))
-        return Round(
-            tier, (*stages, replace(last, renames=renames)), {**dict.fromkeys(known), **ending}
+        kept = (
+            {d for d in read if d.relation not in made}
+            - {m.fired for m in merges.values()}
+            - {*stale}
         )
+        results = [*renames, *(grown if turns_back else ())]
+        *stages, last = cast(list[Stage], schedule(steps, results, kept))
+        stages.append(replace(last, renames=renames))
+        round_ = Round(tier, tuple(stages), {**dict.fromkeys(known), **ending})
+        if not turns_back:
+            return round_
+        back = {**dict.fromkeys([*known, *grown]), **dict(zip(ending, stale, strict=True))}
+        return replace(round_, grown=frozenset(grown), turning_back=back)
 
     def _variants(
         self, tier: Tier, merges: Mapping[str, Merge]

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ..logic.conflict import CEILINGS, Rivalry
+from ..graph import components
+from ..logic.conflict import CEILINGS, Rivalry, supports
 from ..logic.model import Rule, Signed
-from ..logic.tiers import Tier
+from ..logic.tiers import Logic, Tier
 from .frames import SETTLED, Given
 from .partition.dividing import Partition
 from .plan import Strategy
@@ -18,12 +19,16 @@ class Scope:
     rules: tuple[Rule, ...]
     given: tuple[Given, ...]
     programs: tuple[int, ...]
-    floors: Mapping[str, Tier]
-    """For each rule, the weakest tier of its body that anything depends on."""
+    needs: Mapping[str, int]
+    """For each topic, the tiers that anything depends on."""
+    floors: Mapping[str, int]
+    """The same for the body of each rule."""
     strongest: Mapping[Signed, Tier]
     """The best tier of each literal that can hold at all."""
     weakest: Mapping[Signed, Tier]
     """A tier that each literal has whenever it has any."""
+    unsure: frozenset[str]
+    """The topics in which being unrefuted and being `+d` may come apart."""
 
 
 def scope_of(partition: Partition, facts: Iterable[Given], strategy: Strategy) -> Scope:
@@ -39,20 +44,15 @@ def scope_of(partition: Partition, facts: Iterable[Given], strategy: Strategy) -
         for rule in rules
         if all(each.signed in strongest for each in rule.body)
     )
-    return Scope(
-        live,
-        given,
-        programs,
-        floors,
-        strongest,
-        _weakest(live, given, strongest, partition.rivalry),
-    )
+    weakest = _weakest(live, given, strongest, partition.rivalry)
+    unsure = _unsure(live, given, partition.rivalry, strategy.logic)
+    return Scope(live, given, programs, needs, floors, strongest, weakest, unsure)
 
 
 def _demand(
     partition: Partition, rules: Sequence[Rule], strategy: Strategy
-) -> tuple[dict[str, Tier], dict[str, Tier], tuple[int, ...]]:
-    """The weakest tier needed of each predicate and of each rule, and the programs needed."""
+) -> tuple[dict[str, int], dict[str, int], tuple[int, ...]]:
+    """The tiers needed of each topic and of each rule, and the programs needed."""
     by_head, topic = defaultdict(list), partition.rivalry.topic
     for rule in rules:
         by_head[topic(rule.head.predicate)].append(rule)
@@ -66,35 +66,36 @@ def _demand(
     wanted = (
         partition.arities.keys() if strategy.only is None else {s.predicate for s in strategy.only}
     )
-    pending = [(predicate, strategy.weakest_tier) for predicate in wanted]
-    needs: dict[str, Tier] = {}
-    floors: dict[str, Tier] = {}
+    logic, asked = strategy.logic, strategy.weakest_tier
+    # What is undecided is always counted.
+    settling = Tier.DEFEASIBLE | Tier.UNREFUTED * (logic is Logic.WELL_FOUNDED)
+    pending = [(name, asked if asked is Tier.DEFINITE else asked | settling) for name in wanted]
+    needs: dict[str, int] = {}
+    floors: dict[str, int] = {}
     programs: set[int] = set()
 
     def need_program(number: int) -> None:
         programs.add(number)
         if premises := partition.programs[number].premises:
-            pending.append((premises, Tier.POTENTIAL))
+            pending.append((premises, asked | settling | logic.attack_tier))
 
     for number, program in enumerate(partition.programs):
         if strategy.only is None or any(map(program.defines, wanted)):
             need_program(number)
     while pending:
-        predicate, tier = pending.pop()
-        predicate = topic(predicate)
-        if predicate in needs and needs[predicate] <= tier:
+        predicate, tiers = pending.pop()
+        name = topic(predicate)
+        if not tiers & ~needs.get(name, 0):
             continue
-        needs[predicate] = tier
-        if predicate in exporters:
-            need_program(exporters[predicate])
-        for rule in by_head[predicate]:
-            attacks = rule.head.signed in attackers and tier < Tier.DEFINITE
-            if attacks or CEILINGS[rule.kind] >= tier:
-                floor = floors[rule.label] = (
-                    min(tier, strategy.logic.attack_tier) if attacks else tier
-                )
+        needs[name] = tiers = needs.get(name, 0) | tiers
+        if name in exporters:
+            need_program(exporters[name])
+        for rule in by_head[name]:
+            attacks = rule.head.signed in attackers and tiers != Tier.DEFINITE
+            if attacks or supports(rule, Tier(tiers & -tiers)):
+                floors[rule.label] = floor = tiers | logic.attack_tier * attacks
                 pending += [(literal.predicate, floor) for literal in rule.body]
-                pending += [(literal.predicate, Tier.DEFEASIBLE) for literal in rule.absent]
+                pending += [(literal.predicate, settling) for literal in rule.absent]
     return needs, floors, tuple(sorted(programs))
 
 
@@ -107,10 +108,38 @@ def _weakest(
 ) -> dict[Signed, Tier]:
     tiers = dict.fromkeys(possible, Tier.DEFINITE)
     heads = {rule.head.signed for rule in rules}
-    attacked = {name for name in tiers if not heads.isdisjoint(rivalry.of(name))}
+    attacked = {name for name in tiers if not heads.isdisjoint(rivalry.names(name))}
     doubtful = attacked.union(each.literal for each in given if each.source == SETTLED)
     tiers.update(dict.fromkeys(doubtful.intersection(tiers), Tier.POTENTIAL))
     return _propagate(tiers, rules, min)
+
+
+def _unsure(
+    rules: Sequence[Rule], given: Sequence[Given], rivalry: Rivalry, logic: Logic
+) -> frozenset[str]:
+    """Without alternation the recursions do not work out what is unrefuted, so all are unsure."""
+    topic = rivalry.topic
+    reads: dict[str, set[str]] = defaultdict(set)
+    for rule in rules:
+        reads[topic(rule.head.predicate)].update(topic(each.predicate) for each in rule.body)
+    ordered = components(reads)
+    loop_of = {name: number for number, members in enumerate(ordered) for name in members}
+    attackers = rivalry.attacking(rules)
+    sources = {
+        topic(rule.head.predicate)
+        for rule in rules
+        if (rule.head.signed in attackers or not logic.alternates)
+        and loop_of[topic(rule.head.predicate)] in (loop_of[topic(x.predicate)] for x in rule.body)
+    }
+    if logic.alternates:
+        sources.update(topic(each.literal.predicate) for each in given if each.source == SETTLED)
+    if logic is Logic.PROPAGATING:
+        stated = {*(each.literal for each in given), *(rule.head.signed for rule in rules)}
+        sources.update(topic(name.predicate) for name in attackers & stated)
+    for members in ordered:
+        if any(name in sources or sources & reads.get(name, set()) for name in members):
+            sources.update(members)
+    return frozenset(sources)
 
 
 def _propagate(

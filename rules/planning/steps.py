@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ..logic.conflict import Rivalry, Superiority
 from ..logic.model import Assignment, Comparison, Literal, Rule, Signed, Term
 from ..logic.tiers import Tier
 from .datasets import Dataset, Key, Placement
@@ -50,8 +51,8 @@ class Join(_OneOutput):
     guards: tuple[Comparison, ...]
     assignments: tuple[Assignment, ...]
     tests: tuple[Comparison, ...]
-    floor: Tier
-    """Rows without this tier cannot matter."""
+    floor: int
+    """Rows with none of these tiers cannot matter."""
     head: tuple[Term, ...]
     frame: Frame | None
     output: Dataset
@@ -89,6 +90,18 @@ class Resolve(_OneOutput):
     """Whether the evidence already has each row once."""
 
 
+class Feedback(NamedTuple):
+    """The conflicts of a recursion in which attackers rest on the recursion itself.
+
+    One pass of each tier may then leave something open, which the ground solver settles.
+    """
+
+    rules: tuple[Rule, ...]
+    """Those that are not recursive too."""
+    rivalry: Rivalry
+    superiority: Superiority
+
+
 @dataclass(frozen=True)
 class Close:
     """Takes a recursive component to its fixpoint, tier by tier, and yields all its evidence.
@@ -109,6 +122,7 @@ class Close:
     keeps_seeds: bool
     """Whether a monotone closure leaves out something that the seeds say."""
     outputs: tuple[Dataset, ...]
+    feedback: Feedback | None = None
 
     @property
     def inputs(self) -> tuple[Dataset, ...]:
@@ -125,14 +139,19 @@ class Merge:
     seen: Dataset
     changed: Dataset
     new: Dataset
+    stale: Dataset | None = None
+    """Evidence from an earlier turn, in which the `recursive` rules have to be unrefuted anew."""
+    recursive: tuple[str, ...] = ()
+    grown: Dataset | None = None
+    """Gets a row if evidence that was seen becomes stronger."""
 
     @property
     def inputs(self) -> tuple[Dataset, ...]:
-        return (self.fired, self.seen)
+        return tuple(filter(None, (self.fired, self.seen, self.stale)))
 
     @property
     def outputs(self) -> tuple[Dataset, ...]:
-        return (self.changed, self.new)
+        return tuple(filter(None, (self.changed, self.new, self.grown)))
 
 
 class Export(NamedTuple):
@@ -161,7 +180,7 @@ class Solve:
 
 @dataclass(frozen=True)
 class Report:
-    """Hands a frame's conclusions to the output."""
+    """Hands a frame's conclusions to the output, and reads it once more for its lookouts."""
 
     frame: Frame
     source: Dataset
@@ -169,7 +188,7 @@ class Report:
 
     @property
     def inputs(self) -> tuple[Dataset, ...]:
-        return (self.source,)
+        return (self.source,) * (1 + bool(self.frame.lookouts))
 
     @property
     def outputs(self) -> tuple[Dataset, ...]:

@@ -5,12 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..graph import components
-from ..logic.conflict import Superiority, supports
 from ..logic.model import Rule, Signed
-from ..logic.tiers import Tier
+from .contests import Contests
 from .frames import SETTLED, THEORY, Contest, Frame, Given
 from .partition.dividing import Partition
-from .plan import Strategy
 from .scope import Scope
 
 # Each layer nests the query once more, and DuckDB's planning time grows faster than the nesting.
@@ -27,9 +25,9 @@ class Unit:
     recursive: tuple[Rule, ...]
 
 
-def units(partition: Partition, scope: Scope, strategy: Strategy) -> list[Unit]:
+def units(partition: Partition, scope: Scope, contests: Contests) -> list[Unit]:
     """All units, each after those that it reads."""
-    return list(_Grouping(partition, scope, strategy).units())
+    return list(_Grouping(partition, scope, contests).units())
 
 
 def is_pointwise(rule: Rule) -> bool:
@@ -42,46 +40,14 @@ def is_pointwise(rule: Rule) -> bool:
     )
 
 
-def _contests(partition: Partition, scope: Scope, strategy: Strategy) -> Iterator[Contest]:
-    """One for each literal that something gives or supports."""
-    rules: defaultdict[Signed, list[Rule]] = defaultdict(list)
-    for rule in scope.rules:
-        rules[rule.head.signed].append(rule)
-    sources: defaultdict[Signed, list[Given]] = defaultdict(list)
-    for each in scope.given:
-        sources[each.literal].append(each)
-    superiority = Superiority(partition.superiority)
-    for literal in sorted(
-        {rule.head.signed for rule in scope.rules if supports(rule)} | {*sources}
-    ):
-        supporters = list(filter(supports, rules[literal]))
-        rivals = partition.rivalry.of(literal) if supporters else ()
-        attackers = [rule for rival in rivals for rule in rules[rival]]
-        yield Contest(
-            literal,
-            tuple(sources[literal]),
-            strict=tuple(rule.label for rule in supporters if supports(rule, Tier.DEFINITE)),
-            defeasible=tuple(r.label for r in supporters if not supports(r, Tier.DEFINITE)),
-            vetoes=(
-                *(each for rival in rivals for each in sources[rival]),
-                *(rule.label for rule in attackers if supports(rule, Tier.DEFINITE)),
-            ),
-            attackers=tuple(rule.label for rule in attackers),
-            beats=frozenset(
-                (t.label, s.label) for t in supporters for s in attackers if superiority.beats(t, s)
-            ),
-            defeat=strategy.defeat,
-            attack_tier=strategy.logic.attack_tier,
-        )
-
-
 class _Grouping:
     """Works on topics, each of which is a predicate together with any others that it rivals."""
 
-    def __init__(self, partition: Partition, scope: Scope, strategy: Strategy) -> None:
+    def __init__(self, partition: Partition, scope: Scope, contests: Contests) -> None:
+        self._keys, self._lookouts = partition.rivalry.keys, contests.lookouts
         self._arities, self._topic = partition.arities, partition.rivalry.topic
         self._contests: defaultdict[str, list[Contest]] = defaultdict(list)
-        for contest in _contests(partition, scope, strategy):
+        for contest in contests:
             self._contests[self._topic(contest.literal.predicate)].append(contest)
         self._rules: dict[str, list[Rule]] = {topic: [] for topic in self._contests}
         for rule in scope.rules:
@@ -112,7 +78,8 @@ class _Grouping:
                 groups[self._depths[first], first] = sorted(component)
             else:
                 self._place(first)
-                groups[self._depths[first], families[first]].append(first)
+                family = first if first in self._keys else families[first]
+                groups[self._depths[first], family].append(first)
         for _, topics in sorted(groups.items(), key=lambda group: group[0][0]):
             if topics[0] in self._recursive:
                 yield self._recursive_unit(topics)
@@ -121,6 +88,10 @@ class _Grouping:
 
     def _reads(self, rule: Rule) -> list[str]:
         return [self._topic(literal.predicate) for literal in rule.body + rule.absent]
+
+    def _is_inline(self, rule: Rule) -> bool:
+        """The other rows of a key see only what is in a row's mask."""
+        return is_pointwise(rule) and rule.head.predicate not in self._keys
 
     def _families(self) -> Mapping[str, int]:
         """Number the sets of topics that pointwise rules connect."""
@@ -143,13 +114,14 @@ class _Grouping:
         for rule in self._rules[topic]:
             for other in self._reads(rule):
                 depth, layer = self._depths[other], self._layers[other]
-                inline = is_pointwise(rule) and other not in self._recursive and layer < MAX_LAYERS
+                is_apart = other in self._recursive or other in self._keys
+                inline = self._is_inline(rule) and not is_apart and layer < MAX_LAYERS
                 after.append((depth, layer + 1) if inline else (depth + 1, 1))
         self._depths[topic], self._layers[topic] = max(after, default=(0, 1))
 
     def _unit(self, topics: Sequence[str]) -> Unit:
         rules = [rule for topic in topics for rule in self._rules[topic]]
-        inline = {rule.label: rule for rule in rules if is_pointwise(rule)}
+        inline = {rule.label: rule for rule in rules if self._is_inline(rule)}
         joined = tuple(rule for rule in rules if rule.label not in inline)
         read = {literal.signed for rule in inline.values() for literal in rule.body + rule.absent}
         carried = sorted(
@@ -182,6 +154,10 @@ class _Grouping:
             layers=tuple(tuple(layer) for _, layer in sorted(layers.items()) if layer),
             columns=tuple(contest.literal for contest in own),
             traced=tuple(each for t in topics for each in self._traced(t)),
+            key=self._keys.get(topics[0]),
+            lookouts=tuple(
+                each for t in topics for c in self._contests[t] for each in self._lookouts(c)
+            ),
         )
 
     def _own_contests(self, topic: str) -> list[Contest]:

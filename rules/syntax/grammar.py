@@ -1,19 +1,21 @@
 """The forms of a statement: fact, rule, superiority, and those that start with a keyword."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import product
+from itertools import pairwise, product
 
 from ..logic.model import Kind
 from ..logic.tiers import Logic
 from ..messages import did_you_mean
 from . import limits
 from .cursor import COMPARATORS, Cursor
-from .diagnostics import Fault
-from .statements import Choice, Clause, Condition, Mention, Ranking, Statement
+from .diagnostics import Fault, Position
+from .statements import Choice, Clause, Condition, Declaration, Mention, Ranking, Statement
 from .tokens import ARROWS, Token
 
 _RULE_HINT = "A rule is `label: body => head`, with `->`, `=>` or `~>` as its arrow."
 _RANKING_HINT = "Superiority is between labels, as in `r2 > r1`. A rule needs an arrow."
+_ORDER_HINT = "An order lists labels from the strongest down, as in `order r3, r2, r1`."
+_DECLARATION_HINT = "A declaration looks like `declare amount(flight, euros) key(flight)`."
 
 
 def read_statement(tokens: Sequence[Token]) -> Statement:
@@ -135,4 +137,50 @@ def _choice(cursor: Cursor) -> Choice:
     return Choice(position, Logic(name))
 
 
-_KEYWORDS: Mapping[str, Callable[[Cursor], Statement]] = {"logic": _choice}
+def _order(cursor: Cursor) -> Ranking:
+    labels = _labels(cursor)
+    if len(labels) == 1:
+        raise cursor.unexpected("`,`", _ORDER_HINT)
+    _finish(cursor, _ORDER_HINT)
+    return Ranking(tuple(pairwise(labels)), is_order=True)
+
+
+def _declaration(cursor: Cursor) -> Declaration:
+    predicate = cursor.name("a predicate", _DECLARATION_HINT)
+    columns = _columns(cursor)
+    if not columns or len(columns) > limits.ARITY:
+        message = f"a declaration has from 1 to {limits.ARITY} columns"
+        raise Fault(predicate.position, message, _DECLARATION_HINT)
+    for name in columns.keys() & {"negated", "tag"}:
+        hint = "A result has a column of that name already. Choose another."
+        raise Fault(columns[name], f"`{name}` cannot be the name of a column", hint)
+    names, key = tuple(columns), None
+    if cursor.peek().text == "key":
+        cursor.accept("name")
+        chosen = _columns(cursor)
+        for name in (name for name in chosen if name not in columns):
+            hint = did_you_mean(name, names) or f"Its columns are {', '.join(names)}."
+            raise Fault(chosen[name], f"`{predicate.text}` has no column `{name}`", hint)
+        key = tuple(sorted(map(names.index, chosen)))
+    _finish(cursor, f"{_DECLARATION_HINT} It has at most one key.")
+    return Declaration(predicate.position, predicate.text, names, key)
+
+
+def _columns(cursor: Cursor) -> dict[str, Position]:
+    columns: dict[str, Position] = {}
+    cursor.expect(["("], "`(`", _DECLARATION_HINT)
+    while not cursor.accept(")"):
+        if columns:
+            hint = "Columns have no types yet." if cursor.peek().kind == ":" else _DECLARATION_HINT
+            cursor.expect([","], "`,` or `)`", hint)
+        name = cursor.name("a column", _DECLARATION_HINT)
+        if columns.setdefault(name.text, name.position) != name.position:
+            raise Fault(name.position, f"the column `{name.text}` is repeated", "Name it once.")
+    return columns
+
+
+_KEYWORDS: Mapping[str, Callable[[Cursor], Statement]] = {
+    "logic": _choice,
+    "order": _order,
+    "declare": _declaration,
+}

@@ -7,7 +7,7 @@ from .batch import Batch
 from .diagnostics import Fault, Faults, Position
 from .grammar import label_of, read_statement
 from .sources import Sources
-from .statements import Choice, Clause, Ranking, bind, report_unbound
+from .statements import Choice, Clause, Declaration, Ranking, bind, report_unbound
 from .tokens import Token
 
 
@@ -19,6 +19,8 @@ class Reader:
         self.faults = Faults()
         self.doubts = Faults()
         self.first_order: dict[int, Rule] = {}
+        self.declarations: dict[str, Declaration] = {}
+        self.order_lines: list[int] = []
         self.choice: Choice | None = None
         # Labels of statements that could not be read, which are not unknown for all that.
         self.unread_labels: set[str] = set()
@@ -48,6 +50,10 @@ class Reader:
         match statement:
             case Ranking():
                 self._rankings.append((tokens[0].line, statement))
+                if statement.is_order:
+                    self.order_lines.append(tokens[0].line)
+            case Declaration():
+                self._declare(statement)
             case Choice():
                 self._choose(statement)
             case Clause():
@@ -57,6 +63,13 @@ class Reader:
         for token in tokens:
             if token.kind == "text" and "\xa0" in token.text:
                 self.doubts.add(_pasted_space(token))
+
+    def _declare(self, declaration: Declaration) -> None:
+        first = self.declarations.setdefault(declaration.predicate, declaration)
+        if (first.columns, first.key) != (declaration.columns, declaration.key):
+            place = self.text.place(first.position.line)
+            message = f"`{first.predicate}` is declared otherwise at {place}"
+            self.faults.add(Fault(declaration.position, message, "Keep one declaration."))
 
     def _choose(self, choice: Choice) -> None:
         self.choice = first = self.choice or choice

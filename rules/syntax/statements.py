@@ -44,9 +44,22 @@ class Clause(NamedTuple):
 
 
 class Ranking(NamedTuple):
-    """A statement of superiority, as pairs of labels with the winner first."""
+    """A statement of superiority, as pairs of labels with the winner first.
+
+    Of an `order`, only the neighbours are listed.
+    """
 
     pairs: tuple[tuple[Token, Token], ...]
+    is_order: bool = False
+
+
+class Declaration(NamedTuple):
+    """`key` holds the places of its columns, if there is one."""
+
+    position: Position
+    predicate: str
+    columns: tuple[str, ...]
+    key: tuple[int, ...] | None
 
 
 class Choice(NamedTuple):
@@ -56,7 +69,7 @@ class Choice(NamedTuple):
     logic: Logic
 
 
-Statement = Clause | Ranking | Choice
+Statement = Clause | Ranking | Declaration | Choice
 
 
 class BoundClause(NamedTuple):

@@ -74,6 +74,8 @@ def _product(entry: Entry, site: Site) -> list[str]:
         facts = [f"--facts={table.stem}={table}" for table in sorted(site.data.glob("*.csv"))]
         inputs = [str(site.data / THEORY), *facts]
     command = [*_DEFEASIBLE, "run", *inputs, "--count", "--json", *entry.options]
+    if question.logic:
+        command += ["--logic", question.logic]
     if entry.stores:
         shutil.rmtree(site.result, ignore_errors=True)
         command += ["--out", str(site.result)]

@@ -24,6 +24,28 @@ _SAME_GENERATION = [
     "siblings: link(P,X), link(P,Y), X != Y => sg(X,Y)",
     "cousins: link(A,X), sg(A,B), link(B,Y) => sg(X,Y)",
 ]
+_EXCEPTIONS = [
+    "late: delay(F,_) => compensate(F)",
+    "fog: slot(F,H), fog(H,_) => extraordinary(F)",
+    "avoidable: slot(F,H), on_time(H,_) => -extraordinary(F)",
+    "excuse: extraordinary(F) => -compensate(F)",
+    "avoidable > fog",
+    "excuse > late",
+]
+_TREE = [">> below(0)", "below(P), child(C,P) => below(C)"]
+_INHERITANCE = [
+    "logic well-founded",
+    "declare level(folder, value) key(folder)",
+    "own: setting(F,V) => level(F,V)",
+    "inherited: level(P,V), child(C,P) => level(C,V)",
+    "own > inherited",
+]
+_DEPENDANTS = [
+    "logic well-founded",
+    "usually: child(D,T) => dependant(D,T)",
+    "unless: dependant(T,_), child(D,T) => -dependant(D,T)",
+    "unless > usually",
+]
 _TWEETY = [
     ">> penguin(tweety)",
     ">> bird(eddie)",
@@ -78,6 +100,31 @@ def same_generation(folder: Path, people: int) -> None:
     _write(folder, _SAME_GENERATION, edge=edge, broken=edge[9::10])
 
 
+def exceptions(folder: Path, flights: int) -> None:
+    """Delays, an excuse for those in half the hours, and an exception to half of the excuses."""
+    hours = max(flights // 10, 4)
+    slot = np.column_stack([np.arange(flights), _random_pairs(flights, below=hours)[:, 0]])
+    each_hour = np.arange(hours).repeat(2).reshape(-1, 2)
+    _write(folder, _EXCEPTIONS, slot=slot, delay=slot, fog=each_hour[::2], on_time=each_hour[::4])
+
+
+def tree(folder: Path, folders: int) -> None:
+    """Reachability down a tree in which each folder lies in a random earlier one."""
+    _write(folder, _TREE, child=_random_tree(folders))
+
+
+def inheritance(folder: Path, folders: int) -> None:
+    """A value passed down the same tree, until every tenth folder sets its own."""
+    setting = np.arange(0, folders, 10).repeat(2).reshape(-1, 2)
+    _write(folder, _INHERITANCE, child=_random_tree(folders), setting=setting)
+
+
+def dependants(folder: Path, people: int) -> None:
+    """People in a row, each a dependant of the one before unless that one is a dependant."""
+    child = np.column_stack([np.arange(1, people + 1), np.arange(people)])
+    _write(folder, _DEPENDANTS, child=child)
+
+
 def chain(folder: Path, rules: int) -> None:
     """Variable-free rules in a row."""
     _write(folder, [">> a0", *(f"r{n}: a{n - 1} => a{n}" for n in range(1, rules + 1))])
@@ -114,6 +161,11 @@ def _rival_joins(rows: int) -> dict[str, _Pairs]:
     t[1::2] = r[1::2]
     u[1::2] = s[1::2]
     return {"r": r, "s": s, "t": t, "u": u}
+
+
+def _random_tree(nodes: int) -> _Pairs:
+    children = np.arange(1, nodes)
+    return np.column_stack([children, np.random.default_rng(_SEED).integers(children)])
 
 
 def _random_pairs(rows: int, below: int) -> _Pairs:

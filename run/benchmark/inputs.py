@@ -39,6 +39,12 @@ CLOSURE = Shape("closure", "nodes", 70, generators.closure, program="closure")
 SAME_GENERATION = Shape(
     "same-generation", "people", 30, generators.same_generation, program="same-generation"
 )
+EXCEPTIONS = Shape("exceptions", "flights", 32, generators.exceptions)
+TREE = Shape("tree", "folders", 16, generators.tree, formula=lambda folders: 2 * folders - 1)
+INHERITANCE = Shape(
+    "inheritance", "folders", 18, generators.inheritance, formula=lambda n: 2 * n + (n - 1) // 10
+)
+DEPENDANTS = Shape("dependants", "people", 14, generators.dependants, formula=lambda n: 2 * n)
 CHAIN = Shape("chain", "rules", 32, generators.chain, formula=lambda rules: rules + 1)
 TEAMS = Shape("teams", "levels", 140, generators.teams, formula=generators.team_atoms)
 TWEETY = Shape("tweety", "", 200, generators.tweety, formula=lambda _: 5)

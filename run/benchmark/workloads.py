@@ -19,6 +19,8 @@ class Question:
     job: str = ""
     # The one FAERS table to read, in place of all.
     table: str = ""
+    # In place of the default.
+    logic: str = ""
 
     @property
     def inputs(self) -> list[Input]:
@@ -68,6 +70,10 @@ _REACH = Question(Input(inputs.REACH, 10_000_000))
 _PATH = Question(Input(inputs.PATH, 100_000))
 _CLOSURE = Question(Input(inputs.CLOSURE, 5_000))
 _SAME_GENERATION = Question(Input(inputs.SAME_GENERATION, 20_000))
+_EXCEPTIONS = Question(Input(inputs.EXCEPTIONS, 5_000_000))
+_TREE = Question(Input(inputs.TREE, 1_000_000))
+_INHERITANCE = Question(Input(inputs.INHERITANCE, 1_000_000))
+_DEPENDANTS = Question(Input(inputs.DEPENDANTS, 100_000))
 _CHAIN = Question(Input(inputs.CHAIN, 1_000_000))
 _TEAMS = Question(Input(inputs.TEAMS, 8))
 _TWEETY = Question(Input(inputs.TWEETY, 1))
@@ -76,6 +82,7 @@ _SQL = ("duckdb",)
 _SQL_AND_SPARK = ("duckdb", "spark")
 _SQL_AND_DATALOG = ("duckdb", "souffle")
 _DISTRIBUTED = ("--buckets", "8", "--gather-limit", "0")
+_PARALLEL = Entry("--logic parallel", _EXCEPTIONS, options=("--logic", "parallel"))
 
 
 def _race(name: str, question: Question, peers: tuple[str, ...]) -> Workload:
@@ -126,6 +133,14 @@ WORKLOADS = (
     _growth("path-growth", _PATH),
     _race("closure", _CLOSURE, _SQL_AND_DATALOG),
     _race("same-generation", _SAME_GENERATION, _SQL_AND_DATALOG),
+    Workload(
+        "well-founded",
+        Entry(PRODUCT, replace(_EXCEPTIONS, logic="well-founded")),
+        controls=(_PARALLEL,),
+    ),
+    Workload("warning", Entry(PRODUCT, _EXCEPTIONS), controls=(_PARALLEL,)),
+    Workload("inheritance", Entry(PRODUCT, _INHERITANCE), controls=(Entry("reachability", _TREE),)),
+    _growth("dependants-growth", _DEPENDANTS),
     _race("chain", _CHAIN, ("spindle",)),
     _growth("chain-growth", _CHAIN),
     _race("teams", _TEAMS, ("spindle",)),

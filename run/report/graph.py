@@ -66,6 +66,7 @@ class RuleGraph:
         self._links = np.where(clauses.absent, Link.ABSENT, links[clauses.owners])
         self._derived = marked(self.size, heads[is_rule])
         self._contested = marked(self.size, heads[opposes]) & marked(self.size, heads[~opposes])
+        self._contested |= atoms.named(theory.rivalry.keys)
 
     def whole(self) -> Graph:
         return self._among(np.arange(self.size))

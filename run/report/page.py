@@ -17,10 +17,12 @@ from defeasible.pipeline.explain.outline import Line
 from defeasible.pipeline.results import Finding, Result, queries
 from defeasible.rules import Theory
 from defeasible.rules.logic.model import Literal, Signed
+from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.messages import printable
-from defeasible.rules.parsing import parse_sources
+from defeasible.rules.parsing import parse_literal, parse_sources
 from defeasible.rules.syntax.printing import format_literal
+from defeasible.transforms.io.writers.receipt import Remarked
 from .drawing import LINE_HEIGHT, Drawing, draw
 from .graph import Graph, RuleGraph
 
@@ -54,7 +56,7 @@ class Figure:
 
 
 @dataclass(frozen=True)
-class Proof:
+class WorkedProof:
     literal: Literal
     holds: bool
     lines: list[Line]
@@ -111,6 +113,10 @@ class Page:
         return self._conflicts(self.result.manifest.contradictions, Tier.DEFINITE)
 
     @cached_property
+    def remarks(self) -> list[tuple[Remark, Remarked]]:
+        return [(Remark(kind), found) for kind, found in self.result.manifest.remarks.items()]
+
+    @cached_property
     def set_aside(self) -> list[dict[str, Any]]:
         return queries.set_aside(self.result, _MOST_SET_ASIDE)
 
@@ -123,14 +129,18 @@ class Page:
         return len(self._theory.clauses) > _MOST_RULES_FOR_PROOFS
 
     @cached_property
-    def proofs(self) -> list[Proof]:
+    def proofs(self) -> list[WorkedProof]:
         concluded = islice(self._worth_proving(), _MOST_PROOFS)
         atoms = (atom for counted in self.unresolved for atom in counted.examples)
         signs = (literal for atom in atoms for literal in (atom, atom.opposite))
-        undecided = [literal for literal in signs if self.selection.includes(literal.signed)][:1]
+        tied = [literal for literal in signs if self.selection.includes(literal.signed)][:1]
+        remarked = [parse_literal(found.example) for _, found in self.remarks if found.example]
         with Explainer(self.result) as explainer:
-            found = [(each, explainer.explain(each)) for each in (*concluded, *undecided)]
-            return [Proof(each, why.holds, why.outline(_MOST_STEPS)) for each, why in found]
+            found = [
+                (each, explainer.explain(each))
+                for each in dict.fromkeys((*concluded, *tied, *remarked))
+            ]
+            return [WorkedProof(each, why.holds, why.outline(_MOST_STEPS)) for each, why in found]
 
     @cached_property
     def _theory(self) -> Theory:

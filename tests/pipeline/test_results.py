@@ -81,7 +81,9 @@ def test_what_is_written_is_read_back(tmp_path, seed, monkeypatch):
     }
     both = [(q, s, strengths.get(q.opposite, 0)) for q, s in strengths.items() if q.negated]
     assert result.manifest.unresolved == Counter(q.predicate for q, a, b in both if a == b == 1)
-    assert result.manifest.contradictions == Counter(q.predicate for q, a, b in both if a == b == 7)
+    assert result.manifest.contradictions == Counter(
+        q.predicate for q, a, b in both if a == b == DEFINITE
+    )
     with queries(result) as sql, duckdb.connect() as db:
         for predicate, arity in {(q.predicate, len(q.args)) for q in strengths}:
             assert sorted(db.sql(sql.literals(predicate, arity)).fetchall()) == sorted(
@@ -143,7 +145,7 @@ def test_rows_set_aside_are_kept(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda manifest: {"format": 2}, "has format 2.*Upgrade"),
+        (lambda manifest: {"format": 3}, "has format 3.*Upgrade"),
         (lambda manifest: {"name": "an app"}, "not the manifest of a result"),
         (lambda manifest: [], "not the manifest of a result"),
         (lambda m: m | {"files": [m["files"][0] | {"path": "../x"}]}, "outside its folder"),

@@ -1,5 +1,6 @@
 """A split theory, with the oracle as its relational engine, must give the oracle's answer."""
 
+import re
 from dataclasses import replace
 from random import Random
 from types import SimpleNamespace
@@ -10,13 +11,14 @@ from defeasible.pipeline import reason
 from defeasible.rules import InputError, parse
 from defeasible.rules.checking.option_errors import require_supported
 from defeasible.rules.logic.model import Defeat, Kind, Literal, Rule, Signed
-from defeasible.rules.logic.tiers import Logic, Tier
+from defeasible.rules.logic.tiers import TAGS, Logic, Tier
 from defeasible.rules.planning.partition.dividing import partition
 from defeasible.rules.planning.partition.levels import Thresholds
 from defeasible.rules.syntax.printing import format_literal
 from defeasible.transforms.engine.ground.solve import solve
 from tests.support import naive
-from tests.support.random_theories import first_order, variable_free
+from tests.support.agreement import assert_agrees
+from tests.support.random_theories import first_order, variable_free, with_keys
 from tests.support.solving import by_tag
 
 THRESHOLDS = {
@@ -57,7 +59,7 @@ def split_conclusions(parts, facts, defeat, logic):
     for program in parts.programs:
         known = relational_conclusions(parts, facts, exported, defeat=defeat, logic=logic)
         premises = {
-            each.args[0]: sum(tag for tag in Tier if each in known["+" + tag.letter])
+            each.args[0]: sum(tag for tag in TAGS if each in known["+" + tag.letter])
             for each in known["+l"]
             if each.predicate == program.premises
         }
@@ -69,7 +71,7 @@ def split_conclusions(parts, facts, defeat, logic):
         answers.append(by_tag(solution.verdicts))
         assert all(program.defines(each.predicate) for each in answers[-1]["+l"])
     answers.append(relational_conclusions(parts, facts, exported, defeat=defeat, logic=logic))
-    answers.append({"+" + tag.letter: {q for q in exported if exported[q] & tag} for tag in Tier})
+    answers.append({"+" + tag.letter: {q for q in exported if exported[q] & tag} for tag in TAGS})
     return {
         tag: sorted(q for answer in answers for q in answer[tag] if q.predicate[0] != "$")
         for tag in ("+D", "+l", "+d")
@@ -133,6 +135,19 @@ def test_what_classic_logic_accepts_keeps_its_conclusions(name):
         accepted += 1
         assert_split_is_exact(text, facts, THRESHOLDS[name], list(Defeat)[seed % 2], Logic.CLASSIC)
     assert accepted > 10
+
+
+@pytest.mark.parametrize("name", ["detached", "lifted", "conjoined"])
+@pytest.mark.parametrize("logic", [Logic.WELL_FOUNDED, Logic.PROPAGATING, Logic.PARALLEL])
+def test_keys_orders_and_the_other_logics_survive_the_rewriting(monkeypatch, name, logic):
+    """Here the real engine runs, since no rule could stand for an export that is only unrefuted."""
+    monkeypatch.setattr(partition, "__defaults__", (THRESHOLDS[name],))
+    texts = []
+    for seed in range(list(Logic).index(logic), 20, 5):
+        text, facts = mixed(2 * seed + 1)
+        text = with_keys("\n".join([text, *(f">> {format_literal(fact)}" for fact in facts), ""]))
+        texts.append(re.sub(r"\b([prfghe]\d*|probe)\b", rf"t{seed}_\1", text))
+    assert_agrees(texts, logic=logic.value, defeat="team" if name == "lifted" else "individual")
 
 
 def contests(atoms, most_rules):

@@ -1,29 +1,63 @@
 """Holds the engine against the oracle."""
 
+from collections import Counter
+
 from defeasible.pipeline import reason
 from defeasible.rules import parse
 from defeasible.rules.syntax.printing import format_literal
-from tests.support.naive import conclusions, opposites
+from tests.support import naive
 
 
 def expected_lines(text, tags="D,d,l", only=None, **semantics):
-    found = conclusions(parse(text), **semantics)
+    return _lines(naive.conclusions(parse(text), **semantics), tags, only)
+
+
+def assert_agrees(texts, *, tags="D,d,l", defeat="team", logic=None, rivals=None, **plan):
+    """Theories with names of their own are run as one, which spreads the cost of a job."""
+    texts = [texts] if isinstance(texts, str) else list(texts)
+    expected, remarks = set(), Counter()
+    for theory in map(parse, texts):
+        found = naive.evaluated(theory, defeat=defeat, logic=logic or "parallel", rivals=rivals)
+        expected |= _lines(found.P, tags)
+        remarks += expected_remarks(theory, found, logic)
+    result = reason("\n".join(texts), tags=tags, defeat=defeat, logic=logic, **plan)
+    assert list(result.lines()) == sorted(expected)
+    return result
+
+
+def expected_remarks(theory, found, logic):
+    """By kind and name."""
+    keys, proved = naive.keys_of(theory), found.P["+d"]
+    keys = {name: key for name, key in keys.items() if len(key) < theory.arities.get(name, 0)}
+    applying = (q for q in found.literals for r in found.R_sd[q] if proved.issuperset(r.body))
+    vacant = {naive.by_key(q, keys) for q in applying} - {naive.by_key(q, keys) for q in proved}
+    definite = Counter(naive.by_key(q, keys) for q in found.P["+D"])
+    undecided = found.unrefuted - proved if logic == "well-founded" else ()
+    return Counter(
+        [
+            *(("vacant_keys", key[0]) for key in vacant if key),
+            *(("crowded_keys", key[0]) for key, count in definite.items() if key and count > 1),
+            *(("undecided", str(q.signed)) for q in undecided),
+            *(("blocked", str(q.signed)) for q in (() if logic else found.blocked())),
+        ]
+    )
+
+
+def assert_remarks(remarks, expected):
+    """What is only perhaps blocked is counted by an upper bound."""
+    found = Counter(
+        {(kind, name): n for kind in remarks for name, n in remarks[kind].counts.items()}
+    )
+    for name, bound in [(key[1], n) for key, n in found.items() if key[0] == "perhaps_blocked"]:
+        del found["perhaps_blocked", name]
+        assert expected.pop(("blocked", name), 0) <= bound
+    assert found == expected
+
+
+def _lines(found, tags, only=None):
     return {
         f"+{letter} {format_literal(literal)}"
         for letter in tags.split(",")
         for literal in found[f"+{letter}"]
         if only is None or literal.predicate in only
     }
-
-
-def assert_agrees(
-    texts, *, tags="D,d,l", defeat="team", logic="parallel", rivals=opposites, **plan
-):
-    """Theories with names of their own are run as one, which spreads the cost of a job."""
-    texts = [texts] if isinstance(texts, str) else list(texts)
-    expected = set().union(
-        *(expected_lines(t, tags, defeat=defeat, logic=logic, rivals=rivals) for t in texts)
-    )
-    result = reason("\n".join(texts), tags=tags, defeat=defeat, logic=logic, **plan)
-    assert list(result.lines()) == sorted(expected)
-    return result

@@ -1,5 +1,7 @@
 """The oracle: the paper's proof conditions, word for word, over ground instances of the rules.
 
+The logics that the paper lacks follow `step` and `support` in docs/logic.md.
+
 It shares nothing with the engine but the model and the meaning of arithmetic. The numbers in
 comments are the paper's clauses.
 """
@@ -23,16 +25,19 @@ class Instance(NamedTuple):
     absent: tuple
 
 
-def opposites(q):
-    return [q.opposite]
+def keys_of(theory):
+    declared = getattr(theory, "declarations", {}).values()
+    return {each.predicate: each.key for each in declared if each.key is not None}
 
 
-def conclusions(
-    theory, facts=(), *, defeat="team", logic="parallel", negative=False, rivals=opposites
-):
-    """The literals under "+D", "+l" and "+d", and with `negative` under "-D", "-l" and "-d".
+def conclusions(theory, facts=(), *, negative=False, **semantics):
+    """The literals under "+D", "+l" and "+d", and with `negative` under "-D", "-l" and "-d"."""
+    tags = evaluated(theory, facts, negative=negative, **semantics).P
+    return {tag: found for tag, found in tags.items() if negative or tag[0] == "+"}
 
-    `theory` has `facts`, `rules` and `superiority`, and `facts` are further ground literals.
+
+def evaluated(theory, facts=(), *, defeat="team", logic="parallel", negative=False, rivals=None):
+    """`theory` has `facts`, `rules` and `superiority`, and `facts` are further ground literals.
 
     An instance counts, in every tier and for both signs of tag, unless something under its `not`
     is +d. Each pass reads that from the pass before, and so settles one more stratum.
@@ -43,16 +48,30 @@ def conclusions(
         _refuse_first_order_loops(theory.rules)
     ground = instances(theory.rules, facts)
     literals = _literals(facts, ground)
+    rivals = rivals or _opposed(literals, keys_of(theory))
     tried, rules = [], ground
     while rules not in tried:
         tried.append(rules)
-        tags = _Conditions(facts, rules, theory.superiority, defeat, rivals).closures(
-            literals, logic
-        )
-        rules = unblocked(ground, tags["+d"])
+        found = _Conditions(facts, rules, theory.superiority, defeat, rivals, literals)
+        rules = unblocked(ground, found.closures(logic)["+d"])
     if rules != tried[-1]:
         raise ValueError("the theory has a cycle through `not`")
-    return {tag: found for tag, found in tags.items() if negative or tag[0] == "+"}
+    return found
+
+
+def by_key(literal, keys):
+    """What a positive literal shares with the other values for its key, or None."""
+    if literal.negated or literal.predicate not in keys:
+        return None
+    return literal.predicate, tuple(literal.args[place] for place in keys[literal.predicate])
+
+
+def _opposed(literals, keys):
+    alike = defaultdict(list)
+    for literal in literals:
+        if key := by_key(literal, keys):
+            alike[key].append(literal)
+    return lambda q: [q.opposite, *(x for x in alike.get(by_key(q, keys), ()) if x != q)]
 
 
 def instances(rules, facts):
@@ -92,8 +111,8 @@ def match(pattern, literal, binding):
 
 
 class _Conditions:
-    def __init__(self, facts, rules, superiority, defeat, rivals):
-        self.rivals = rivals
+    def __init__(self, facts, rules, superiority, defeat, rivals, literals):
+        self.rivals, self.literals = rivals, literals
         self.facts, self.superiority, self.defeat = facts, set(superiority), defeat
         self.R, self.R_sd, self.R_s = defaultdict(list), defaultdict(list), defaultdict(list)
         for rule in rules:
@@ -104,10 +123,12 @@ class _Conditions:
                 self.R_s[rule.head].append(rule)
         self.P = {tag: set() for tag in ("+D", "-D", "+l", "-l", "+d", "-d")}
 
-    def closures(self, literals, logic):
-        classic = logic is Logic.CLASSIC
+    def closures(self, logic):
+        classic, literals = logic is Logic.CLASSIC, self.literals
         self.close(literals, {"+D": self.plus_definite, "-D": self.minus_definite})
         self.close(literals, {"+l": self.plus_potential, "-l": self.minus_potential})
+        if logic in (Logic.WELL_FOUNDED, Logic.PROPAGATING):
+            return self.alternate(self.support if logic is Logic.PROPAGATING else self.step)
         self.close(
             literals,
             {"+d": self.plus_classic, "-d": self.minus_classic}
@@ -115,6 +136,51 @@ class _Conditions:
             else {"+d": self.plus_parallel, "-d": self.minus_parallel},
         )
         return self.P
+
+    def alternate(self, bound):
+        """The limit of T <- step(bound(T)). A loop that nothing starts has failed."""
+        before, proved = None, self.P["+D"]
+        while proved != before:
+            self.unrefuted = bound(proved)
+            before, proved = proved, self.step(self.unrefuted)
+        self.P["+d"] = proved
+        self.P |= {f"-{tag}": set(self.literals) - self.P[f"+{tag}"] for tag in "Dld"}
+        if bound == self.step:
+            self.P["-d"] -= self.unrefuted
+        return self.P
+
+    def step(self, A):
+        return self.least(lambda q, S: self.prevails(q, S, A))
+
+    def prevails(self, q, S, A):
+        supporters = [r for r in self.R_sd[q] if S.issuperset(r.body)]
+        attackers = [s for s in self.attackers(q) if A.issuperset(s.body)]
+        if self.defeat is Defeat.INDIVIDUAL:
+            wins = any(all(self.superior(r, s) for s in attackers) for r in supporters)
+        else:
+            wins = all(any(self.superior(t, s) for t in supporters) for s in attackers)
+        return bool(supporters) and not self.is_opposed(q) and wins
+
+    def support(self, T):
+        def is_supported(q, S):
+            attackers = [s for s in self.attackers(q) if T.issuperset(s.body)]
+            return any(
+                S.issuperset(r.body) and not any(self.superior(s, r) for s in attackers)
+                for r in self.R_sd[q]
+            )
+
+        return self.least(is_supported)
+
+    def least(self, condition):
+        S = set(self.P["+D"])
+        while new := {q for q in self.literals if q not in S and condition(q, S)}:
+            S |= new
+        return S
+
+    def blocked(self):
+        """What the next round of well-founded logic adds at once to a parallel answer."""
+        T, A = self.P["+d"], self.step(self.P["+d"])
+        return {q for q in self.literals if q not in T and self.prevails(q, T, A)}
 
     def close(self, literals, conditions):
         grown = True

@@ -5,8 +5,11 @@ into one run.
 """
 
 from dataclasses import dataclass, replace
-from itertools import product
+from graphlib import TopologicalSorter
+from itertools import combinations, product
 from random import Random
+
+from defeasible.rules import parse
 
 # free: any arguments. keyed: every literal of a rule holds one shared variable. aligned: every
 # literal has exactly the head's arguments. pivoted: one argument passes unchanged through each
@@ -64,6 +67,74 @@ def variable_free(seed, prefix="", *, arguments=None, loops=True, negation=True)
         premise = random.choice(below)
         theory.rules += [f"=> {prefix}probe", f"{_sign(random, 0.5)}{premise} ~> -{prefix}probe"]
     return theory.text()
+
+
+def with_keys(text):
+    """The theory with keys on most of what it concludes, and with orders and more priorities."""
+    random, theory = Random(text), parse(text)
+    ranking = TopologicalSorter({rule.label: () for rule in theory.rules})
+    for winner, loser in theory.superiority:
+        ranking.add(loser, winner)
+    heads = {rule.label: rule.head.predicate for rule in theory.rules}
+    ranked = [label for label in ranking.static_order() if label.isidentifier()]
+    for name in dict.fromkeys(heads.values()):
+        columns = [f"c{place}" for place in range(theory.arities[name])]
+        if columns and random.random() < 0.7:
+            key = random.sample(columns, random.choice((len(columns) - 1,) * 3 + (0,)))
+            text += f"declare {name}({', '.join(columns)}) key({', '.join(key)})\n"
+        labels = [label for label in ranked if heads[label] == name]
+        for _ in range(random.choice((0, 1, 1, 2))):
+            if len(order := [label for label in labels if random.random() < 0.7]) > 1:
+                text += f"order {', '.join(order)}\n"
+        pairs = (pair for pair in combinations(labels, 2) if random.random() < 0.15)
+        text += "".join(f"{winner} > {loser}\n" for winner, loser in pairs)
+    return text
+
+
+def exceptions(seed, prefix="", *, ground=False):
+    """Exceptions to exceptions along the edges of a small graph, which take many rounds."""
+    random = Random(seed)
+    theory, nodes = _Statements(random, prefix), range(random.randint(4, 7))
+    edges = {name: [(n, n + 1) for n in nodes if random.random() < 0.9] for name in "ef"}
+    for found in edges.values():
+        found += [(random.choice(nodes), random.choice(nodes)) for _ in range(random.randint(1, 2))]
+    values = random.choice((("",), ("",), (",a", ",b", ",V")))
+    rules = [
+        (f"{prefix}s{name}", "", "=>", f"{prefix}{name}(Y{random.choice(values[:2])})", "e")
+        for name in "pq"
+    ]
+    for number in range(random.randint(2, 4)):
+        value = random.choice(values)
+        premise = f"{_sign(random, 0.15)}{prefix}{random.choice('pq')}(X{value})"
+        head = f"{_sign(random, 0.6)}{prefix}{random.choice('pq')}"
+        head += f"(Y{random.choice((value, values[0]))})"
+        rules.append(
+            (
+                f"{prefix}r{number}",
+                f", {premise}",
+                random.choice(_ARROWS),
+                head,
+                random.choice("ef"),
+            )
+        )
+    # Exceptions mostly rank above the two general rules.
+    rules.sort(key=lambda rule: random.random() + 0.7 * (not rule[1]))
+    labels = {}
+    for label, premise, arrow, head, edge in rules:
+        rule = f"{prefix}{edge}(X,Y){premise} {arrow} {head}"
+        bindings = (
+            product(edges[edge], "ab" if "V" in rule else "a") if ground else [(("X", "Y"), "V")]
+        )
+        for number, ((x, y), v) in enumerate(bindings):
+            labels.setdefault(label, []).append((y, f"{label}_{number}"))
+            instance = rule.replace("X", str(x)).replace("Y", str(y)).replace("V", v)
+            theory.rules.append(f"{label}_{number}: {instance}")
+    for high, low in combinations(labels.values(), 2):
+        if random.random() < 0.6:
+            theory.priorities += [f"{a} > {b}" for (x, a), (y, b) in product(high, low) if x == y]
+    theory.facts += [f"{prefix}{name}({x},{y})" for name in edges for x, y in edges[name]]
+    declared = [f"declare {prefix}{name}(node, value) key(node)\n" for name in "pq" if values[0]]
+    return theory.text() + "".join(declared)
 
 
 class _Statements:

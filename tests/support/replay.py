@@ -2,14 +2,16 @@
 
 from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
+from itertools import pairwise
 
 from defeasible.pipeline.explain import Explainer
-from defeasible.pipeline.explain.claims import Obstacle, StepReason
+from defeasible.pipeline.explain.claims import Claim, Obstacle, StepReason
 from defeasible.pipeline.results import Description, Destination, Options, TheoryText
 from defeasible.rules import parse
+from defeasible.rules.graph import components
 from defeasible.rules.logic import functions
 from defeasible.rules.logic.model import WILDCARD, Assignment, Defeat, Kind
-from defeasible.rules.logic.tiers import Logic, Tier
+from defeasible.rules.logic.tiers import TAGS, Logic, Tier
 from defeasible.transforms.io.writers import Output, Selection
 from tests.support import naive
 from tests.support.stored import as_ground
@@ -18,23 +20,35 @@ from tests.support.stored import as_ground
 class Replay:
     """`tables` maps a table's name to its facts."""
 
-    def __init__(self, theory, logic, defeat, tables=None, rivals=naive.opposites):
-        self.rivals = rivals
-        self.theory, self.tables = theory, tables or {}
+    def __init__(self, theory, logic, defeat, tables=None, rivals=None):
+        self.theory, self.tables, self.logic = theory, tables or {}, logic
         self.classic, self.team = logic == "classic", defeat == "team"
         self.facts = set(theory.facts).union(*self.tables.values())
         self.refutes = self.classic and theory.variable_free
-        self.found = naive.conclusions(
+        self.oracle = oracle = naive.evaluated(
             theory, self.facts, logic=logic, defeat=defeat, negative=self.refutes, rivals=rivals
         )
+        self.found, self.rivals = oracle.P, oracle.rivals
+        self.tiers = {tag: self.found[f"+{tag.letter}"] for tag in TAGS}
+        if Logic(logic).alternates:
+            self.tiers[Tier.UNREFUTED] = oracle.unrefuted
+        self.blocked = oracle.blocked() if logic == "parallel" else set()
+        self.priorities = set(theory.superiority)
         self.instances = defaultdict(list)
         for each in naive.unblocked(naive.instances(theory.rules, self.facts), self.found["+d"]):
             self.instances[each.head].append(each)
 
     @property
     def strengths(self):
-        tags = sorted(Tier)
-        return {q: tag.strength for tag in tags for q in self.found[f"+{tag.letter}"]}
+        strengths = defaultdict(int)
+        for tier, literals in self.tiers.items():
+            for q in literals:
+                strengths[q] |= Logic(self.logic).strength(tier)
+        return dict(strengths)
+
+    @property
+    def has_open_premises(self):
+        return self.refutes or self.logic == "well-founded"
 
     @property
     def literals(self):
@@ -53,11 +67,19 @@ class Replay:
             assert all(need in steps for need in step.needs)
             self.check_claim(claim)
             for gap in step.gaps:
-                self.check_gap(gap, claim.literal)
+                self.check_gap(gap, claim)
             if WILDCARD not in claim.literal.args:
                 getattr(self, f"check_{step.reason}")(step)
             if step.reason is StepReason.CIRCULAR:
                 assert claim in _reached(steps, claim)
+            for waiting, awaited in pairwise(step.loop + step.loop[:1]):
+                waits = (each for key, each in steps.items() if key.literal == waiting)
+                assert awaited in (gap.culprit for each in waits for gap in each.gaps)
+        undecided = [step for step in steps.values() if step.reason is StepReason.UNDECIDED]
+        assert not undecided or undecided[0].loop
+        failed = {claim.literal for claim in steps if claim == Claim(claim.literal)}
+        assert bool(explanation.hint) == bool(failed & self.blocked)
+        self.check_order(steps)
         # Raises on a cycle. Classic logic proves its failures too.
         proofs = {
             claim: step.needs
@@ -66,8 +88,21 @@ class Replay:
         }
         TopologicalSorter(proofs).prepare()
 
+    def check_order(self, steps):
+        """No proof rests on a refutation that rests on that proof."""
+        if not Logic(self.logic).alternates:
+            return
+        needs = {
+            claim: step.needs
+            for claim, step in steps.items()
+            if claim.tag is (Tier.DEFEASIBLE if claim.holds else self.attack_tier)
+            and step.reason is not StepReason.UNDECIDED
+            and WILDCARD not in claim.literal.args
+        }
+        assert all(len(x) == 1 or not any(c.holds for c in x) for x in components(needs))
+
     def holds(self, pattern, tag):
-        found = self.found[f"+{tag.letter}"]
+        found = self.tiers[tag]
         if all(isinstance(arg, str) for arg in pattern.args):
             return pattern in found
         alike = (q for q in found if q.signed == pattern.signed)
@@ -76,6 +111,8 @@ class Replay:
     def refuted(self, literal, tag):
         if self.refutes:
             return literal in self.found[f"-{tag.letter}"] or not self.instances_or_facts(literal)
+        if self.logic == "well-founded" and tag is Tier.DEFEASIBLE:
+            return not self.holds(literal, Tier.UNREFUTED)
         return not self.holds(literal, tag)
 
     def instances_or_facts(self, literal):
@@ -92,17 +129,21 @@ class Replay:
 
     @property
     def attack_tier(self):
-        return Tier.DEFEASIBLE if self.classic else Tier.POTENTIAL
+        tiers = {"parallel": Tier.POTENTIAL, "propagating": Tier.UNREFUTED}
+        return tiers.get(self.logic, Tier.DEFEASIBLE)
 
     def superior(self, winner, loser):
-        return (winner, loser) in self.theory.superiority
+        return (winner, loser) in self.priorities
 
     def check_claim(self, claim):
         assert self.holds(claim.literal, claim.tag) == claim.holds
 
     def check_instance(self, instance, head, tag=None):
         body = tuple(premise.literal for premise in instance.premises)
-        assert (instance.rule.label, body) in {(i.label, i.body) for i in self.instances[head]}
+        if all(premise.holds for premise in instance.premises):
+            assert (instance.rule.label, body) in {(i.label, i.body) for i in self.instances[head]}
+        for pattern, premise in zip(instance.rule.body, body, strict=True):
+            assert naive.match(pattern, premise, instance.binding) == instance.binding
         assert _bound(instance.rule.head, instance.binding) == head
         for premise in instance.premises:
             self.check_claim(premise)
@@ -118,11 +159,14 @@ class Replay:
         assert instance.rule.kind is not Kind.DEFEATER
         assert instance.rule.kind is Kind.STRICT or claim.tag is not Tier.DEFINITE
 
-    def check_gap(self, gap, literal):
-        rule, culprit = gap.rule, gap.culprit
+    def check_gap(self, gap, claim):
+        rule, culprit, literal = gap.rule, gap.culprit, claim.literal
         head = _bound(rule.head, gap.binding)
         assert head.signed in {q.signed for q in (literal, *self.rivals(literal))}
-        assert all(b in (a, WILDCARD) for a, b in zip(head.args, literal.args, strict=True))
+        places = range(len(head.args))
+        if head.signed == literal.signed and (claim.holds or gap.obstacle is Obstacle.UNDECIDED):
+            places = naive.keys_of(self.theory).get(literal.predicate, places)
+        assert all(literal.args[place] in (head.args[place], WILDCARD) for place in places)
         if gap.obstacle is Obstacle.TEST:
             assert culprit in (*rule.comparisons, *rule.assignments)
             if isinstance(culprit, Assignment):
@@ -132,8 +176,8 @@ class Replay:
                 assert not functions.holds(culprit, gap.binding)
         elif gap.obstacle is Obstacle.OVERRULED:
             assert culprit == head
-            assert not self.holds(head, Tier.DEFEASIBLE)
-            assert rule.label in self.standing(head, Tier.DEFEASIBLE)
+            assert not self.holds(head, claim.tag)
+            assert rule.label in self.standing(head, claim.tag)
         else:
             present = gap.obstacle is Obstacle.PRESENT
             assert any(
@@ -142,8 +186,9 @@ class Replay:
                 for q in (rule.absent if present else rule.body)
             )
             tag = gap.cause.tag if gap.cause else Tier.DEFEASIBLE
-            if not gap.cause and head.signed != literal.signed:
-                tag = self.attack_tier
+            if not gap.cause:
+                tag = self.attack_tier if claim.holds and claim.tag is tag else claim.tag
+                tag = Tier.DEFEASIBLE if claim.holds and claim.tag is Tier.UNREFUTED else tag
             assert self.holds(culprit, tag) == present
             if not present:
                 assert self.refuted(culprit, tag) == (gap.obstacle is Obstacle.MISSING)
@@ -171,6 +216,10 @@ class Replay:
         assert claim.holds
         (support,) = step.support
         self.check_support(support, claim)
+        if claim.tag is Tier.UNREFUTED:
+            attackers = (self.standing(q, Tier.DEFEASIBLE, tuple(Kind)) for q in rivals)
+            assert not any(self.superior(s, support.rule.label) for s in set().union(*attackers))
+            return
         assert claim.tag is Tier.DEFINITE or all(
             self.refuted(rival, Tier.DEFINITE)
             or (claim.tag is Tier.POTENTIAL and not self.holds(rival, Tier.DEFINITE))
@@ -181,9 +230,12 @@ class Replay:
         beaten = {attack.attacker.rule.label for attack in step.attacks}
         for rival in rivals:
             assert self.standing(rival, self.attack_tier, tuple(Kind)) <= beaten
-            self.check_ruled_out(step, rival, lambda rule: rule.label not in beaten)
+            if rival.signed != claim.literal.signed:
+                self.check_ruled_out(step, rival, lambda rule: rule.label not in beaten)
         for attack in step.attacks:
-            self.check_attacker(attack, claim.literal, None if self.refutes else self.attack_tier)
+            self.check_attacker(
+                attack, claim.literal, self.attack_tier if self.logic == "parallel" else None
+            )
             self.check_support(attack.beaten_by, claim)
             assert self.superior(attack.beaten_by.rule.label, attack.attacker.rule.label)
             assert self.team or attack.beaten_by == support
@@ -209,13 +261,15 @@ class Replay:
         literal = step.claim.literal
         assert self.refuted(literal, Tier.DEFEASIBLE)
         assert step.attacks
-        assert step.support or self.refutes
+        assert step.support or self.has_open_premises
         for support in step.support:
             self.check_support(support, step.claim)
         for attack in step.attacks:
             self.check_attacker(attack, literal, self.attack_tier)
             body = [premise.literal for premise in attack.attacker.premises]
-            assert attack.is_only_potential == any(q not in self.found["+d"] for q in body)
+            lost = [q for q in body if q not in self.found["+d"] and self.logic == "parallel"]
+            assert attack.is_only_potential == bool(lost)
+            assert [claim.literal for claim in attack.lost] == lost
             assert not any(self.superior(r, attack.attacker.rule.label) for r in attack.resists)
         return self.standing(literal, Tier.DEFEASIBLE)
 
@@ -241,8 +295,17 @@ class Replay:
             lambda rule: rule.kind is not Kind.DEFEATER and rule.label not in resisted,
         )
 
+    def check_overruled(self, step):
+        literal = step.claim.literal
+        assert (self.logic, step.claim.tag) == ("propagating", Tier.UNREFUTED)
+        for attack in step.attacks:
+            self.check_attacker(attack, literal, Tier.DEFEASIBLE)
+            assert all(self.superior(attack.attacker.rule.label, r) for r in attack.resists)
+        beaten = {label for attack in step.attacks for label in attack.resists}
+        assert self.standing(literal, Tier.UNREFUTED) <= beaten
+
     def check_undecided(self, step):
-        assert self.refutes
+        assert self.has_open_premises
         assert not self.refuted(step.claim.literal, step.claim.tag)
         assert step.gaps
         assert all(gap.obstacle is Obstacle.UNDECIDED for gap in step.gaps)
@@ -265,7 +328,9 @@ def replay_all(text, folder, logic, defeat, **semantics):
     """Check the explanation of each literal, and count the reasons given."""
     replay = Replay(parse(text), logic, defeat, **semantics)
     destination = Destination(str(folder), False)
-    output = Output(Selection(), destination.staging, explainable=True)
+    output = Output(
+        Selection(), destination.staging, explainable=True, keeps_unrefuted=Logic(logic).alternates
+    )
     about = Description(
         (TheoryText("t.dfl", text),), Options(defeat=Defeat(defeat), logic=Logic(logic))
     )

@@ -1,7 +1,7 @@
 """Running the solver for variable-free rules without a pipeline."""
 
 from defeasible.rules.logic.model import Defeat, Literal
-from defeasible.rules.logic.tiers import Logic, Tier
+from defeasible.rules.logic.tiers import TAGS, Logic
 from defeasible.rules.planning.partition.dividing import partition
 from defeasible.transforms.engine.ground.solve import solve
 
@@ -23,5 +23,5 @@ def by_tag(verdicts, *, negative=False):
             literal for literal, row in zip(literals, rows, strict=True) if row[column] & tag
         }
         for sign, column in columns.items()
-        for tag in Tier
+        for tag in TAGS
     }

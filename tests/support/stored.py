@@ -7,11 +7,11 @@ import pyarrow as pa
 
 from defeasible.pipeline.results import Description, Destination, Options
 from defeasible.rules.logic.model import Literal
-from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.logic.tiers import TAGS
 from defeasible.transforms.io.writers import Format, Output, Receipt, Selection
 from defeasible.transforms.io.writers.selection import GROUND_VERDICTS, Verdicts
 
-POTENTIAL, DEFEASIBLE, DEFINITE = 1, 3, 7
+POTENTIAL, DEFEASIBLE, DEFINITE = (tier.strength for tier in sorted(TAGS))
 
 
 def literal(name, *args):
@@ -20,7 +20,7 @@ def literal(name, *args):
 
 def selection(tags="Dd", only=None, negative=False):
     names = None if only is None else frozenset(literal(name).signed for name in only)
-    return Selection(frozenset(tag for tag in Tier if tag.letter in tags), names, negative)
+    return Selection(frozenset(tag for tag in TAGS if tag.letter in tags), names, negative)
 
 
 def as_verdicts(strengths, given=None):

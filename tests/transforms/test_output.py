@@ -30,7 +30,10 @@ def stored(folder, receipt, predicate):
 
 def test_counting_needs_no_arguments():
     output = pickle.loads(pickle.dumps(Output(selection(only=["p"]))))
-    receipts = [output.record([batch(None, p=[7, 3, 1, 0], q=[7] * 4)] * n) for n in (0, 1, 2)]
+    receipts = [
+        output.record([batch(None, p=[DEFINITE, DEFEASIBLE, 1, 0], q=[DEFINITE] * 4)] * n)
+        for n in (0, 1, 2)
+    ]
     merged = Receipt.merge(Receipt.from_bytes(receipt.to_bytes()) for receipt in receipts)
     assert merged.counts.by_tag(output.selection) == {"+D": {"p": 3}, "+d": {"p": 6}}
     assert merged.parts == ()
@@ -41,7 +44,12 @@ def test_no_receipts_count_nothing():
 
 
 def test_small_batches_share_a_file(tmp_path):
-    batches = [batch(["a", "b"], p=[3, 3], q=[3, 3], r=[0, 3]), batch(["c"], p=[3], q=[3], r=[1])]
+    batches = [
+        batch(
+            ["a", "b"], p=[DEFEASIBLE, DEFEASIBLE], q=[DEFEASIBLE, DEFEASIBLE], r=[0, DEFEASIBLE]
+        ),
+        batch(["c"], p=[DEFEASIBLE], q=[DEFEASIBLE], r=[1]),
+    ]
     receipt = Output(selection(), str(tmp_path)).record(iter(batches))
     assert stored(tmp_path, receipt, "p") == stored(tmp_path, receipt, "q") == [["a", "b", "c"]]
     assert stored(tmp_path, receipt, "r") == [["b"]]
@@ -49,7 +57,9 @@ def test_small_batches_share_a_file(tmp_path):
 
 def test_a_large_batch_is_cut_by_its_decoded_size(tmp_path, monkeypatch):
     monkeypatch.setattr(recording, "BYTES_PER_FILE", 1_000)
-    receipt = Output(selection(), str(tmp_path)).record([batch(["x" * 90] * 40, p=[3] * 40)])
+    receipt = Output(selection(), str(tmp_path)).record(
+        [batch(["x" * 90] * 40, p=[DEFEASIBLE] * 40)]
+    )
     assert [len(rows) for rows in stored(tmp_path, receipt, "p")] == [10] * 4
 
 

@@ -80,7 +80,7 @@ class _Detacher:
             head = _general(head)
             taken = Literal(f"$taken {head.predicate}", head.args)
             rule = Rule(f"{rule.label}'", rule.kind, head, (_general(fires),), (taken,))
-        return self._draft.add_rule(rule, line)
+        return self._draft.add_rule(rule, line, self._theory.clauses.ranks[row])
 
     def _union(self, literal: Literal) -> Literal:
         """The literal as a first-order body reads it. A union has no opposite, so no conflict."""
@@ -117,7 +117,7 @@ class _Detacher:
             rule = theory.first_order[row]
             heads = copies + rule.head.negated
             stand_ins[row] = draft.add_implications(
-                KINDS.index(rule.kind), alike(_fires(row)), heads
+                KINDS.index(rule.kind), alike(_fires(row)), heads, clauses.ranks[row]
             )
         if stand_ins:
             draft.add_facts(alike(f"$taken {name}"))
@@ -160,6 +160,7 @@ class Draft:
         self._rows: list[tuple[Ints, Ints, Ints]] = []
         self._parts: list[tuple[Ints, Ints, Ints]] = []
         self._pairs = [(self._kept[:0], self._kept[:0])]
+        self._ranks: list[Ints] = []
         self._first_order: dict[int, Rule] = {}
 
     def add_atoms(self, predicate: str, arity: int, keys: pa.Array) -> Ints:
@@ -172,16 +173,16 @@ class Draft:
     def add_facts(self, literals: Ints) -> None:
         self._add_rows(FACT, literals, line=0)
 
-    def add_implications(self, kind: int, premises: Ints, heads: Ints) -> Ints:
+    def add_implications(self, kind: int, premises: Ints, heads: Ints, rank: int = 0) -> Ints:
         """The rows of new variable-free rules, with one premise each."""
-        rows = self._add_rows(kind, heads, line=0)
+        rows = self._add_rows(kind, heads, 0, rank)
         self._parts.append((premises, rows, np.zeros_like(rows)))
         return rows
 
-    def add_rule(self, rule: Rule, line: int) -> int:
+    def add_rule(self, rule: Rule, line: int, rank: int = 0) -> int:
         """The row of a new rule with variables."""
         head, *body = map(self._outline, (rule.head, *rule.body, *rule.absent))
-        (row,) = self._add_rows(KINDS.index(rule.kind), np.array([head]), line).tolist()
+        (row,) = self._add_rows(KINDS.index(rule.kind), np.array([head]), line, rank).tolist()
         absent = np.repeat([0, 1], [len(rule.body), len(rule.absent)])
         self._parts.append((np.array(body, np.int64), np.full(len(body), row), absent))
         self._first_order[row] = rule
@@ -201,6 +202,7 @@ class Draft:
             [(old.body, old.owners, old.absent.astype(int)), *self._parts]
         )
         winners, losers = _joined(self._pairs)
+        ranks = np.concatenate([old.ranks, *self._ranks])
         keys = pa.concat_arrays([each[0] for each in self._atoms])
         unlabelled = arrays.texts([""] * (len(kinds) - len(old)))
         return Theory(
@@ -208,7 +210,7 @@ class Draft:
             Atoms(
                 keys, arrays.texts(list(self._predicates)), *_joined([a[1:] for a in self._atoms])
             ),
-            Clauses(kinds, heads, body, owners, absent.astype(np.bool_), winners, losers),
+            Clauses(kinds, heads, body, owners, absent.astype(np.bool_), winners, losers, ranks),
             lines,
             pa.concat_arrays([arrays.take(theory.labels, self._kept), unlabelled]),
             self._first_order,
@@ -216,7 +218,8 @@ class Draft:
             theory.rivalry,
         )
 
-    def _add_rows(self, kind: int, heads: Ints, line: int) -> Ints:
+    def _add_rows(self, kind: int, heads: Ints, line: int, rank: int = 0) -> Ints:
+        self._ranks.append(np.full(len(heads), rank, np.int64))
         self._rows.append((np.full(len(heads), kind), heads, np.full(len(heads), line)))
         self._row_count += len(heads)
         return np.arange(self._row_count - len(heads), self._row_count)

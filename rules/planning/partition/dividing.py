@@ -6,23 +6,23 @@ Predicates that start with `$` are made here, and are never reported.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, field
+from itertools import chain, combinations, product
 from typing import cast
 
 import numpy as np
 
 from ...arrays import Flags
 from ...logic.clauses import FACT, KINDS
-from ...logic.conflict import Rivalry
-from ...logic.model import Kind, Rule, Signed
+from ...logic.conflict import Rivalry, order_start
+from ...logic.model import Kind, Literal, Rule, Signed
 from ...theory import Theory
 from .border import Border, whole_program
 from .detaching import detach
+from .grades import Contender, assign_grades
 from .levels import Thresholds, assign_levels, literal_count
 from .lifting import GroundRule, Lifter, Row
 from .program import GroundProgram
-from .ranks import Contender, assign_ranks
 
 _USUAL = Thresholds()
 
@@ -40,6 +40,8 @@ class Partition:
     arities: Mapping[str, int]
     programs: tuple[GroundProgram, ...]
     rivalry: Rivalry
+    # Of the rules that an `order` names, and that keep their labels.
+    ranks: Mapping[str, int] = field(default_factory=dict)
 
 
 def partition(
@@ -55,7 +57,7 @@ def partition(
     is_fact = theory.clauses.kinds == FACT
 
     lifter = Lifter(thresholds)
-    rules, superiority = _rules(theory, border, relational & ~is_fact, lifter, thresholds)
+    rules, superiority, ranks = _rules(theory, border, relational & ~is_fact, lifter, thresholds)
     for program in programs:
         lifter.lift(border.bridges(program))
     rules += lifter.rules
@@ -69,7 +71,13 @@ def partition(
             each.predicate: len(each.args) for each in (rule.head, *rule.body, *rule.absent)
         }
     return Partition(
-        tuple(rules), tuple(superiority), facts, {**arities, **supplied}, programs, theory.rivalry
+        tuple(rules),
+        tuple(superiority),
+        facts,
+        {**arities, **supplied},
+        programs,
+        theory.rivalry,
+        ranks,
     )
 
 
@@ -82,8 +90,8 @@ def _facts(theory: Theory, border: Border, rows: Flags) -> dict[Signed, list[Row
 
 def _rules(
     theory: Theory, border: Border, rows: Flags, lifter: Lifter, thresholds: Thresholds
-) -> tuple[list[Rule], list[tuple[str, str]]]:
-    """The rules that keep their labels, and all superiority. The other rules go to `lifter`."""
+) -> tuple[list[Rule], list[tuple[str, str]], dict[str, int]]:
+    """The rules that keep their labels, all pairs, and their ranks. The others go to `lifter`."""
     ground = rows & ~theory.has_variables
     instances = dict(_instances(theory, border, ground))
     kept = dict(theory.first_order)
@@ -96,25 +104,30 @@ def _rules(
     def contender(row: int) -> Contender:
         return kept[row].label if row in kept else row
 
-    pairs = [(contender(winner), contender(loser)) for winner, loser in _pairs(theory, rows)]
-    ranks = assign_ranks({row: each.head for row, each in instances.items()}, pairs, theory.rivalry)
+    by_row = chain(_pairs(theory, rows), _ordered_pairs(theory, [*kept], instances))
+    pairs = [(contender(winner), contender(loser)) for winner, loser in by_row]
+    grades = assign_grades(
+        {row: each.head for row, each in instances.items()}, pairs, theory.rivalry
+    )
     heads = theory.atoms.predicates_in(theory.clauses.heads)
     components: dict[int, list[GroundRule]] = defaultdict(list)
     for row, each in instances.items():
         components[theory.dependencies.component_of[heads[row]]].append(
-            each._replace(rank=ranks.get(row))
+            each._replace(grade=grades.get(row))
         )
     for component in components.values():
         lifter.lift_component(component)
 
-    def labels(ranked: Contender) -> list[str]:
-        return [ranked] if isinstance(ranked, str) else lifter.labels_of_rank[ranked]
+    def labels(graded: Contender) -> list[str]:
+        return [graded] if isinstance(graded, str) else lifter.labels_of_grade[graded]
 
-    ranked = dict.fromkeys(
-        tuple(each if isinstance(each, str) else ranks[each] for each in pair) for pair in pairs
+    graded = dict.fromkeys(
+        tuple(each if isinstance(each, str) else grades[each] for each in pair) for pair in pairs
     )
-    superiority = [pair for high, low in ranked for pair in product(labels(high), labels(low))]
-    return [kept[row] for row in sorted(kept, key=lambda row: theory.lines[row])], superiority
+    superiority = [pair for high, low in graded for pair in product(labels(high), labels(low))]
+    rules = [kept[row] for row in sorted(kept, key=lambda row: theory.lines[row])]
+    ordered = {rule.label: int(theory.clauses.ranks[row]) for row, rule in kept.items()}
+    return rules, superiority, {label: rank for label, rank in ordered.items() if rank}
 
 
 def _instances(theory: Theory, border: Border, rows: Flags) -> Iterator[tuple[int, GroundRule]]:
@@ -138,3 +151,23 @@ def _pairs(theory: Theory, rows: Flags) -> Iterator[tuple[int, int]]:
     for winner, loser, *heads in zip(winners.tolist(), losers.tolist(), high, low, strict=True):
         if theory.rivalry.may_meet(*heads):
             yield winner, loser
+
+
+def _ordered_pairs(
+    theory: Theory, kept: Sequence[int], lifted: Mapping[int, GroundRule]
+) -> Iterator[tuple[int, int]]:
+    """A lifted rule loses its rank, so its order is spelled out for the rules that it can meet."""
+    ranks, rivalry = theory.clauses.ranks, theory.rivalry
+    rows = sorted((row for row in (*kept, *lifted) if ranks[row]), key=ranks.__getitem__)
+    heads = dict(zip(rows, theory.atoms.literals(theory.clauses.heads[rows]), strict=True))
+    contests: dict[tuple[int, Literal], list[int]] = defaultdict(list)
+    general: dict[int, list[int]] = defaultdict(list)
+    for row in rows:
+        order = int(order_start(ranks[row]))
+        (contests[order, rivalry.contest(heads[row])] if row in lifted else general[order]).append(
+            row
+        )
+    for (order, _), members in contests.items():
+        for one, other in chain(combinations(members, 2), product(members, general[order])):
+            if rivalry.may_meet(heads[one], heads[other]):
+                yield (one, other) if ranks[one] < ranks[other] else (other, one)

@@ -16,13 +16,13 @@ Row = tuple[str, ...]
 
 
 class GroundRule(NamedTuple):
-    """A variable-free rule. Only rules of one rank, or of none, may be merged."""
+    """A variable-free rule. Only rules of one grade, or of none, may be merged."""
 
     kind: Kind
     head: Literal
     body: tuple[Literal, ...] = ()
     absent: tuple[Literal, ...] = ()
-    rank: int | None = None
+    grade: int | None = None
 
     @property
     def body_shape(self) -> tuple[object, ...]:
@@ -36,7 +36,7 @@ class Lifter:
     def __init__(self, thresholds: Thresholds) -> None:
         self.rules: list[Rule] = []
         self.tables: dict[Signed, list[Row]] = {}
-        self.labels_of_rank: dict[int, list[str]] = defaultdict(list)
+        self.labels_of_grade: dict[int, list[str]] = defaultdict(list)
         self._thresholds = thresholds
         self._serials = count(1)
 
@@ -51,7 +51,7 @@ class Lifter:
     def lift(self, instances: Iterable[GroundRule]) -> None:
         groups: dict[object, list[GroundRule]] = defaultdict(list)
         for each in instances:
-            shape = each.kind, each.head.predicate, each.head.negated, each.rank, each.body_shape
+            shape = each.kind, each.head.predicate, each.head.negated, each.grade, each.body_shape
             groups[shape].append(each)
         for group in groups.values():
             self._merge(group)
@@ -83,8 +83,8 @@ class Lifter:
             self.tables[table.signed] = cast(list[Row], list(zip(*variables, strict=True)))
             body = (table, *body)
         self.rules.append(Rule(f"shape {serial}", model.kind, head, body, absent))
-        if model.rank is not None:
-            self.labels_of_rank[model.rank].append(self.rules[-1].label)
+        if model.grade is not None:
+            self.labels_of_grade[model.grade].append(self.rules[-1].label)
 
 
 class _Conjunctions:

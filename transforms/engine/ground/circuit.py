@@ -1,9 +1,11 @@
 """A circuit of counting gates, wired an array at a time.
 
 A signal is the number of a gate. A gate fires when as many of its inputs have fired as it needs,
-and then stays on, so each wire is followed at most once. A gate that constants decide is not added.
+and then stays on, so each wire is followed once, unless it rests on an assumption that is
+withdrawn. A gate that constants decide is not added.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -21,6 +23,7 @@ class Circuit:
         self._size = 2
         self._needs: list[Ints] = [np.array([1, 0], np.int32)]
         self._wires: list[tuple[Signals, Signals]] = []
+        self._assumptions: list[tuple[Signals, Signals]] = []
         self._inverters: list[tuple[Signals, Signals, Ints]] = []
 
     def add_gates(self, needs: Ints) -> Signals:
@@ -32,38 +35,137 @@ class Circuit:
         self._wires.append((sources, gates))
 
     def unless(self, signals: Signals, times: Ints) -> Signals:
-        """The negation of each signal, which must be settled by the inverters of earlier times."""
-        result = np.array(signals == OFF, np.int32)
-        unknown = np.flatnonzero(signals > ON)
-        result[unknown] = gates = self.add_gates(np.ones(len(unknown), np.int32))
-        self._inverters.append((signals[unknown], gates, times[unknown]))
+        """The negation of each signal, once all that can come on has, by those of earlier times."""
+        result, unknown = self._negations(signals)
+        self._inverters.append((signals[unknown], result[unknown], times[unknown]))
+        return result
+
+    def until(self, signals: Signals) -> Signals:
+        """The negation of each signal as an assumption, which is withdrawn if the signal fires."""
+        result, unknown = self._negations(signals)
+        self._assumptions.append((signals[unknown], result[unknown]))
         return result
 
     def settle(self) -> Flags:
         """Whether each gate fires."""
-        needs = np.concatenate(self._needs)
+        unmet = np.concatenate(self._needs)
         sources, gates = map(np.concatenate, zip(*self._wires, strict=True))
         self._wires.clear()
-        starts, targets = (each.data for each in arrays.adjacency(sources, gates, self._size))
-        unmet = needs.data
-
-        def fire(first: int) -> None:
-            unmet[first] = 0
-            fired = [first]
-            while fired:
-                gate = fired.pop()
-                for target in targets[starts[gate] : starts[gate + 1]]:
-                    unmet[target] = left = unmet[target] - 1
-                    if not left:
-                        fired.append(target)
-
-        fire(ON)
+        wires = arrays.adjacency(sources, gates, self._size)
+        assumptions = [
+            pair
+            for each in self._assumptions
+            for pair in zip(*map(np.ndarray.tolist, each), strict=True)
+        ]
+        flow = _Ebb(unmet, *wires, assumptions) if assumptions else _Flow(unmet, *wires)
+        flow.fire(ON)
         inputs, inverters, times = map(np.concatenate, zip(*self._inverters, strict=True))
         order = np.argsort(times, kind="stable")
         for source, inverter in zip(inputs[order].data, inverters[order].data, strict=True):
-            if unmet[source] > 0:
-                fire(inverter)
-        return needs <= 0
+            flow.invert(source, inverter)
+        return unmet <= 0
+
+    def _negations(self, signals: Signals) -> tuple[Signals, Ints]:
+        result = np.array(signals == OFF, np.int32)
+        unknown = np.flatnonzero(signals > ON)
+        result[unknown] = self.add_gates(np.ones(len(unknown), np.int32))
+        return result, unknown
+
+
+class _Flow:
+    """Gates that only come on. `unmet` counts for each the inputs that it still needs."""
+
+    def __init__(self, unmet: Ints, starts: Ints, targets: Ints) -> None:
+        self._unmet, self._starts, self._targets = unmet.data, starts.data, targets.data
+
+    def invert(self, source: int, inverter: int) -> None:
+        if self._unmet[source] > 0:
+            self.fire(inverter)
+
+    def fire(self, first: int) -> None:
+        unmet, starts, targets = self._unmet, self._starts, self._targets
+        unmet[first] = 0
+        fired = [first]
+        while fired:
+            gate = fired.pop()
+            for target in targets[starts[gate] : starts[gate + 1]]:
+                unmet[target] = left = unmet[target] - 1
+                if not left:
+                    fired.append(target)
+
+
+class _Ebb(_Flow):
+    """Gates that also go off again, when an assumption is withdrawn.
+
+    Only inputs that came on before a gate did keep it on, so a loop cannot hold itself up. What
+    goes off, and yet has enough inputs left, comes on again.
+    """
+
+    def __init__(
+        self, unmet: Ints, starts: Ints, targets: Ints, assumptions: list[tuple[int, int]]
+    ) -> None:
+        super().__init__(unmet, starts, targets)
+        self._clock = 0
+        # When a gate came on, or 0; when it told its targets; and its early inputs beyond its need.
+        self._lit, self._told, self._spare = np.zeros((3, len(unmet)), np.int64).tolist()
+        self._withdraws: dict[int, list[int]] = defaultdict(list)
+        self._waiting: dict[int, list[int]] = defaultdict(list)
+        self._withdrawn: list[int] = []
+        for source, assumption in assumptions:
+            self._withdraws[source].append(assumption)
+            self._unmet[assumption] = 0
+        self._spread([assumption for _, assumption in assumptions])
+
+    def invert(self, source: int, inverter: int) -> None:
+        if self._unmet[source] > 0:
+            self.fire(inverter)
+        else:
+            self._waiting[source].append(inverter)
+
+    def fire(self, first: int) -> None:
+        unmet, fired = self._unmet, [first]
+        while fired or self._withdrawn:
+            for gate in fired:
+                unmet[gate] = 0
+            self._spread(fired)
+            lost = self._withdraw()
+            self._spread([gate for gate in lost if unmet[gate] <= 0])
+            fired = [x for gate in lost if unmet[gate] > 0 for x in self._waiting.pop(gate, ())]
+
+    def _spread(self, fired: list[int]) -> None:
+        unmet, starts, targets = self._unmet, self._starts, self._targets
+        lit, told, spare, withdraws = self._lit, self._told, self._spare, self._withdraws
+        clock = self._clock + 1
+        for gate in fired:
+            lit[gate], spare[gate] = clock, -unmet[gate]
+        # Breadth first, so that as little as possible rests on each gate.
+        for gate in fired:
+            told[gate] = clock = clock + 1
+            if gate in withdraws:
+                self._withdrawn += withdraws.pop(gate)
+            for target in targets[starts[gate] : starts[gate + 1]]:
+                unmet[target] = left = unmet[target] - 1
+                if not left:
+                    lit[target], spare[target] = clock, 0
+                    fired.append(target)
+        self._clock = clock
+
+    def _withdraw(self) -> list[int]:
+        """Turn off the assumptions that have fallen, and all that rests on them."""
+        unmet, starts, targets = self._unmet, self._starts, self._targets
+        lit, told, spare = self._lit, self._told, self._spare
+        lost, self._withdrawn = self._withdrawn, []
+        for gate in lost:
+            unmet[gate] = 1
+        for gate in lost:
+            for target in targets[starts[gate] : starts[gate + 1]]:
+                unmet[target] += 1
+                if told[gate] <= lit[target]:
+                    spare[target] -= 1
+                    if spare[target] < 0:
+                        lit[target] = 0
+                        lost.append(target)
+        return lost
 
 
 @dataclass(frozen=True)

@@ -4,59 +4,118 @@ Each negative condition is the strong negation of the positive one, so each is w
 wired twice: as it stands, and with `and` and `or` exchanged. The numbers are the paper's clauses.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from defeasible.rules import arrays
 from defeasible.rules.arrays import Flags, Ints, Strengths
-from defeasible.rules.logic.conflict import Attacks, Runs, supporting
+from defeasible.rules.logic.clauses import Clauses
+from defeasible.rules.logic.conflict import Attacks, Rivals, Runs, supporting
 from defeasible.rules.logic.model import Defeat
-from defeasible.rules.logic.tiers import ORDER, Logic, Tier
-from defeasible.rules.planning.partition.program import GroundProgram
+from defeasible.rules.logic.tiers import ORDER, TAGS, Logic, Tier
 from .circuit import OFF, ON, Circuit, Connectives, Signals
 
 
+class NumberedTheory(NamedTuple):
+    """Ground clauses over numbered literals. The arrays are by literal."""
+
+    clauses: Clauses
+    rivals: Rivals
+    strata: Ints
+    """Lower for a literal under `not` than for the head of that rule."""
+    given: Strengths
+    """The strengths of those that are settled elsewhere."""
+
+
 class Closures(NamedTuple):
-    """For each literal, the bits of its positive tags and of its negative ones."""
+    """For each literal, the bits of its positive tiers and of its negative tags."""
 
     strengths: Strengths
     refuted: Strengths
+    blocked: Flags
+    """With `hints`, whether it would be `+d` if only unrefuted premises attacked."""
 
 
 def conclude(
-    program: GroundProgram, given: Strengths, defeat: Defeat, logic: Logic, negative: bool
+    theory: NumberedTheory,
+    defeat: Defeat,
+    logic: Logic,
+    negative: bool = False,
+    hints: bool = False,
 ) -> Closures:
-    """`given` has the strength of each literal that is settled outside the program."""
-    circuit, rules = Circuit(), _Rules(program)
+    circuit, rules = Circuit(), _Rules(theory.clauses, theory.rivals, defeat)
+    tiers = [tier for tier in ORDER if logic.alternates or tier is not Tier.UNREFUTED]
 
     def lacking(signals: Signals, literals: Ints, tier: Tier) -> Signals:
         """The negation of signals, taken once this tier is settled for these literals."""
-        strata = program.strata.take(literals >> 1).astype(np.int32)
+        strata = theory.strata.take(literals).astype(np.int32)
         return circuit.unless(signals, len(ORDER) * strata + ORDER.index(tier))
 
-    proved = _Side(Connectives(circuit, ON), rules, defeat, given)
+    proved = _Side(Connectives(circuit, ON), rules, tiers, theory.given)
     blocking = proved.tiers[Tier.DEFEASIBLE][rules.negations]
     proved.wire_bodies(lacking(blocking, rules.negations, Tier.DEFEASIBLE))
     definite_rivals = proved.tiers[Tier.DEFINITE][rules.rivals]
     unopposed = proved.unopposed(lacking(definite_rivals, rules.rivals, Tier.DEFINITE))
     proved.wire_lower_tiers(unopposed)
     threats = proved.bodies[logic.attack_tier][rules.attackers]
-    if logic is Logic.CLASSIC or negative:
-        refuted = _Side(Connectives(circuit, OFF), rules, defeat, given)
+    is_dual = logic is Logic.CLASSIC or (negative and not logic.alternates)
+    if is_dual:
+        refuted = _Side(Connectives(circuit, OFF), rules, tiers, theory.given)
         refuted.wire_bodies(blocking)
         refuted.wire_lower_tiers(opposed := refuted.unopposed(definite_rivals))
-        refuted.wire_defeasible(opposed, threats)
+        refuted.wire(Tier.DEFEASIBLE, opposed, threats)
+    if logic.alternates:
+        unproved = circuit.until(proved.bodies[Tier.DEFEASIBLE][rules.attackers])
+        if logic is Logic.PROPAGATING:
+            proved.wire_support(unproved)
+        else:
+            proved.wire(Tier.UNREFUTED, unopposed, unproved)
     if logic is Logic.CLASSIC:
         unopposed = proved.unopposed(refuted.tiers[Tier.DEFINITE][rules.rivals])  # (2.2)
         harmless = refuted.bodies[Tier.DEFEASIBLE][rules.attackers]  # (2.3.1)
     else:
         harmless = lacking(threats, rules.rivals, logic.attack_tier)  # (2.3.1)
-    proved.wire_defeasible(unopposed, harmless)
+    proved.wire(Tier.DEFEASIBLE, unopposed, harmless)
 
     fired = circuit.settle()
-    strengths = proved.bits(fired)
-    return Closures(strengths, refuted.bits(fired) if negative else np.zeros_like(strengths))
+    strengths, blocked = proved.bits(fired), np.zeros(rules.literals, np.bool_)
+    if not logic.alternates:
+        strengths |= theory.given | (strengths >= Tier.DEFEASIBLE) * np.uint8(Tier.UNREFUTED)
+    premises = strengths[theory.clauses.body]
+    if hints and ((premises != 0) & (premises < Tier.DEFEASIBLE)).any():
+        strengths, blocked = _second_round(rules, strengths)
+    if negative:
+        return Closures(
+            strengths, refuted.bits(fired) if is_dual else _failed(strengths, logic), blocked
+        )
+    return Closures(strengths, np.zeros_like(strengths), blocked)
+
+
+def _failed(strengths: Strengths, logic: Logic) -> Strengths:
+    """Where a loop that nothing starts has failed, all is refuted but the proved and undecided."""
+    undecided = (strengths & Tier.UNREFUTED != 0) & (logic is Logic.WELL_FOUNDED)
+    return np.asarray(~(strengths | undecided * np.uint8(Tier.DEFEASIBLE)) & sum(TAGS))
+
+
+def _second_round(rules: "_Rules", strengths: Strengths) -> tuple[Strengths, Flags]:
+    """The strengths with what is unrefuted, and what would follow if nothing else attacked.
+
+    All else is settled, so only the literals that are merely potential get a gate.
+    """
+    circuit, tiers = Circuit(), [Tier.DEFINITE, Tier.UNREFUTED, Tier.DEFEASIBLE]
+    side = _Side(Connectives(circuit, ON), rules, tiers, strengths, settled=True)
+
+    def lacking(signals: Signals) -> Signals:
+        return circuit.unless(signals, np.zeros_like(signals))
+
+    side.wire_bodies(lacking(side.tiers[Tier.DEFEASIBLE][rules.negations]))
+    potential = np.where(strengths == Tier.POTENTIAL, ON, OFF)
+    side.wire(Tier.UNREFUTED, potential, lacking(side.bodies[Tier.DEFEASIBLE][rules.attackers]))
+    freed = side.prevails(Tier.DEFEASIBLE, lacking(side.bodies[Tier.UNREFUTED][rules.attackers]))
+    fired = circuit.settle()
+    return strengths | side.bits(fired), fired[freed] & (strengths == Tier.POTENTIAL)
 
 
 class _Rules:
@@ -65,49 +124,56 @@ class _Rules:
     A literal's attackers are cut into *stretches*, each of which a rule beats wholly or not at all.
     """
 
-    def __init__(self, program: GroundProgram) -> None:
-        self.clauses = clauses = program.clauses
-        self.literals = 2 * len(program.atoms)
+    def __init__(self, clauses: Clauses, rivals: Rivals, defeat: Defeat) -> None:
+        self.clauses, self.defeat, self.literals = clauses, defeat, len(rivals.groups)
         self.negations = clauses.body[clauses.absent]
-        attacks = Attacks(clauses, program.rivalry.among(program.atoms))
-        self.attackers, self.attacks = attacks.attackers, attacks.on_literals
-        self.rivals = clauses.heads[self.attackers]
+        self.attacks = attacks = Attacks(clauses, rivals)
+        self.attackers, self.rivals = attacks.attackers, clauses.heads[attacks.attackers]
+        self.stretches, self.beaten = self.cut_by(attacks.beaten())
 
+    def cut_by(self, parts: Runs) -> tuple[Runs, Runs]:
+        """The stretches of each literal, and each rule's runs of attackers as runs of those."""
         # On one line for all literals, each has a copy of all the attackers' places.
-        width, beaten = len(self.attackers) + 1, attacks.beaten()
-        whole = width * self.attacks.owners.astype(np.int64) + self.attacks[1:]
-        parts = width * clauses.heads[beaten.owners].astype(np.int64) + beaten[1:]
-        cuts = np.sort(np.append(whole, parts))
+        width, attacks = len(self.attackers) + 1, self.attacks.on_literals
+        whole = width * attacks.owners.astype(np.int64) + attacks[1:]
+        pieces = width * self.clauses.heads[parts.owners].astype(np.int64) + parts[1:]
+        cuts = np.sort(np.append(whole, pieces))
         starts, stops = cuts[:-1], cuts[1:]
         opened, closed = (ends.searchsorted(starts, "right") for ends in np.sort(whole))
         inside = (opened > closed) & (starts < stops)
         starts, stops = starts[inside], stops[inside]
-        self.stretches = Runs(starts // width, starts % width, stops % width)
-        self.beaten = Runs(beaten.owners, *starts.searchsorted(parts))
+        stretches = Runs(starts // width, starts % width, stops % width)
+        return stretches, Runs(parts.owners, *starts.searchsorted(pieces))
 
     def unbeaten(self) -> Runs:
         """The runs of stretches that attack each rule's head, and that it does not beat."""
-        heads, beaten = self.clauses.heads, self.beaten
+        heads = self.clauses.heads
         bounds = arrays.offsets_of(np.bincount(self.stretches.owners, minlength=self.literals))
-        contested = np.flatnonzero(bounds[heads] < bounds[heads + 1])
-        rows = np.append(contested, beaten.owners)
-        starts = np.append(bounds[heads[contested]], beaten.stops)
-        stops = np.append(bounds[heads[contested] + 1], beaten.starts)
-        return Runs(
-            np.sort(rows), starts[np.lexsort((starts, rows))], stops[np.lexsort((stops, rows))]
-        )
+        rows = np.flatnonzero(bounds[heads] < bounds[heads + 1])
+        return Runs(rows, bounds[heads[rows]], bounds[heads[rows] + 1]).without(self.beaten)
 
 
 class _Side:
     """The positive tags or the negative ones. The names are for the positive ones."""
 
-    def __init__(self, gates: Connectives, rules: _Rules, defeat: Defeat, given: Strengths) -> None:
-        self._gates, self._rules, self._defeat = gates, rules, defeat
+    def __init__(
+        self,
+        gates: Connectives,
+        rules: _Rules,
+        tiers: Sequence[Tier],
+        given: Strengths,
+        settled: bool = False,
+    ) -> None:
+        self._gates, self._rules = gates, rules
         self.tiers: dict[Tier, Signals] = {}
         self.bodies: dict[Tier, Signals] = {}
-        for tier in Tier:
-            heads = rules.clauses.heads[supporting(rules.clauses, tier)]
-            self.tiers[tier] = gates.declare(arrays.marked(rules.literals, heads))
+        for tier in tiers:
+            possible = arrays.marked(
+                len(given), rules.clauses.heads[supporting(rules.clauses, tier)]
+            )
+            if settled:
+                possible &= (given == Tier.POTENTIAL) & (tier is Tier.UNREFUTED)
+            self.tiers[tier] = gates.declare(possible)
             self.tiers[tier][given & tier.value != 0] = gates.true
 
     def wire_bodies(self, negations: Signals) -> None:
@@ -120,7 +186,7 @@ class _Side:
 
     def unopposed(self, not_definite: Signals) -> Signals:
         """Clause (2.2) for each literal, given a signal for the head of each attacker."""
-        return self._all_of(not_definite, self._rules.attacks, self._rules.literals)
+        return self._all_of(not_definite, self._rules.attacks.on_literals, self._rules.literals)
 
     def wire_lower_tiers(self, unopposed: Signals) -> None:
         strictly = self._some_rule(self.bodies[Tier.DEFINITE], Tier.DEFINITE)  # +Δ (1), (2)
@@ -128,20 +194,29 @@ class _Side:
         supported = self._some_rule(self.bodies[Tier.POTENTIAL], Tier.POTENTIAL)  # +λ (2.1)
         self._define(Tier.POTENTIAL, supported, unopposed)
 
-    def wire_defeasible(self, unopposed: Signals, harmless: Signals) -> None:
+    def wire(self, tier: Tier, unopposed: Signals, harmless: Signals) -> None:
+        self._define(tier, self.prevails(tier, harmless), unopposed)
+
+    def prevails(self, tier: Tier, harmless: Signals) -> Signals:
         """`harmless` says whether each attacker fails by its own body, which is clause (2.3.1)."""
-        gates, rules, tier = self._gates, self._rules, Tier.DEFEASIBLE
+        gates, rules = self._gates, self._rules
         applicable, (attacked, *runs) = self.bodies[tier], rules.stretches
         harmless = gates.throughout(harmless, *runs)
-        if self._defeat is Defeat.TEAM:
-            defenders, starts, stops = rules.beaten
-            beaten = gates.covered(applicable[defenders], starts, stops, len(attacked))  # (2.3.2)
-            answered = gates.every(gates.either(harmless, beaten), attacked, rules.literals)
-            prevails = gates.both(self._some_rule(applicable, tier), answered)  # (2.1), (2.3)
-        else:
+        if rules.defeat is Defeat.INDIVIDUAL:
             answered = self._all_of(harmless, rules.unbeaten(), len(applicable))  # (2.3.2)
-            prevails = self._some_rule(gates.both(applicable, answered), tier)  # (2.1), (2.3)
-        self._define(tier, prevails, unopposed)
+            return self._some_rule(gates.both(applicable, answered), tier)  # (2.1), (2.3)
+        defenders, starts, stops = rules.beaten
+        beaten = gates.covered(applicable[defenders], starts, stops, len(attacked))  # (2.3.2)
+        answered = gates.every(gates.either(harmless, beaten), attacked, rules.literals)
+        return gates.both(self._some_rule(applicable, tier), answered)  # (2.1), (2.3)
+
+    def wire_support(self, harmless: Signals) -> None:
+        """Propagating logic refutes a rule only by an attacker that beats it."""
+        gates, rules, tier = self._gates, self._rules, Tier.UNREFUTED
+        (_, *runs), superiors = rules.cut_by(rules.attacks.beating())
+        unbeaten = self._all_of(gates.throughout(harmless, *runs), superiors, len(rules.clauses))
+        supported = self._some_rule(gates.both(self.bodies[tier], unbeaten), tier)
+        self._define(tier, supported, np.full_like(supported, gates.true))
 
     def bits(self, fired: Flags) -> Strengths:
         bits = np.zeros(self._rules.literals, np.uint8)

@@ -1,6 +1,6 @@
 """Solving a program of variable-free rules, in time and memory linear in its size."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +8,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from defeasible.rules import arrays
-from defeasible.rules.arrays import Ints, Strengths
+from defeasible.rules.arrays import Flags, Ints, Strengths
 from defeasible.rules.logic.clauses import SEPARATOR, STATED, Atoms
+from defeasible.rules.logic.conflict import supporting
 from defeasible.rules.logic.model import Defeat, Signed
-from defeasible.rules.logic.tiers import Logic
+from defeasible.rules.logic.remarks import Remark
+from defeasible.rules.logic.tiers import Logic, Tier
 from defeasible.rules.planning.partition.program import GroundProgram
+from ...io.writers import Receipt
 from ...io.writers.selection import GROUND_VERDICTS
-from .proof_circuit import Closures, conclude
+from .proof_circuit import Closures, NumberedTheory, conclude
 
 
 class Solution(NamedTuple):
@@ -25,6 +28,7 @@ class Solution(NamedTuple):
 
     exported: Mapping[Signed, pa.Table]
     verdicts: pa.Table
+    remarks: Receipt
 
 
 def solve(
@@ -34,6 +38,7 @@ def solve(
     defeat: Defeat,
     logic: Logic,
     negative: bool,
+    hints: bool = False,
 ) -> Solution:
     """`premises` has the argument and strength of each literal of `program.premises`."""
     given = np.zeros(2 * len(program.atoms), np.uint8)
@@ -41,8 +46,45 @@ def solve(
         given[crossing.literals] = [
             premises.get(str(number), 0) for number in crossing.ids.tolist()
         ]
-    closures = conclude(program, given, defeat, logic, negative)
-    return Solution(_exported(program, closures.strengths), _verdicts(program, closures))
+    rivals = program.rivalry.among(program.atoms)
+    theory = NumberedTheory(program.clauses, rivals, np.repeat(program.strata, 2), given)
+    closures = conclude(theory, defeat, logic, negative, hints)
+    remarks = Receipt.merge(
+        _remarked(program, remark, literals)
+        for remark, found in _remarks(program, theory, closures, logic)
+        if len(literals := np.flatnonzero(found))
+    )
+    return Solution(_exported(program, closures.strengths), _verdicts(program, closures), remarks)
+
+
+def _remarks(
+    program: GroundProgram, theory: NumberedTheory, closures: Closures, logic: Logic
+) -> Iterator[tuple[Remark, Flags]]:
+    """The literals that call for each remark, of which one stands for its key."""
+    clauses, rivals, strengths = theory.clauses, theory.rivals, closures.strengths
+    reported, holds = np.repeat(program.reported, 2), strengths >= Tier.DEFEASIBLE
+    # A frame that only takes these literals over knows their strengths, but not their rules.
+    ours = reported | arrays.marked(len(reported), clauses.heads)
+    yield Remark.PERHAPS_BLOCKED if program.incoming else Remark.BLOCKED, closures.blocked
+    if logic is Logic.WELL_FOUNDED:
+        yield Remark.UNDECIDED, ours & ~holds & (strengths & Tier.UNREFUTED != 0)
+    if program.rivalry.keys:
+        failing = arrays.marked(len(clauses), clauses.owners[holds[clauses.body] == clauses.absent])
+        candidates = arrays.marked(len(ours), clauses.heads[supporting(clauses) & ~failing])
+        vacant = candidates & (rivals.groups >= 0) & (rivals.in_groups(holds) == 0)
+        definite = strengths >= Tier.DEFINITE
+        crowded = definite & reported & (rivals.in_groups(definite) > 1)
+        for remark, flags in (Remark.VACANT_KEY, vacant), (Remark.CROWDED_KEY, crowded):
+            firsts = np.unique(rivals.groups[flags], return_index=True)[1]
+            yield remark, arrays.marked(len(flags), np.flatnonzero(flags)[firsts])
+
+
+def _remarked(program: GroundProgram, remark: Remark, literals: Ints) -> Receipt:
+    atoms, (example,) = program.atoms, program.atoms.literals(literals[:1])
+    names = arrays.take(atoms.predicates, atoms.predicates_in(literals)).cast(pa.string())
+    return Receipt.remarking(
+        remark, names, literals % 2 == 1, np.ones(len(literals), np.int64), example
+    )
 
 
 def _exported(program: GroundProgram, strengths: Strengths) -> dict[Signed, pa.Table]:
@@ -67,7 +109,7 @@ def _table(arguments: Sequence[pa.Array], strengths: Strengths) -> pa.Table:
 
 
 def _verdicts(program: GroundProgram, closures: Closures) -> pa.Table:
-    atoms, (strengths, refuted) = program.atoms, closures
+    atoms, (strengths, refuted, _) = program.atoms, closures
     clauses, reported = program.clauses, np.repeat(program.reported, 2)
     # The relational engine reports the facts that it has.
     stated = (clauses.kinds[clauses.owners] == STATED) & (strengths[clauses.body] != 0)

@@ -1,18 +1,22 @@
 """Takes a recursive component to its fixpoint inside one bucket."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 from defeasible.rules.logic.functions import can_fail
 from defeasible.rules.logic.model import Literal
+from defeasible.rules.logic.tiers import ALTERNATING, Tier
 from defeasible.rules.planning.frames import SETTLED, Frame, Given
 from defeasible.rules.planning.steps import Close
 from ..database import text
 from . import masks, sql
 from .bucket import Bucket
 from .fixpoint import FIXED_ORDER, PADDING, Fixpoint
-from .resolve import decided, folded
+from .residue import recursive_labels, solve_residue
+from .resolve import decided, folded, reopened
 
 # A closure is often far larger than its inputs, so it pays to turn their constants into small
 # integers. Below this many rows there is nothing to gain, and above it the encoding costs more.
@@ -24,6 +28,9 @@ SEEDS_PER_SLICE = 64
 MAX_SLICES = 256
 MAX_REHASHED_ROWS = 8_000_000
 
+# The ground solver takes some seconds and a gigabyte for this many rule instances.
+INSTANCES_PER_TURN = 1_000_000
+
 
 def close(step: Close, bucket: Bucket) -> None:
     if all(bucket.is_empty(*seeds) for seeds in step.seeds):
@@ -32,34 +39,72 @@ def close(step: Close, bucket: Bucket) -> None:
     if any(can_fail(comparison) for rule in rules for comparison in rule.comparisons):
         bucket.install_expressions()
     fixed = {place: rows for place, each in step.fixed.items() if (rows := bucket.source(each))}
-    fixpoint = Fixpoint(step, fixed, "varchar")
+    fixpoint = Fixpoint(step, fixed, bucket.context.strategy.logic)
     seeds = bucket.table(f"from {sql.union(_seeds(fixpoint, bucket))}")
-
     seed_rows = sum(bucket.rows(*each) for each in step.seeds)
     fixed_rows = bucket.rows(*step.fixed.values())
-    slices = min(seed_rows // SEEDS_PER_SLICE, MAX_SLICES, MAX_REHASHED_ROWS // (fixed_rows + 1))
-    is_sliced = step.pivot is not None and slices > 1
+    rehashed = fixed_rows + seed_rows * any(frame.key is not None for frame in step.frames)
+    slices = min(seed_rows // SEEDS_PER_SLICE, MAX_SLICES, MAX_REHASHED_ROWS // (rehashed + 1))
+    slices = slices if step.pivot else 1
     if seed_rows + fixed_rows in ENCODED_ROWS:
         kind = _enumerate_constants(fixpoint, seeds, bucket)
         fixpoint = _in_tables(replace(fixpoint, constant_type=kind), bucket)
         seeds = bucket.table(_cast(seeds, fixpoint.arity, kind))
-    elif is_sliced:
+    elif slices > 1:
         # Cursors see tables, but not the Arrow data that their connection has registered.
         fixpoint = _in_tables(fixpoint, bucket)
-
-    with bucket.setting("disabled_optimizers", FIXED_ORDER):
-        if is_sliced:
-            closed = _in_slices(fixpoint, seeds, slices, bucket)
-        else:
-            # A recursive query cannot spill, so it is better to take more memory than to fail.
-            with bucket.setting("memory_limit", None):
-                closed = bucket.table(fixpoint.query(seeds))
-
+    closed = _passes(fixpoint, seeds, tuple(step.rules), slices, bucket)
+    if step.feedback:
+        closed = _alternated(fixpoint, closed, slices, bucket)
     for frame, sources, output in zip(step.frames, step.seeds, step.outputs, strict=True):
         queries = [_evidence(fixpoint, frame, closed)]
         if step.keeps_seeds and (source := bucket.source(*sources)):
             queries.append(f"from {source}")
         bucket.define(output, frame.arity, f"from {sql.union(queries)}", step)
+
+
+def _passes(
+    fixpoint: Fixpoint, rows: str, tiers: Sequence[Tier], slices: int, bucket: Bucket
+) -> str:
+    """A table of all that follows from some rows in these tiers, one after the other."""
+    keyed = [frame for frame in fixpoint.step.frames if frame.key is not None]
+    for together in [[tier] for tier in tiers] if keyed else [list(tiers)]:
+        if together != [Tier.DEFINITE]:
+            by_key = {f.name: bucket.table(fixpoint.evidence_by_key(f, rows)) for f in keyed}
+            fixpoint = replace(fixpoint, by_key=by_key)
+        query = partial(fixpoint.query, tiers=together)
+        with _recursing(bucket):
+            if slices > 1:
+                rows = _in_slices(
+                    query, rows, f"{_pivot_hash(fixpoint)} % {slices}", slices, bucket
+                )
+            else:
+                rows = bucket.table(query(rows))
+    return rows
+
+
+@contextmanager
+def _recursing(bucket: Bucket) -> Iterator[None]:
+    # A recursive query cannot spill, so it is better to take more memory than to fail.
+    with bucket.setting("disabled_optimizers", FIXED_ORDER), bucket.setting("memory_limit", None):
+        yield
+
+
+def _alternated(fixpoint: Fixpoint, closed: str, slices: int, bucket: Bucket) -> str:
+    """Further turns cost as much as the first, so each makes the solver worth a larger residue."""
+    step, turn = fixpoint.step, 1
+    while not solve_residue(fixpoint, closed, turn * INSTANCES_PER_TURN, bucket):
+        rows = []
+        for frame in step.frames:
+            words = reopened(frame, recursive_labels(step, frame))
+            columns = fixpoint.row(frame, sql.arguments(frame.arity), words)
+            rows.append(sql.select(columns, fixpoint.rows_of(frame, closed)))
+        earlier = bucket.table(f"from {sql.union(rows)}")
+        before, closed = closed, _passes(fixpoint, earlier, ALTERNATING, slices, bucket)
+        if not bucket.connection.sql(f"from {closed} except from {before} limit 1").fetchall():
+            break
+        turn += 1
+    return closed
 
 
 def _seeds(fixpoint: Fixpoint, bucket: Bucket) -> Iterator[str]:
@@ -81,18 +126,19 @@ def _in_tables(fixpoint: Fixpoint, bucket: Bucket) -> Fixpoint:
     return replace(fixpoint, fixed={place: copies[rows] for place, rows in fixpoint.fixed.items()})
 
 
-def _in_slices(fixpoint: Fixpoint, seeds: str, slices: int, bucket: Bucket) -> str:
-    numbered = f"select *, {_pivot_hash(fixpoint)} % {slices} as slice from {seeds}"
-    seeds = bucket.table(f"{numbered} order by slice")
+def _in_slices(
+    query: Callable[[str], str], seeds: str, slice_of: str, slices: int, bucket: Bucket
+) -> str:
+    seeds = bucket.table(f"select *, {slice_of} as slice from {seeds} order by slice")
 
-    def query(number: int) -> str:
-        return fixpoint.query(f"(select * exclude (slice) from {seeds} where slice = {number})")
+    def sliced(number: int) -> str:
+        return query(f"(select * exclude (slice) from {seeds} where slice = {number})")
 
-    closed = bucket.table(query(0))
+    closed = bucket.table(sliced(0))
 
     def add(number: int) -> None:
         with bucket.connection.cursor() as cursor:
-            cursor.execute(f"insert into {closed} {query(number)}")
+            cursor.execute(f"insert into {closed} {sliced(number)}")
 
     with bucket.setting("threads", "1"), ThreadPoolExecutor(bucket.context.threads) as pool:
         list(pool.map(add, range(1, slices)))

@@ -18,9 +18,9 @@ class Matches(NamedTuple):
 
 
 def matches(
-    source: str, args: Sequence[Term], tier: int, wanted: Collection[Variable], folded: bool
+    source: str, args: Sequence[Term], tiers: int, wanted: Collection[Variable], folded: bool
 ) -> Matches:
-    """The rows that fit a pattern and have a tier.
+    """The rows that fit a pattern and have one of some tiers.
 
     `folded` merges the rows that differ only in what is not `wanted`, so that they do not multiply.
     """
@@ -28,7 +28,7 @@ def matches(
     pattern.start(source, args)
     variables = tuple(variable for variable in pattern.columns if variable in wanted)
     columns = sql.named((pattern.columns[variable] for variable in variables), "a")
-    query = pattern.select([*columns, "s0"], [sql.has("s0", tier)])
+    query = pattern.select([*columns, "s0"], [sql.has("s0", tiers)])
     if folded and (WILDCARD in args or len(variables) < len(pattern.columns)):
         query = sql.fold(sql.arguments(len(variables)), ["s0"], f"({query})")
     return Matches(f"({query})", variables)
@@ -54,7 +54,7 @@ class Conjunction:
         self.columns: dict[Variable, str] = {}
         self._constant = constant
         self._sources: list[str] = []
-        self._filters: list[str] = []
+        self.filters: list[str] = []
 
     @property
     def next_alias(self) -> str:
@@ -75,7 +75,7 @@ class Conjunction:
             if arg in earlier:
                 links.append(f"{column} = {self.term(arg)}")
             elif isinstance(arg, str) or arg in self.columns:
-                self._filters.append(f"{column} = {self.term(arg)}")
+                self.filters.append(f"{column} = {self.term(arg)}")
             elif arg != WILDCARD:
                 self.columns[arg] = column
         return links
@@ -84,4 +84,4 @@ class Conjunction:
         self._sources.append(f"{kind} join {source} {self.next_alias} on {sql.all_of(links)}")
 
     def select(self, columns: Iterable[str], where: Sequence[str] = ()) -> str:
-        return sql.select(columns, " ".join(self._sources), [*self._filters, *where])
+        return sql.select(columns, " ".join(self._sources), [*self.filters, *where])

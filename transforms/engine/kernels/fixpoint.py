@@ -4,19 +4,19 @@ A statement costs a millisecond and a round of a recursive query some microsecon
 and all predicates share one table. Its `node` tells the frames apart, and short rows are padded.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from defeasible.rules.logic.model import Literal, Rule
-from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.logic.model import Literal, Rule, Term
+from defeasible.rules.logic.tiers import Logic, Tier
 from defeasible.rules.planning.frames import Frame
 from defeasible.rules.planning.steps import Close
 from ..database import text
 from . import masks, sql
 from .conjunction import Conjunction, connected_order, matches
 from .expressions import comparison_sql
-from .resolve import holds
+from .resolve import proof, with_others
 
 PADDING = ""
 
@@ -32,7 +32,10 @@ class Fixpoint:
     step: Close
     fixed: Mapping[tuple[str, Literal], str]
     """The rows of each outside literal that has any."""
-    constant_type: str
+    logic: Logic
+    constant_type: str = "varchar"
+    by_key: Mapping[str, str] = field(default_factory=dict)
+    """For each frame with a key, a table of `evidence_by_key`."""
 
     @cached_property
     def arity(self) -> int:
@@ -62,23 +65,46 @@ class Fixpoint:
     def is_of(self, frame: Frame) -> list[str]:
         return [f"node = {self._nodes[frame.name]}"] if "node" in self.keys else []
 
-    def query(self, seeds: str) -> str:
+    def rows_of(self, frame: Frame, table: str, *more: str) -> str:
+        """One frame's evidence, in its own shape."""
+        words = (f"{word}::{masks.word_type(frame)} as {word}" for word in masks.words(frame))
+        columns = [*sql.arguments(frame.arity), *words, *more]
+        return f"({sql.select(columns, table, self.is_of(frame))})"
+
+    def evidence_by_key(self, frame: Frame, table: str) -> str:
+        """For each key, the bits that some of its rows have, and those that two of them have.
+
+        A pass does not change what attacks in it, so one such table serves for the whole pass.
+        """
+        words, key = masks.words(frame), [f"a{place}" for place in frame.grouping]
+        twice = [f"{word} & other_{word} as twice_{word}" for word in words]
+        rows = sql.select([*key, *words, *twice], with_others(frame, self.rows_of(frame, table)))
+        return sql.fold(key, words + masks.words(frame, "twice_"), f"({rows})")
+
+    def rules(self, tier: Tier) -> list[Rule]:
+        """Those that can fire."""
+        return [
+            rule
+            for rule in self.step.rules[tier]
+            if all(self.frame_of(x) or (rule.label, x) in self.fixed for x in rule.body)
+        ]
+
+    def query(self, seeds: str, tiers: Iterable[Tier]) -> str:
         tables, results = [], []
-        for tier, rules in self.step.rules.items():
-            name = tier.word + "_rows"
+        for tier in tiers:
+            name, strength = f"{tier.word}_rows", self.logic.strength(tier)
             if self.step.monotone:
                 first, using = sql.select(self.keys, seeds, [sql.has("s0", tier)]), ""
-                results.append(sql.select([*self.keys, f"{tier.strength}::uint8 as s0"], name))
+                results.append(sql.select([*self.keys, f"{strength}::uint8 as s0"], name))
             else:
                 folds = [f"bit_or({value})" for value in self.values]
                 first, using = f"from {seeds}", f"using key ({', '.join(self.keys + folds)})"
                 seeds, results = name, [f"from {name}"]
             firings = [
                 self._firing(rule, new, tier, name)
-                for rule in rules
-                if all(self._frame(x) or (rule.label, x) in self.fixed for x in rule.body)
+                for rule in self.rules(tier)
                 for new in rule.body
-                if self._frame(new)
+                if self.frame_of(new)
             ]
             if firings:
                 columns = ", ".join(self.keys + ([] if self.step.monotone else self.values))
@@ -94,15 +120,20 @@ class Fixpoint:
         frames = enumerate(self.step.frames)
         return {name: node for node, frame in frames for name in (frame.name, *frame.predicates)}
 
-    def _frame(self, literal: Literal) -> Frame | None:
+    def frame_of(self, literal: Literal) -> Frame | None:
         node = self._nodes.get(literal.predicate)
         return None if node is None else self.step.frames[node]
 
-    def _firing(self, rule: Rule, new: Literal, tier: Tier, table: str) -> str:
-        """What a rule yields when `new` matches a row that changed in the last round."""
-        body = Conjunction(lambda constant: f"{text(constant)}::{self.constant_type}")
-        body.start(self._news(rule, new, tier, table), new.args)
-        tests, where = list(rule.comparisons), []
+    def conjoin(
+        self,
+        body: Conjunction,
+        rule: Rule,
+        literals: Sequence[Literal],
+        tier: Tier,
+        join_recursive: Callable[[Frame, Literal], None],
+    ) -> list[str]:
+        """Add these literals of a rule, and its tests, to a body. Returns the outside strengths."""
+        tests, strengths = list(rule.comparisons), []
 
         def take_ready_tests() -> list[str]:
             ready = [test for test in tests if test.variables <= body.columns.keys()]
@@ -110,31 +141,64 @@ class Fixpoint:
             columns = {variable: f"{column}::varchar" for variable, column in body.columns.items()}
             return [comparison_sql(test, columns) for test in ready]
 
-        others = [literal for literal in rule.body if literal != new]
-        for literal in connected_order(new, others, lambda literal: literal.variables)[1:]:
-            if frame := self._frame(literal):
-                alias, node = body.next_alias, self._nodes[frame.name]
-                same_node = [f"{alias}.node = r0.node{node}"] if "node" in self.keys else []
-                where.append(holds(frame, literal.signed, tier, f"{alias}."))
-                body.join(f"recurring.{table}", same_node + body.bind(literal.args))
+        bound = Literal("", tuple(body.columns))
+        for literal in connected_order(bound, literals, lambda literal: literal.variables)[1:]:
+            if frame := self.frame_of(literal):
+                join_recursive(frame, literal)
             else:
                 source = self.fixed[rule.label, literal]
                 found = matches(source, literal.args, tier, literal.variables, folded=True)
+                strengths.append(f"{body.next_alias}.s0")
                 body.join(found.source, body.bind(found.variables) + take_ready_tests())
         for literal in rule.absent:
             if source := self.fixed.get((rule.label, literal), ""):
                 found = matches(source, literal.args, Tier.DEFEASIBLE, literal.variables, False)
                 body.join(found.source, body.bind(found.variables), "anti")
+        body.filters += take_ready_tests()
+        return strengths
 
-        head = self.step.frames[self._nodes[rule.head.predicate]]
-        words = [] if self.step.monotone else masks.pack(head, {rule.label: str(tier.strength)})
-        row = self.row(head, [body.term(arg) for arg in rule.head.args], words)
-        return body.select(row, where + take_ready_tests())
+    def start(self, source: str, args: Sequence[Term]) -> Conjunction:
+        body = Conjunction(lambda constant: f"{text(constant)}::{self.constant_type}")
+        body.start(source, args)
+        return body
+
+    def _firing(self, rule: Rule, new: Literal, tier: Tier, table: str) -> str:
+        """What a rule yields when `new` matches a row that changed in the last round."""
+        body = self.start(self._news(rule, new, tier, table), new.args)
+
+        def look_up(frame: Frame, literal: Literal) -> None:
+            alias, node = body.next_alias, self._nodes[frame.name]
+            same_node = [f"{alias}.node = r0.node{node}"] if "node" in self.keys else []
+            body.join(f"recurring.{table}", same_node + body.bind(literal.args))
+            self._require(body, alias, literal, tier)
+
+        self.conjoin(body, rule, [each for each in rule.body if each != new], tier, look_up)
+        head, strength = self._home(rule.head), str(self.logic.strength(tier))
+        words = [] if self.step.monotone else masks.pack(head, {rule.label: strength})
+        return body.select(self.row(head, [body.term(arg) for arg in rule.head.args], words))
 
     def _news(self, rule: Rule, new: Literal, tier: Tier, table: str) -> str:
-        frame = self.step.frames[self._nodes[new.predicate]]
-        proved = [] if self.step.monotone else [holds(frame, new.signed, tier)]
+        rows = self.start(table, ())
+        if not self.step.monotone:
+            self._require(rows, "r0", new, tier)
         # A look-up by key takes columns and not constants, so the nodes to look up are columns.
-        nodes = {self._nodes[x.predicate] for x in rule.body if x != new and self._frame(x)}
-        columns = [*self.keys, *(f"{node}::uint16 as node{node}" for node in sorted(nodes))]
-        return f"({sql.select(columns, table, self.is_of(frame) + proved)})"
+        nodes = {self._nodes[x.predicate] for x in rule.body if x != new and self.frame_of(x)}
+        columns = [f"r0.{key}" for key in self.keys]
+        columns += [f"{node}::uint16 as node{node}" for node in sorted(nodes)]
+        return f"({rows.select(columns, self.is_of(self._home(new)))})"
+
+    def _require(self, body: Conjunction, alias: str, literal: Literal, tier: Tier) -> None:
+        """Keep the rows whose evidence, under `alias`, proves the literal."""
+        frame, key = self._home(literal), body.next_alias
+        own, others = masks.words(frame, f"{alias}."), []
+        if tier is not Tier.DEFINITE and frame.contests[literal.signed].elsewhere:
+            links = [f"{key}.a{place} = {alias}.a{place}" for place in frame.grouping]
+            body.join(self.by_key[frame.name], links, "left")
+            others = [
+                f"coalesce({key}.twice_{m} | ({key}.{m} & ~{alias}.{m}), 0)"
+                for m in masks.words(frame)
+            ]
+        body.filters.append(proof(frame, literal.signed, own, others).holds(tier))
+
+    def _home(self, literal: Literal) -> Frame:
+        return self.step.frames[self._nodes[literal.predicate]]

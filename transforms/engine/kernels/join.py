@@ -31,7 +31,8 @@ def join(step: Join, bucket: Bucket) -> Iterator[Element]:
         if _repeats_rows(step):
             rows = f"({sql.fold(sql.arguments(len(step.head)), ['s0'], rows)})"
 
-    strength = "s0" if step.tier is None else str(step.tier.strength)
+    logic = bucket.context.strategy.logic
+    strength = "s0" if step.tier is None else str(logic.strength(step.tier))
     values = sql.named(masks.pack(step.frame, {step.rule: strength}), "m") if step.frame else ["s0"]
     query = sql.select([*sql.arguments(len(step.head)), *values], rows)
     bucket.define(step.output, len(step.head), query, step)

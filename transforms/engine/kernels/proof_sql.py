@@ -1,64 +1,111 @@
-"""The proof conditions of all tiers, as one SQL expression for each literal.
+"""The proof conditions, as SQL over a row's evidence. The numbers are the paper's clauses."""
 
-The numbers are those of the paper's clauses.
-"""
-
-from collections import defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
+from defeasible.rules.logic.conflict import Ladders
 from defeasible.rules.logic.model import Defeat
-from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.logic.tiers import Logic, Tier
 from defeasible.rules.planning.frames import Contest, Slot
 from .sql import all_of, any_of, has, nested
 
-UNPROVED = "0::uint8"
+_UNPROVED = "0::uint8"
+
+# The strength of a fact, or of a rule's best body.
+Evidence = Callable[[Slot], str]
+_Test = Callable[[Iterable[Slot]], str]
 
 
-def constant(tier: Tier) -> str:
+@dataclass(frozen=True)
+class Proof:
+    """`own` reads the literal's row, and `others` the other rows of its key."""
+
+    contest: Contest
+    own: Evidence
+    others: Evidence
+
+    def strength(self) -> str:
+        contest = self.contest
+        if not (contest.attackers or contest.vetoes):
+            proofs = [*map(self.own, contest.given), *map(self.own, contest.strict)]  # (1), +Δ (2)
+            if contest.defeasible:
+                capped = f"({self._best(contest.defeasible)} & {_constant(Tier.DEFEASIBLE)})"
+                proofs.append(capped)  # (2.1)
+            return nested("|", proofs, _UNPROVED)
+        rest = f"{self._best(contest.supporters)} & {_constant(Tier.POTENTIAL)}"  # +λ (2.1)
+        unrefuted = f"if({self._by_rules(Tier.UNREFUTED)}, {Tier.UNREFUTED.value}, 0)::uint8"
+        return f"""(case when {self._definite()} then {_constant(Tier.DEFINITE)}
+            when {self._vetoed()} then {unrefuted if self._propagates else _UNPROVED}
+            when {self._by_rules(Tier.DEFEASIBLE)} then {_constant(Tier.DEFEASIBLE)}
+            else {f"({rest}) | {unrefuted}" if contest.refutes else rest} end)"""
+
+    def holds(self, tier: Tier) -> str:
+        if tier is Tier.DEFINITE or not (self.contest.attackers or self.contest.vetoes):
+            return self._definite() if tier is Tier.DEFINITE else has(self.strength(), tier)
+        may_be_vetoed = not (self._propagates and tier is Tier.UNREFUTED)
+        by_rules = all_of([f"not {self._vetoed()}"] * may_be_vetoed + [self._by_rules(tier)])
+        return any_of([self._definite(), by_rules])
+
+    def applies(self) -> str:
+        return has(self._best(self.contest.supporters), Tier.DEFEASIBLE)
+
+    def prevails_over_the_unrefuted(self) -> str:
+        return all_of([self._prevails(Tier.DEFEASIBLE, Tier.UNREFUTED), f"not {self._vetoed()}"])
+
+    @property
+    def _propagates(self) -> bool:
+        return self.contest.logic is Logic.PROPAGATING
+
+    def _definite(self) -> str:
+        proofs: list[Slot] = [*self.contest.given, *self.contest.strict]
+        return has(self._best(proofs), Tier.DEFINITE)  # (1), +Δ (2)
+
+    def _vetoed(self) -> str:
+        return self._against(Tier.DEFINITE)(self.contest.vetoes)  # (2.2)
+
+    def _by_rules(self, tier: Tier) -> str:
+        contest = self.contest
+        if tier is Tier.POTENTIAL:
+            return self._for(tier)(contest.supporters)  # +λ (2.1)
+        if tier is Tier.DEFEASIBLE:
+            return self._prevails(tier, contest.logic.attack_tier)
+        if self._propagates:
+            return _unchecked(contest.overruling, self._for(tier), self._against(Tier.DEFEASIBLE))
+        return self._prevails(tier, Tier.DEFEASIBLE)
+
+    def _prevails(self, tier: Tier, attack_tier: Tier) -> str:
+        contest = self.contest
+        applies, attacks = self._for(tier), self._against(attack_tier)  # (2.1), (2.3.1)
+        if contest.defeat is Defeat.INDIVIDUAL:
+            return _unchecked(contest.defence, applies, attacks)  # (2.3), (2.3.2)
+        unbeaten = _unchecked(contest.defence, attacks, applies)  # (2.3.2)
+        return all_of([applies(contest.supporters), f"not {unbeaten}"])  # (2.3)
+
+    def _for(self, tier: Tier) -> _Test:
+        return lambda slots: has(self._best(slots), tier)
+
+    def _against(self, tier: Tier) -> _Test:
+        def evidence(slot: Slot) -> str:
+            return self.others(slot) if slot in self.contest.elsewhere else self.own(slot)
+
+        return lambda slots: has(nested("|", [*map(evidence, slots)], _UNPROVED), tier)
+
+    def _best(self, slots: Iterable[Slot]) -> str:
+        return nested("|", [*map(self.own, slots)], _UNPROVED)
+
+
+def _constant(tier: Tier) -> str:
     return f"{tier.strength}::uint8"
 
 
-def strength(contest: Contest, evidence: Callable[[Slot], str]) -> str:
-    """The literal's strength. `evidence` gives that of a fact, or of a rule's best body."""
-
-    def best(slots: Iterable[Slot]) -> str:
-        return nested("|", [evidence(slot) for slot in slots], UNPROVED)
-
-    if not (contest.attackers or contest.vetoes):
-        proofs = [*map(evidence, contest.given), *map(evidence, contest.strict)]  # (1), +Δ (2)
-        if contest.defeasible:
-            proofs.append(f"({best(contest.defeasible)} & {constant(Tier.DEFEASIBLE)})")  # (2.1)
-        return nested("|", proofs, UNPROVED)
-    definite = has(best((*contest.given, *contest.strict)), Tier.DEFINITE)  # (1), +Δ (2)
-    vetoed = has(best(contest.vetoes), Tier.DEFINITE)  # (2.2)
-    prevails = _by_team if contest.defeat is Defeat.TEAM else _by_individual
-    potential = f"{best(contest.supporters)} & {constant(Tier.POTENTIAL)}"  # +λ (2.1)
-    return f"""(case when {definite} then {constant(Tier.DEFINITE)} when {vetoed} then {UNPROVED}
-        when {prevails(contest, best)} then {constant(Tier.DEFEASIBLE)} else {potential} end)"""
-
-
-def _by_team(contest: Contest, best: Callable[[Iterable[str]], str]) -> str:
-    beaten_by = defaultdict(list)
-    for attacker in contest.attackers:
-        winners = tuple(rule for rule in contest.supporters if (rule, attacker) in contest.beats)
-        beaten_by[winners].append(attacker)
-    answered = [  # (2.3)
-        f"(not {has(best(attackers), contest.attack_tier)}"  # (2.3.1)
-        f" or {has(best(winners), Tier.DEFEASIBLE)})"  # (2.3.2)
-        for winners, attackers in beaten_by.items()
-    ]
-    return all_of([has(best(contest.supporters), Tier.DEFEASIBLE), *answered])  # (2.1)
-
-
-def _by_individual(contest: Contest, best: Callable[[Iterable[str]], str]) -> str:
-    open_to = defaultdict(list)
-    for rule in contest.supporters:
-        unbeaten = tuple(s for s in contest.attackers if (rule, s) not in contest.beats)  # (2.3.2)
-        open_to[unbeaten].append(rule)
-    return any_of(
-        [
-            f"({has(best(rules), Tier.DEFEASIBLE)}"  # (2.1)
-            f" and not {has(best(attackers), contest.attack_tier)})"  # (2.3.1)
-            for attackers, rules in open_to.items()
-        ]
-    )
+def _unchecked(ladders: Ladders, applies: _Test, checks: _Test) -> str:
+    """Whether some rule applies, and none of its checks does."""
+    cases = []
+    for ladder in ladders:
+        whens = (
+            f"when {checks(rung.checks)} then false " * bool(rung.checks)
+            + f"when {applies(rung.rules)} then true"
+            for rung in ladder
+        )
+        cases.append(f"(case {' '.join(whens)} else false end)")
+    return any_of(cases)

@@ -2,14 +2,18 @@
 
 import pickle
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from defeasible.rules.arrays import to_numpy
-from defeasible.rules.planning.frames import SETTLED, Given
+from defeasible.rules.logic.model import Literal
+from defeasible.rules.logic.remarks import Remark
+from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.planning.frames import SETTLED, Frame, Given
 from defeasible.rules.planning.steps import Report, Solve
-from ...io.writers import Receipt, conclusion_tables, ground_conclusion_tables
+from ...io.writers import Output, Receipt, conclusion_tables, ground_conclusion_tables
 from ...io.writers.selection import Verdicts
 from ..blocks import Element, Note
 from . import masks, sql
@@ -19,12 +23,36 @@ from .bucket import Bucket
 def report(step: Report, bucket: Bucket) -> Iterator[Element]:
     if not (source := bucket.source(step.source)):
         return
-    output, verdicts = bucket.context.output, _verdicts(step, source, bucket)
+    output, frame = _output(bucket), step.frame
+    receipts = list(_remarks(frame, source, bucket))
+    verdicts = _verdicts(step, source, bucket) if step.literals else ()
     if bucket.context.streams:
         for batch in verdicts:
             yield from _streamed(conclusion_tables(batch, output.selection), bucket)
     else:
-        yield from _noted(output.record(verdicts), step.frame.name, bucket)
+        receipts.append(output.record(verdicts))
+    if receipts:
+        yield from _noted(Receipt.merge(receipts), frame.name, bucket)
+
+
+def _remarks(frame: Frame, source: str, bucket: Bucket) -> Iterator[Receipt]:
+    for number, (remark, name) in enumerate(frame.lookouts):
+        args, sign = f"[{', '.join(sql.arguments(frame.arity))}]::varchar[]", f"w{number}"
+        found = f"select {args} as args from {source} where {sign}"
+        if remark.is_about_keys:
+            holds = sql.has(f"s{frame.columns.index(name)}", Tier.DEFEASIBLE)
+            is_vacant = f"bool_or({sign}) and not bool_or({holds})"
+            test = is_vacant if remark is Remark.VACANT_KEY else f"count_if({sign}) > 1"
+            key = [f"a{place}" for place in frame.grouping]
+            keys = f"{sql.select([*key, 'count(*)'], source)} group by all having {test}"
+            same = sql.all_of([f"each_row.{arg} = chosen.{arg}" for arg in key])
+            rows = f"(from {source} each_row semi join ({keys}) chosen on {same} where {sign})"
+            found = f"{sql.select([*key, f'min({args}) as args'], rows)} group by all"
+        query = f"select count(args), min(args) from ({found})"
+        ((count, first),) = bucket.connection.execute(query).fetchall()
+        if count:
+            example = Literal(name.predicate, tuple(first), name.negated)
+            yield Receipt.remarking(remark, [name.predicate], [name.negated], [count], example)
 
 
 def solve(step: Solve, bucket: Bucket) -> Iterator[Element]:
@@ -40,6 +68,7 @@ def solve(step: Solve, bucket: Bucket) -> Iterator[Element]:
         defeat=strategy.defeat,
         logic=strategy.logic,
         negative=strategy.negative,
+        hints=strategy.hints,
     )
     for literal, frame, output in step.exports:
         if table := solution.exported[literal]:
@@ -47,12 +76,18 @@ def solve(step: Solve, bucket: Bucket) -> Iterator[Element]:
             rows = bucket.register(table.rename_columns([*args, "s0"]))
             words = sql.named(masks.pack(frame, {Given(literal, SETTLED): "s0"}), "m")
             bucket.define(output, frame.arity, sql.select([*args, *words], rows), step)
+    receipts = [solution.remarks]
     if context.streams:
         tables = ground_conclusion_tables(solution.verdicts, context.output.selection)
         yield from _streamed(tables, bucket)
     else:
-        receipt = context.output.record_ground(solution.verdicts)
-        yield from _noted(receipt, step.program.relation, bucket)
+        receipts.append(_output(bucket).record_ground(solution.verdicts))
+    yield from _noted(Receipt.merge(receipts), step.program.relation, bucket)
+
+
+def _output(bucket: Bucket) -> Output:
+    context = bucket.context
+    return replace(context.output, keeps_unrefuted=context.strategy.logic.alternates)
 
 
 def _verdicts(step: Report, source: str, bucket: Bucket) -> Iterator[Verdicts]:

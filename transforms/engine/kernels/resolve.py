@@ -1,13 +1,16 @@
 """Infers: brings together all evidence about a row, and decides its literals."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from defeasible.rules.logic.model import Rule, Signed
+from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
-from defeasible.rules.planning.frames import SETTLED, Frame, Given, Slot
+from defeasible.rules.planning.frames import SETTLED, Frame, Given, Slot, is_fact
 from defeasible.rules.planning.steps import Carry, Merge, Resolve
-from . import masks, proof_sql, sql
+from . import masks, sql
 from .bucket import BATCH_ROWS, Bucket
+from .proof_sql import Proof
 
 # Seven characters, their offset in Arrow, and their share of a mask.
 _SHORT_TEXT_BYTES = 12
@@ -35,34 +38,33 @@ def carry(step: Carry, bucket: Bucket) -> None:
 
 def merge(step: Merge, bucket: Bucket) -> None:
     """The semi-naive invariant: a literal is `new` only in the round in which it gains its tier."""
-    if not (fired := bucket.source(step.fired)):
-        return
     frame, args, words = step.frame, sql.arguments(step.frame.arity), masks.words(step.frame)
-    touched = bucket.table(f"from {folded(frame, fired)}")
-    same = sql.all_of([f"touched.{arg} = seen.{arg}" for arg in args])
-    seen = bucket.source(step.seen) or f"(from {touched} limit 0)"
-    before = folded(
-        frame, f"(select seen.* from {seen} seen semi join {touched} touched on {same})"
-    )
-    old = {word: f"coalesce(seen.{word}, 0)" for word in words}
-    changed = bucket.table(
-        sql.select(
-            [
-                *(f"touched.{arg}" for arg in args),
-                *(f"touched.{word} | {old[word]} as {word}" for word in words),
-                *(f"{old[word]} as old_{word}" for word in words),
-            ],
-            f"{touched} touched left join {before} seen on {same}",
-            [sql.any_of([f"(touched.{word} | {old[word]}) <> {old[word]}" for word in words])],
-        )
-    )
+    fired = [f"from {rows}"] if (rows := bucket.source(step.fired)) else []
+    if step.stale and (rows := bucket.source(step.stale)):
+        fired.append(sql.select([*args, *sql.named(reopened(frame, step.recursive), "m")], rows))
+    if not fired:
+        return
+    touched = bucket.table(f"from {folded(frame, sql.union(fired))}")
+    olds = masks.words(frame, "old_")
+    rows = sql.select(["*", *(f"0::{masks.word_type(frame)} as {old}" for old in olds)], touched)
+    if seen := bucket.source(step.seen):
+        same = sql.all_of([f"touched.a{place} = seen.a{place}" for place in frame.grouping])
+        copies = (f"{word} as {old}" for word, old in zip(words, olds, strict=True))
+        before = sql.select(["*", *copies], f"{seen} seen semi join {touched} touched on {same}")
+        rows = sql.fold(args, words + olds, sql.union([rows, before]))
+    differs = sql.any_of([f"{word} <> {old}" for word, old in zip(words, olds, strict=True)])
+    changed = bucket.table(f"from {with_others(frame, f'({rows})')} where {differs}")
+    strength = bucket.context.strategy.logic.strength(step.tier)
     news = [
-        f"if({holds(frame, c, step.tier)} and not {holds(frame, c, step.tier, 'old_')},"
-        f" {step.tier.strength}, 0)::uint8"
+        f"if({proof(frame, c).holds(step.tier)} and not {proof(frame, c, olds).holds(step.tier)},"
+        f" {strength}, 0)::uint8"
         for c in frame.columns
     ]
     bucket.define(step.changed, frame.arity, sql.select([*args, *words], changed), step)
     bucket.define(step.new, frame.arity, sql.select([*args, *sql.named(news, "s")], changed), step)
+    if step.grown:
+        was_seen = sql.any_of([f"{old} <> 0" for old in olds])
+        bucket.define(step.grown, 0, f"select 1 from {changed} where {was_seen} limit 1", step)
 
 
 def _has_short_texts(step: Resolve, bucket: Bucket) -> bool:
@@ -73,24 +75,47 @@ def _has_short_texts(step: Resolve, bucket: Bucket) -> bool:
 
 def folded(frame: Frame, evidence: str) -> str:
     args = sql.arguments(frame.arity)
-    if args and len(frame.slots) == 1 and _is_fact(frame.slots[0]):
-        distinct = f"(select distinct {', '.join(args)} from {evidence})"
-        return f"(select *, {proof_sql.constant(Tier.DEFINITE)} as m0 from {distinct})"
+    if args and len(frame.slots) == 1 and is_fact(frame.slots[0]):
+        return (
+            f"(select *, 1::uint8 as m0 from (select distinct {', '.join(args)} from {evidence}))"
+        )
     return f"({sql.fold(args, masks.words(frame), evidence)})"
 
 
-def _is_fact(slot: Slot) -> bool:
-    return isinstance(slot, Given) and slot.source != SETTLED
+def reopened(frame: Frame, recursive: Iterable[str]) -> list[str]:
+    """The words of a mask, in which these rules are unrefuted only where they are `+d`."""
+    pairs = zip(masks.words(frame), masks.unsettled(frame, recursive), strict=True)
+    return [f"({word} - {bits})" for word, bits in pairs]
 
 
-def holds(frame: Frame, literal: Signed, tier: Tier, table: str = "") -> str:
-    """Whether the masks of a row prove a literal. A recursive frame has no inline rules."""
-    contest = frame.contests[literal]
-    return sql.has(proof_sql.strength(contest, lambda slot: masks.unpack(frame, slot, table)), tier)
+def with_others(frame: Frame, rows: str) -> str:
+    """Folded evidence, with that of the other rows of each key in `other_m0` and so on."""
+    if not any(contest.elsewhere for contest in frame.contests.values()):
+        return rows
+    key = ", ".join(f"a{place}" for place in frame.grouping)
+    others = f"""{key and f"partition by {key}"}
+        rows between unbounded preceding and unbounded following exclude current row"""
+    words = [f"coalesce(bit_or({m}) over ({others}), 0) as other_{m}" for m in masks.words(frame)]
+    return f"({sql.select(['*', *words], rows)})"
 
 
-def decided(frame: Frame, rows: str) -> str:
-    """The frame itself, with a column `g0`, ... for each traced fact, from folded evidence."""
+def proof(
+    frame: Frame, literal: Signed, own: Sequence[str] = (), others: Sequence[str] = ()
+) -> Proof:
+    """Over the words of a mask, which are plain columns unless SQL is given for them."""
+    others = others or masks.words(frame, "other_")
+    return Proof(
+        frame.contests[literal],
+        lambda slot: masks.unpack(frame, slot, own),
+        lambda slot: masks.unpack(frame, slot, others),
+    )
+
+
+def decided(frame: Frame, rows: str, kept: Sequence[str] = ()) -> str:
+    """The frame itself, from folded evidence, and any columns that are to be `kept`.
+
+    It has a column `g0`, ... for each traced fact, and `w0`, ... for each lookout.
+    """
     names = {literal: f"c{number}" for number, literal in enumerate(frame.contests)}
 
     def evidence(slot: Slot) -> str:
@@ -98,17 +123,34 @@ def decided(frame: Frame, rows: str) -> str:
             return _body_strength(frame.inline[slot], names)
         return masks.unpack(frame, slot)
 
+    proofs = {literal: replace(proof(frame, literal), own=evidence) for literal in names}
+    rows = with_others(frame, rows)
     for layer in frame.layers:
-        strengths = [f"{proof_sql.strength(c, evidence)} as {names[c.literal]}" for c in layer]
+        strengths = [f"{proofs[c.literal].strength()} as {names[c.literal]}" for c in layer]
         rows = f"({sql.select(['*', *strengths], rows)})"
     return sql.select(
         [
             *sql.arguments(frame.arity),
             *sql.named((names[literal] for literal in frame.columns), "s"),
             *sql.named((evidence(given) for given in frame.traced), "g"),
+            *sql.named((_sign(what, proofs[x], names[x]) for what, x in frame.lookouts), "w"),
+            *kept,
         ],
         rows,
     )
+
+
+def _sign(remark: Remark, proof: Proof, strength: str) -> str:
+    """Whether a row calls for the remark or, for one about a key, counts towards it."""
+    fails = f"not {sql.has(strength, Tier.DEFEASIBLE)}"
+    match remark:
+        case Remark.UNDECIDED:
+            return f"{sql.has(strength, Tier.UNREFUTED)} and {fails}"
+        case Remark.VACANT_KEY:
+            return proof.applies()
+        case Remark.CROWDED_KEY:
+            return sql.has(strength, Tier.DEFINITE)
+    return f"if({fails}, {proof.prevails_over_the_unrefuted()}, false)"
 
 
 def _body_strength(rule: Rule, names: Mapping[Signed, str]) -> str:

@@ -5,12 +5,12 @@ Counts are in columns, because a theory may have a million predicates.
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import reduce
 from operator import or_
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -20,8 +20,10 @@ from defeasible.rules import arrays
 from defeasible.rules.arrays import Strengths
 from defeasible.rules.logic.clauses import SEPARATOR, Atoms
 from defeasible.rules.logic.conflict import Rivalry
-from defeasible.rules.logic.model import Signed
+from defeasible.rules.logic.model import Literal, Signed
+from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.syntax.printing import format_literal
 from .selection import Selection, Verdicts, signed_names
 
 # Conflicts are counted on the row of the predicate's plain sign.
@@ -100,20 +102,22 @@ def _conflicts(own: Strengths, rivals: Strengths) -> dict[str, np.ndarray]:
     both = own & rivals
     return {
         CONTRADICTORY: both >= Tier.DEFINITE,
-        UNRESOLVED: (both != 0) & ((own | rivals) < Tier.DEFEASIBLE),
+        UNRESOLVED: (both & Tier.POTENTIAL != 0) & ((own | rivals) < Tier.DEFEASIBLE),
     }
 
 
 def _ground_conflicts(ground: pa.Table, rivalry: Rivalry) -> pa.Table:
     held = ground.filter(pc.greater(ground["strength"], 0))
+    # Conflicts within a key are remarks.
+    plain_rivalry = replace(rivalry, keys={})
     negations = held["predicate"].filter(held["negated"])
-    contested = pa.chunked_array([*negations.chunks, list(rivalry.topics)], pa.string())
+    contested = pa.chunked_array([*negations.chunks, list(plain_rivalry.topics)], pa.string())
     held = held.filter(pc.is_in(held["predicate"], contested))
     numbers, keys = arrays.encode(_atom_keys(held))
     negated = np.asarray(held["negated"], bool)
     strengths = np.zeros(2 * len(keys), np.uint8)
     strengths[2 * numbers + negated] = held["strength"]
-    rivals, plain = rivalry.among(Atoms.of(keys)).pooled(strengths), 2 * numbers[~negated]
+    rivals, plain = plain_rivalry.among(Atoms.of(keys)).pooled(strengths), 2 * numbers[~negated]
     rows = held.select(_NAMES).filter(~negated)
     for kind, found in _conflicts(strengths[plain], rivals[plain]).items():
         rows = rows.append_column(kind, pa.array(found.view(np.int8)))
@@ -151,10 +155,36 @@ class Part(NamedTuple):
     rows: int
 
 
+class Remarked(NamedTuple):
+    """By name, and with a literal to show unless all the names are hidden."""
+
+    counts: dict[str, int]
+    example: str | None
+
+    @property
+    def total(self) -> int:
+        return sum(self.counts.values())
+
+    @property
+    def shown(self) -> dict[str, int]:
+        return {name: count for name, count in self.counts.items() if "$" not in name}
+
+
 @dataclass(frozen=True)
 class Receipt:
     counts: Counts
     parts: tuple[Part, ...] = ()
+    examples: Mapping[str, str] = field(default_factory=dict)
+    """A literal for each remark that has one."""
+
+    @classmethod
+    def remarking(
+        cls, remark: Remark, predicates: Any, negated: Any, counts: Any, example: Literal
+    ) -> Self:
+        """From three columns. A hidden predicate is no example."""
+        table = pa.table([predicates, negated, counts], [*_NAMES, remark.value])
+        shown = {} if example.predicate.startswith("$") else {remark.value: format_literal(example)}
+        return cls(Counts(table), (), shown)
 
     @property
     def contradictions(self) -> dict[str, int]:
@@ -166,14 +196,23 @@ class Receipt:
         """By predicate, the atoms of which both signs are potential and neither is defeasible."""
         return self.counts.by_name(UNRESOLVED)
 
+    @property
+    def remarks(self) -> dict[str, Remarked]:
+        """Those that there is cause for."""
+        found = {remark.value: self.counts.by_name(remark) for remark in Remark}
+        return {kind: Remarked(n, self.examples.get(kind)) for kind, n in found.items() if n}
+
     @classmethod
     def merge(cls, receipts: Iterable[Self]) -> Self:
         many = list(receipts)
         parts = tuple(part for receipt in many for part in receipt.parts)
-        return cls(Counts.merge(receipt.counts for receipt in many), parts)
+        examples = sorted((each for r in many for each in r.examples.items()), reverse=True)
+        return cls(Counts.merge(receipt.counts for receipt in many), parts, dict(examples))
 
     def to_bytes(self) -> bytes:
-        table = self.counts.table.replace_schema_metadata({"parts": json.dumps(self.parts)})
+        table = self.counts.table.replace_schema_metadata(
+            {"parts": json.dumps(self.parts), "examples": json.dumps(self.examples)}
+        )
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, table.schema) as writer:
             writer.write_table(table)
@@ -184,4 +223,5 @@ class Receipt:
         table = pa.ipc.open_stream(content).read_all()
         rows = json.loads(table.schema.metadata[b"parts"])
         parts = tuple(Part(Section(section), *rest) for section, *rest in rows)
-        return cls(Counts(table.replace_schema_metadata()), parts)
+        examples = json.loads(table.schema.metadata[b"examples"])
+        return cls(Counts(table.replace_schema_metadata()), parts, examples)

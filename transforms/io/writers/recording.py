@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from defeasible.rules.arrays import Strengths
 from defeasible.rules.logic.conflict import Rivalry
 from defeasible.rules.logic.model import Signed
+from defeasible.rules.logic.tiers import Tier
 from .. import files
 from .formats import Format
 from .receipt import Counts, Part, Receipt, Section
@@ -24,7 +25,9 @@ from .selection import (
     ground_tables,
     literal_rows,
     predicate_rows,
+    tagged,
     tagged_rows,
+    with_strengths,
 )
 
 # Batches are pooled and cut to about this size, which bounds the memory of writers and of readers.
@@ -47,6 +50,8 @@ class Output:
     format: Format = Format.PARQUET
     explainable: bool = False
     rivalry: Rivalry = field(default_factory=Rivalry)
+    keeps_unrefuted: bool = False
+    """Whether to write a further row for each literal that is unrefuted and not `+d`."""
 
     def record(self, batches: Iterable[Verdicts]) -> Receipt:
         """Record batches that are all about the same predicates."""
@@ -86,11 +91,21 @@ class Output:
         for predicates, rows in _distinct_tables(arguments, listed):
             yield from self._write(rows, Section.CONCLUSIONS, predicates)
         if self.explainable:
-            withheld = {name: held - listed.pop(name) for name, held in strengths.items()}
-            for predicates, rows in _distinct_tables(arguments, withheld):
-                yield from self._write(rows, Section.WITHHELD, predicates)
+            withheld = {name: tagged(held) - listed.pop(name) for name, held in strengths.items()}
+            unrefuted = {
+                n: _only_unrefuted(x) for n, x in strengths.items() if self.keeps_unrefuted
+            }
+            for columns in withheld, unrefuted:
+                for predicates, rows in _distinct_tables(arguments, columns):
+                    yield from self._write(rows, Section.WITHHELD, predicates)
 
     def _write_ground(self, ground: pa.Table) -> Iterator[Part]:
+        strengths = np.asarray(ground["strength"])
+        if self.explainable and self.keeps_unrefuted:
+            unrefuted = _only_unrefuted(strengths)
+            for predicate, rows in ground_tables(with_strengths(ground, unrefuted), unrefuted != 0):
+                yield from self._write(rows, Section.WITHHELD, [predicate])
+        ground = with_strengths(ground, tagged(strengths))
         listed = self.selection.listed_rows(ground)
         if self.explainable:
             withheld = ~listed & (np.asarray(ground["strength"]) != 0)
@@ -122,6 +137,10 @@ class Output:
 
 def part_name(file_format: Format) -> str:
     return "part-" + files.unique_name(f".{file_format}")
+
+
+def _only_unrefuted(strengths: Strengths) -> Strengths:
+    return np.asarray(strengths & np.uint8(Tier.UNREFUTED) * (strengths < Tier.DEFEASIBLE))
 
 
 def _distinct_tables(

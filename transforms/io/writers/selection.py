@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from defeasible.rules.arrays import Flags, Strengths
 from defeasible.rules.logic.model import Signed
-from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.logic.tiers import TAGS, Tier
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ GROUND_VERDICTS = pa.schema(
 )
 
 
-# Weakest first: a tag's place here is one less than the number of bits in its strength.
-TAG_NAMES = tuple(tag.word for tag in sorted(Tier))
+# Weakest first.
+TAG_NAMES = tuple(tag.word for tag in sorted(TAGS))
 
 # Stands for the predicate of a table that several predicates share.
 SHARED = ""
@@ -79,7 +79,7 @@ class Selection:
         """The strengths of the literals that were asked for, and zero for the others."""
         if not self.includes(name):
             return np.zeros_like(strengths)
-        return np.asarray(strengths * ((strengths & self.bits) != 0))
+        return np.asarray(tagged(strengths) * ((strengths & self.bits) != 0))
 
     def included_rows(self, ground: pa.Table) -> Flags:
         if self.only is None:
@@ -104,11 +104,16 @@ def signed_names(table: pa.Table) -> pa.ChunkedArray:
 
 
 def tag_column(strengths: Strengths) -> pa.DictionaryArray:
-    """The name of the strongest tag in each strength, none of which is zero."""
-    places = (strengths >= Tier.DEFEASIBLE).view(np.int8) + (strengths >= Tier.DEFINITE).view(
-        np.int8
-    )
-    return pa.DictionaryArray.from_arrays(places, pa.array(TAG_NAMES), safe=False)
+    """The name of the strongest tier in each strength, none of which is zero."""
+    weakest, *others = sorted(Tier)
+    places = sum((strengths >= tier).view(np.int8) for tier in others)
+    names = pa.array([tier.word for tier in (weakest, *others)])
+    return pa.DictionaryArray.from_arrays(places, names, safe=False)
+
+
+def tagged(strengths: Strengths) -> Strengths:
+    """Without the one tier that has no tag, where that is the strongest."""
+    return np.where(strengths < Tier.DEFEASIBLE, strengths & np.uint8(Tier.POTENTIAL), strengths)
 
 
 def literal_rows(arguments: Sequence[pa.Array], negated: bool, chosen: Flags) -> pa.Table:
@@ -140,6 +145,10 @@ def ground_rows(ground: pa.Table) -> pa.Table:
     columns = [args.values.take(pa.array(starts + i, mask=lengths <= i)) for i in range(arity)]
     names = ["predicate", *argument_names(arity), "negated"]
     return pa.table([ground["predicate"], *columns, ground["negated"]], names)
+
+
+def with_strengths(ground: pa.Table, strengths: Strengths) -> pa.Table:
+    return ground.set_column(ground.column_names.index("strength"), "strength", [strengths])
 
 
 def tagged_rows(ground: pa.Table) -> pa.Table:
@@ -178,6 +187,7 @@ def ground_conclusion_tables(
     ground: pa.Table, selection: Selection
 ) -> Iterator[tuple[str, pa.Table]]:
     """`conclusion_tables` for `GROUND_VERDICTS`. Each proposition has a table to itself."""
+    ground = with_strengths(ground, tagged(np.asarray(ground["strength"])))
     for predicate, rows in ground_tables(ground, selection.listed_rows(ground)):
         plain = _with_plain_tags(rows)
         yield from by_predicate(plain) if predicate == SHARED else [(predicate, plain)]

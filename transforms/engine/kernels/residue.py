@@ -1,0 +1,226 @@
+"""Hands the ground solver what one turn of a recursion has left open.
+
+A rule is *open* on a row if its body is unrefuted there but not `+d`. A contest with no open rule
+is decided for good. The others become ground clauses, whose premises outside them are constants.
+Plain alternation would take a turn for each link of a chain of exceptions, and the solver takes
+them all in linear time.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from defeasible.rules.arrays import Ints, Strengths, to_arrow
+from defeasible.rules.logic.clauses import KINDS, STRICT, Clauses
+from defeasible.rules.logic.conflict import Rivals
+from defeasible.rules.logic.model import Literal, Rule, Signed
+from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.planning.frames import Frame, Given, Slot
+from defeasible.rules.planning.steps import Close
+from ..ground.proof_circuit import NumberedTheory, conclude
+from . import masks, sql
+from .bucket import Bucket
+from .fixpoint import Fixpoint
+from .resolve import decided
+
+# The first literals are constants, each of the strength that is its number.
+_CONSTANTS = Tier.DEFINITE.strength + 1
+_OPEN_BITS = Tier.UNREFUTED | Tier.DEFEASIBLE
+
+
+class _TooLargeError(Exception):
+    pass
+
+
+def recursive_labels(step: Close, frame: Frame) -> list[str]:
+    return [r.label for r in step.rules[Tier.UNREFUTED] if r.label in frame.slot_numbers]
+
+
+def solve_residue(fixpoint: Fixpoint, closed: str, limit: int, bucket: Bucket) -> bool:
+    """Settle the evidence in the table `closed`, unless that takes more clauses than `limit`."""
+    try:
+        # These joins are over tables, whose sizes DuckDB knows.
+        with bucket.setting("disabled_optimizers", ""):
+            _Residue(fixpoint, closed, limit, bucket).solve()
+    except _TooLargeError:
+        return False
+    return True
+
+
+@dataclass(frozen=True)
+class _OpenRows:
+    """A frame's rows in open contests. `literals` has the first number for each name."""
+
+    frame: Frame
+    table: str
+    columns: Mapping[str, Ints]
+    literals: Mapping[Signed, int]
+
+    def __len__(self) -> int:
+        return len(self.columns["id"])
+
+
+class _Residue:
+    def __init__(self, fixpoint: Fixpoint, closed: str, limit: int, bucket: Bucket) -> None:
+        assert fixpoint.step.feedback is not None
+        self._fixpoint, self._closed, self._room, self._bucket = fixpoint, closed, limit, bucket
+        rules, self._rivalry, self._superiority = fixpoint.step.feedback
+        self._rules = {rule.label: rule for rule in rules}
+        self._size = _CONSTANTS
+        self._clauses: list[tuple[Ints, Ints, Ints]] = []
+        self._count = 0
+        self._parts: list[tuple[Ints, Ints]] = []
+        self._pairs = [(np.zeros(0, np.int64),) * 2]
+        self._open = {frame.name: self._open_rows(frame) for frame in fixpoint.step.frames}
+        self._known: dict[str, str] = {}
+
+    def solve(self) -> None:
+        frames = [rows for rows in self._open.values() if len(rows)]
+        if not frames:
+            return
+        bodies = [self._add_frame(rows) for rows in frames]
+        strategy = self._bucket.context.strategy
+        strengths = conclude(self._numbered(frames), strategy.defeat, strategy.logic).strengths
+        for rows, body in zip(frames, bodies, strict=True):
+            self._store(rows, {label: strengths[each] for label, each in body.items()})
+
+    def _open_rows(self, frame: Frame) -> _OpenRows:
+        rows = self._fixpoint.rows_of(frame, self._closed, "rowid as id")
+        bits = masks.unsettled(frame, recursive_labels(self._fixpoint.step, frame))
+        found, key = f"from {rows} where {sql.any_of([f'{b} <> 0' for b in bits])}", "id"
+        if frame.key is not None:
+            same = sql.all_of([f"one.a{place} = other.a{place}" for place in frame.key])
+            found = f"from {rows} one semi join ({found}) other on {same}"
+            key = ", ".join(["true", *(f"a{place}" for place in frame.key)])
+        numbers = f"dense_rank() over (order by {key}) as contest, row_number() over () - 1 as n"
+        table = self._bucket.table(f"select *, {numbers} from ({found})")
+        columns = self._fetch(
+            f"select id, contest, {', '.join(masks.words(frame))} from {table} order by n"
+        )
+        names = dict.fromkeys(map(self._head, frame.slots))
+        return _OpenRows(frame, table, columns, {x: self._take(len(columns["id"])) for x in names})
+
+    def _add_frame(self, rows: _OpenRows) -> dict[str, Ints]:
+        """A clause for each piece of evidence. Returns the body of each recursive rule, by row."""
+        frame, bodies, added = rows.frame, {}, {}
+        recursive = {rule.label for rule in self._fixpoint.rules(Tier.UNREFUTED)}
+        for slot in frame.slots:
+            body = masks.read(frame, slot, [rows.columns[word] for word in masks.words(frame)])
+            if slot in recursive and (is_open := body & _OPEN_BITS == Tier.UNREFUTED).any():
+                first = self._take(len(rows))
+                body = np.where(is_open, first + np.arange(len(rows)), body)
+                self._add_instances(self._rules[str(slot)], rows, first)
+                bodies[str(slot)] = body
+            kind = STRICT if isinstance(slot, Given) else KINDS.index(self._rules[slot].kind)
+            having = np.flatnonzero(body)
+            heads = rows.literals[self._head(slot)] + having
+            rank = self._superiority.ranks.get(str(slot), 0)
+            added[slot] = (
+                rows.columns["contest"][having],
+                self._add(kind, heads, [body[having]], rank),
+            )
+        for winner, loser in self._superiority.pairs:
+            if winner in added and loser in added:
+                self._add_pairs(*added[winner], *added[loser])
+        return bodies
+
+    def _add_instances(self, rule: Rule, rows: _OpenRows, first: int) -> None:
+        """A strict clause for each way in which an open body holds, whose head stands for it."""
+        is_open = sql.any_of([f"{b} <> 0" for b in masks.unsettled(rows.frame, [rule.label])])
+        instance = self._fixpoint.start(f"(from {rows.table} where {is_open})", rule.head.args)
+        premises = []
+
+        def look_up(frame: Frame, literal: Literal) -> None:
+            alias, strength = instance.next_alias, f"s{frame.columns.index(literal.signed)}"
+            instance.join(self._known_rows(frame), instance.bind(literal.args))
+            instance.filters.append(sql.has(f"{alias}.{strength}", Tier.UNREFUTED))
+            number = f"{self._open[frame.name].literals[literal.signed]} + {alias}.n"
+            premises.append(f"coalesce({number}, {alias}.{strength})")
+
+        outside = self._fixpoint.conjoin(instance, rule, rule.body, Tier.UNREFUTED, look_up)
+        premises += [sql.nested("&", outside, "")] if outside else []
+        query = instance.select(["r0.n as head", *sql.named(premises, "p")])
+        heads, *body = self._fetch(f"select distinct * from ({query})").values()
+        self._add(STRICT, first + heads, body)
+
+    def _known_rows(self, frame: Frame) -> str:
+        """A table of the frame's literals, with `n` for a row that is open."""
+        if frame.name not in self._known:
+            rows = self._fixpoint.rows_of(frame, self._closed, "rowid as id")
+            numbers = f"(select id, n from {self._open[frame.name].table})"
+            query = f"from ({decided(frame, rows, ['id'])}) left join {numbers} using (id)"
+            self._known[frame.name] = self._bucket.table(query)
+        return self._known[frame.name]
+
+    def _add_pairs(self, contests: Ints, winners: Ints, others: Ints, losers: Ints) -> None:
+        """Each winner over each loser in its contest."""
+        order = np.argsort(others)
+        starts, stops = (others[order].searchsorted(contests, side) for side in ("left", "right"))
+        counts = stops - starts
+        self._spend(int(counts.sum()))
+        places = np.repeat(stops - np.cumsum(counts), counts) + np.arange(counts.sum())
+        self._pairs.append((np.repeat(winners, counts), losers[order[places]]))
+
+    def _numbered(self, frames: list[_OpenRows]) -> NumberedTheory:
+        width = max(len(self._rivalry.of(name)) for rows in frames for name in rows.literals)
+        rivals = Rivals(np.full((width, self._size), -1), np.full(self._size, -1))
+        for rows in frames:
+            numbers = {name: first + np.arange(len(rows)) for name, first in rows.literals.items()}
+            for name, own in numbers.items():
+                for place, rival in enumerate(self._rivalry.of(name)):
+                    rivals.table[place, own] = numbers.get(rival, -1)
+                if self._rivalry.key_of(name) is not None:
+                    rivals.groups[own] = own[rows.columns["contest"] - 1]
+        kinds, heads, ranks = map(np.concatenate, zip(*self._clauses, strict=True))
+        body, owners = map(np.concatenate, zip(*self._parts, strict=True))
+        winners, losers = map(np.concatenate, zip(*self._pairs, strict=True))
+        order, absent = np.argsort(owners, kind="stable"), np.zeros(len(body), np.bool_)
+        clauses = Clauses(kinds, heads, body[order], owners[order], absent, winners, losers, ranks)
+        given = np.zeros(self._size, np.uint8)
+        given[:_CONSTANTS] = range(_CONSTANTS)
+        return NumberedTheory(clauses, rivals, np.zeros_like(given), given)
+
+    def _store(self, rows: _OpenRows, bodies: Mapping[str, Strengths]) -> None:
+        words = {word: rows.columns[word].astype(np.uint64) for word in masks.words(rows.frame)}
+        for label, strengths in bodies.items():
+            word, shift = masks.place(rows.frame, label)
+            words[f"m{word}"] &= ~np.uint64(_OPEN_BITS << shift)
+            words[f"m{word}"] |= (strengths * (strengths >= Tier.UNREFUTED)).astype(
+                np.uint64
+            ) << np.uint64(shift)
+        columns = {
+            name: to_arrow(each) for name, each in {"id": rows.columns["id"], **words}.items()
+        }
+        self._bucket.connection.execute(
+            f"update {self._closed} set {', '.join(f'{word} = solved.{word}' for word in words)} "
+            f"from {self._bucket.register(pa.table(columns))} solved "
+            f"where {self._closed}.rowid = solved.id"
+        )
+
+    def _head(self, slot: Slot) -> Signed:
+        return slot.literal if isinstance(slot, Given) else self._rules[slot].head.signed
+
+    def _take(self, count: int) -> int:
+        """The first of so many new literals."""
+        self._size += count
+        return self._size - count
+
+    def _add(self, kind: int, heads: Ints, body: list[Ints], rank: int = 0) -> Ints:
+        rows = self._count + np.arange(len(heads))
+        self._count += len(heads)
+        self._clauses.append((np.full(len(rows), kind), heads, np.full(len(rows), rank)))
+        self._parts += [(column.astype(np.int64), rows) for column in body]
+        return rows
+
+    def _fetch(self, query: str) -> dict[str, Ints]:
+        found = self._bucket.connection.sql(f"{query} limit {self._room + 1}").fetchnumpy()
+        columns = {name: np.asarray(column) for name, column in found.items()}
+        self._spend(len(next(iter(columns.values()))))
+        return columns
+
+    def _spend(self, count: int) -> None:
+        self._room -= count
+        if self._room < 0:
+            raise _TooLargeError
