@@ -36,6 +36,8 @@ def reason(
     logic: str | None = None,
     buckets: int | None = None,
     gather_limit: int | str | None = None,
+    workers: int | None = None,
+    memory: int | str | None = None,
     runner: str = "local",
     beam_args: Sequence[str] = (),
     work_dir: Path | None = None,
@@ -48,13 +50,15 @@ def reason(
     `facts` maps a predicate, with `-` in front if negated, to a path, an Arrow table, a data frame
     or tuples. The options are those of `defeasible run`. Raises InputError or RunError.
     """
-    request = Request.parse(tags, only, negative, defeat, logic, buckets, gather_limit)
+    request = Request.parse(
+        tags, only, negative, defeat, logic, buckets, gather_limit, workers, memory
+    )
     folder = None if out is None else os.fspath(out)
     delivery = Delivery(folder, choice(Format, format), overwrite, listed=True, explainable=True)
     inputs = _inputs(as_theory(theory), facts or {})
     work = None if work_dir is None else os.fspath(work_dir)
     with (
-        open_runner(load_profile(runner), beam_args) as engine,
+        open_runner(load_profile(runner), beam_args, request.workers, request.memory) as engine,
         Execution(inputs, request, delivery, engine, Observer(), work).run() as outcome,
     ):
         assert outcome.result is not None

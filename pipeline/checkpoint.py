@@ -7,16 +7,21 @@ import base64
 import json
 import os
 import re
+import sys
 from collections.abc import Iterable, Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 import apache_beam as beam
+import xxhash
 
-from defeasible.transforms.engine.blocks import Block, Element
+from defeasible.transforms.engine.blocks import Block, DamagedError, Element
 from defeasible.transforms.engine.context import BLOCKS
 from defeasible.transforms.io import files
 
-_NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.json")
+CHECKPOINTS = "checkpoints"
+
+_NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.jsonl")
 
 
 class Milestone(NamedTuple):
@@ -36,28 +41,35 @@ class Checkpoints(NamedTuple):
     work_dir: str
 
     def save(self, milestone: Milestone, elements: Iterable[Element]) -> None:
-        rows = [[bucket, block.dataset, block.size, *_place(block)] for bucket, block in elements]
-        files.write(self._path(milestone), json.dumps(rows).encode())
+        """Two lines: a checksum, and the list."""
+        rows = json.dumps([[bucket, *_fields(block)] for bucket, block in elements]).encode()
+        files.write(self._path(milestone), b"%d\n%b" % (xxhash.xxh3_64_intdigest(rows), rows))
 
     def read(self, milestone: Milestone) -> list[Element]:
+        checksum, _, rows = files.read(self._path(milestone)).partition(b"\n")
+        if checksum != b"%d" % xxhash.xxh3_64_intdigest(rows):
+            raise DamagedError(f"{self._path(milestone)} is damaged")
+        path_of = cache(partial(files.join, self._blocks))
         elements = []
-        for bucket, dataset, size, place, offset in json.loads(files.read(self._path(milestone))):
-            if offset is None:
-                block = Block(dataset, size, base64.b64decode(place))
-            else:
-                block = Block(dataset, size, None, files.join(self._blocks, place), offset)
-            elements.append((bucket, block))
+        for bucket, dataset, size, place, *span in json.loads(rows):
+            where = (None, path_of(place), *span) if span else (base64.b64decode(place),)
+            elements.append((bucket, Block(sys.intern(dataset), size, *where)))
         return elements
 
     def milestones(self) -> list[Milestone]:
-        names = map(os.path.basename, files.listing(files.join(self.work_dir, "checkpoints")))
+        names = map(os.path.basename, files.listing(files.join(self.work_dir, CHECKPOINTS)))
         found = (match for name in names if (match := _NAME.fullmatch(name)))
         return sorted(Milestone(*map(int, match.groups())) for match in found)
 
-    def is_whole(self, elements: Iterable[Element]) -> bool:
-        return _paths(elements) <= set(files.listing(self._blocks))
+    def check_sizes(self, elements: Iterable[Element]) -> None:
+        """All that a listing can tell. A block's content is checked whenever it is read."""
+        sizes = {file.path: file.size for file in files.describe_all(self._blocks)}
+        for _, block in elements:
+            if block.path and sizes.get(block.path, 0) < block.offset + block.size:
+                state = "cut short" if block.path in sizes else "missing"
+                raise DamagedError(f"{block.path} is {state}")
 
-    def keep_only(self, milestone: Milestone, elements: Iterable[Element]) -> None:
+    def keep_only(self, milestone: Milestone | None, elements: Iterable[Element]) -> None:
         """Only between jobs, since a running one may have to make a lost stage again."""
         files.delete([self._path(other) for other in self.milestones() if other != milestone])
         files.delete(sorted(set(files.listing(self._blocks)) - _paths(elements)))
@@ -67,13 +79,13 @@ class Checkpoints(NamedTuple):
         return files.join(self.work_dir, BLOCKS)
 
     def _path(self, milestone: Milestone) -> str:
-        return files.join(self.work_dir, "checkpoints", "{}-{}-{}.json".format(*milestone))
+        return files.join(self.work_dir, CHECKPOINTS, "{}-{}-{}.jsonl".format(*milestone))
 
 
-def _place(block: Block) -> tuple[str, int | None]:
+def _fields(block: Block) -> tuple[str | int, ...]:
     if block.path is None:
-        return base64.b64encode(block.data or b"").decode(), None
-    return os.path.basename(block.path), block.offset
+        return block.dataset, block.size, base64.b64encode(block.data or b"").decode()
+    return block.dataset, block.size, os.path.basename(block.path), block.offset, block.checksum
 
 
 def _paths(elements: Iterable[Element]) -> set[str]:

@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 from defeasible.rules.errors import InputError, RunError
 from defeasible.transforms.engine.blocks import Element, Note
 from defeasible.transforms.engine.context import Context
-from defeasible.transforms.engine.database import cores
-from defeasible.transforms.engine.shuffle import hash_sample
 from defeasible.transforms.import_ import Import
 from defeasible.transforms.io import files, readers
 from defeasible.transforms.io.writers import Output, Receipt
+from . import recovery
 from .checkpoint import Checkpoints
 from .driver import Driver
 from .outcome import Outcome, description_of, warnings_of
@@ -45,9 +44,8 @@ class Execution:
             with replace(self, delivery=delivery, work_dir=None, resume=False).run() as outcome:
                 yield outcome
             return
-        prepared = prepare(
-            self.inputs, self.request, self.runner.workers, self.delivery.explainable
-        )
+        request = self.request.within(self.runner.memory)
+        prepared = prepare(self.inputs, request, self.runner.workers, self.delivery.explainable)
         for warning in prepared.warnings:
             self.observer.warn(warning)
         with _os_errors_explained():
@@ -70,7 +68,9 @@ class Execution:
         destination = None
         try:
             destination = self._destination(workspace)
-            notes = self._notes(workspace, prepared, destination.staging if destination else None)
+            if not self.runner.in_process:
+                workspace.share(destination.staging if destination else None)
+            notes = self._notes(workspace, prepared, destination)
             return self._conclude(workspace, prepared, notes, destination)
         except BaseException as error:
             # Bad input has to be changed, and then no checkpoint of it is of any use.
@@ -87,29 +87,29 @@ class Execution:
         if self.delivery.out is not None:
             return Destination(self.delivery.out, self.delivery.overwrite, workspace.run_id)
         if self.delivery.listed:
-            return Destination(files.join(workspace.path, "result"), True, workspace.run_id)
+            return Destination(
+                files.join(workspace.path, "result"), True, workspace.run_id, lasting=False
+            )
         return None
 
     def _notes(
-        self, workspace: Workspace, prepared: Prepared, staging: str | None
+        self, workspace: Workspace, prepared: Prepared, destination: Destination | None
     ) -> list[Element]:
         plan, delivery = prepared.plan, self.delivery
         buckets = plan.strategy.buckets
-        share = cores() // min(buckets, self.runner.workers)
         context = Context(
             plan.strategy,
             Output(
                 self.request.selection,
-                staging,
+                destination.staging if destination else None,
                 delivery.format,
                 delivery.explainable,
                 prepared.partition.rivalry,
             ),
             workspace.path,
-            threads=max(1, share) if self.runner.in_process else 1,
-            hash_sample=hash_sample() if buckets > 1 else None,
+            self.runner.allowance(buckets),
         )
-        splits = [split for source in prepared.sources for split in source.splits]
+        splits = prepared.sizing.splits if prepared.sizing else []
         started: Counter[str] = Counter()
 
         def on_task(label: str) -> None:
@@ -120,10 +120,10 @@ class Execution:
         resumable = self.work_dir is not None
         driver = Driver(plan, context, self.runner, checkpoints, resumable, self.observer.work)
         with context.listening(on_task):
-            for milestone in reversed(checkpoints.milestones() if workspace.is_resumed else []):
-                if checkpoints.is_whole(elements := checkpoints.read(milestone)):
-                    self.observer.warn(f"note: resuming after {milestone}")
-                    return driver.resume(milestone, elements)
+            if workspace.is_resumed:
+                notes = recovery.resume(driver, destination, self.observer.warn)
+                if notes is not None:
+                    return notes
             ready = [*prepared.ready(context), *Note.START.about("", b"", None)]
             return driver.start(Import(plan.loads, context, ready, splits))
 

@@ -3,7 +3,7 @@
 import pickle
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
-from math import ceil
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -25,13 +25,9 @@ from defeasible.transforms.engine.blocks import Element, store
 from defeasible.transforms.engine.context import Context
 from defeasible.transforms.engine.kernels.load import load, tally_note
 from defeasible.transforms.io.readers import ArgumentOrders, FactBatch, Source, Survey, facts_of
-from .request import MAX_BUCKETS, Request
-
-# Input bytes for each bucket. A bucket's hash tables then take a small part of a worker's memory.
-BUCKET_SIZE = 128 << 20
-
-# More buckets than workers, so that uneven ones even out.
-BUCKETS_PER_WORKER = 2
+from .request import Request
+from .sizing import BUCKET_SIZE, Sizing, choose
+from .traffic import BOUND
 
 # A cross product of this many rows takes minutes, and is seldom meant.
 RUNAWAY_ROWS = 100_000_000
@@ -57,6 +53,7 @@ class Prepared:
     plan: Plan
     warnings: Sequence[str]
     """As they are shown, each with its severity."""
+    sizing: Sizing | None = None
 
     def ready(self, context: Context) -> Iterator[Element]:
         """The facts and programs that the driver holds, as blocks."""
@@ -78,17 +75,22 @@ def prepare(
     workers: int,
     explainable: bool = False,
     needs_data: bool = True,
+    imagined_size: int | None = None,
 ) -> Prepared:
-    """Unless it `needs_data`, a shipped job can be planned without its tables."""
+    """Unless it `needs_data`, a shipped job can be planned without its tables.
+
+    With an `imagined_size`, the plan is for tables of that size in all, and cannot be run.
+    """
     theory, job = inputs.theory, inputs.job
     known = arities_of(theory, [*job.supplied, *(each.predicate for each in inputs.tables)])
     is_sketch = job.lacks_data and not needs_data
     orders, notices = ArgumentOrders(), list[str]()
-    survey = Survey(job, known, orders=orders)
+    survey = Survey(job, known, orders=orders, workers=workers)
     inputs = _arranged(inputs, inputs.leading, orders, notices)
     sources = _imagined(job) if is_sketch else survey.sources()
     inputs = _arranged(inputs, inputs.tables.keys() - inputs.leading, orders, notices)
     notices += [notice for source in sources for notice in source.notices]
+    sources = _scaled(sources, imagined_size)
     supplied = {each.predicate: n for source in sources for each, n in source.literals.items()}
     sizes = {Given(each, s.name): float(s.size) for s in sources for each in s.literals}
     for literal, table in inputs.tables.items():
@@ -103,19 +105,31 @@ def prepare(
     warnings += [f"note: {notice}" for notice in notices]
 
     size = sum(s.size for s in sources) + sum(table.nbytes for table in inputs.tables.values())
-    buckets = request.buckets or _buckets(size, request.gather_limit, workers)
-    parts, plan = plan_of(theory, supplied, sizes, request, buckets, explainable=explainable)
-    if request.selection.only is not None and not is_sketch:
+
+    @cache
+    def planned(buckets: int) -> tuple[Partition, Plan]:
+        return plan_of(theory, supplied, sizes, request, buckets, explainable=explainable)
+
+    sizing = choose(lambda buckets: planned(buckets)[1], sources, size, request, workers)
+    parts, plan = planned(sizing.plan.strategy.buckets)
+    if request.selection.only is not None and not (is_sketch or imagined_size):
         slots = (slot for frame, _ in plan.loads for slot in frame.slots)
         wanted = {slot.literal.predicate for slot in slots if isinstance(slot, Given)}
         sources = survey.sources(wanted)
+        fixed = replace(request, buckets=plan.strategy.buckets)
+        sizing = choose(lambda _: plan, sources, size, fixed, workers)
+    if worst := next((each for each in sizing.traffic if not each.is_bounded), None):
+        warnings.append(
+            f"warning: {worst}. Past {BOUND:,} of either a shuffle is slow, and the driver needs "
+            "gigabytes. Lower --buckets or --workers."
+        )
     warnings += [
         f"warning: rule {rule} is a cross product of about {rows:,.0f} rows, because parts of its "
         "body share no variable. If that is not meant, check the variables' names."
         for rule, rows in plan.cross_products
         if rows >= RUNAWAY_ROWS
     ]
-    return Prepared(inputs, sources, parts, plan, warnings)
+    return Prepared(inputs, sources, parts, plan, warnings, sizing)
 
 
 def plan_of(
@@ -176,10 +190,12 @@ def _imagined(job: Job) -> list[Source]:
     return [Source(name, each, BUCKET_SIZE, (), (), ()) for name, each in literals.items()]
 
 
-def _buckets(size: int, gather_limit: int, workers: int) -> int:
-    if gather_limit and size <= gather_limit:
-        return 1
-    return min(MAX_BUCKETS, workers * max(BUCKETS_PER_WORKER, ceil(size / BUCKET_SIZE / workers)))
+def _scaled(sources: list[Source], size: int | None) -> list[Source]:
+    if size is None:
+        return sources
+    if not (actual := sum(source.size for source in sources)):
+        raise InputError("--size needs a job or --facts, whose tables it imagines larger.")
+    return [replace(each, size=each.size * size // actual, splits=()) for each in sources]
 
 
 def _batch(literal: Signed, rows: Sequence[tuple[str, ...]]) -> FactBatch:

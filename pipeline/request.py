@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Self, TypeVar
 
@@ -11,10 +11,13 @@ from defeasible.config.job import signed_name
 from defeasible.rules.errors import InputError, RunError
 from defeasible.rules.logic.model import Defeat, Signed
 from defeasible.rules.logic.tiers import Logic, Tier
+from defeasible.transforms.engine.allowance import LEAST_MEMORY
 from defeasible.transforms.io.writers import Format, Selection
 
 # What one worker handles with ease, in bytes of input.
 DEFAULT_GATHER_LIMIT = 512 << 20
+# A gathered recursion cannot spill, and reachability peaks at 12 times its input.
+MEMORY_PER_GATHERED_BYTE = 16
 
 # A bucket's number travels in 16 bits.
 MAX_BUCKETS = 1 << 16
@@ -35,6 +38,9 @@ class Request:
     logic: Logic | None = None
     buckets: int | None = None
     gather_limit: int = DEFAULT_GATHER_LIMIT
+    is_gather_limit_given: bool = False
+    workers: int | None = None
+    memory: int | None = None
 
     @classmethod
     def parse(
@@ -46,15 +52,37 @@ class Request:
         logic: str | None = None,
         buckets: int | None = None,
         gather_limit: int | str | None = None,
+        workers: int | None = None,
+        memory: int | str | None = None,
     ) -> Self:
         if buckets is not None and not 1 <= buckets <= MAX_BUCKETS:
             raise InputError(f"--buckets: {buckets} is not between 1 and {MAX_BUCKETS:,}.")
+        if workers is not None and not 1 <= workers <= MAX_BUCKETS:
+            raise InputError(f"--workers: {workers} is not between 1 and {MAX_BUCKETS:,}.")
+        allowed = None if memory is None else size_of(memory, "--memory")
+        if allowed is not None and allowed < LEAST_MEMORY:
+            raise InputError(
+                f"--memory: `{memory}` is under the {LEAST_MEMORY >> 20}MB that a run needs."
+            )
         return cls(
             Selection(_tags(tags), _only([only] if isinstance(only, str) else only), negative),
             choice(Defeat, defeat),
             None if logic is None else choice(Logic, logic),
             buckets,
-            DEFAULT_GATHER_LIMIT if gather_limit is None else _size(str(gather_limit)),
+            DEFAULT_GATHER_LIMIT
+            if gather_limit is None
+            else size_of(gather_limit, "--gather-limit"),
+            gather_limit is not None,
+            workers,
+            allowed,
+        )
+
+    def within(self, memory: int | None) -> Self:
+        """With a default gather limit that suits a machine of this much memory."""
+        if self.is_gather_limit_given or memory is None:
+            return self
+        return replace(
+            self, gather_limit=min(self.gather_limit, memory // MEMORY_PER_GATHERED_BYTE)
         )
 
 
@@ -95,9 +123,9 @@ def _only(names: Iterable[str]) -> frozenset[Signed] | None:
     return frozenset(chosen | {Signed(each.predicate, True) for each in chosen}) or None
 
 
-def _size(written: str) -> int:
-    if not (found := _SIZE.fullmatch(written.strip().lower())):
-        raise InputError(f"--gather-limit: `{written}` is not a size such as 0, 64MB or 2GB.")
+def size_of(written: int | str, option: str) -> int:
+    if not (found := _SIZE.fullmatch(str(written).strip().lower())):
+        raise InputError(f"{option}: `{written}` is not a size such as 0, 64MB or 2GB.")
     return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))
 
 

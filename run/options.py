@@ -88,7 +88,18 @@ engine_options = _together(
         "--gather-limit",
         metavar="SIZE",
         help="Data up to this size may be copied to all buckets or gathered in one; 0 forbids both."
-        " The default is 512MB.",
+        " The default is 512MB, or a sixteenth of the memory if that is less.",
+    ),
+    click.option(
+        "--workers",
+        metavar="N",
+        type=int,
+        help="Buckets worked on at once. The default suits the cores and the memory.",
+    ),
+    click.option(
+        "--memory",
+        metavar="SIZE",
+        help="What the run may use of each machine. The default is what it, or its container, has.",
     ),
 )
 
@@ -110,6 +121,8 @@ class RunOptions:
     work_dir: str | None = None
     buckets: int | None = None
     gather_limit: str | None = None
+    workers: int | None = None
+    memory: str | None = None
     resume: bool = False
 
     def request(self) -> Request:
@@ -123,6 +136,8 @@ class RunOptions:
             self.logic,
             self.buckets,
             self.gather_limit,
+            self.workers,
+            self.memory,
         )
 
     def inputs(self) -> Inputs:
@@ -144,7 +159,8 @@ class RunOptions:
         from .display import Display
 
         beam_args = click.get_current_context().obj.beam_args
-        with open_runner(load_profile(self.runner), beam_args) as runner, Display() as display:
+        opened = open_runner(load_profile(self.runner), beam_args, request.workers, request.memory)
+        with opened as runner, Display() as display:
             execution = Execution(
                 inputs, request, delivery, runner, display, self.work_dir, self.resume
             )

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import pyarrow.parquet as pq
@@ -22,13 +22,16 @@ from .result import Result
 class Destination:
     """Refuses at once a folder that the result could not go to.
 
-    `run_id` names one run, and is the same only when that run is resumed.
+    `run_id` names one run, and is the same only when that run is resumed. A result that is not
+    `lasting` ends with its run, so it need not reach the disk.
     """
 
-    def __init__(self, out: str, overwrite: bool = False, run_id: str | None = None) -> None:
+    def __init__(
+        self, out: str, overwrite: bool = False, run_id: str | None = None, lasting: bool = True
+    ) -> None:
         self.out = out
         self._run_id = run_id or files.unique_name()
-        self._folder = Folder(os.path.realpath(out) if files.is_local(out) else out)
+        self._folder = Folder(os.path.realpath(out) if files.is_local(out) else out, lasting)
         self._new_parents = _missing_parents(self._folder.path)
         try:
             self._check(overwrite)
@@ -53,6 +56,12 @@ class Destination:
         except OSError as error:
             raise RunError(f"cannot write the result to {self.out}: {_cause(error)}") from error
         return Result(self._folder.path, manifest)
+
+    def places_of(self, parts: Iterable[Part]) -> dict[Part, str]:
+        """Where staged files are now, since a run may have died while putting them in place."""
+        found = (*files.listing(self._folder.path), *files.listing(self.staging))
+        by_name = {os.path.basename(path): path for path in found}
+        return {part: by_name.get(part.path, files.join(self.staging, part.path)) for part in parts}
 
     def abandon(self) -> None:
         """Leave things as they were before the run."""

@@ -11,7 +11,7 @@ import re
 import shutil
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from defeasible.transforms.io import files
@@ -31,8 +31,8 @@ _RENAME_EXCHANGE = 2
 class Folder:
     """Files are named by their path from the folder, with `/` between its steps."""
 
-    def __init__(self, path: str) -> None:
-        self.path = path
+    def __init__(self, path: str, is_lasting: bool = True) -> None:
+        self.path, self._is_lasting = path, is_lasting
 
     def at(self, name: str) -> str:
         return files.join(self.path, *name.split("/"))
@@ -60,7 +60,8 @@ class Folder:
     def publish(self, staged: Mapping[str, str], manifest: bytes, scratch: str) -> None:
         """Make the `staged` files, by their new names, and their manifest the folder's result.
 
-        This may be repeated after dying at any point.
+        This may be repeated after dying at any point, a loss of power included: nothing is
+        replaced or deleted until what takes its place is on the disk.
         """
         owned = self.owned(self.manifest())
         if files.is_local(self.path):
@@ -69,12 +70,15 @@ class Folder:
             ready.gather({name: path for name, path in staged.items() if name not in owned})
             if not owned & staged.keys():
                 files.write(ready.at(MANIFEST), manifest)
+                self._sync(ready, {*staged, MANIFEST})
                 if self._swap_with(ready, owned):
+                    self._sync(Folder(os.path.dirname(self.path)), ())
                     return
             staged = {name: ready.at(name) for name in staged}
         # From here two results may share the folder, but the manifest always names a whole one.
         self._put(_JOURNAL, json.dumps(sorted({*owned, *staged})).encode(), scratch)
         self.gather(staged)
+        self._sync(self, staged)
         self._put(MANIFEST, manifest, scratch)
         self.remove(owned - {*staged, MANIFEST, _JOURNAL})
         self.remove({_JOURNAL})
@@ -108,7 +112,15 @@ class Folder:
         draft = files.join(scratch, name) if files.is_local(self.path) else self.at(name)
         files.write(draft, content)
         if draft != self.at(name):
+            self._sync(Folder(scratch), [name])
             os.replace(draft, self.at(name))
+            self._sync(self, ())
+
+    def _sync(self, folder: "Folder", names: Collection[str]) -> None:
+        """These files, and the folders that name them."""
+        if self._is_lasting:
+            above = {up for name in names for up in _ancestors(name)}
+            files.sync([*map(folder.at, (*names, *above)), folder.path])
 
     def remove(self, names: set[str]) -> None:
         """Delete these files, and the folders that this leaves empty."""

@@ -3,7 +3,12 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 
-from apache_beam.options.pipeline_options import PortableOptions, StandardOptions, TestOptions
+from apache_beam.options.pipeline_options import (
+    FlinkRunnerOptions,
+    PortableOptions,
+    StandardOptions,
+    TestOptions,
+)
 
 from defeasible.config.profile import Engine, Profile, engine_named, load_profile
 from defeasible.rules.errors import InputError
@@ -12,7 +17,12 @@ from .runner import Runner as Runner
 
 
 @contextmanager
-def open_runner(profile: Profile, beam_args: Sequence[str] = ()) -> Iterator[Runner]:
+def open_runner(
+    profile: Profile,
+    beam_args: Sequence[str] = (),
+    workers: int | None = None,
+    memory: int | None = None,
+) -> Iterator[Runner]:
     """A runner for all the jobs of one run. `beam_args` override the profile's options.
 
     Open it before touching any input: Beam's file systems take their endpoints from it.
@@ -24,7 +34,10 @@ def open_runner(profile: Profile, beam_args: Sequence[str] = ()) -> Iterator[Run
     if options.view_as(TestOptions).dry_run and engine is not Engine.DATAFLOW:
         raise InputError("--dry_run is for --runner dataflow; `plan` shows what a run would do")
     options.view_as(StandardOptions).runner = None
-    with file_system_options(options), closing(_new_runner(engine, options)) as runner:
+    with (
+        file_system_options(options),
+        closing(_new_runner(engine, options, workers, memory)) as runner,
+    ):
         yield runner
 
 
@@ -45,23 +58,29 @@ def _chosen_engine(engine: Engine, options: BeamOptions) -> Engine:
     return named
 
 
-def _new_runner(engine: Engine, options: BeamOptions) -> Runner:
+def _new_runner(
+    engine: Engine, options: BeamOptions, workers: int | None, memory: int | None
+) -> Runner:
+    if workers:
+        options.view_as(FlinkRunnerOptions).parallelism = workers
     # Each engine's modules are imported only when it is chosen.
     if options.view_as(PortableOptions).job_endpoint:
         from .portable import JobServerRunner
 
-        return JobServerRunner(options, None)
+        return JobServerRunner(options, None, memory)
     if engine in (Engine.SPARK, Engine.FLINK):
         from .flink import Flink
         from .portable import JobServerRunner
         from .spark import Spark
 
-        return JobServerRunner(options, (Spark if engine is Engine.SPARK else Flink)(options))
+        return JobServerRunner(
+            options, (Spark if engine is Engine.SPARK else Flink)(options), memory
+        )
     check_options(options._flags)
     if engine is Engine.DATAFLOW:
         from .dataflow import CloudRunner
 
-        return CloudRunner(options)
+        return CloudRunner(options, workers, memory)
     from .local import LocalRunner
 
-    return LocalRunner(options)
+    return LocalRunner(options, workers, memory)

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import math
 from contextlib import ExitStack, suppress
 from importlib import import_module
 from typing import Any
@@ -23,7 +24,7 @@ CORES_PER_MACHINE = 4
 
 
 class CloudRunner(Runner):
-    def __init__(self, options: BeamOptions) -> None:
+    def __init__(self, options: BeamOptions, workers: int | None, memory: int | None) -> None:
         _check_installation()
         self._options = options
         cloud, machines = options.view_as(GoogleCloudOptions), options.view_as(WorkerOptions)
@@ -32,8 +33,10 @@ class CloudRunner(Runner):
         self.dry_run = bool(options.view_as(TestOptions).dry_run)
         # No worker will look for the work folder, so a dry run need not make one in a bucket.
         self.shares_disk = self.dry_run
+        if workers:
+            machines.max_num_workers = math.ceil(workers / CORES_PER_MACHINE)
         count = machines.max_num_workers or machines.num_workers or USUAL_MACHINES
-        self.workers = count * CORES_PER_MACHINE
+        self.workers, self.memory = workers or count * CORES_PER_MACHINE, memory
         self.last_job: Any = None
         """What was submitted last, or would have been in a dry run."""
         # The service refuses two jobs of one name.

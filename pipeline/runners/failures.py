@@ -5,8 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from defeasible.rules.errors import InputError, RunError
+from defeasible.transforms.engine.blocks import DamagedError
 
 LONGEST_CAUSE = 500
+
+# These keep their kind on the way from a worker.
+_OWN_KINDS = {kind.__name__: kind for kind in (InputError, RunError, DamagedError)}
 
 _STEP = re.compile(r" \[while running '.*'\]", re.DOTALL)
 _COLOUR = re.compile("\x1b\\[[0-9;]*m")
@@ -30,7 +34,9 @@ def explained() -> Iterator[None]:
     except (InputError, RunError) as error:
         if not _STEP.search(str(error)):
             raise
-        kind = InputError if isinstance(error, InputError) else RunError
+        kind = _OWN_KINDS.get(type(error).__name__) or (
+            InputError if isinstance(error, InputError) else RunError
+        )
         raise kind(_STEP.sub("", str(error))) from error
     except Exception as error:
         raise _failure(type(error).__name__, str(error)) from error
@@ -65,12 +71,15 @@ def _last_raised(output: str) -> tuple[str, str] | None:
 
 def _failure(kind: str, message: str) -> Exception:
     message = _STEP.sub("", message)
-    if kind == InputError.__name__:
-        return InputError(message)
-    if kind == RunError.__name__:
-        return RunError(message)
+    if kind in _OWN_KINDS:
+        return _OWN_KINDS[kind](message)
     # Beam wraps in a RuntimeError what it cannot copy, and puts the first kind in the message.
     cause = message if kind == "RuntimeError" else f"{kind}: {message}".removesuffix(": ")
     if "No space left on device" in cause:
         return RunError(f"a disk is full; free some space or choose another --work-dir ({cause})")
+    if kind == PermissionError.__name__:
+        return RunError(
+            f"a worker may not use a file or folder ({message}). If workers run as another user, "
+            "give a --work-dir that both users may write to, and a umask that lets both read"
+        )
     return RunError(f"the job failed: {cause[:LONGEST_CAUSE]}")

@@ -13,6 +13,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -22,7 +23,7 @@ from apache_beam.runners.portability.fn_api_runner.fn_runner import BundleManage
 
 from defeasible.rules.errors import InputError
 from defeasible.transforms.engine import database
-from defeasible.transforms.engine.database import cores
+from defeasible.transforms.engine.allowance import Allowance
 from .options import BeamOptions
 from .runner import Runner
 
@@ -33,13 +34,20 @@ BUNDLES_PER_WORKER = 16
 class LocalRunner(Runner):
     shares_disk = True
 
-    def __init__(self, options: BeamOptions) -> None:
+    def __init__(self, options: BeamOptions, workers: int | None, memory: int | None) -> None:
         direct = options.view_as(DirectOptions)
         if direct.direct_num_workers < 0:
             raise InputError("--direct_num_workers cannot be negative; 0 means all cores")
-        self.workers = direct.direct_num_workers = direct.direct_num_workers or cores()
+        self._allowance = allowed = Allowance(memory, workers)
+        if workers and memory and allowed.workers < workers:
+            raise InputError(f"--memory has room for --workers {allowed.workers} at most.")
+        self.workers = workers or direct.direct_num_workers or allowed.workers
+        self.memory, direct.direct_num_workers = allowed.limit, self.workers
         self.in_process = direct.direct_running_mode == "in_memory"
         self._options = options
+
+    def allowance(self, buckets: int) -> Allowance:
+        return replace(self._allowance, buckets_at_once=min(buckets, self.workers))
 
     def _new_pipeline(self) -> beam.Pipeline:
         return beam.Pipeline(_ThreadedRunner() if self.in_process else FnApiRunner(), self._options)

@@ -19,7 +19,8 @@ from apache_beam.runners.runner import PipelineRunner
 from apache_beam.transforms import environments
 
 from defeasible.rules.errors import RunError
-from defeasible.transforms.engine.database import cores
+from defeasible.transforms.engine.allowance import Allowance
+from defeasible.transforms.engine.machine import cores
 from .address import Address
 from .engine import JavaEngine
 from .failures import EngineError, explained
@@ -39,7 +40,7 @@ logger = logging.getLogger(__name__)
 class JobServerRunner(Runner):
     """With no engine, jobs go to a job server that runs already, at `--job_endpoint`."""
 
-    def __init__(self, options: BeamOptions, engine: JavaEngine | None) -> None:
+    def __init__(self, options: BeamOptions, engine: JavaEngine | None, memory: int | None) -> None:
         self._options = options
         self._portable = options.view_as(PortableOptions)
         self._engine = engine
@@ -54,6 +55,9 @@ class JobServerRunner(Runner):
         self._watch.check_masters()
         parallelism = options.view_as(FlinkRunnerOptions).parallelism
         self.workers = engine.slots() if engine else parallelism if parallelism > 0 else cores()
+        self.memory = memory
+        if not self._watch.masters and parallelism <= 0:
+            self.workers = Allowance(memory, self.workers).workers
         self.temp_location = options.view_as(GoogleCloudOptions).temp_location
         self.shares_disk = self._portable.environment_type != "DOCKER" and all(
             master.is_loopback for master in self._watch.masters

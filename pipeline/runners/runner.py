@@ -9,12 +9,16 @@ from contextlib import contextmanager
 
 import apache_beam as beam
 
+from defeasible.transforms.engine.allowance import Allowance
 from .failures import explained
 
 
 class Runner(ABC):
     workers: int
     """How many bundles run at once."""
+
+    memory: int | None = None
+    """What a worker's machine has for the run, if that is known here."""
 
     in_process: bool = False
     """Whether the workers are threads of the driver."""
@@ -37,6 +41,9 @@ class Runner(ABC):
         build(pipeline)
         with explained():
             self._execute(pipeline)
+
+    def allowance(self, buckets: int) -> Allowance:
+        return Allowance(self.memory, buckets_at_once=1 if buckets == 1 else None)
 
     def close(self) -> None:  # noqa: B027
         """Stop whatever was started for the jobs."""

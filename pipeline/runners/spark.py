@@ -6,7 +6,7 @@ from pathlib import Path
 from apache_beam.options.pipeline_options import SparkRunnerOptions
 
 from defeasible.rules.errors import InputError
-from defeasible.transforms.engine.database import cores
+from defeasible.transforms.engine.machine import cores
 from .address import LOOPBACK, Address
 from .engine import FOR_SERVER, GOOGLE_CLOUD, SERVER_VERSION, JavaEngine
 from .jars import Libraries

@@ -6,6 +6,7 @@ It is packed from the files that are running, so it needs no checkout, build too
 import base64
 import hashlib
 import importlib
+import re
 import tempfile
 import zipfile
 from collections.abc import Iterator
@@ -23,6 +24,7 @@ FOLDERS = ("config", "pipeline", "rules", "run", "transforms")
 
 _NAMESPACE = __name__.partition(".")[0]
 _LEFT_OUT = frozenset(("__pycache__", "benchmark"))
+_REQUIREMENT = re.compile(r"^Requires-Dist: ([\w.-]+)[^;\n]*$", re.MULTILINE)
 _TAG = "py3-none-any"
 _WHEEL = f"Wheel-Version: 1.0\nGenerator: {_NAMESPACE}\nRoot-Is-Purelib: true\nTag: {_TAG}\n"
 
@@ -56,7 +58,7 @@ def pack_wheel(folder: Path) -> Path:
     stem = f"{DISTRIBUTION.replace('-', '_')}-{installed.version}"
     description = installed.read_text("METADATA") or installed.read_text("PKG-INFO") or ""
     contents = dict(_package_files())
-    contents[f"{stem}.dist-info/METADATA"] = description.encode()
+    contents[f"{stem}.dist-info/METADATA"] = _REQUIREMENT.sub(_pinned, description).encode()
     contents[f"{stem}.dist-info/WHEEL"] = _WHEEL.encode()
     record = f"{stem}.dist-info/RECORD"
     lines = [_record_line(name, content) for name, content in contents.items()]
@@ -66,6 +68,13 @@ def pack_wheel(folder: Path) -> Path:
         for name, content in contents.items():
             archive.writestr(name, content)
     return wheel
+
+
+def _pinned(requirement: re.Match[str]) -> str:
+    """Another DuckDB may hash otherwise, and another Arrow or NumPy not read the job's pickles."""
+    # What follows a plus names one build, which no index has.
+    version = metadata.version(requirement[1]).partition("+")[0]
+    return f"Requires-Dist: {requirement[1]}=={version}"
 
 
 def _package_files() -> Iterator[tuple[str, bytes]]:

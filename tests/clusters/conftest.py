@@ -1,14 +1,17 @@
-"""Real engines and a real S3 server, all on loopback. Nothing here skips."""
+"""Real engines and servers for S3 and Cloud Storage, all on loopback. Nothing here skips."""
 
 import faulthandler
 import os
 import sys
-from contextlib import closing
+from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import NamedTuple
 from uuid import uuid4
 
 import boto3
 import pytest
+from google.auth.credentials import AnonymousCredentials
+from google.cloud import storage
 
 from defeasible.pipeline.runners.address import Address
 from defeasible.pipeline.runners.service import Service
@@ -30,6 +33,9 @@ def no_cloud():
         patch.setenv("AWS_ACCESS_KEY_ID", "dummy")
         patch.setenv("AWS_SECRET_ACCESS_KEY", "dummy")
         patch.setenv("NO_GCE_CHECK", "true")
+        for name in ("GCE_METADATA_HOST", "GCE_METADATA_IP"):
+            patch.setenv(name, str(Address.on_loopback()))
+        patch.setenv("STORAGE_EMULATOR_HOST", f"http://{Address.on_loopback()}")
         patch.setenv("no_proxy", "127.0.0.1,localhost")
         yield
 
@@ -65,10 +71,8 @@ class S3(NamedTuple):
         """Its address. It holds a copy of `folder` under data/."""
         name, client = uuid4().hex, self.client
         client.create_bucket(Bucket=name)
-        for path in folder.rglob("*") if folder else ():
-            if path.is_file():
-                key = f"data/{path.relative_to(folder)}"
-                client.put_object(Bucket=name, Key=key, Body=path.read_bytes())
+        for key, content in contents(folder):
+            client.put_object(Bucket=name, Key=key, Body=content)
         return f"s3://{name}"
 
     def keys(self, bucket):
@@ -76,12 +80,50 @@ class S3(NamedTuple):
         return [each["Key"] for each in answer.get("Contents", ())]
 
 
+class CloudStorage(NamedTuple):
+    """Clients find it by `STORAGE_EMULATOR_HOST`."""
+
+    endpoint: str
+    args = ()
+
+    @property
+    def client(self):
+        return storage.Client(
+            "none", AnonymousCredentials(), client_options={"api_endpoint": self.endpoint}
+        )
+
+    def new_bucket(self, folder=None):
+        bucket = self.client.create_bucket(uuid4().hex)
+        for key, content in contents(folder):
+            bucket.blob(key).upload_from_string(content)
+        return f"gs://{bucket.name}"
+
+    def keys(self, bucket):
+        return [blob.name for blob in self.client.list_blobs(bucket.removeprefix("gs://"))]
+
+
+def contents(folder):
+    paths = filter(Path.is_file, folder.rglob("*") if folder else ())
+    return ((f"data/{path.relative_to(folder)}", path.read_bytes()) for path in paths)
+
+
+@contextmanager
+def serving(module, *args):
+    address = Address.on_loopback()
+    place = ["--host", address.host, "--port", str(address.port)]
+    with closing(Service(module)) as server:
+        server.start([sys.executable, "-m", module, *args, *place])
+        server.wait_until(address.is_listening, 120)
+        yield f"http://{address}"
+
+
 @pytest.fixture(scope="session")
 def s3(no_cloud):
-    address = Address.on_loopback()
-    with closing(Service("moto")) as server:
-        server.start(
-            [sys.executable, "-m", "moto.server", "-H", address.host, "-p", str(address.port)]
-        )
-        server.wait_until(address.is_listening, 120)
-        yield S3(f"http://{address}")
+    with serving("moto.server") as endpoint:
+        yield S3(endpoint)
+
+
+@pytest.fixture(scope="session")
+def gcs(no_cloud):
+    with serving("gcp_storage_emulator", "start", "--in-memory", "--quiet") as endpoint:
+        yield CloudStorage(endpoint)

@@ -6,13 +6,12 @@ from pathlib import Path
 
 import apache_beam as beam
 import pytest
-from apache_beam.options.pipeline_options import GoogleCloudOptions
+from apache_beam.options.pipeline_options import GoogleCloudOptions, WorkerOptions
 from apache_beam.portability import common_urns
 from apache_beam.portability.api import beam_runner_api_pb2 as api
 
 from defeasible.config.profile import load_profile
 from defeasible.pipeline.runners import open_runner
-from defeasible.pipeline.runners.address import Address
 from defeasible.pipeline.runners.dataflow import CloudRunner
 from defeasible.rules.errors import InputError
 from defeasible.run.synthetic import write_quarters
@@ -25,7 +24,6 @@ GRAPH_LIMIT = 10 << 20
 
 @pytest.fixture(autouse=True)
 def nothing_is_contacted(monkeypatch):
-    monkeypatch.setenv("STORAGE_EMULATOR_HOST", f"http://{Address.on_loopback()}")
     attempts = []
 
     def refuse(*args, **kwargs):
@@ -99,10 +97,16 @@ def test_each_job_has_its_own_name_and_the_wheel():
             names.append(runner.last_job.options.view_as(GoogleCloudOptions).job_name)
         (wheel,) = (path for path in staged_files(runner.last_job) if path.suffix == ".whl")
         with zipfile.ZipFile(wheel) as archive:
-            assert "defeasible/transforms/files.py" in archive.namelist()
+            assert "defeasible/transforms/io/files.py" in archive.namelist()
     assert len(set(names)) == 2
     assert all(name.startswith("audit-") for name in names)
     assert not wheel.exists()
+
+
+def test_workers_choose_the_number_of_machines():
+    with open_runner(load_profile("dataflow"), DRY_RUN, workers=10) as runner:
+        runner.run(tiny)
+        assert runner.last_job.options.view_as(WorkerOptions).max_num_workers == 3
 
 
 def test_an_image_of_the_users_own_gets_no_wheel():

@@ -83,6 +83,24 @@ def test_dying_at_any_step_leaves_one_whole_result(tmp_path, strategy, earlier, 
     assert step > 5
 
 
+def test_a_result_is_on_the_disk_before_it_replaces_another(tmp_path, strategy, monkeypatch):
+    out, fsync, synced = tmp_path / "out", os.fsync, []
+    store(out, OLD, D)
+    destination = Destination(str(out), True)
+    staged = stage(destination, NEW, D)
+
+    def record(descriptor):
+        fsync(descriptor)
+        synced.append((os.fstat(descriptor).st_ino, Result.open(str(out)).manifest.run))
+
+    monkeypatch.setattr(os, "fsync", record)
+    run = destination.commit(*staged).manifest.run
+    before = {inode for inode, shown in synced if shown != run}
+    after = {inode for inode, shown in synced if shown == run}
+    assert before >= {path.stat().st_ino for path in (out, *out.rglob("*"))}
+    assert (tmp_path if strategy == "swapped" else out).stat().st_ino in after
+
+
 def test_a_full_disk_is_an_error_that_leaves_one_result(tmp_path, strategy):
     errors = []
     for step in range(12):

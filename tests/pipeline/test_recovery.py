@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -24,8 +25,18 @@ broken(6,7)
 reach(X), link(X,Y) -> reach(Y)
 reach(X), edge(X,Y), edge(Y,Z), Z > 4 => near(Z)
 """
-EDGES = [(node, node + 1) for node in range(8)]
-EXPECTED = sorted(expected_lines(THEORY + "".join(f"edge{edge}\n" for edge in EDGES), "D,d"))
+# Rounds are what these tests spend their time on, so only one has a path that outlasts a job.
+SHORT = [(0, 6), (6, 7), (7, 8)]
+LONG = [(node, node + 1) for node in range(8)]
+
+
+def expected(edges=SHORT):
+    return sorted(expected_lines(THEORY + "".join(f"edge{edge}\n" for edge in edges), "D,d"))
+
+
+def write_edges(edges):
+    Path("edge.csv").write_text("x,y\n" + "".join(f"{x},{y}\n" for x, y in edges))
+
 
 # Runs the command, and kills it outright just before the given call of a function.
 KILLER = """
@@ -52,7 +63,7 @@ main()
 def command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "reach.dfl").write_text(THEORY)
-    (tmp_path / "edge.csv").write_text("x,y\n" + "".join(f"{x},{y}\n" for x, y in EDGES))
+    write_edges(SHORT)
     plan = ["--buckets", "2", "--gather-limit", "0"]
     return ["run", "reach.dfl", "--facts", "edge=edge.csv", "--out", "out", *plan]
 
@@ -77,9 +88,9 @@ def interrupted(cli, resumable, monkeypatch):
     return resumable
 
 
-def assert_finished(finished):
+def assert_finished(finished, edges=SHORT):
     assert finished.status == 0, finished.err
-    assert list(Result.open("out").lines()) == EXPECTED
+    assert list(Result.open("out").lines()) == expected(edges)
     assert sorted(set(os.listdir()) - {"work"}) == ["edge.csv", "out", "reach.dfl"]
     assert not files.listing("work")
 
@@ -99,13 +110,14 @@ SAVE = ("defeasible.pipeline.checkpoint", "Checkpoints", "save")
     ],
 )
 def test_a_killed_run_resumes_to_the_same_result(cli, resumable, place, call, note):
+    write_edges(edges := LONG if "round" in note else SHORT)
     killed = subprocess.run(
         [sys.executable, "-c", KILLER, *place, str(call), *resumable], capture_output=True
     )
     assert killed.returncode == -signal.SIGKILL, killed.stderr
     finished = cli(*resumable, "--resume")
     assert note in finished.err
-    assert_finished(finished)
+    assert_finished(finished, edges)
 
 
 def test_resume_refuses_a_changed_run(cli, interrupted, tmp_path):
@@ -162,7 +174,7 @@ def test_bundles_that_run_twice_change_nothing(cli, command, monkeypatch, both_a
     monkeypatch.setattr(apply, "run_stage", twice(apply.run_stage))
     finished = cli(*command, "--count")
     assert_finished(finished)
-    assert f"total +d {sum(line.startswith('+d') for line in EXPECTED)}" in finished.out
+    assert f"total +d {sum(line.startswith('+d') for line in expected())}" in finished.out
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")

@@ -23,7 +23,8 @@ PUBLIC = {
         "Explanation": None,
         "Reason": f"theory {OPTIONS}",
         "Result": None,
-        "reason": f"theory facts {OPTIONS} negative runner beam_args out format overwrite",
+        "reason": f"theory facts {OPTIONS} negative runner beam_args out format overwrite"
+        " workers memory",
         "why": "literal result",
     },
 }
@@ -38,12 +39,12 @@ PROGRAMS = ["run.synthetic", "run.cluster.__main__", "pipeline.runners.worker_po
 INPUT = "--facts --data --bad-rows=stop --bad-rows=skip --defeat=team --defeat=individual"
 INPUT += " --logic=parallel --logic=classic"
 SELECTION = "--tags --negative --only"
-ENGINE = "--runner --work-dir --buckets --gather-limit"
+ENGINE = "--runner --work-dir --buckets --gather-limit --workers --memory"
 OUTPUT = "--count --json --out --format=parquet --format=csv --format=jsonl --overwrite"
 COMMANDS = {
     "run": f"files {INPUT} {SELECTION} {ENGINE} {OUTPUT} --resume",
     "check": f"files {INPUT}",
-    "plan": f"files {INPUT} {SELECTION} {ENGINE}",
+    "plan": f"files {INPUT} {SELECTION} {ENGINE} --size",
     "why": f"literal files --from --json --dot --steps {INPUT} {ENGINE}",
     "diff": "before after --examples --json",
     "report": "folder --out",

@@ -3,14 +3,29 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import TypeAlias
+from typing import BinaryIO, TypeAlias
 
 import pyarrow as pa
+import xxhash
 
+from defeasible.rules.errors import RunError
 from ..io import files
+from ..io.store import ShortFileError, in_parallel
+from .spool import Spool
 
 # Runners hold shuffles in memory, so anything larger goes to a file and travels as a reference.
 INLINE_LIMIT = 64 << 10
+
+# The most that is held in memory of one dataset on its way in or out.
+POOL_SIZE = 32 << 20
+
+# Linux allows a process 65,530 memory maps, so only so many of a dataset's large blocks get one.
+MOST_MAPS = 64
+SMALLEST_MAPPED = 1 << 20
+
+
+class DamagedError(RunError):
+    """A file of the work folder is not as it was written."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,19 +37,57 @@ class Block:
     data: bytes | None = None
     path: str | None = None
     offset: int = 0
+    checksum: int = 0
+    """Of the bytes in the file."""
 
-    def content(self) -> pa.Buffer:
+    @property
+    def is_worth_mapping(self) -> bool:
+        return self.path is not None and files.is_local(self.path) and self.size >= SMALLEST_MAPPED
+
+    def content(self, mapped: bool = False) -> pa.Buffer:
         if self.path is None:
             return pa.py_buffer(self.data)
-        return files.read_range(self.path, self.offset, self.size)
+        read = files.map_range if mapped else files.read_range
+        try:
+            content = read(self.path, self.offset, self.size)
+        except FileNotFoundError as error:
+            raise DamagedError(f"{self.path} is missing") from error
+        except ShortFileError as error:
+            raise DamagedError(str(error)) from error
+        if xxhash.xxh3_64_intdigest(content) != self.checksum:
+            raise DamagedError(f"{self.path} is damaged")
+        return pa.py_buffer(content)
 
 
 Element = tuple[int, Block]
 Content: TypeAlias = pa.Table | bytes
 
 
-def decode(blocks: Iterable[Block]) -> pa.Table:
-    return pa.concat_tables(pa.ipc.open_stream(block.content()).read_all() for block in blocks)
+def decode(blocks: Iterable[Block], spool_in: str | None = None) -> pa.Table:
+    """Large blocks on a disk are mapped in place, and the others fetched, to a spool if many."""
+    contents: list[pa.Buffer] = []
+    others: list[Block] = []
+    for block in blocks:
+        if block.is_worth_mapping and len(contents) < MOST_MAPS:
+            contents.append(block.content(mapped=True))
+        else:
+            others.append(block)
+    is_remote = any(block.path and not files.is_local(block.path) for block in others)
+    fetch = in_parallel if is_remote else map
+    if sum(block.size for block in others if block.path) <= POOL_SIZE:
+        return table_of([*contents, *fetch(Block.content, others)])
+    spool = Spool(spool_in)
+    list(fetch(lambda block: spool.add(block.content()), others))
+    return table_of([*contents, *spool.close()[0]])
+
+
+def table_of(contents: Iterable[pa.Buffer]) -> pa.Table:
+    return pa.concat_tables(pa.ipc.open_stream(content).read_all() for content in contents)
+
+
+def encoded(content: Content) -> pa.Buffer:
+    _write(content, sink := pa.BufferOutputStream())
+    return sink.getvalue()
 
 
 def store(
@@ -44,17 +97,28 @@ def store(
     size = sum(len(each) if isinstance(each, bytes) else each.nbytes for _, each in contents)
     if folder is None or size <= INLINE_LIMIT:
         for bucket, content in contents:
-            _write(content, sink := pa.BufferOutputStream())
-            yield bucket, Block(dataset, sink.tell(), sink.getvalue().to_pybytes())
+            data = encoded(content).to_pybytes()
+            yield bucket, Block(dataset, len(data), data)
         return
     path, elements = files.join(folder, files.unique_name(".arrow")), []
     with files.create(path) as file:
-        sink = pa.PythonFile(file, "w")
         for bucket, content in contents:
-            offset = sink.tell()
-            _write(content, sink)
-            elements.append((bucket, Block(dataset, sink.tell() - offset, None, path, offset)))
+            offset, sink = file.tell(), _Summing(file)
+            _write(content, pa.PythonFile(sink, "w"))
+            size, checksum = file.tell() - offset, sink.sum.intdigest()
+            elements.append((bucket, Block(dataset, size, None, path, offset, checksum)))
     yield from elements
+
+
+class _Summing:
+    closed = False
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self.sum = file, xxhash.xxh3_64()
+
+    def write(self, content: bytes) -> int:
+        self.sum.update(content)
+        return self._file.write(content)
 
 
 def _write(content: Content, sink: pa.NativeFile) -> None:
@@ -99,7 +163,8 @@ class Note(StrEnum):
     def among(self, elements: Iterable[Element]) -> list[bytes]:
         """The content of each note of this kind, once."""
         blocks = {t: block for _, block in elements if (t := self.topic_of(block)) is not None}
-        return [blocks[topic].content().to_pybytes() for topic in sorted(blocks)]
+        contents = in_parallel(Block.content, (blocks[topic] for topic in sorted(blocks)))
+        return [content.to_pybytes() for content in contents]
 
 
 def is_note(block: Block) -> bool:

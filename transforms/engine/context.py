@@ -8,8 +8,11 @@ from dataclasses import dataclass, field
 from defeasible.rules.planning.plan import Strategy
 from ..io import files
 from ..io.writers import Output, Selection
+from . import database
+from .allowance import Allowance
 
 BLOCKS = "blocks"
+SET_ASIDE = "set-aside"
 
 _listeners: dict[str | None, Callable[[str], None]] = {}
 
@@ -20,12 +23,15 @@ class Context:
     output: Output = field(default_factory=lambda: Output(Selection()))
     work_dir: str | None = None
     """Without one, all blocks travel through the runner's shuffle."""
-    threads: int = 1
-    """For each bucket."""
+    allowance: Allowance = field(default_factory=Allowance)
     streams: bool = False
     """Whether conclusions go on down the pipeline, and not to `output`."""
-    hash_sample: int | None = None
+    hash_sample: int = field(default_factory=database.hash_sample)
     """What the driver's hash function makes of a fixed text."""
+
+    @property
+    def threads(self) -> int:
+        return self.allowance.threads
 
     @property
     def block_dir(self) -> str | None:
@@ -34,11 +40,15 @@ class Context:
     @property
     def spill_dir(self) -> str | None:
         """The work folder if this worker has it on disk, and else its temporary folder."""
-        return self.work_dir if self.work_dir and os.path.isdir(self.work_dir) else None
+        if not (self.work_dir and os.path.isdir(self.work_dir)):
+            return None
+        # The driver could not clear away what a worker of another user left there when it died.
+        is_own = os.name == "nt" or os.stat(self.work_dir).st_uid == os.geteuid()
+        return self.work_dir if is_own else None
 
     @property
     def set_aside_dir(self) -> str | None:
-        return self.work_dir and files.join(self.work_dir, "set-aside")
+        return self.work_dir and files.join(self.work_dir, SET_ASIDE)
 
     @contextmanager
     def listening(self, on_task: Callable[[str], None]) -> Iterator[None]:

@@ -1,26 +1,31 @@
 """The embedded database that works inside a bucket, and how text enters its SQL."""
 
-import os
 import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 
 import duckdb
 
-Connection = duckdb.DuckDBPyConnection
+from .allowance import Allowance
+from .machine import cores as cores
 
-# Past this DuckDB spills to disk, so that a hot key or a large closure cannot exhaust memory.
-MEMORY_PER_THREAD = 1 << 30
+Connection = duckdb.DuckDBPyConnection
 
 _owners: dict[Connection, threading.Thread] = {}
 
 
 @contextmanager
-def connect(threads: int = 1, spill_in: str | None = None) -> Iterator[Connection]:
-    """A private database that never reaches the network."""
+def connect(
+    threads: int = 1, spill_in: str | None = None, spill_limit: int | None = None
+) -> Iterator[Connection]:
+    """A private database that never reaches the network. By default it shares no memory."""
+    if spill_limit is None:
+        alone = Allowance(cores=threads, buckets_at_once=1)
+        threads, spill_limit = alone.threads, alone.spill_limit
     with tempfile.TemporaryDirectory(prefix="defeasible-spill-", dir=spill_in) as spill:
-        memory = f"{threads * MEMORY_PER_THREAD}B"
+        memory = f"{spill_limit}B"
         settings = {
             "threads": str(threads),
             "memory_limit": memory,
@@ -50,11 +55,18 @@ def interrupt(thread: threading.Thread) -> None:
                 connection.interrupt()
 
 
-def cores() -> int:
-    """The processors that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+@cache
+def hasher() -> Connection:
+    """One database for the process, because opening it costs more than hashing a small table."""
+    return duckdb.connect(config={"threads": 1})
+
+
+@cache
+def hash_sample() -> int:
+    """The same wherever rows are sent to the same buckets. Short text is hashed in its own way."""
+    with hasher().cursor() as cursor:
+        sample = "hash(hash('logic', 'rules with exceptions over billions of facts'))"
+        return int(cursor.sql(f"select {sample}").fetchall()[0][0])
 
 
 def text(value: str) -> str:

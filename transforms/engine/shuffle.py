@@ -1,7 +1,8 @@
 """Cuts tables into blocks, each addressed to the bucket that its key hashes to."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cache
+from typing import cast
 
 import duckdb
 import numpy as np
@@ -11,48 +12,81 @@ from numpy.typing import NDArray
 from defeasible.rules.arrays import to_arrow
 from defeasible.rules.errors import RunError
 from defeasible.rules.planning.datasets import Dataset, Key, Spread
-from .blocks import Element, store
+from .blocks import POOL_SIZE, Element, encoded, store, table_of
 from .context import Context
-from .database import Connection
+from .database import hash_sample, hasher
+from .spool import Spool
 
-# Rows are held back up to this size, so that even with many buckets a block is worth its overhead.
-POOL_SIZE = 32 << 20
+# Rows are held back until there is this much for each bucket, since a block costs a request.
+BLOCK_SIZE = 4 << 20
+_LARGEST_MERGED = POOL_SIZE
 
 
 class Outbox:
-    """Collects rows for one dataset. With a `home`, they are already in the right bucket."""
+    """Collects rows for one dataset. With a `home`, they are already in the right bucket.
+
+    Where a pool would make blocks that are too small, several are cut up and merged on disk first.
+    """
 
     def __init__(self, dataset: Dataset, context: Context, home: int | None = None) -> None:
-        self._dataset, self._context, self._home = dataset, context, home
+        self._dataset, self._context, self._home = dataset, context, home or 0
+        is_keyed = home is None and not isinstance(dataset.placement, Spread)
+        self._key: Key = cast(Key, dataset.placement) if is_keyed else ()
         self._pool: list[pa.RecordBatch] = []
-        self._size = 0
+        self._spool: Spool | None = None
+        self._pooled = self._spooled = 0
+        is_merged = self._key and context.block_dir
+        self._enough = context.strategy.buckets * BLOCK_SIZE if is_merged else 0
 
     def add(self, batch: pa.RecordBatch) -> Iterator[Element]:
         if batch.num_rows:
             self._pool.append(batch)
-            self._size += batch.nbytes
-        if self._size >= POOL_SIZE:
+            self._pooled += batch.nbytes
+        if self._pooled < POOL_SIZE:
+            return
+        if self._spooled + self._pooled >= self._enough:
             yield from self.flush()
+            return
+        self._spool = self._spool or Spool(self._context.spill_dir)
+        self._spooled += self._pooled
+        for bucket, part in self._cut_pool():
+            self._spool.add(encoded(part), bucket)
 
     def flush(self) -> Iterator[Element]:
-        if not self._pool:
-            return
-        table = pa.Table.from_batches(self._pool)
-        self._pool, self._size = [], 0
-        placement, buckets = self._dataset.placement, self._context.strategy.buckets
-        if self._home is None and not isinstance(placement, Spread) and placement:
-            _require_same_hash(self._context)
-            parts = by_bucket(table, placement, buckets)
-        else:
-            parts = [(self._home or 0, table)]
+        parts = self._cut_pool()
+        if self._spool:
+            earlier = self._spool.close().items()
+            parts = _merged([*((n, table_of([x])) for n, run in earlier for x in run), *parts])
+            self._spool, self._spooled = None, 0
+        is_copied = self._dataset.placement is Spread.EVERYWHERE
         for bucket, block in store(self._dataset.name, parts, self._context.block_dir):
-            for target in range(buckets) if placement is Spread.EVERYWHERE else [bucket]:
+            for target in range(self._context.strategy.buckets) if is_copied else [bucket]:
                 yield target, block
 
     def send(self, batches: Iterable[pa.RecordBatch]) -> Iterator[Element]:
         for batch in batches:
             yield from self.add(batch)
         yield from self.flush()
+
+    def _cut_pool(self) -> list[tuple[int, pa.Table]]:
+        if not self._pool:
+            return []
+        table = pa.Table.from_batches(self._pool)
+        self._pool, self._pooled = [], 0
+        if not self._key:
+            return [(self._home, table)]
+        _require_same_hash(self._context)
+        return by_bucket(table, self._key, self._context.strategy.buckets)
+
+
+def _merged(parts: Iterable[tuple[int, pa.Table]]) -> list[tuple[int, pa.Table]]:
+    """One table for each bucket, or more for a hot one, since a block is fetched in one piece."""
+    groups: defaultdict[tuple[int, int], list[pa.Table]] = defaultdict(list)
+    sizes: Counter[int] = Counter()
+    for bucket, part in parts:
+        groups[bucket, sizes[bucket] // _LARGEST_MERGED].append(part)
+        sizes[bucket] += part.nbytes
+    return [(bucket, pa.concat_tables(group)) for (bucket, _), group in groups.items()]
 
 
 def by_bucket(table: pa.Table, key: Key, buckets: int) -> list[tuple[int, pa.Table]]:
@@ -66,26 +100,14 @@ def by_bucket(table: pa.Table, key: Key, buckets: int) -> list[tuple[int, pa.Tab
 def bucket_numbers(table: pa.Table, key: Key, buckets: int) -> NDArray[np.uint16]:
     # Hashed twice, or a bucket's rows would crowd the same slots of DuckDB's own hash tables.
     columns = ", ".join(f"a{position}" for position in key)
-    with _hasher().cursor() as cursor:
+    with hasher().cursor() as cursor:
         rows = cursor.from_arrow(table).project(f"(hash(hash({columns})) % {buckets})::uint16 as n")
         return np.asarray(rows.fetchnumpy()["n"])
 
 
-@cache
-def hash_sample() -> int:
-    with _hasher().cursor() as cursor:
-        return int(cursor.sql("select hash(hash('defeasible', 'logic'))").fetchall()[0][0])
-
-
 def _require_same_hash(context: Context) -> None:
-    if context.hash_sample not in (None, hash_sample()):
+    if context.hash_sample != hash_sample():
         raise RunError(
             f"a worker's DuckDB {duckdb.__version__} hashes text unlike the driver's, so rows "
             "would miss each other. Install the same version on all machines."
         )
-
-
-@cache
-def _hasher() -> Connection:
-    """One database for the process, because opening it costs more than hashing a small table."""
-    return duckdb.connect(config={"threads": 1})

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from itertools import chain
+from dataclasses import replace
+from itertools import chain, compress
 from typing import assert_never
 
 import duckdb
 
 from defeasible.rules.errors import RunError
+from defeasible.rules.planning.datasets import GATHERED
 from defeasible.rules.planning.plan import Stage
 from defeasible.rules.planning.steps import Carry, Close, Join, Merge, Report, Resolve, Solve, Step
+from .allowance import Allowance
 from .blocks import Block, Element, renamed
 from .context import Context
 from .kernels.bucket import Bucket
@@ -28,15 +31,28 @@ def run_stage(
     retired = {dataset.name for dataset in stage.retires}
     passing = ((number, block) for block in (*left, *right) if block.dataset not in retired)
     names = {old.name: new.name for old, new in stage.renames.items()}
+    if number == 0:
+        context = replace(context, allowance=_of_first_bucket(stage, context.allowance))
     try:
         with ExitStack() as stack:
             made = list(_made(stage, Bucket(number, left, right, stage, context, stack)))
     except duckdb.OutOfMemoryException as error:
         raise RunError(
-            "a bucket ran out of memory or of disk to spill to. Raise --buckets, or lower "
-            f"--gather-limit ({str(error).splitlines()[0]})"
+            "a bucket ran out of memory or of disk to spill to. Raise --buckets or --memory, or "
+            f"lower --workers or --gather-limit ({str(error).splitlines()[0]})"
         ) from error
     return renamed(chain(passing, made), names)
+
+
+def _of_first_bucket(stage: Stage, allowance: Allowance) -> Allowance:
+    """Gathered rows are all in this bucket, and the others' workers soon have nothing to do."""
+    places = ({each.placement for each in step.outputs or step.inputs} for step in stage.steps)
+    is_alone = [each == {GATHERED} for each in places]
+    if all(is_alone):
+        return replace(allowance, buckets_at_once=1)
+    # A proposition is gathered too, but is no work.
+    heavy = (isinstance(step, Close) for step in compress(stage.steps, is_alone))
+    return replace(allowance, is_gathering=any(heavy))
 
 
 def _made(stage: Stage, bucket: Bucket) -> Iterator[Element]:

@@ -1,101 +1,114 @@
-"""Beam's S3 layer on one client.
+"""`s3://` through boto3, set up by Beam's options.
 
-Beam's own file system makes a client for every call, which takes far longer than most requests.
+Beam's own file system makes a client for each call, asks for a file's size before each read, and
+ends a listing at its first empty page.
 """
 
-import copy
-import io
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from functools import lru_cache
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from http import HTTPStatus
+from typing import IO, Any
 
-from apache_beam.io.aws.clients.s3.boto3_client import Client
-from apache_beam.io.aws.clients.s3.messages import S3ClientError
-from apache_beam.io.aws.s3io import S3IO, S3Uploader
-from apache_beam.io.filesystem import FileMetadata
-from apache_beam.io.filesystemio import UploaderStream
-from botocore.exceptions import BotoCoreError, ClientError
+import boto3
+from apache_beam.io.aws.clients.client_options import get_client_kwargs, view_options
+from apache_beam.options.pipeline_options import S3Options
+from boto3.s3.transfer import TransferConfig
+from botocore import exceptions
+from botocore.config import Config
 
 from defeasible.rules.errors import InputError
+from .store import CONNECTIONS, PART_SIZE, FileInfo, bucket_and_key, in_parallel, refusal
 
-# Beam's size suits a whole file, and not the footer of a table or one split of it.
-READ_AHEAD = 1 << 20
+_KEYS_IN_A_DELETE = 1000
+_TRANSFER = TransferConfig(multipart_threshold=PART_SIZE, multipart_chunksize=PART_SIZE)
+
+# boto3 repeats a request that fails, but not one whose answer breaks off.
+_BROKEN_OFF = (
+    exceptions.IncompleteReadError,
+    exceptions.ReadTimeoutError,
+    exceptions.ResponseStreamingError,
+)
+_READ_ATTEMPTS = 3
 
 
 class S3:
-    """The calls of a Beam file system that `files` makes."""
-
     def __init__(self, bucket: str, options: Any) -> None:
-        # A copy shares the connections, and has its own place in a download.
-        self._io = S3IO(client=copy.copy(_client(bucket, options)))
+        self._bucket = bucket
+        try:
+            self._client = boto3.Session().client(
+                "s3",
+                api_version=view_options(options or {}, S3Options).s3_api_version,
+                config=Config(max_pool_connections=CONNECTIONS),
+                **get_client_kwargs(options or {}, S3Options),
+            )
+            self._client.head_bucket(Bucket=bucket)
+        except exceptions.ClientError as error:
+            # Any other refusal may be of a key that is good for a part of the bucket.
+            if _status(error) == HTTPStatus.NOT_FOUND:
+                raise InputError(f"s3://{bucket}: there is no such bucket") from None
+        except (exceptions.BotoCoreError, ValueError) as error:
+            raise InputError(
+                f"s3://{bucket}: {error}. Check the credentials and --s3_endpoint_url"
+            ) from None
 
-    def exists(self, path: str) -> bool:
+    def describe(self, path: str) -> FileInfo:
         with _as_os_error(path):
-            return bool(path.partition("://")[2].partition("/")[2] and self._io.exists(path))
+            found = self._client.head_object(**_address(path))
+        return FileInfo(path, found["ContentLength"], found["LastModified"].timestamp())
 
-    def metadata(self, path: str) -> FileMetadata:
-        with _as_os_error(path):
-            status = self._io._status(path)
-        return FileMetadata(path, status["size"], status["last_updated"])
-
-    def _list(self, prefix: str) -> Iterator[FileMetadata]:
+    def describe_all(self, prefix: str) -> Iterator[FileInfo]:
+        pages = self._client.get_paginator("list_objects_v2")
         with _as_os_error(prefix):
-            for path, (size, modified) in self._io.list_files(prefix, with_metadata=True):
-                yield FileMetadata(path, size, modified)
+            for page in pages.paginate(Bucket=self._bucket, Prefix=bucket_and_key(prefix)[1]):
+                for each in page.get("Contents", ()):
+                    path = f"s3://{self._bucket}/{each['Key']}"
+                    yield FileInfo(path, each["Size"], each["LastModified"].timestamp())
 
-    def open(self, path: str, compression_type: str) -> Any:
+    def read(self, path: str, start: int, size: int) -> bytes:
+        def attempt() -> bytes:
+            span = f"bytes={start}-{start + size - 1}"
+            return bytes(self._client.get_object(**_address(path), Range=span)["Body"].read())
+
         with _as_os_error(path):
-            return self._io.open(path, "rb", read_buffer_size=READ_AHEAD)
+            for _ in range(_READ_ATTEMPTS - 1):
+                with suppress(*_BROKEN_OFF):
+                    return attempt()
+            return attempt()
 
-    def create(self, path: str, compression_type: str) -> Any:
+    def upload(self, path: str, content: IO[bytes], size: int) -> None:
         with _as_os_error(path):
-            return io.BufferedWriter(UploaderStream(_Uploader(self._io.client, path), mode="wb"))
+            self._client.upload_fileobj(content, **_address(path), Config=_TRANSFER)
 
-    def rename(self, sources: list[str], targets: list[str]) -> None:
-        moves = self._io.rename_files(list(zip(sources, targets, strict=True)))
-        _raise_first((source, error) for source, _, error in moves)
+    def copy(self, source: str, target: str) -> None:
+        with _as_os_error(source):
+            self._client.copy_object(CopySource=_address(source), **_address(target))
 
-    def delete(self, paths: list[str]) -> None:
-        _raise_first(self._io.delete_files(paths))
+    def delete(self, paths: Sequence[str]) -> None:
+        starts = range(0, len(paths), _KEYS_IN_A_DELETE)
+        in_parallel(self._delete, (paths[at : at + _KEYS_IN_A_DELETE] for at in starts))
+
+    def _delete(self, paths: Sequence[str]) -> None:
+        keys = {"Objects": [{"Key": bucket_and_key(path)[1]} for path in paths], "Quiet": True}
+        with _as_os_error(paths[0]):
+            answer = self._client.delete_objects(Bucket=self._bucket, Delete=keys)
+        for kept in answer.get("Errors", ()):
+            if kept["Code"] != "NoSuchKey":
+                raise OSError(f"s3://{self._bucket}/{kept['Key']}: {kept['Message']}")
 
 
-class _Uploader(S3Uploader):
-    def finish(self) -> None:
-        with _as_os_error(self._path):
-            # Beam would complete an empty file with no parts, which S3 refuses.
-            if not self.parts and not self.buffer:
-                self._write_to_s3(b"")
-            super().finish()
+def _address(path: str) -> dict[str, str]:
+    return dict(zip(("Bucket", "Key"), bucket_and_key(path), strict=True))
 
 
-@lru_cache(maxsize=16)
-def _client(bucket: str, options: Any) -> Client:
-    """Beam takes a missing bucket for an empty one, and retries a wrong address for minutes."""
-    try:
-        client = Client(options or {})
-        client.client.head_bucket(Bucket=bucket)
-    except ClientError as error:
-        # Any other refusal may be of a key that is good for a part of the bucket.
-        if error.response["Error"]["Code"] in ("404", "NoSuchBucket"):
-            raise InputError(f"s3://{bucket}: there is no such bucket") from None
-    except (BotoCoreError, ValueError) as error:
-        raise InputError(
-            f"s3://{bucket}: {error}. Check the credentials and --s3_endpoint_url"
-        ) from None
-    return client
+def _status(error: Any) -> int:
+    return int(error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0))
 
 
 @contextmanager
 def _as_os_error(path: str) -> Iterator[None]:
     try:
         yield
-    except S3ClientError as error:
-        raise OSError(f"{path}: {error.message}") from error
-
-
-def _raise_first(outcomes: Iterable[tuple[str, Exception | None]]) -> None:
-    for path, error in outcomes:
-        if error:
-            with _as_os_error(path):
-                raise error
+    except exceptions.ClientError as error:
+        raise refusal(path, _status(error), str(error)) from error
+    except exceptions.BotoCoreError as error:
+        raise OSError(f"{path}: {error}") from error

@@ -2,6 +2,8 @@ import errno
 import signal
 import threading
 import time
+import tomllib
+from pathlib import Path
 
 import apache_beam as beam
 import pytest
@@ -31,6 +33,14 @@ def on_each_key(work, keys=2):
 def test_each_element_is_processed_once(keys):
     expected = equal_to([str(key) for key in range(keys)])
     run(lambda pipeline: assert_that(on_each_key(str, keys)(pipeline), expected))
+
+
+def test_only_the_tested_release_of_beam_can_be_installed():
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
+    lists = [project["dependencies"], *project["optional-dependencies"].values()]
+    bounds = {each.partition(">=")[2] for needs in lists for each in needs if "apache-beam" in each}
+    major, minor = map(int, beam.__version__.split(".")[:2])
+    assert bounds == {f"{major}.{minor},<{major}.{minor + 1}"}
 
 
 def test_a_free_worker_takes_all_that_a_busy_one_leaves(tmp_path):

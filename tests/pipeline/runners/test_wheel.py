@@ -3,6 +3,7 @@ import subprocess
 import sys
 import sysconfig
 import zipfile
+from importlib import metadata
 
 import pytest
 
@@ -33,7 +34,9 @@ def test_the_wheel_installs_and_its_installation_packs_it_again(tmp_path):
 
     assert names(site / wheel.name) == names(wheel)
     assert "defeasible/config/runners/local.yaml" in names(wheel)
-    assert "Requires-Dist: duckdb" in next(site.glob("*.dist-info/METADATA")).read_text()
+    needs = next(site.glob("*.dist-info/METADATA")).read_text().splitlines()
+    for name in ("apache-beam", "duckdb", "numpy", "pyarrow"):
+        assert f"Requires-Dist: {name}=={metadata.version(name)}" in needs
 
 
 def test_a_worker_of_another_version_is_refused():

@@ -59,14 +59,17 @@ class Bucket:
 
     @cached_property
     def connection(self) -> Connection:
+        allowance = self.context.allowance
         connection = self._stack.enter_context(
-            connect(self.context.threads, self.context.spill_dir)
+            connect(allowance.threads, self.context.spill_dir, allowance.spill_limit)
         )
         return connection.execute(f"set disabled_optimizers = '{WRITTEN_ORDER}'")
 
     @contextmanager
     def setting(self, name: str, value: str | None) -> Iterator[None]:
-        """Change one of DuckDB's settings for a while. None is its default."""
+        """Change one of DuckDB's settings for a while. None lifts it as far as is allowed."""
+        if name == "memory_limit" and value is None:
+            value = f"{self.context.allowance.ceiling}B"
         (before,) = self.connection.sql(f"select current_setting('{name}')").fetchall()[0]
         self.connection.execute(f"reset {name}" if value is None else f"set {name} = '{value}'")
         yield
@@ -167,7 +170,7 @@ class Bucket:
 
     def _incoming(self, dataset: Dataset) -> tuple[str, int]:
         if dataset.name not in self._registered:
-            table = decode(self.blocks(dataset))
+            table = decode(self.blocks(dataset), self.context.spill_dir)
             self._registered[dataset.name] = self.register(table), table.num_rows
         return self._registered[dataset.name]
 

@@ -20,8 +20,8 @@ from .queries.extraction import Extraction
 from .reading import Piece, Split
 
 SPLIT_SIZE = 48 << 20
-# A smaller table is still cut in this many, so that cores can share it, but no finer than this.
-_FEW_SPLITS = 4
+# A smaller table is still cut in this many for each worker, but no finer than this.
+_SPLITS_PER_WORKER = 2
 _SMALLEST_SPLIT = 4 << 20
 
 
@@ -49,8 +49,10 @@ class Survey:
         arities: Mapping[str, int] | None = None,
         split_size: int = SPLIT_SIZE,
         orders: ArgumentOrders | None = None,
+        workers: int = 2,
     ) -> None:
         self._job, self._split_size, self._finder = job, split_size, Finder()
+        self._fewest_splits = _SPLITS_PER_WORKER * workers
         known = {name: arity for name, arity in job.supplied.items() if arity is not None}
         self._arities = known | dict(arities or {})
         self._orders = orders or ArgumentOrders()
@@ -150,7 +152,7 @@ class Survey:
     def _splits(
         self, table: Table, extraction: Extraction, placed: Sequence[Placed]
     ) -> Iterator[Split]:
-        share = sum(layout.file.size for layout, _ in placed) // _FEW_SPLITS + 1
+        share = sum(layout.file.size for layout, _ in placed) // self._fewest_splits + 1
         target = min(self._split_size, max(share, _SMALLEST_SPLIT))
         groups: list[list[Piece]] = []
         size = 0

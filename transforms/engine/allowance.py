@@ -1,0 +1,67 @@
+"""How the buckets that a machine works on at once share its cores and memory."""
+
+from dataclasses import dataclass
+
+from . import machine
+
+# Python with Beam, Arrow and DuckDB loaded: the smallest theory peaks at 289 MB.
+BASE_MEMORY = 300 << 20
+# What one thread needs to read a split or work on a bucket. Less memory means fewer threads.
+LEAST_FOR_A_THREAD = 350 << 20
+LEAST_MEMORY = BASE_MEMORY + LEAST_FOR_A_THREAD
+
+# Past this DuckDB spills to disk, so that a hot key or a large closure cannot exhaust memory.
+MOST_FOR_A_THREAD = 1 << 30
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What is None is found out on the worker, which need not be like the driver."""
+
+    memory: int | None = None
+    """For all of a machine's buckets together."""
+    cores: int | None = None
+    buckets_at_once: int | None = None
+    is_gathering: bool = False
+    """Whether this bucket has work that no other shares, and so may use all the cores."""
+
+    @property
+    def limit(self) -> int:
+        return min(self.memory or machine.memory(), machine.memory())
+
+    @property
+    def workers(self) -> int:
+        """The threads that both the cores and the memory have room for."""
+        return _threads_within(self._usable, self.cores or machine.cores())
+
+    @property
+    def threads(self) -> int:
+        """For one bucket."""
+        cores = self.cores or machine.cores()
+        return _threads_within(self._share, cores if self.is_gathering else cores // self._sharers)
+
+    @property
+    def spill_limit(self) -> int:
+        """For one bucket's DuckDB. The other half is for the blocks that come and go."""
+        return min(self._share // 2, self.threads * MOST_FOR_A_THREAD)
+
+    @property
+    def ceiling(self) -> int:
+        """For a query that cannot spill. With no limit given, it counts on being the only one."""
+        return (self._share if self.memory else self._usable) * 4 // 5
+
+    @property
+    def _usable(self) -> int:
+        return max(self.limit - BASE_MEMORY, LEAST_FOR_A_THREAD)
+
+    @property
+    def _sharers(self) -> int:
+        return self.buckets_at_once or self.workers
+
+    @property
+    def _share(self) -> int:
+        return max(self._usable // self._sharers, LEAST_FOR_A_THREAD)
+
+
+def _threads_within(memory: int, most: int) -> int:
+    return max(1, min(most, memory // LEAST_FOR_A_THREAD))
