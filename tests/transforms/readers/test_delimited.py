@@ -147,6 +147,12 @@ def test_each_row_that_a_guess_concerns_is_quoted(tmp_path, content, notice):
     assert notice in load_content(tmp_path, content).messages
 
 
+def test_a_no_break_space_is_kept_with_a_warning(tmp_path):
+    loaded = load_content(tmp_path, "a\nà b\nc\u00a0d\n")
+    assert loaded.rows == [("à b",), ("c\u00a0d",)]
+    assert "no-break space in 1 cell, such as `c\\u00a0d` in `a`" in loaded.messages
+
+
 def test_a_row_with_a_null_argument_is_counted(tmp_path):
     loaded = load_content(tmp_path, 'a,b\n1,\n,2\n3,""\n4,5\n')
     assert loaded.rows == [("4", "5")]

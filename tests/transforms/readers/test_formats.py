@@ -231,10 +231,11 @@ def test_a_json_array(tmp_path, monkeypatch, chunk, indent, encoding):
     ("content", "message"),
     [
         ('[{"a": 1}, {"a": 2}', "cut short"),
+        ('{"a": 1}\n{"a": "表"}'.encode("cp932"), "not UTF-8 either: state the `encoding`"),
         ('[{"a": 1}] [{"a": 2}]', "neither one JSON array nor"),
         ('[{"a": 1}] x', "neither one JSON array nor"),
         ('{\n"rows": [{"a": 1}]\n}', "neither one JSON array nor"),
-        ("[[1], [2]]", "does not start with a JSON object"),
+        ("[[1], [2]]", r"starts with `\[1\]`, not with a JSON object"),
         ('[\n{"a": 1},\n\n7]', r"t.json:2: .* not a JSON object \(each item of the array counts"),
         ('[{"a": 1}, {"a": "x\ny"}]', "t.json:2: the line is not valid JSON"),
         ('{"a": 1}\n{"a": 1e999999999}', "t.json:2: a number has an exponent of 1,000 or more"),
@@ -258,10 +259,13 @@ def test_timestamps_of_96_bits(tmp_path):
     days = [dt.datetime(9999, 12, 31), dt.datetime(1, 1, 1, 0, 0, 0, 5), None]
     fine = pa.array([1, -1, 10**9], pa.timestamp("ns"))
     out = io.BytesIO()
-    pq.write_table(pa.table({"a": days, "b": fine}), out, use_deprecated_int96_timestamps=True)
-    assert load_content(tmp_path, out.getvalue(), "t", select=["a", "b"]).rows == [
+    options = {"use_deprecated_int96_timestamps": True, "compression": "none"}
+    pq.write_table(pa.table({"a": days, "b": fine}), out, **options)
+    # Arrow cannot write nanoseconds so far from 1970.
+    content = out.getvalue().replace(struct.pack("<q", 5000), struct.pack("<q", 5007))
+    assert load_content(tmp_path, content, "t", select=["a", "b"]).rows == [
         ("9999-12-31", "1970-01-01 00:00:00.000000001"),
-        ("0001-01-01 00:00:00.000005", "1969-12-31 23:59:59.999999999"),
+        ("0001-01-01 00:00:00.000005007", "1969-12-31 23:59:59.999999999"),
     ]
 
 

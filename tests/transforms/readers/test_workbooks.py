@@ -102,7 +102,7 @@ def test_a_stored_number_ignores_the_decimal_mark(tmp_path):
 
 @pytest.mark.parametrize("cells_at_once", [3, 6, 999])
 def test_a_merged_cell_fills_its_rows_and_columns(tmp_path, monkeypatch, cells_at_once):
-    monkeypatch.setattr(sheets, "_BLOCK_CELLS", cells_at_once)
+    monkeypatch.setattr(sheets, "_BAND_CELLS", cells_at_once)
     rows = [
         ["dept", "Who"],
         [None, "name", "role"],
@@ -117,6 +117,7 @@ def test_a_merged_cell_fills_its_rows_and_columns(tmp_path, monkeypatch, cells_a
     people = [("ann", "boss"), ("bob", "clerk"), ("vacant", "vacant")]
     assert loaded.rows == [("sales", *each) for each in people]
     assert loaded.tally.nulls == {"p": 1}
+    assert read(tmp_path, content, select=["dept", "name"]).rows[1] == ("sales", "bob")
 
 
 @pytest.mark.parametrize("changes", [[], [(r' r="\w+"', "")], [("#N/A", "#SPILL!")]])

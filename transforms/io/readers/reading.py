@@ -18,7 +18,7 @@ from .formats.partitions import unpartitioned
 from .queries.extraction import Column, Extraction, Formula
 from .spelling import computed_text, text_of
 from .tally import Tally, save
-from .typed import AmbiguousError, Some, Typed, grouped_by_points, typed
+from .typed import AmbiguousError, Some, Typed, grouped_by_points, typed, with_no_break_spaces
 
 # A batch is gathered up to either size, so that its fixed costs are small and its memory bounded.
 _BATCH_ROWS = 200_000
@@ -135,22 +135,16 @@ def _facts(split: Split, piece: Piece, rows: pa.Table, tally: Tally) -> Iterator
         for index, column in enumerate(extraction.columns)
         if column.kind != "text"
     }
-
-    def note(oddity: Oddity, at: int, some: Some | None) -> None:
-        if some:
-            example = f"`{shown(some.example, 40)}` in `{shown(extraction.columns[at].name)}`"
-            tally.count([Sighting(oddity, example, some.cells)])
-
-    for at, column in normal.items():
-        note(Oddity.DAY_OR_MONTH, at, column.undecided)
     texts = {at: text_of(cells[at]) for at in extraction.in_arguments - normal.keys()}
     for at, text in texts.items():
-        if not any(same_name(name, extraction.columns[at].name) for name in split.table.types):
-            note(Oddity.GROUPED_NUMBER, at, grouped_by_points(text, piece.has_semicolons))
+        name = extraction.columns[at].name
+        if not any(same_name(name, each) for each in split.table.types):
+            _note(tally, Oddity.GROUPED_NUMBER, name, grouped_by_points(text, piece.has_semicolons))
+            _note(tally, Oddity.NO_BREAK_SPACE, name, with_no_break_spaces(text))
     values = {at: cells[at] for at in extraction.in_formulas}
     for at in values.keys() & normal.keys():
         values[at], rounded = normal[at].values(extraction.columns[at].kind)
-        note(Oddity.ROUNDED_NUMBER, at, rounded)
+        _note(tally, Oddity.ROUNDED_NUMBER, extraction.columns[at].name, rounded)
     digits = {at: normal[at].text() for at in extraction.in_digits}
     try:
         computed = extraction.computed(values, digits, count)
@@ -183,4 +177,11 @@ def _typed(
     if result.junk:
         tally.junk[column.name] += result.junk.cells
         tally.junk_examples.setdefault(column.name, result.junk.example)
+    _note(tally, Oddity.DAY_OR_MONTH, column.name, result.undecided)
     return result
+
+
+def _note(tally: Tally, oddity: Oddity, column: str, some: Some | None) -> None:
+    if some:
+        example = f"`{shown(some.example, 40)}` in `{shown(column)}`"
+        tally.count([Sighting(oddity, example, some.cells)])

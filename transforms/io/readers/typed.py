@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from defeasible.config.job_tables import Table
-from defeasible.rules.arrays import Flags, to_flags
+from defeasible.rules.arrays import Flags, concatenated, to_flags
 from defeasible.rules.logic.numbers import PLACES, WHOLE_DIGITS
 from defeasible.rules.messages import shown
 from .cells import NO_TEXT, empty_as_null, matching, respell
@@ -123,6 +123,12 @@ def grouped_by_points(text: pa.Array, semicolons: bool) -> Some | None:
     if not _has_commas(point, comma, semicolons):
         return None
     return _some(text, point & comma & matching(text, r"\."))
+
+
+def with_no_break_spaces(text: pa.Array) -> Some | None:
+    if not (np.frombuffer(concatenated(text), np.uint8) == 0xA0).any():
+        return None
+    return _some(text, matching(text, "\u00a0"))
 
 
 def _some(cells: pa.Array, chosen: Flags, indices: pa.Array | None = None) -> Some | None:

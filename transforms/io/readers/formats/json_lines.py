@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
@@ -32,12 +33,13 @@ _SAMPLE_LINES = 1_000
 _RETRY_LINES = 1_000
 _ARROW_TYPES = {str: "string", int: "int64", float: "double", bool: "bool"}
 _SURROGATE = re.compile("[\ud800-\udfff]")
+_ENCODING_HINT = " (it is not UTF-8 either: state the `encoding`)"
 _ARRAY_HINT = " (each item of the array counts as one line)"
 _ONE_OBJECT = r"^[ \t]*\{[^\r\n]*\}\s*$"
 # Arrow's parser recurses, and a line of very many brackets would overflow the stack.
 _MOST_BRACKETS = 200
 # A float gives back any number of up to 15 digits and a modest exponent as it was written.
-_LONG_NUMBER = r":\s*-?(?:[0-9.]{17}|[0-9]{16}|[0-9.]+[eE][-+]?[0-9]{3})"
+_LONG_NUMBER = r":\s*-?(?:[0-9.]{17}|[0-9]{16}|[0-9.]+[eE]-[0-9]{3})"
 _EXACT = pa.decimal256(76, 38)
 _MAX_EXPONENT = 1_000
 
@@ -68,7 +70,8 @@ class JsonLines(TextLayout):
             text.check_empty(first)
             return None
         if not kinds:
-            raise text.file.error("does not start with a JSON object that has keys.")
+            start = shown(text.encoding.text(lines[0]).strip(), 40)
+            raise text.file.error(f"starts with `{start}`, not with a JSON object that has keys.")
         required = [name for name in named if not positions_of(name, list(kinds), table)]
         if required:
             aliases = [alias for each in table.aliases.values() for alias in each]
@@ -104,7 +107,7 @@ class JsonLines(TextLayout):
         types = {self.names[pick.position]: self.types[pick.position] for pick in picks}
         try:
             table = self._table(data, types)
-            if "double" in types.values() and matching(lines, _LONG_NUMBER).any():
+            if "double" in types.values() and _has_long_number(data, lines):
                 # A decimal alone would accept the text "007" as well, which a float has not.
                 exact = {name: _EXACT if x == "double" else x for name, x in types.items()}
                 table = self._table(data, exact)
@@ -140,7 +143,8 @@ class JsonLines(TextLayout):
                 rows.append(self._cells(_object(text), picks))
                 recoded += foreign
             except ValueError as error:
-                hint = _ARRAY_HINT if self.text.is_array else ""
+                hint = _ENCODING_HINT if foreign and not encoding.name else ""
+                hint += _ARRAY_HINT if self.text.is_array else ""
                 yield BadRow(number, f"{error}{hint}", text.rstrip("\r\n"))
         columns = [pa.array([row[at] for row in rows], pa.string()) for at in range(len(picks))]
         yield Rows(columns, len(lines), recoded)
@@ -240,3 +244,12 @@ def _lines_with_any(text: TextFile, keys: Sequence[str]) -> Iterator[str]:
 def _may_be_deep(lines: pa.Array) -> bool:
     long = lines.filter(pc.greater(pc.binary_length(lines), _MOST_BRACKETS))
     return any((pc.max(pc.count_substring(long, b)).as_py() or 0) > _MOST_BRACKETS for b in "[{")
+
+
+def _has_long_number(data: bytes, lines: pa.Array) -> bool:
+    """A look for 16 digits or points in a row, or a negative exponent, spares most the pattern."""
+    runs = np.frombuffer(data, np.uint8) - ord(".") <= ord("9") - ord(".")
+    for length in (1, 2, 4, 8):
+        runs = runs[:-length] & runs[length:]
+    may_have = runs.any() or b"e-" in data or b"E-" in data
+    return bool(may_have and matching(lines, _LONG_NUMBER).any())

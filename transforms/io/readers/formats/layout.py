@@ -48,6 +48,7 @@ class Oddity(Enum):
         'thousands. In a job, give the column the type `number` and the table `decimal: ","` '
         'or `decimal: "."`.',
     )
+    NO_BREAK_SPACE = "cell", "kept the no-break space in {}, such as {}. It differs from a space."
     ROUNDED_NUMBER = "cell", "the job's SQL saw {} rounded to 12 decimal places, such as {}."
     DAY_OR_MONTH = "cell", "took {} as null that could be a day or a month, such as {}."
 

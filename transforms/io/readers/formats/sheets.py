@@ -26,17 +26,31 @@ from ..stored import TableFile, archive_of
 from .marks import Area, Marks, ods_marks, xls_marks, xlsx_marks
 from .signatures import OLE, check_container
 
-_BLOCK_CELLS = 1 << 18
+_BAND_CELLS = 1 << 18
 # A spreadsheet shows and keeps this many digits. Those beyond are binary noise.
 _DIGITS = 15
 
 
 class Band(NamedTuple):
-    """Some rows of a sheet from row `top`, as values by the number of their column."""
+    """Some rows of a sheet, whose first cell is at `top` and `left`. An empty cell is ""."""
 
     top: int
-    height: int
-    columns: dict[int, Sequence[Any]]
+    left: int
+    rows: list[list[Any]]
+
+    def columns(self) -> dict[int, Sequence[Any]]:
+        return dict(enumerate(zip(*self.rows, strict=True), self.left))
+
+    def value(self, row: int, column: int) -> Any:
+        is_within = row - self.top < len(self.rows) and 0 <= column - self.left < len(self.rows[0])
+        return self.rows[row - self.top][column - self.left] if is_within else ""
+
+    def fill(self, area: Area, columns: Sequence[int], value: Any) -> None:
+        """Set these columns in the area's rows. A row that holds nothing stays empty."""
+        for row in self.rows[max(area.top - self.top, 0) : max(area.bottom + 1 - self.top, 0)]:
+            for column in columns if row.count("") < len(row) else ():
+                if 0 <= column - self.left < len(row):
+                    row[column - self.left] = value
 
 
 @dataclass(frozen=True)
@@ -49,30 +63,25 @@ class Sheet:
         if self.values.start is None:
             return
         left, width = self.values.start[1], self.values.width
-        size = max(1, _BLOCK_CELLS // width)
+        height = max(1, _BAND_CELLS // width)
         texts, merged = defaultdict(list), defaultdict(list)
         for cell, text in self.marks.texts.items():
-            if 0 <= cell.column - left < width:
-                texts[(cell.row - first) // size].append((cell, text))
+            texts[(cell.row - first) // height].append((Area(*cell, *cell), text))
         for area in self.marks.merged:
-            if area.top >= first and 0 <= area.left - left < width:
-                merged[(area.top - first) // size].append(area)
-        source, open_areas = islice(self.values.iter_rows(), first, None), dict[Area, Any]()
-        for number, rows in enumerate(iter(lambda: list(islice(source, size)), [])):
-            top = first + number * size
-            stop = top + len(rows)
-            for cell, text in texts[number]:
-                if cell.row < stop:
-                    rows[cell.row - top][cell.column - left] = text
-            open_areas |= {
-                a: rows[a.top - top][a.left - left] for a in merged[number] if a.top < stop
-            }
-            for area, value in (*open_areas.items(), *zip(self.marks.totals, repeat(None))):
-                columns = range(area.left, area.right + 1) if value is None else spread(area)
-                for row in rows[max(area.top - top, 0) : max(area.bottom + 1 - top, 0)]:
-                    _fill(row, [at - left for at in columns], "" if value is None else value)
-            open_areas = {area: value for area, value in open_areas.items() if area.bottom >= stop}
-            yield Band(top, len(rows), dict(enumerate(zip(*rows, strict=True), left)))
+            merged[(area.top - first) // height].append(area)
+        source, anchors = islice(self.values.iter_rows(), first, None), dict[Area, Any]()
+        for number, rows in enumerate(iter(lambda: list(islice(source, height)), [])):
+            band = Band(first + number * height, left, rows)
+            for area, text in texts[number]:
+                band.fill(area, [area.left], text)
+            # A merged cell may reach into the next band.
+            anchors = {area: value for area, value in anchors.items() if area.bottom >= band.top}
+            anchors |= {area: band.value(area.top, area.left) for area in merged[number]}
+            for area, value in anchors.items():
+                band.fill(area, spread(area), value)
+            for area in self.marks.totals:
+                band.fill(area, range(area.left, area.right + 1), "")
+            yield band
 
 
 @dataclass(frozen=True)
@@ -136,14 +145,6 @@ def _spelled(cells: Sequence[Any], point: str) -> pa.Array:
         text = respell(text, long, lambda number: plain_decimal(f"{float(number):.{_DIGITS}g}"))
         text = pc.replace_substring(text, ".", point)
     return text.fill_null("")
-
-
-def _fill(row: list[Any], columns: Sequence[int], value: Any) -> None:
-    """A row that holds nothing of its own stays empty."""
-    if row.count("") < len(row):
-        for at in columns:
-            if 0 <= at < len(row):
-                row[at] = value
 
 
 def _marks_of(file: TableFile, content: bytes) -> Callable[[str], Marks]:

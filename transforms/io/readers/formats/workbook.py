@@ -64,7 +64,9 @@ class Workbook:
         ]
         header, head = -1, []
         if table.has_header:
-            header = _last_of_header(find_header(rows, needed, table), sheet, rows, skip)
+            header = find_header(rows, needed, table)
+            last = _last_of_header(header, sheet, rows, skip)
+            header = last if not needed or holds_all(rows[last], needed, table) else header
             notices += header_notices(rows, header, needed, table)
             head = list(rows[header])
         if table.trim is None:
@@ -111,8 +113,9 @@ class Workbook:
 
     def _rows(self, band: Band, picks: Sequence[Pick]) -> Generator[Rows | BadRow, None, list[str]]:
         """Returns what is in the last row that was read."""
-        blank, none = pa.repeat("", band.height), np.zeros(band.height, np.bool_)
-        texts = {at: text_of_cells(cells) for at, cells in band.columns.items()}
+        height, cells_at = len(band.rows), band.columns()
+        blank, none = pa.repeat("", height), np.zeros(height, np.bool_)
+        texts = {at: text_of_cells(cells) for at, cells in cells_at.items()}
         full = {
             at: to_flags(pc.not_equal(pc.utf8_trim_whitespace(x), "")) for at, x in texts.items()
         }
@@ -134,14 +137,10 @@ class Workbook:
         for pick in picks:
             at = self.places[pick.position]
             is_respelled = pick.point != "." and at in texts
-            text = (
-                text_of_cells(band.columns[at], pick.point)
-                if is_respelled
-                else texts.get(at, blank)
-            )
+            text = text_of_cells(cells_at[at], pick.point) if is_respelled else texts.get(at, blank)
             text = pc.utf8_trim_whitespace(text) if self.trim else text
             columns.append(empty_as_null(text.filter(kept)))
-        yield Rows(columns, band.height, sightings=sightings)
+        yield Rows(columns, height, sightings=sightings)
         return filled(_row(texts, int(np.flatnonzero(kept)[-1]))) if kept.any() else []
 
 
@@ -195,8 +194,8 @@ def _sample(sheet: Sheet, skip: int) -> list[Cells]:
 
 def _first_rows(sheet: Sheet, skip: int) -> Iterator[list[str]]:
     for band in sheet.bands(skip, lambda area: [area.left]):
-        margin = [""] * min(band.columns)
-        columns = (text_of_cells(cells).to_pylist() for cells in band.columns.values())
+        margin = [""] * band.left
+        columns = (text_of_cells(cells).to_pylist() for cells in band.columns().values())
         yield from ([*margin, *cells] if any(cells) else [] for cells in zip(*columns, strict=True))
 
 

@@ -59,7 +59,8 @@ def exact(tree: Node, schema: pa.Schema, digits: Mapping[str, str]) -> Node:
         is_result = value.get("function_name") in _MACROS
         return (number.digits if as_text and is_result else None) or number.node
 
-    return rewritten(tree).node
+    # A result that is an argument as it stands need not become a decimal on its way.
+    return dict(child(tree, as_text=True))
 
 
 def _digits_of_constant(node: Node) -> Node | None:
