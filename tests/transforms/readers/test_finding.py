@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 from defeasible.config.job import load_inputs
-from defeasible.rules.errors import InputError
+from defeasible.rules.errors import InputError, RunError
 from defeasible.transforms.io.readers import read, stored
 from tests.support.tables import load_content, load_path, survey
 
@@ -169,6 +169,14 @@ def test_a_decompression_bomb_is_refused(tmp_path, monkeypatch, name):
     content = zipped({"t.csv": rows}) if name == "t.zip" else gzip.compress(rows)
     with pytest.raises(InputError, match="expands past the limit of 250 times"):
         load_content(tmp_path, content, name)
+
+
+def test_a_store_that_fails_is_not_taken_for_a_damaged_file(tmp_path):
+    write(tmp_path, {"t.gz": gzip.compress(b"v\n1")})
+    (source,) = survey(load_inputs([], [f"p={tmp_path}/t.gz"]))
+    file = source.splits[0].pieces[0].layout.file
+    with pytest.raises(RunError, match="could not be read"), file.open():
+        raise OSError(f"{file.location}: the connection was reset")
 
 
 def test_zips_nest_only_so_deep(tmp_path):

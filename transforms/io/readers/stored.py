@@ -125,7 +125,7 @@ class TableFile:
         except (FileNotFoundError, PermissionError) as error:
             raise self.error(f"cannot be read: {error.strerror}.") from None
         except OSError as error:
-            if self.compression and is_damage(error):
+            if self.compression and self.is_damage(error):
                 raise self._damaged(error) from None
             raise RunError(f"{self.name}: could not be read: {error}") from error
 
@@ -147,6 +147,10 @@ class TableFile:
                 "If you trust it, unpack it first."
             )
 
+    def is_damage(self, error: OSError) -> bool:
+        """Arrow and bzip2 report bad data as a bare OSError. A store's own names the file."""
+        return type(error) is OSError and not error.errno and self.location not in str(error)
+
     def _damaged(self, error: Exception) -> InputError:
         return self.error(f"is damaged or cut short ({printable(str(error))}). Fetch it again.")
 
@@ -162,11 +166,6 @@ class TableFile:
 
 def uncompressed_name(name: str) -> str:
     return _COMPRESSED_NAME.sub("", name)
-
-
-def is_damage(error: OSError) -> bool:
-    """Arrow and bzip2 report bad data as a plain OSError with no number."""
-    return type(error) is OSError and not error.errno
 
 
 def archive_of(stream: BinaryIO) -> zipfile.ZipFile:

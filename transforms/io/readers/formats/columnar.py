@@ -14,7 +14,7 @@ from defeasible.rules.messages import shown
 from ... import files
 from ..cells import empty_as_null
 from ..spelling import NotAConstantError, text_of
-from ..stored import TableFile, is_damage
+from ..stored import TableFile
 from .layout import Pick, Rows, Span
 
 _PANDAS_INDEX = "__index_level_"
@@ -91,6 +91,6 @@ def _source(file: TableFile, form: str) -> Iterator[Any]:
         try:
             yield source
         except (pa.ArrowException, OSError, UnicodeError) as error:
-            if isinstance(error, OSError) and not is_damage(error):
+            if isinstance(error, OSError) and not file.is_damage(error):
                 raise
             raise file.error(f"is not a whole {form} file: {shown(str(error), 200)}") from None
