@@ -10,7 +10,7 @@ from typing import Self, TypeVar
 from defeasible.config.job import signed_name
 from defeasible.rules.errors import InputError, RunError
 from defeasible.rules.logic.model import Defeat, Signed
-from defeasible.rules.logic.tiers import Logic, Tier
+from defeasible.rules.logic.tiers import TAGS, Logic, Tier
 from defeasible.transforms.engine.allowance import LEAST_MEMORY
 from defeasible.transforms.io.writers import Format, Selection
 
@@ -106,7 +106,7 @@ def choice(kind: type[_Choice], value: str) -> _Choice:
 
 
 def _tags(listed: str | Iterable[str]) -> frozenset[Tier]:
-    by_letter = {tag.letter: tag for tag in Tier}
+    by_letter = {tag.letter: tag for tag in TAGS}
     written = listed if isinstance(listed, str) else ",".join(map(str, listed))
     letters = [each.strip().removeprefix("+") for each in written.split(",")]
     if unknown := [letter for letter in letters if letter not in by_letter]:

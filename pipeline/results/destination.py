@@ -107,6 +107,7 @@ class Destination:
             receipt.unresolved,
             list(receipt.counts.by_name(TRACED)),
             placed(parts),
+            receipt.remarks,
         )
 
     def _empty_tables(self, receipt: Receipt, description: Description) -> Iterator[Part]:

@@ -19,7 +19,7 @@ class Tier(IntEnum):
     @property
     def letter(self) -> str:
         """Its tag, as in `+d`."""
-        return TAGS.get(self, self.word)
+        return TAGS[self]
 
     @property
     def title(self) -> str:

@@ -22,6 +22,7 @@ def assert_agrees(texts, *, tags="D,d,l", defeat="team", logic=None, rivals=None
         remarks += expected_remarks(theory, found, logic)
     result = reason("\n".join(texts), tags=tags, defeat=defeat, logic=logic, **plan)
     assert list(result.lines()) == sorted(expected)
+    assert_remarks(result.manifest.remarks, remarks)
     return result
 
 

@@ -66,12 +66,10 @@ class Bucket:
         return connection.execute(f"set disabled_optimizers = '{WRITTEN_ORDER}'")
 
     @contextmanager
-    def setting(self, name: str, value: str | None) -> Iterator[None]:
-        """Change one of DuckDB's settings for a while. None lifts it as far as is allowed."""
-        if name == "memory_limit" and value is None:
-            value = f"{self.context.allowance.ceiling}B"
+    def setting(self, name: str, value: str) -> Iterator[None]:
+        """Change one of DuckDB's settings for a while."""
         (before,) = self.connection.sql(f"select current_setting('{name}')").fetchall()[0]
-        self.connection.execute(f"reset {name}" if value is None else f"set {name} = '{value}'")
+        self.connection.execute(f"set {name} = '{value}'")
         yield
         self.connection.execute(f"set {name} = '{before}'")
 

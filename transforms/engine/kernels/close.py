@@ -6,6 +6,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+import duckdb
+
+from defeasible.rules.errors import RunError
 from defeasible.rules.logic.functions import can_fail
 from defeasible.rules.logic.model import Literal
 from defeasible.rules.logic.tiers import ALTERNATING, Tier
@@ -73,7 +76,7 @@ def _passes(
             by_key = {f.name: bucket.table(fixpoint.evidence_by_key(f, rows)) for f in keyed}
             fixpoint = replace(fixpoint, by_key=by_key)
         query = partial(fixpoint.query, tiers=together)
-        with _recursing(bucket):
+        with _recursing(fixpoint.step, bucket):
             if slices > 1:
                 rows = _in_slices(
                     query, rows, f"{_pivot_hash(fixpoint)} % {slices}", slices, bucket
@@ -84,10 +87,23 @@ def _passes(
 
 
 @contextmanager
-def _recursing(bucket: Bucket) -> Iterator[None]:
-    # A recursive query cannot spill, so it is better to take more memory than to fail.
-    with bucket.setting("disabled_optimizers", FIXED_ORDER), bucket.setting("memory_limit", None):
-        yield
+def _recursing(step: Close, bucket: Bucket) -> Iterator[None]:
+    """A recursive query cannot spill, so it gets all the memory that the bucket may have."""
+    ceiling = bucket.context.allowance.ceiling
+    try:
+        with (
+            bucket.setting("disabled_optimizers", FIXED_ORDER),
+            bucket.setting("memory_limit", f"{ceiling}B"),
+        ):
+            yield
+    except duckdb.OutOfMemoryException as error:
+        first = next(rule for rules in step.rules.values() for rule in rules)
+        spread = "raise --buckets" if step.pivot else "add --gather-limit 0 to --buckets 8 or more"
+        raise RunError(
+            f"the recursion of `{first.head.predicate}` cannot spill to disk, and needs more than "
+            f"the {ceiling >> 20:,} MB that its bucket may have. To spread it, {spread}. "
+            "Or give it a larger machine, or a larger --memory"
+        ) from error
 
 
 def _alternated(fixpoint: Fixpoint, closed: str, slices: int, bucket: Bucket) -> str:

@@ -1,0 +1,191 @@
+"""Well-founded and propagating logic, keys and orders, in each evaluator against the oracle."""
+
+from collections import Counter
+from functools import cache
+from itertools import product
+from types import SimpleNamespace
+
+import pytest
+
+from defeasible.pipeline import reason
+from defeasible.rules import parse
+from defeasible.rules.planning.partition.dividing import partition
+from defeasible.transforms.engine.kernels import close
+from tests.support import naive
+from tests.support.agreement import assert_agrees
+from tests.support.random_theories import (
+    exceptions,
+    first_order,
+    stratified,
+    variable_free,
+    with_keys,
+)
+from tests.support.replay import replay_all
+from tests.support.solving import solved
+
+NEW = ("well-founded", "propagating")
+DEFEATS = ("team", "individual")
+
+
+def keyed(seed, prefix="", **options):
+    return with_keys(first_order(seed, prefix, **options))
+
+
+def keyed_ground(seed, prefix="", **options):
+    return with_keys(variable_free(seed, prefix, arguments=True, **options))
+
+
+def ground_exceptions(seed, prefix=""):
+    return exceptions(seed, prefix, ground=True)
+
+
+def theories(seeds, *generators):
+    return [make(seed, f"{make.__name__}{seed}_") for make in generators for seed in seeds]
+
+
+@cache
+def proved(text, logic, defeat="team"):
+    return naive.conclusions(parse(text), logic=logic, defeat=defeat)["+d"]
+
+
+@pytest.mark.parametrize("generate", [exceptions, keyed_ground])
+def test_the_logics_really_differ_and_keys_really_decide(generate):
+    decides = Counter()
+    for text in map(generate, range(40)):
+        theory, answer = parse(text), proved(text, "well-founded")
+        plain = SimpleNamespace(
+            **{x: getattr(theory, x) for x in ("facts", "rules", "superiority")}
+        )
+        decides.update(
+            logic for logic in ("parallel", "propagating") if proved(text, logic) != answer
+        )
+        decides["keys"] += naive.conclusions(plain, logic="well-founded")["+d"] != answer
+        decides["undecided"] += naive.evaluated(theory, logic="well-founded").unrefuted != answer
+    least = {"parallel": 12, "propagating": 6, "keys": 3, "undecided": 4}
+    least = least if generate is exceptions else {"keys": 8}
+    assert all(decides[each] >= count for each, count in least.items()), decides
+
+
+@pytest.mark.parametrize("defeat", DEFEATS)
+def test_well_founded_contains_parallel_and_agrees_with_classic(defeat):
+    texts = [variable_free(seed, f"t{seed}_", negation=False) for seed in range(100)]
+    texts += [text for text in theories(range(40), ground_exceptions) if "declare" not in text]
+    theory = parse("".join(texts))
+    parallel, classic, founded = (
+        solved(theory, logic=logic, defeat=defeat)
+        for logic in ("parallel", "classic", "well-founded")
+    )
+    assert parallel["+d"] < founded["+d"]
+    assert classic["+d"] < founded["+d"]
+    assert classic["-d"] < founded["-d"]
+    for text in (keyed(seed, negation=False) for seed in range(15)):
+        assert proved(text, "parallel", defeat) <= proved(text, "well-founded", defeat)
+    for text in (with_keys(stratified(seed, negation=False)) for seed in range(15)):
+        assert proved(text, "classic", defeat) == proved(text, "well-founded", defeat)
+
+
+@pytest.mark.parametrize(("logic", "defeat"), list(product((*NEW, "parallel"), DEFEATS)))
+def test_the_ground_solver(logic, defeat):
+    options = {"logic": logic, "defeat": defeat, "negative": True}
+    for text in theories(range(12), variable_free, keyed_ground, ground_exceptions):
+        assert solved(parse(text), **options) == naive.conclusions(parse(text), **options), text
+
+
+@pytest.mark.parametrize(
+    ("first", "logic", "defeat", "tags"),
+    [
+        (0, "well-founded", "team", "D,d"),
+        (10, "well-founded", "individual", "D,d,l"),
+        (20, "propagating", "team", "D,d,l"),
+        (30, "propagating", "individual", "d"),
+        (40, None, "team", "D,d"),
+        (50, None, "individual", "D,d,l"),
+    ],
+)
+def test_plans_in_one_bucket_and_in_three(first, logic, defeat, tags):
+    texts = theories(range(first, first + 3), exceptions, keyed, keyed_ground)
+    assert_agrees(texts, logic=logic, defeat=defeat, tags=tags, buckets=1 + first % 20 // 5)
+
+
+@pytest.mark.parametrize(
+    ("seed", "logic", "defeat"),
+    [(7, "well-founded", "team"), (16, "propagating", "individual"), (21, None, "team")],
+)
+def test_driver_rounds(seed, logic, defeat):
+    text = exceptions(seed)
+    assert_agrees(text, logic=logic, defeat=defeat, tags="d", buckets=2, gather_limit=0)
+
+
+@pytest.mark.parametrize("defeat", DEFEATS)
+def test_classic_logic_takes_keys_where_there_is_no_cycle(defeat):
+    texts = [with_keys(stratified(seed, f"t{seed}_")) for seed in range(3)]
+    texts += [keyed_ground(seed, f"g{seed}_", loops=False) for seed in range(12)]
+    texts = [text for text in texts if not parse(text).dependencies.in_cycle.any()]
+    assert_agrees(texts, logic="classic", defeat=defeat, buckets=2, gather_limit=0)
+
+
+@pytest.mark.parametrize("logic", NEW)
+def test_turns_in_sql_when_too_much_is_left_open_for_the_solver(monkeypatch, logic):
+    monkeypatch.setattr(close, "INSTANCES_PER_TURN", 0)
+    monkeypatch.setattr(close, "ENCODED_ROWS", range(1000))
+    assert_agrees(theories(range(60, 64), exceptions), logic=logic)
+
+
+@pytest.mark.parametrize("logic", [None, *NEW])
+def test_remarks_of_the_ground_solver(logic):
+    result = assert_agrees(theories(range(20), keyed_ground, ground_exceptions), logic=logic)
+    special = {None: {"blocked"}, "well-founded": {"undecided"}}.get(logic, set())
+    assert set(result.manifest.remarks) == {"vacant_keys", "crowded_keys", *special}
+
+
+@pytest.mark.parametrize(("logic", "defeat"), list(product((*NEW, "parallel"), DEFEATS)))
+def test_explanations(tmp_path, logic, defeat):
+    reasons, seeds = Counter(), range(8) if defeat == "team" else range(8, 16)
+    texts = theories(seeds, exceptions, keyed_ground) + theories(
+        seeds[:3], keyed, ground_exceptions
+    )
+    for number, text in enumerate(texts):
+        reasons += replay_all(text, tmp_path / str(number), logic, defeat)
+    assert {"rule", "unbeaten", "definite_opposite"} <= set(reasons)
+    assert ("undecided" in reasons) == (logic == "well-founded")
+
+
+DEPENDANTS = """
+    usually: child(D,T) => dependant(D)
+    unless: dependant(T), child(D,T) => -dependant(D)
+    unless > usually
+"""
+
+
+@pytest.mark.parametrize("logic", NEW)
+def test_a_long_chain_of_exceptions_takes_one_turn(monkeypatch, logic):
+    turns, passes = [], close._passes
+    monkeypatch.setattr(close, "_passes", lambda *args: turns.append(1) or passes(*args))
+    result = reason(DEPENDANTS, {"child": [(n + 1, n) for n in range(3001)]}, logic=logic)
+    assert result.counts["+d"] == {"child": 3001, "dependant": 1501, "-dependant": 1500}
+    assert len(turns) == 1
+
+
+@pytest.mark.parametrize("logic", ["parallel", "classic", *NEW])
+@pytest.mark.parametrize("defeat", DEFEATS)
+def test_a_long_order_is_never_spelled_out_in_pairs(logic, defeat):
+    size = 3000
+    rules = "".join(
+        f"r{n}: {'yes' if n >= 1000 else 'no'} => rate({n % 1500})\n" for n in range(size)
+    )
+    order = ",\n".join(f"r{n}" for n in range(size))
+    theory = parse(f"yes\ndeclare rate(value) key()\n{rules}order {order}")
+    (program,) = partition(theory, {}).programs
+    assert len(program.clauses.winners) == 0
+    found = solved(theory, logic=logic, defeat=defeat, negative=False)
+    assert {literal.args for literal in found["+d"]} == {(), ("1000",)}
+
+
+@pytest.mark.parametrize("defeat", DEFEATS)
+def test_a_decision_table_over_several_words_of_a_mask(defeat):
+    rules = "".join(f"r{n}: item(I,N), N <= {n} => band(I,{n // 2})\n" for n in range(20))
+    text = (
+        f"declare band(item, band) key(item)\n{rules}order {', '.join(f'r{n}' for n in range(20))}"
+    )
+    result = reason(text, {"item": [(n, n) for n in range(25)]}, only="band", defeat=defeat)
+    assert set(result.lines()) == {f"+d band({n},{n // 2})" for n in range(20)}
