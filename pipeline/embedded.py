@@ -104,9 +104,10 @@ class Reason(beam.PTransform):
         plan, selection, arities = prepared.plan, self._request.selection, self._theory.arities
         context = Context(plan.strategy, Output(selection), self._work_dir, streams=True)
         collections = {name: (each, arities[each.predicate]) for name, each in literals.items()}
+        declared = list(self._theory.declarations.values())
         stages = (phase for phase in plan.phases if isinstance(phase, Stage))
         return [
-            Import(plan.loads, context, list(prepared.ready(context)), collections=collections),
+            Import(plan.loads, context, list(prepared.ready(context)), (), collections, declared),
             *(transform_of(stage, number, context) for number, stage in enumerate(stages, 1)),
             Conclusions(name for name in arities if selection.includes(Signed(name, True))),
         ]

@@ -84,7 +84,7 @@ def prepare(
     theory, job = inputs.theory, inputs.job
     known = arities_of(theory, [*job.supplied, *(each.predicate for each in inputs.tables)])
     is_sketch = job.lacks_data and not needs_data
-    orders, notices = ArgumentOrders(), list[str]()
+    orders, notices = ArgumentOrders(theory.declarations.values()), list[str]()
     survey = Survey(job, known, orders=orders, workers=workers)
     inputs = _arranged(inputs, inputs.leading, orders, notices)
     sources = _imagined(job) if is_sketch else survey.sources()

@@ -10,6 +10,7 @@ import pyarrow as pa
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed
 from defeasible.rules.planning.plan import Load
+from defeasible.rules.syntax.statements import Declaration
 from .engine.blocks import Element
 from .engine.context import Context
 from .engine.kernels.load import load, tally_note
@@ -68,9 +69,12 @@ class AgreeOnOrders(beam.CombineFn):
     order, so among their first headings the alphabet decides.
     """
 
-    def __init__(self, predicate: str, collections: Sequence[str]) -> None:
+    def __init__(
+        self, predicate: str, collections: Sequence[str], declarations: Sequence[Declaration]
+    ) -> None:
         super().__init__()
         self._predicate, self._collections = predicate, collections
+        self._declarations = declarations
 
     def create_accumulator(self) -> dict[Heading, int]:
         return {}
@@ -87,7 +91,7 @@ class AgreeOnOrders(beam.CombineFn):
 
     def extract_output(self, ranks: dict[Heading, int]) -> dict[tuple[str, ...], Sequence[int]]:
         headings = sorted(ranks, key=lambda x: (self._collections.index(x[0]), ranks[x], x[1]))
-        orders, notices = ArgumentOrders(), list[str]()
+        orders, notices = ArgumentOrders(self._declarations), list[str]()
         agreed: dict[tuple[str, ...], Sequence[int]] = {
             names: orders.of(self._predicate, names, f"the collection `{collection}`", notices)
             for collection, names in headings
@@ -110,10 +114,12 @@ class Import(beam.PTransform):
         ready: Sequence[Element],
         splits: Sequence[Split] = (),
         collections: Mapping[str, tuple[Signed, int]] | None = None,
+        declarations: Sequence[Declaration] = (),
     ) -> None:
         super().__init__()
         self._loads, self._context, self._ready = loads, context, ready
         self._splits, self._collections = splits, collections or {}
+        self._declarations = declarations
 
     def expand(self, inputs: Any) -> beam.PCollection:
         begin = next(iter(inputs.values())).pipeline if self._collections else inputs
@@ -142,10 +148,11 @@ class Import(beam.PTransform):
         }
         orders: Any = {}
         if any(arity > 1 for _, arity in own.values()):
+            agree = AgreeOnOrders(predicate, list(own), self._declarations)
             orders = beam.pvalue.AsSingleton(
                 [tables[name] | f"Headings {name}" >> beam.Map(heading_of, name) for name in own]
                 | f"Both signs {predicate}" >> beam.Flatten()
-                | f"Orders {predicate}" >> beam.CombineGlobally(AgreeOnOrders(predicate, list(own)))
+                | f"Orders {predicate}" >> beam.CombineGlobally(agree)
             )
         for name, (literal, arity) in own.items():
             convert = beam.FlatMap(import_table, literal, arity, orders, self._loads, self._context)

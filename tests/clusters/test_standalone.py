@@ -16,7 +16,7 @@ from defeasible.run.cluster.launch import running_cluster
 from defeasible.run.synthetic import write_quarters
 from tests.support.agreement import assert_agrees
 from tests.support.cases import cases, joined
-from tests.support.random_theories import first_order, stratified
+from tests.support.random_theories import exceptions, first_order, stratified, with_keys
 
 DISTRIBUTED = {"buckets": 4, "gather_limit": 0}
 
@@ -66,6 +66,18 @@ def test_random_contested_theories(cluster):
 def test_random_contested_theories_with_nothing_gathered(cluster):
     texts = [stratified(seed, f"t{seed}_") for seed in range(8, 12)]
     assert_agrees(texts, defeat="individual", runner=cluster.engine, **DISTRIBUTED)
+
+
+@pytest.mark.parametrize("logic", ["well-founded", "propagating"])
+def test_exceptions_to_exceptions_and_keys(cluster, logic):
+    texts = [exceptions(seed, f"e{seed}_") for seed in range(6)]
+    texts += [with_keys(stratified(seed, f"k{seed}_")) for seed in range(2)]
+    assert_agrees(texts, logic=logic, buckets=3, runner=cluster.engine)
+
+
+def test_classic_logic_with_keys(cluster):
+    texts = [with_keys(stratified(seed, f"t{seed}_")) for seed in range(2)]
+    assert_agrees(texts, logic="classic", buckets=3, runner=cluster.engine)
 
 
 def test_a_recursion_that_needs_driver_rounds(cluster, jobs):

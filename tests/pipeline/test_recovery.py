@@ -120,6 +120,27 @@ def test_a_killed_run_resumes_to_the_same_result(cli, resumable, place, call, no
     assert_finished(finished, edges)
 
 
+def test_a_run_resumes_after_it_has_turned_back(cli, resumable, monkeypatch):
+    theory = "logic well-founded\nu: edge(X,Y) => p(Y)\nv: edge(X,Y), p(X) => -p(Y)\nv > u\n"
+    Path("reach.dfl").write_text(theory)
+    write_edges(edges := LONG[:3])
+    tiers, run_rounds = [], driver.Driver._run_rounds
+
+    def fail_once_back(self, loop, round_, milestone, elements):
+        if tiers != sorted(tiers):
+            raise RunError("the cluster went away")
+        tiers.append(milestone.tier)
+        return run_rounds(self, loop, round_, milestone, elements)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(driver.Driver, "_run_rounds", fail_once_back)
+        assert "the cluster went away" in cli(*resumable).err
+    assert "resuming after round" in cli(*resumable, "--resume").err
+    facts = "".join(f"edge{edge}\n" for edge in edges)
+    right = expected_lines(theory + facts, "D,d", logic="well-founded")
+    assert set(Result.open("out").lines()) == right > {"+d -p(2)", "+d p(3)"}
+
+
 def test_resume_refuses_a_changed_run(cli, interrupted, tmp_path):
     def refusal(*more):
         finished = cli(*interrupted, "--resume", *more)

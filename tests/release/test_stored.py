@@ -54,6 +54,16 @@ def test_a_result_equals_a_new_one_and_can_be_replaced(cli, copy, form):
     assert list(Result.open(form).lines()) == LINES
 
 
+def test_a_result_with_a_logic_a_key_and_an_order(cli, copy):
+    assert Result.open("format-2").counts["+d"] == {"mode": 5}
+    assert "liar waits for liar" in cli("why", "liar", "--from", "format-2").out
+    assert "for mode(c,shut) by own" in cli("why", "mode(c,open)", "--from", "format-2").out
+    assert cli("report", "format-2").status == 0
+    again = ("modes.dfl", "--facts", "road=road.csv", "--only", "mode", "--only", "liar")
+    assert cli("run", *again, "--out", "new").status == 0
+    assert cli("diff", "format-2", "new").out == "No differences.\n"
+
+
 def test_an_interrupted_run_is_finished(cli, copy):
     finished = cli(*ROADS, "--buckets", 2, "--gather-limit", 0, "--work-dir", "work", "--resume")
     assert finished.out.splitlines() == [line for line in LINES if "open" not in line]

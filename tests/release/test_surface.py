@@ -37,7 +37,7 @@ MEMBERS = {
 PROGRAMS = ["run.synthetic", "run.cluster.__main__", "pipeline.runners.worker_pool"]
 
 INPUT = "--facts --data --bad-rows=stop --bad-rows=skip --defeat=team --defeat=individual"
-INPUT += " --logic=parallel --logic=classic"
+INPUT += " --logic=parallel --logic=classic --logic=well-founded --logic=propagating"
 SELECTION = "--tags --negative --only"
 ENGINE = "--runner --work-dir --buckets --gather-limit --workers --memory"
 OUTPUT = "--count --json --out --format=parquet --format=csv --format=jsonl --overwrite"

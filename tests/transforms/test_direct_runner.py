@@ -4,6 +4,7 @@ import apache_beam as beam
 import pyarrow as pa
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.testing.util import assert_that, equal_to
 
 from defeasible.pipeline import Reason
@@ -69,6 +70,32 @@ def test_fields_are_matched_by_name(pipeline):
     pairs = [(pair, False) for pair in ("12", "34", "56", "78", "90")]
     pairs += [("ab", True), ("cd", True)]
     assert_rows(tables["paid"], [(*pair, negated, "definite") for pair, negated in pairs])
+
+
+def test_a_logic_and_a_declared_key(pipeline):
+    theory = """
+        logic well-founded
+        declare parent(child, of)
+        declare mode(folder, mode) key(folder)
+        own: set(F,M) => mode(F,M)
+        inherited: parent(F,P), mode(P,M) => mode(F,M)
+        own > inherited
+    """
+    parents = [{"of": n, "child": n + 1} for n in range(3)]
+    facts = collections(pipeline, parent=parents, set=[(0, "open"), (2, "shut")])
+    modes = zip("0123", ("open", "open", "shut", "shut"), strict=True)
+    tables = facts | Reason(theory, only=["mode"], buckets=2)
+    assert_rows(tables["mode"], [(*each, False, "defeasible") for each in modes])
+
+
+def test_remarks_are_counted():
+    theory = "u: e(X,Y) => p(X)\nv: e(X,Y), p(Y) => -p(X)\nv > u"
+    pipeline = beam.Pipeline(FnApiRunner())
+    _ = collections(pipeline, e=[("a", "b"), ("b", "a")]) | Reason(
+        theory, logic="well-founded", buckets=1
+    )
+    counters = pipeline.run().metrics().query()["counters"]
+    assert sum(each.committed for each in counters if each.key.metric.name == "undecided") == 4
 
 
 def test_a_theory_with_no_collections(pipeline):

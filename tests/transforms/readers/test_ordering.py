@@ -103,3 +103,12 @@ def test_a_files_own_column_comes_before_its_folders(tmp_path):
         (tmp_path / "d" / name).parent.mkdir(parents=True)
         (tmp_path / "d" / name).write_text(content)
     assert load_path(tmp_path, "d", select=["k", "v"]).rows == [("1", "x"), ("3", "y")]
+
+
+def test_a_declaration_goes_before_the_first_source(cli, folder):
+    (folder / "paid.dfl").write_text("declare p(payer, payee)\np(X,Y) -> q(X,Y)\n")
+    run = cli(
+        "run", "paid.dfl", "--facts", "p=swapped.csv", "--facts", "p=other.csv", "--only", "q"
+    )
+    assert [line for line in run.out.splitlines() if "+D" in line] == ["+D q(c,d)", "+D q(e,f)"]
+    assert "in the order of its declaration: (payer, payee)" in run.err
