@@ -10,11 +10,14 @@ from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from operator import eq, ge, gt, le, lt, ne
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from . import numbers
 from .model import Comparison, Expression, Operation, Variable
 from .numbers import is_number, on_numbers, rounded
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
 
 Binding = Mapping[Variable, str]
 
@@ -126,3 +129,19 @@ def can_fail(comparison: Comparison) -> bool:
     """Whether some constants make the comparison neither true nor false."""
     computes = isinstance(comparison.left, Operation) or isinstance(comparison.right, Operation)
     return computes or comparison.operator not in SAMENESS
+
+
+def install(connection: "DuckDBPyConnection") -> None:
+    """Define, once for a connection, what operations and order comparisons call."""
+    connection.create_function(
+        "dfl_calculate",
+        lambda name, left, right: calculate(name, left, right),
+        ["varchar"] * 3,
+        "varchar",
+        null_handling="special",  # type: ignore[call-overload]
+    )
+    macros = dict(MACROS)
+    for function in FUNCTIONS.values():
+        parameters = ", ".join(f'"{name}"' for name in function.parameters)
+        macros[f'"dfl_{function.name}"({parameters})'] = function.sql
+    connection.execute(";".join(f"create macro {name} as ({sql})" for name, sql in macros.items()))

@@ -3,10 +3,10 @@ from random import Random
 import pyarrow as pa
 import pytest
 
-from defeasible.rules.logic.functions import evaluate, holds
+from defeasible.rules.logic.functions import evaluate, holds, install
 from defeasible.rules.logic.model import Comparison, Operation, Variable
 from defeasible.transforms.engine.database import connect
-from defeasible.transforms.engine.kernels.expressions import comparison_sql, install, value_sql
+from defeasible.transforms.engine.kernels.expressions import comparison_sql, value_sql
 from tests.support.random_values import random_constant
 
 A, B = Variable("A"), Variable("B")

@@ -9,13 +9,14 @@ from itertools import count
 
 import pyarrow as pa
 
+from defeasible.rules.logic.functions import install
 from defeasible.rules.planning.datasets import Dataset, Spread
 from defeasible.rules.planning.plan import Stage
 from defeasible.rules.planning.steps import Close, Join, Step
 from ..blocks import Block, decode
 from ..context import Context
 from ..database import Connection, connect
-from . import expressions, sql
+from . import sql
 
 # Large enough to hide Python's share, and small enough that a wide frame's batch is some megabytes.
 BATCH_ROWS = 1 << 18
@@ -75,7 +76,7 @@ class Bucket:
 
     def install_expressions(self) -> None:
         if not self._has_expressions:
-            expressions.install(self.connection)
+            install(self.connection)
             self._has_expressions = True
 
     def blocks(self, dataset: Dataset) -> Sequence[Block]:

@@ -2,27 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
-from duckdb.func import SPECIAL
-
-from defeasible.rules.logic.functions import FUNCTIONS, MACROS, SAMENESS, calculate
+from defeasible.rules.logic.functions import SAMENESS
 from defeasible.rules.logic.model import Comparison, Expression, Operation, Variable
-from ..database import Connection, text
-
-
-def install(connection: Connection) -> None:
-    """Define, once for a connection, what operations and order comparisons call."""
-    connection.create_function(
-        "dfl_calculate",
-        lambda name, left, right: calculate(name, left, right),
-        ["varchar"] * 3,
-        "varchar",
-        null_handling=SPECIAL,
-    )
-    macros = dict(MACROS)
-    for function in FUNCTIONS.values():
-        parameters = ", ".join(f'"{name}"' for name in function.parameters)
-        macros[f'"dfl_{function.name}"({parameters})'] = function.sql
-    connection.execute(";".join(f"create macro {name} as ({sql})" for name, sql in macros.items()))
+from ..database import text
 
 
 def value_sql(expression: Expression, columns: Mapping[Variable, str]) -> str:

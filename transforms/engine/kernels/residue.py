@@ -187,15 +187,14 @@ class _Residue:
         for label, strengths in bodies.items():
             word, shift = masks.place(rows.frame, label)
             words[f"m{word}"] &= ~np.uint64(_OPEN_BITS << shift)
-            words[f"m{word}"] |= (strengths * (strengths >= Tier.UNREFUTED)).astype(
-                np.uint64
-            ) << np.uint64(shift)
-        columns = {
-            name: to_arrow(each) for name, each in {"id": rows.columns["id"], **words}.items()
-        }
+            # A body that the solver has refuted stays potential.
+            settled = np.where(strengths >= Tier.UNREFUTED, strengths, 0).astype(np.uint64)
+            words[f"m{word}"] |= settled << np.uint64(shift)
+        columns = {"id": rows.columns["id"], **words}
+        solved = pa.table({name: to_arrow(each) for name, each in columns.items()})
         self._bucket.connection.execute(
             f"update {self._closed} set {', '.join(f'{word} = solved.{word}' for word in words)} "
-            f"from {self._bucket.register(pa.table(columns))} solved "
+            f"from {self._bucket.register(solved)} solved "
             f"where {self._closed}.rowid = solved.id"
         )
 

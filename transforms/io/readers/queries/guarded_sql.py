@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pyarrow as pa
 
 from defeasible.rules.errors import InputError
-from defeasible.rules.logic.functions import FUNCTIONS as RULE_FUNCTIONS, MACROS, calculate
+from defeasible.rules.logic.functions import install
 from defeasible.rules.logic.numbers import PLACES, WHOLE_DIGITS
 from defeasible.rules.messages import did_you_mean, shown
 from defeasible.rules.syntax.limits import EXPRESSION_DEPTH
@@ -58,8 +58,6 @@ _EXACTLY = """list_transform([[a, b]], lambda pair: coalesce("dfl_{0}"(pair[1], 
     case when pair[1] is not null and pair[2] != '0' then error('a result has over {1} digits') end
 ))[1]"""
 _ARITHMETIC = {
-    **MACROS,
-    **{f'"dfl_{sign}"(a, b)': RULE_FUNCTIONS[sign].sql for sign in "*/"},
     "dfl_product(a, b)": _EXACTLY.format("*", WHOLE_DIGITS),
     "dfl_quotient(a, b)": _EXACTLY.format("/", WHOLE_DIGITS),
     "dfl_text(a)": r"regexp_replace(a::varchar, '(\.[0-9]*[1-9])0+$|\.0+$', '\1')",
@@ -162,7 +160,6 @@ def _database(computes: bool = False) -> DuckDBPyConnection:
     Only one that `computes` has the macros, so that other jobs do not wait for them.
     """
     import duckdb
-    from duckdb.func import SPECIAL
 
     database = duckdb.connect(
         config={
@@ -175,13 +172,7 @@ def _database(computes: bool = False) -> DuckDBPyConnection:
         }
     )
     if computes:
-        database.create_function(
-            "dfl_calculate",
-            lambda sign, left, right: calculate(sign, left, right),
-            ["varchar"] * 3,
-            "varchar",
-            null_handling=SPECIAL,
-        )
+        install(database)
         database.execute(";".join(f"create macro {m} as ({sql})" for m, sql in _ARITHMETIC.items()))
     database.execute(
         "set global TimeZone = 'UTC'; set enable_external_access = false;"
