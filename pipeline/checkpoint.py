@@ -41,14 +41,22 @@ class Checkpoints(NamedTuple):
     work_dir: str
 
     def save(self, milestone: Milestone, elements: Iterable[Element]) -> None:
-        """Two lines: a checksum, and the list."""
-        rows = json.dumps([[bucket, *_fields(block)] for bucket, block in elements]).encode()
-        files.write(self._path(milestone), b"%d\n%b" % (xxhash.xxh3_64_intdigest(rows), rows))
+        _write(self._path(milestone), elements)
 
     def read(self, milestone: Milestone) -> list[Element]:
-        checksum, _, rows = files.read(self._path(milestone)).partition(b"\n")
+        return self._read(self._path(milestone))
+
+    def source(self, elements: Iterable[Element]) -> beam.PTransform:
+        """Starts a job with these blocks. Their list is too long for a job's graph."""
+        # Among the blocks, it is deleted with those that the job has no more use for.
+        _write(path := files.join(self._blocks, files.unique_name(".jsonl")), elements)
+        listed = beam.FlatMap(lambda _: self._read(path)).with_output_types(Element)
+        return "Blocks" >> (beam.Impulse() | "Read" >> listed)
+
+    def _read(self, path: str) -> list[Element]:
+        checksum, _, rows = files.read(path).partition(b"\n")
         if checksum != b"%d" % xxhash.xxh3_64_intdigest(rows):
-            raise DamagedError(f"{self._path(milestone)} is damaged")
+            raise DamagedError(f"{path} is damaged")
         path_of = cache(partial(files.join, self._blocks))
         elements = []
         for bucket, dataset, size, place, *span in json.loads(rows):
@@ -80,6 +88,12 @@ class Checkpoints(NamedTuple):
 
     def _path(self, milestone: Milestone) -> str:
         return files.join(self.work_dir, CHECKPOINTS, "{}-{}-{}.jsonl".format(*milestone))
+
+
+def _write(path: str, elements: Iterable[Element]) -> None:
+    """Two lines: a checksum, and the list."""
+    rows = json.dumps([[bucket, *_fields(block)] for bucket, block in elements]).encode()
+    files.write(path, b"%d\n%b" % (xxhash.xxh3_64_intdigest(rows), rows))
 
 
 def _fields(block: Block) -> tuple[str | int, ...]:

@@ -13,7 +13,6 @@ from defeasible.rules.planning.plan import Loop, Plan, Round, Stage
 from defeasible.transforms.apply import Apply
 from defeasible.transforms.engine.blocks import Block, Element, decode, is_note, renamed, store
 from defeasible.transforms.engine.context import Context
-from defeasible.transforms.import_ import create
 from defeasible.transforms.infer import Infer
 from .checkpoint import Checkpoint, Checkpoints, Milestone
 from .request import NotRunError
@@ -44,11 +43,12 @@ class Driver:
         while milestone.phase < len(self.plan.phases):
             phase = self.plan.phases[milestone.phase]
             if isinstance(phase, Stage):
-                milestone, elements = self._run_stages([create(elements)], milestone.phase)
+                head = [self.checkpoints.source(elements)]
+                milestone, elements = self._run_stages(head, milestone.phase)
             elif not milestone.round and (copies := self._gathered(phase, elements)) is not None:
                 kept = renamed(elements, _names(dict.fromkeys(phase.retires)))
                 gathered = transform_of(phase.gathered, milestone.phase + 1, self.context)
-                head = [create([*kept, *copies]), gathered]
+                head = [self.checkpoints.source([*kept, *copies]), gathered]
                 milestone, elements = self._run_stages(head, milestone.phase + 1)
             else:
                 elements = self._run_loop(phase, milestone, elements)
@@ -99,7 +99,7 @@ class Driver:
             for number in range(milestone.round, end.round)
             for place, stage in enumerate(round_.stages, 1)
         ]
-        source = create(list(_compacted(elements, self.context.block_dir)))
+        source = self.checkpoints.source(_compacted(elements, self.context.block_dir))
         return end, self._run([source, *transforms], end)
 
     def _run(self, transforms: Sequence[beam.PTransform], end: Milestone) -> list[Element]:

@@ -123,7 +123,8 @@ class Import(beam.PTransform):
 
     def expand(self, inputs: Any) -> beam.PCollection:
         begin = next(iter(inputs.values())).pipeline if self._collections else inputs
-        parts = [begin | "Theory" >> create(self._ready)]
+        ready = beam.Create(self._ready, reshuffle=False).with_output_types(Element)
+        parts = [begin | "Theory" >> ready]
         if self._splits:
             # A splittable read may land in one Spark task, so the splits are dealt out by key.
             splits = beam.Create(list(enumerate(self._splits)), reshuffle=False)
@@ -157,7 +158,3 @@ class Import(beam.PTransform):
         for name, (literal, arity) in own.items():
             convert = beam.FlatMap(import_table, literal, arity, orders, self._loads, self._context)
             yield tables[name] | f"Convert {name}" >> convert
-
-
-def create(elements: Sequence[Element]) -> beam.PTransform:
-    return beam.Create(elements, reshuffle=False).with_output_types(Element)

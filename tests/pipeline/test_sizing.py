@@ -4,7 +4,9 @@ import os
 import re
 from pathlib import Path
 
+import apache_beam as beam
 import pytest
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from defeasible.config.job import load_inputs
 from defeasible.config.profile import load_profile
@@ -15,6 +17,7 @@ from defeasible.pipeline.runners import open_runner
 from defeasible.rules import parse
 from defeasible.transforms.engine import machine
 from defeasible.transforms.engine.allowance import BASE_MEMORY, Allowance
+from defeasible.transforms.engine.blocks import Block
 from defeasible.transforms.engine.kernels import bucket
 from defeasible.transforms.io.readers import surveying
 
@@ -145,6 +148,14 @@ def test_a_terabyte_on_a_hundred_workers(cli, tables, job):
     assert int(planned.out.split()[0]) >= 200
     assert max(map(max, shuffles(planned))) < 1_000_000
     assert "Past 1,000,000" not in planned.err
+
+
+def test_the_list_of_blocks_is_no_part_of_a_jobs_graph(tmp_path):
+    """Dataflow takes a graph of 10 MB at most."""
+    blocks = [(n, Block("p", 1, None, f"{n}.arrow", n, hash(str(n)))) for n in range(5000)]
+    pipeline = beam.Pipeline(FnApiRunner())
+    _ = pipeline | checkpoint.Checkpoints(str(tmp_path)).source(blocks)
+    assert pipeline.to_runner_api().ByteSize() < 20_000
 
 
 def test_too_many_buckets_are_warned_of(cli, tables):
