@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from defeasible.rules.errors import InputError, RunError
+from defeasible.transforms.engine.allowance import out_of_memory
 from defeasible.transforms.engine.blocks import DamagedError
 
 LONGEST_CAUSE = 500
@@ -77,9 +78,12 @@ def _failure(kind: str, message: str) -> Exception:
     cause = message if kind == "RuntimeError" else f"{kind}: {message}".removesuffix(": ")
     if "No space left on device" in cause:
         return RunError(f"a disk is full; free some space or choose another --work-dir ({cause})")
-    if kind == PermissionError.__name__:
+    # DuckDB's own error changes its kind when it passes through Arrow.
+    if "Out of Memory Error" in cause:
+        return out_of_memory(cause)
+    if cause.startswith("PermissionError"):
         return RunError(
-            f"a worker may not use a file or folder ({message}). If workers run as another user, "
+            f"a worker may not use a file or folder ({cause}). If workers run as another user, "
             "give a --work-dir that both users may write to, and a umask that lets both read"
         )
     return RunError(f"the job failed: {cause[:LONGEST_CAUSE]}")

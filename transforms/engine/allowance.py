@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from defeasible.rules.errors import RunError
 from . import machine
 
 # Python with Beam, Arrow and DuckDB loaded: the smallest theory peaks at 289 MB.
@@ -61,6 +62,14 @@ class Allowance:
     @property
     def _share(self) -> int:
         return max(self._usable // self._sharers, LEAST_FOR_A_THREAD)
+
+
+def out_of_memory(cause: str) -> RunError:
+    first_line = cause.partition("\n")[0]
+    return RunError(
+        "a worker ran out of memory or of disk to spill to. Raise --buckets or --memory, or lower "
+        f"--workers or --gather-limit ({first_line})"
+    )
 
 
 def _threads_within(memory: int, most: int) -> int:

@@ -8,11 +8,10 @@ from typing import assert_never
 
 import duckdb
 
-from defeasible.rules.errors import RunError
 from defeasible.rules.planning.datasets import GATHERED
 from defeasible.rules.planning.plan import Stage
 from defeasible.rules.planning.steps import Carry, Close, Join, Merge, Report, Resolve, Solve, Step
-from .allowance import Allowance
+from .allowance import Allowance, out_of_memory
 from .blocks import Block, Element, renamed
 from .context import Context
 from .kernels.bucket import Bucket
@@ -37,10 +36,7 @@ def run_stage(
         with ExitStack() as stack:
             made = list(_made(stage, Bucket(number, left, right, stage, context, stack)))
     except duckdb.OutOfMemoryException as error:
-        raise RunError(
-            "a bucket ran out of memory or of disk to spill to. Raise --buckets or --memory, or "
-            f"lower --workers or --gather-limit ({str(error).splitlines()[0]})"
-        ) from error
+        raise out_of_memory(str(error)) from error
     return renamed(chain(passing, made), names)
 
 

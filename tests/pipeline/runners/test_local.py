@@ -60,6 +60,8 @@ def test_a_free_worker_takes_all_that_a_busy_one_leaves(tmp_path):
         (InputError("a.csv:3: too many\n  cells"), InputError, "^a.csv:3: too many\n  cells$"),
         (KeyError("k"), RunError, "^the job failed: KeyError: .k"),
         (OSError(errno.ENOSPC, "No space left on device"), RunError, "^a disk is full"),
+        (OSError("Out of Memory Error: 8 MB\nSee also"), RunError, r"--memory, .* 8 MB\)$"),
+        (PermissionError(errno.EACCES, "denied"), RunError, "If workers run as another user"),
     ],
 )
 def test_a_failure_has_a_short_cause_and_no_log(caplog, error, kind, message):
