@@ -40,9 +40,9 @@ def jobs(cluster, runner, monkeypatch):
     """Sends a run that names the engine to the open runner, and lists its jobs."""
     submitted, run = [], runner.run
 
-    def open_shared(profile, beam_args):
+    def open_shared(profile, *more):
         is_engine = profile.engine is cluster.engine
-        return nullcontext(runner) if is_engine else open_runner(profile, beam_args)
+        return nullcontext(runner) if is_engine else open_runner(profile, *more)
 
     monkeypatch.setattr(api, "open_runner", open_shared)
     monkeypatch.setattr(runners, "open_runner", open_shared)
