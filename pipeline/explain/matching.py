@@ -175,7 +175,11 @@ class Matcher:
             if lacks and shown(Claim(literal, tag)):
                 yield Gap(rule, binding, Obstacle.MISSING, literal, Claim(literal, tag))
             else:
-                recursive = (*partial.recursive, literal) if recurs or lacks else partial.recursive
+                matters = recurs or lacks
+                if not matters and tag is Tier.POTENTIAL:
+                    # The search for a hint accepts only some potential premises.
+                    matters = not shown(self._knowledge.claim(literal, tag))
+                recursive = (*partial.recursive, literal) if matters else partial.recursive
                 yield _Partial(binding, partial, (premise.place, literal), recursive)
         if not found:
             yield Gap(rule, partial.binding, Obstacle.MISSING, pattern, _lacking(pattern, tag))

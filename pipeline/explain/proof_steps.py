@@ -3,16 +3,17 @@
 The numbers are those of the paper's clauses.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from defeasible.rules.logic.model import WILDCARD, Defeat, Literal
 from defeasible.rules.logic.tiers import Logic, Tier
-from .claims import Attack, Claim, Gap, Instance, Obstacle, ProofStep, StepReason
+from .claims import Attack, Claim, Gap, Instance, ProofStep, StepReason
 from .knowledge import Knowledge
 from .matching import Shown
 from .rulebook import Rulebook
-from .trials import Trial, Trials
+from .trials import Trial, Trials, undecided_premises
 
 
 class Conditions:
@@ -72,11 +73,40 @@ class Conditions:
                 if not self._knowledge.has(side, Tier.DEFINITE):
                     trials += self._supporters(side, Tier.DEFINITE, decided)
         gaps: dict[str, Gap] = {}
-        for instance in (trial.instance for trial in trials if trial.instance):
-            if cause := next((each for each in instance.premises if not each.holds), None):
-                gap = Gap(instance.rule, instance.binding, Obstacle.UNDECIDED, cause.literal, cause)
-                gaps.setdefault(instance.rule.label, gap)
+        for gap in _waits(trials):
+            gaps.setdefault(gap.rule.label, gap)
         return ProofStep(claim, StepReason.UNDECIDED, support=support, gaps=tuple(gaps.values()))
+
+    def stalled(self, claim: Claim, leads_on: Shown) -> ProofStep | None:
+        """An undecided step whose first gap is an attacker's, or else `leads_on` to one.
+
+        In well-founded logic a loop of support alone fails, and so is never the cause.
+        """
+        literal, tag, _ = claim
+        step, beats = self.undecided(claim, self.is_decided), self._rulebook.beats
+        team = step.support if self._defeat is Defeat.TEAM else ()
+        attacks = _waits(
+            trial
+            for trial in self._attackers(literal, tag, self.is_decided)
+            if not any(beats(each.rule, trial.rule) for each in team)
+        )
+        supports = (
+            gap
+            for trial in self._supporters(literal, tag, self.is_decided)
+            if not trial.applies
+            for gap in self._trials.waits(trial.rule, literal, tag, self.is_decided)
+            if gap.cause and leads_on(gap.cause)
+        )
+        if (first := next(chain(attacks, supports), None)) is None:
+            return None
+        return replace(step, gaps=(first, *(x for x in step.gaps if x.rule is not first.rule)))
+
+    def without_support(self, claim: Claim) -> ProofStep | None:
+        """The plainest reason for a failure, which a proof may not be able to wait for."""
+        step = None if claim.holds else self._failure(claim, self.is_decided)
+        return (
+            step if step and step.reason in (StepReason.UNSUPPORTED, StepReason.NO_RULE) else None
+        )
 
     def unrefuted(self, claim: Claim, shown: Shown) -> ProofStep | None:
         """A proof from potential premises, against only the attackers whose bodies are `+d`."""
@@ -147,7 +177,7 @@ class Conditions:
             Attack(
                 attacker,
                 resists=tuple(r.label for r in standing if not beats(r, attacker.rule)),  # (2.3.2)
-                lost=tuple(Claim(p.literal) for p in attacker.premises if p.tag is Tier.POTENTIAL),
+                lost=tuple(Claim(p.literal) for p in attacker.premises if p.tag < Tier.DEFEASIBLE),
             )
             for attacker in _applying(self._attackers(claim.literal, self._attackers_need, shown))
         ]
@@ -161,7 +191,7 @@ class Conditions:
                 return None
             reason, missed = StepReason.NO_SINGLE_WINNER, trials
         decisive = tuple(attack for attack in attacks if attack.resists)
-        step = ProofStep(claim, reason, support=_applying(trials), attacks=decisive)
+        step = ProofStep(claim, reason, support=_holding(trials), attacks=decisive)
         return _with_gaps(step, missed)
 
     def _overruled(self, claim: Claim, trials: list[Trial], shown: Shown) -> ProofStep | None:
@@ -174,7 +204,7 @@ class Conditions:
         )
         if len({label for attack in attacks for label in attack.resists}) < len(standing):
             return None
-        step = ProofStep(claim, StepReason.OVERRULED, support=_applying(trials), attacks=attacks)
+        step = ProofStep(claim, StepReason.OVERRULED, support=_holding(trials), attacks=attacks)
         return _with_gaps(step, trials)
 
     def _supporters(self, literal: Literal, tag: Tier, shown: Shown) -> list[Trial]:
@@ -191,6 +221,14 @@ class Conditions:
 
 def _applying(trials: Iterable[Trial]) -> tuple[Instance, ...]:
     return tuple(trial.instance for trial in trials if trial.instance and trial.applies)
+
+
+def _holding(trials: Iterable[Trial]) -> tuple[Instance, ...]:
+    return tuple(trial.instance for trial in trials if trial.instance and trial.holds)
+
+
+def _waits(trials: Iterable[Trial]) -> Iterator[Gap]:
+    return (gap for trial in trials if trial.instance for gap in undecided_premises(trial.instance))
 
 
 def _unsupported(claim: Claim, trials: list[Trial]) -> ProofStep:

@@ -102,15 +102,14 @@ class Search:
         self._conditions, self._rulebook, self._logic = conditions, rulebook, logic
         self._prover = _Prover(conditions.step, self._group, conditions.is_decided)
         self._unrefuted = _Prover(conditions.unrefuted, _if_only_potential, conditions.is_decided)
+        self._stalled = _Prover(conditions.stalled, lambda _: True, lambda _: True)
 
     def steps(self, goal: Claim) -> dict[Claim, ProofStep]:
         """The goal's step and all that it rests on, nearest first."""
-        found: dict[Claim, ProofStep] = {}
-        queue = deque([goal])
-        while queue:
-            if (claim := queue.popleft()) not in found:
-                found[claim] = self._step(claim)
-                queue += found[claim].needs
+        plain = _reached([goal], self._plain_step)
+        needed = [claim for step in plain.values() for claim in step.needs]
+        ordered = _reached([claim for claim in (goal, *needed) if claim not in plain], self._step)
+        found = _reached([goal], (plain | ordered).get)
         return found | _circular(found) | _with_loop(found)
 
     def is_blocked(self, step: ProofStep) -> bool:
@@ -122,14 +121,19 @@ class Search:
         is_suspect = any(attack.lost for attack in step.attacks)
         return is_suspect and self._conditions.is_blocked(step.claim.literal, is_unrefuted)
 
+    def _plain_step(self, claim: Claim) -> ProofStep | None:
+        """A step that need not keep the order, as long as no step that does rests on it."""
+        if self._logic.alternates and self._conditions.is_ordered(claim):
+            return self._conditions.without_support(claim)
+        return self._step(claim)
+
     def _step(self, claim: Claim) -> ProofStep:
-        conditions, prover = self._conditions, self._prover
-        if not conditions.is_decided(claim):
-            return conditions.undecided(claim, conditions.is_decided)
+        conditions = self._conditions
+        prover = self._prover if conditions.is_decided(claim) else self._stalled
         while not prover.settle(claim):
             if self._logic is Logic.CLASSIC and conditions.is_ordered(claim) and not claim.holds:
                 return conditions.undecided(claim, prover.settle)
-            if not (self._logic.alternates and prover.fail_loops(claim)):
+            if not (self._logic.alternates and prover is self._prover and prover.fail_loops(claim)):
                 raise InputError(
                     "the result does not agree with its own theory about "
                     f"{format_literal(claim.literal)}. "
@@ -142,6 +146,18 @@ class Search:
         if self._conditions.is_ordered(claim):
             return "all" if self._logic is Logic.CLASSIC else (loop,)
         return None if loop is None else (loop, claim.tag, claim.holds)
+
+
+def _reached(
+    goals: list[Claim], step_of: Callable[[Claim], ProofStep | None]
+) -> dict[Claim, ProofStep]:
+    found: dict[Claim, ProofStep] = {}
+    queue = deque(goals)
+    while queue:
+        if (claim := queue.popleft()) not in found and (step := step_of(claim)):
+            found[claim] = step
+            queue += step.needs
+    return found
 
 
 def _if_only_potential(claim: Claim) -> bool | None:

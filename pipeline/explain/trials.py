@@ -1,6 +1,6 @@
 """Decides whether one rule applies to one literal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -30,6 +30,11 @@ class Trial:
     gaps: Sequence[Gap] = ()
     omitted: int = 0
 
+    @property
+    def holds(self) -> bool:
+        """Whether the result has the premises, be they shown yet or not."""
+        return self.instance is not None and _holds(self.instance)
+
 
 class Trials:
     def __init__(self, rulebook: Rulebook, knowledge: Knowledge) -> None:
@@ -43,13 +48,17 @@ class Trials:
         for outcome in self._matcher.outcomes(rule, head, tag, shown, besides):
             if isinstance(outcome, Miss):
                 misses.add(outcome)
-            elif all(each.holds for each in outcome.premises) and _all_shown(
-                outcome.premises, shown
-            ):
+            elif _holds(outcome) and _all_shown(outcome.premises, shown):
                 return Trial(rule, outcome, applies=True)
-            else:
+            elif not (waiting and _holds(waiting)):
                 waiting = outcome
         return Trial(rule, waiting) if waiting else misses.as_trial(rule)
+
+    def waits(self, rule: Rule, head: Literal, tag: Tier, decided: Shown) -> Iterator[Gap]:
+        """Each undecided premise of each way in which the rule may yet apply."""
+        for outcome in self._matcher.outcomes(rule, head, tag, decided):
+            if isinstance(outcome, Instance):
+                yield from undecided_premises(outcome)
 
     def of_pattern(self, rule: Rule, pattern: Literal, tag: Tier, shown: Shown) -> Trial:
         """Why the rule concludes nothing like the pattern."""
@@ -78,6 +87,16 @@ class _NearestMisses:
     def as_trial(self, rule: Rule) -> Trial:
         gaps = [miss.gap for miss in self._kept]
         return Trial(rule, gaps=gaps, omitted=self._count - len(gaps))
+
+
+def undecided_premises(instance: Instance) -> Iterator[Gap]:
+    for premise in instance.premises:
+        if not premise.holds:
+            yield Gap(instance.rule, instance.binding, Obstacle.UNDECIDED, premise.literal, premise)
+
+
+def _holds(instance: Instance) -> bool:
+    return all(premise.holds for premise in instance.premises)
 
 
 def _all_shown(premises: Sequence[Claim], shown: Shown) -> bool:

@@ -1,5 +1,6 @@
 """What is legal in a theory but probably not meant, and how the theory fits its tables."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
 from types import MappingProxyType
@@ -16,6 +17,7 @@ from ..syntax.diagnostics import Fault, Faults, Position, Problem
 from ..syntax.printing import format_literal
 from ..theory import Theory
 from .label_errors import pair_position
+from .slips import misnamed_tables, statements_read_as_facts
 from .theory_errors import first_use
 
 # Warnings come with every run, so they are cut shorter than errors.
@@ -35,6 +37,8 @@ def check(theory: Theory, supplied: Supplied = MappingProxyType({})) -> list[Pro
     warnings = list(theory.notices)
     for (faults, count), kind in (
         (_unsupplied(theory, supplied), "body predicates that nothing supplies"),
+        (_all(misnamed_tables(theory, supplied)), "tables that no rule mentions"),
+        (_all(statements_read_as_facts(theory)), "statements that are read as facts"),
         (_idle_priorities(theory), "priorities between rules that cannot conflict"),
         (_idle_orders(theory), "orders of rules that cannot conflict"),
         (_unused_declarations(theory, supplied), "declarations of unknown predicates"),
@@ -66,6 +70,10 @@ def require_arities(theory: Theory, supplied: Supplied) -> None:
             message = f"the table of `{name}` gives {counted(width or 0, 'column')}"
             faults.add(Fault(declaration.position, message, "Declare each of its columns."))
     theory.text.refuse(faults)
+
+
+def _all(faults: list[Fault]) -> Found:
+    return faults, len(faults)
 
 
 def _in_order(theory: Theory, parts: Ints) -> Ints:
@@ -128,11 +136,29 @@ def _idle_orders(theory: Theory) -> Found:
     for order in np.split(rows, np.unique(ranks[rows] // ORDER_SPAN, return_index=True)[1])[1:]:
         line = theory.order_lines[ranks[order[0]] // ORDER_SPAN - 1]
         heads = list(dict.fromkeys(_heads(theory, order)))
-        if line not in theory.pair_lines and not _has_rivals(theory, order, heads):
+        if line in theory.pair_lines:
+            continue
+        if not _has_rivals(theory, order, heads):
             message = "no two rules in this order can conflict, so it has no effect"
             hint = "Superiority settles only opposite heads." + _key_hint(theory, heads)
             faults.append(Fault(Position(line, 0), message, hint))
-    return faults, len(faults)
+        else:
+            faults += _strays(theory, order)
+    return _all(faults)
+
+
+def _strays(theory: Theory, order: Ints) -> Iterator[Fault]:
+    """The rules of an order that are alone in what they are about."""
+    topics = [theory.rivalry.topic(head.predicate) for head in _heads(theory, order)]
+    sizes = Counter(topics)
+    for row, topic in zip(order, topics, strict=True):
+        if sizes[topic] == 1:
+            yield Fault(
+                theory.head_position(row),
+                f"no other rule in its order is about `{topic}`, so its rank has no effect",
+                did_you_mean(topic, (each for each, size in sizes.items() if size > 1))
+                or "Take it out of the order.",
+            )
 
 
 def _has_rivals(theory: Theory, rows: Ints, heads: list[Literal]) -> bool:
@@ -149,8 +175,11 @@ def _key_hint(theory: Theory, heads: list[Literal]) -> str:
     name = heads[0].signed
     if name.negated or name.predicate in theory.rivalry.keys or not heads[0].args:
         return ""
-    is_one = all(head.signed == name for head in heads)
-    return f" For one value at a time, write `declare {name}(...) key(...)`." * is_one
+    if any(head.signed != name for head in heads):
+        return ""
+    if (declared := theory.declarations.get(name.predicate)) and declared.key is not None:
+        return f" The key of `{name}` has all its columns, which leaves no value to contest."
+    return f" For one value at a time, write `declare {name}(...) key(...)`."
 
 
 def _unused_declarations(theory: Theory, supplied: Supplied) -> Found:
@@ -229,9 +258,10 @@ def _contradictions(theory: Theory) -> Found:
     def describe(row: int) -> Fault:
         rivals = heads[theory.rivals.match(np.full_like(heads, clauses.heads[row]), heads)]
         both = theory.atoms.literals(np.array([rivals[0], clauses.heads[row]]))
+        clash = "have the same key" if both[0].signed == both[1].signed else "are contradictory"
         return Fault(
             theory.head_position(row),
-            "the facts `{}` and `{}` are contradictory".format(*map(format_literal, both)),
+            "the facts `{}` and `{}` {}".format(*map(format_literal, both), clash),
             "Both count as definite. Remove one, or make them defeasible rules.",
         )
 

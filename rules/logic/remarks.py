@@ -30,8 +30,8 @@ class Remark(StrEnum):
     @property
     def heading(self) -> str:
         return {
-            Remark.BLOCKED: "Literals blocked only by a refuted premise",
-            Remark.PERHAPS_BLOCKED: "Literals perhaps blocked only by a refuted premise",
+            Remark.BLOCKED: "Literals blocked only by a lost or tied premise",
+            Remark.PERHAPS_BLOCKED: "Literals perhaps blocked only by a lost or tied premise",
             Remark.UNDECIDED: "Literals left undecided by a loop",
             Remark.VACANT_KEY: "Keys with candidates and no value",
             Remark.CROWDED_KEY: "Keys with several definite values",

@@ -37,7 +37,8 @@ def read_statement(tokens: Sequence[Token]) -> Statement:
     label = _label(cursor)
     cursor.accept(">>")
     fact = Clause(position, label, None, cursor.literal())
-    _finish(cursor, f"A fact is one literal, on a line of its own. {_RULE_HINT}")
+    hint = f"A fact is one literal, on a line of its own. {_RULE_HINT}"
+    _finish(cursor, f"Write `{label}` with no colon after it." if label in _KEYWORDS else hint)
     return fact
 
 
@@ -142,6 +143,10 @@ def _order(cursor: Cursor) -> Ranking:
     if len(labels) == 1:
         raise cursor.unexpected("`,`", _ORDER_HINT)
     _finish(cursor, _ORDER_HINT)
+    first: dict[str, Token] = {}
+    for label in labels:
+        if first.setdefault(label.text, label) is not label:
+            raise Fault(label.position, f"this order lists `{label.text}` twice", "List it once.")
     return Ranking(tuple(pairwise(labels)), is_order=True)
 
 

@@ -19,6 +19,16 @@ excuse > late
 """ + "".join(f"{name}(f{n})\n" for name in ("delayed", "foggy", "others_left") for n in (1, 2))
 LOOP = "a: => p\nb: p => -p\nc: p => q\n"
 
+KEYED = "\ndeclare p(place, value) key(place)\n"
+INHERITED = f"""{KEYED}
+own: q(X,Y) => p(X,Y)
+inherited: e(X,Z), p(Z,Y) => p(X,Y)
+order own, inherited
+q(a,1)
+q(b,2)
+e(b,a)
+"""
+
 
 @pytest.fixture
 def write(tmp_path, monkeypatch):
@@ -85,7 +95,7 @@ def test_keys_without_a_value_and_with_too_many(cli, write):
     run = cli(
         "run", write(theory + "due(a,1)\ndue(a,2)\nfee(b,1)\nfee(b,2)\ndue(b,3)"), "--out", "out"
     )
-    assert "the facts `fee(b,1)` and `fee(b,2)` are contradictory" in run.err
+    assert "the facts `fee(b,1)` and `fee(b,2)` have the same key" in run.err
     assert "1 key of fee, such as that of fee(a,1), ended with no value" in run.err
     assert "1 key of fee, such as that of fee(b,1), ended with several definite" in run.err
     assert "attacked for fee(a,2) by r" in str(why("fee(a,1)", "out"))
@@ -129,7 +139,8 @@ def test_an_order_takes_room_for_its_rules_and_not_for_its_pairs():
         ("a: => p\norder a", "expected `,`"),
         ("a: => p\norder a, b", "unknown label `b`"),
         ("a: => p\nb: => p\nc: => p\norder a, b, c\nc > a", "superiority has a cycle"),
-        ("a: => p\nb: => p\norder a, b, a", "superiority has a cycle"),
+        ("a: => p\nb: => p\norder a, b, a", "this order lists `a` twice"),
+        ("logic: well-founded", "Write `logic` with no colon"),
         ("declare p", "expected `(`"),
         ("declare p()", "from 1 to 500 columns"),
         ("declare p(a, a)", "the column `a` is repeated"),
@@ -158,6 +169,15 @@ def test_errors(text, message):
             ["no effect"],
         ),
         ("declare p(k, v) key(k)\nq(1)\na: q(X) => p(1,X)\nb: q(X) => p(1,X)\na > b", []),
+        ("declare p(v) key(v)\na: => p(1)\nb: => p(2)\na > b", ["has all its columns"]),
+        ("declare p(v) key()\np(1)\np(2)", ["`p(1)` and `p(2)` have the same key"]),
+        ("a: => fee\nb: => -feee\nc: => -fee\norder b, a, c", ["Did you mean `fee`?"]),
+        ("declare p(k, v)\nkey(k)\np(1,2)", ["at the end of its declaration"]),
+        ("logic: classic", ["write `logic classic`"]),
+        ("logic(propagating)", ["write `logic propagating`"]),
+        ("a: => p\nb: => -p\norder(a, b)", ["write `order a, b`"]),
+        ("a: => p\norder(a, 7)\nkey(k)\nclassic\nlogic(fuzzy)", []),
+        ("a: => p\nb: order(X, Y) => -p\norder(a, b)", []),
         ("declare feee(k, v) key(k)\nfee(1,2)", ["Did you mean `fee`?"]),
     ],
 )
@@ -165,6 +185,49 @@ def test_warnings(text, messages):
     warnings = list(map(str, check(parse(text))))
     assert len(warnings) == len(messages)
     assert all(map(str.__contains__, warnings, messages))
+
+
+def test_a_misspelt_table_is_noticed_though_its_predicate_has_other_sources():
+    theory = parse("banned(zed)\nbanned(X) => -ok(X)")
+    (warning,) = check(theory, {"baned": 1, "weather": 2})
+    assert "Did you mean `banned`?" in str(warning)
+    assert len(check(parse("banned(X) => -ok(X)"), {"banned": 1, "baned": 1})) == 1
+
+
+@pytest.mark.parametrize(
+    ("theory", "literal", "said"),
+    [
+        ("a: => p\nc: q => q\nb: p => q\nd: q => -p", "p", "p waits for q, which waits for p"),
+        (
+            "base: q(Y) => p(k,Y)\ncut: p(X,_) => p(X,5)\norder cut, base\nq(9)" + KEYED,
+            "p(k,9)",
+            "the loop: p(k,9) waits for p(k,9)",
+        ),
+        (INHERITED, "p(b,1)", "supported by inherited"),
+        (INHERITED, "p(b,5)", "p(a,5) does not hold  (no rule for it applies)"),
+    ],
+)
+def test_why_gives_the_real_cause(theory, literal, said):
+    assert said in str(why(literal, reason(theory, logic="well-founded")))
+
+
+@pytest.mark.parametrize("loser", "ab")
+def test_no_hint_while_another_premise_would_attack(loser):
+    theory = f"""
+        yes: e(X) => p(X)
+        no: => -p({loser})
+        no > yes
+        => q
+        p(X), e(Y) => -q
+        e(a)
+        e(b)
+    """
+    assert "hint" not in str(why("q", reason(theory)))
+
+
+def test_why_shows_the_tie_that_propagates():
+    result = reason("a: => e\nb: => -e\nc: => p\nd: e => -p", logic="propagating")
+    assert "attacked by b: => -e" in str(why("p", result))
 
 
 def test_classic_logic_sends_a_cycle_with_keys_to_well_founded(cli, write):

@@ -75,6 +75,9 @@ class Replay:
             for waiting, awaited in pairwise(step.loop + step.loop[:1]):
                 waits = (each for key, each in steps.items() if key.literal == waiting)
                 assert awaited in (gap.culprit for each in waits for gap in each.gaps)
+            if step.loop and self.logic == "well-founded":
+                firsts = [(q, steps[Claim(q)].gaps[0]) for q in step.loop]
+                assert any(_bound(gap.rule.head, gap.binding) != q for q, gap in firsts)
         undecided = [step for step in steps.values() if step.reason is StepReason.UNDECIDED]
         assert not undecided or undecided[0].loop
         failed = {claim.literal for claim in steps if claim == Claim(claim.literal)}
@@ -267,8 +270,8 @@ class Replay:
         for attack in step.attacks:
             self.check_attacker(attack, literal, self.attack_tier)
             body = [premise.literal for premise in attack.attacker.premises]
-            lost = [q for q in body if q not in self.found["+d"] and self.logic == "parallel"]
-            assert attack.is_only_potential == bool(lost)
+            lost = [q for q in body if q not in self.found["+d"]]
+            assert attack.is_only_potential == (bool(lost) and self.logic == "parallel")
             assert [claim.literal for claim in attack.lost] == lost
             assert not any(self.superior(r, attack.attacker.rule.label) for r in attack.resists)
         return self.standing(literal, Tier.DEFEASIBLE)
