@@ -8,6 +8,13 @@ from defeasible.run.cli import invoke
 
 def pytest_addoption(parser):
     parser.addoption("--clusters", action="store_true", help="add Spark, Flink, S3 and Dataflow")
+    parser.addoption("--thorough", action="store_true", help="add the slowest variants of tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.option.thorough:
+        config.hook.pytest_deselected(items=[x for x in items if x.get_closest_marker("thorough")])
+        items[:] = [item for item in items if not item.get_closest_marker("thorough")]
 
 
 def pytest_ignore_collect(collection_path, config):

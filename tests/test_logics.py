@@ -13,6 +13,7 @@ from defeasible.rules.planning.partition.dividing import partition
 from defeasible.transforms.engine.kernels import close
 from tests.support import naive
 from tests.support.agreement import assert_agrees
+from tests.support.marks import thorough
 from tests.support.random_theories import (
     exceptions,
     first_order,
@@ -95,7 +96,7 @@ def test_the_ground_solver(logic, defeat):
     ("first", "logic", "defeat", "tags"),
     [
         (0, "well-founded", "team", "D,d"),
-        (10, "well-founded", "individual", "D,d,l"),
+        thorough(10, "well-founded", "individual", "D,d,l"),
         (20, "propagating", "team", "D,d,l"),
         (30, "propagating", "individual", "d"),
         (40, None, "team", "D,d"),
@@ -109,14 +110,14 @@ def test_plans_in_one_bucket_and_in_three(first, logic, defeat, tags):
 
 @pytest.mark.parametrize(
     ("seed", "logic", "defeat"),
-    [(7, "well-founded", "team"), (16, "propagating", "individual"), (21, None, "team")],
+    [(7, "well-founded", "team"), thorough(16, "propagating", "individual"), (21, None, "team")],
 )
 def test_driver_rounds(seed, logic, defeat):
     text = exceptions(seed)
     assert_agrees(text, logic=logic, defeat=defeat, tags="d", buckets=2, gather_limit=0)
 
 
-@pytest.mark.parametrize("defeat", DEFEATS)
+@pytest.mark.parametrize("defeat", ["team", thorough("individual")])
 def test_classic_logic_takes_keys_where_there_is_no_cycle(defeat):
     texts = [with_keys(stratified(seed, f"t{seed}_")) for seed in range(3)]
     texts += [keyed_ground(seed, f"g{seed}_", loops=False) for seed in range(12)]

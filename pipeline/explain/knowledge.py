@@ -6,7 +6,8 @@ from functools import cache
 
 from defeasible.rules.logic.model import Literal
 from defeasible.rules.logic.tiers import TAGS, Tier
-from defeasible.transforms.engine.database import Connection, connect, cores
+from defeasible.transforms.engine.database import Connection, connect
+from defeasible.transforms.engine.machine import cores
 from defeasible.transforms.io.writers.receipt import Section
 from defeasible.transforms.io.writers.selection import SHARED, argument_names
 from ..results import Result

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import TAGS, Tier
-from defeasible.transforms.engine import database
+from defeasible.transforms.engine import database, machine
 from defeasible.transforms.io.writers import Selection
 from defeasible.transforms.io.writers.receipt import Part, Section
 from defeasible.transforms.io.writers.selection import SHARED, TAG_NAMES
@@ -68,7 +68,7 @@ def difference(first: Result, second: Result, examples: int = 3) -> Difference:
     both_negative = all(selection.negative for selection in selections)
     negative_tags = selections[0].tags & selections[1].tags if both_negative else frozenset()
 
-    with database.connect(min(2, database.cores())) as connection:
+    with database.connect(min(2, machine.cores())) as connection:
         comparison = _Comparison(connection, (first, second), examples)
         changes = [
             change

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from defeasible.rules.arrays import concatenated
 from defeasible.rules.messages import UNPRINTABLE
 from defeasible.rules.syntax.printing import BARE_CONSTANT, format_constant
-from defeasible.transforms.engine import database
+from defeasible.transforms.engine import database, machine
 from defeasible.transforms.io.writers import Selection
 from defeasible.transforms.io.writers.formats import quoted
 from defeasible.transforms.io.writers.receipt import Part, Section
@@ -72,7 +72,7 @@ def _lines(rows: pa.RecordBatch, part: Part, selection: Selection) -> Iterator[p
 
 
 def _sorted_on_disk(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    with database.connect(min(2, database.cores())) as connection:
+    with database.connect(min(2, machine.cores())) as connection:
         connection.execute("create temp table lines (line varchar)")
         for batch in batches:
             connection.from_arrow(batch).insert_into("lines")

@@ -11,6 +11,7 @@ from defeasible.rules.planning import joins, units
 from defeasible.transforms.engine import blocks, shuffle
 from defeasible.transforms.engine.kernels import close
 from tests.support.agreement import assert_agrees, expected_lines
+from tests.support.marks import thorough
 from tests.support.random_theories import first_order, stratified
 
 PLANS = {
@@ -27,7 +28,7 @@ def theories(seeds, generate=first_order, **options):
 @pytest.mark.parametrize("plan", PLANS)
 @pytest.mark.parametrize(
     ("first", "defeat", "tags"),
-    [(0, "team", "D,d,l"), (100, "individual", "D,d,l"), (200, "team", "D,d")],
+    [(0, "team", "D,d,l"), thorough(100, "individual", "D,d,l"), thorough(200, "team", "D,d")],
 )
 def test_random_theories(plan, first, defeat, tags):
     count = 24 if plan == "one bucket" else 8
@@ -36,7 +37,7 @@ def test_random_theories(plan, first, defeat, tags):
 
 
 @pytest.mark.parametrize("plan", ["one bucket", "distributed"])
-@pytest.mark.parametrize("defeat", ["team", "individual"])
+@pytest.mark.parametrize("defeat", [thorough("team"), "individual"])
 def test_classic_logic(plan, defeat):
     assert_agrees(theories(range(8), stratified), defeat=defeat, logic="classic", **PLANS[plan])
 
@@ -60,10 +61,11 @@ def test_recursions_on_encoded_constants(monkeypatch):
     assert_agrees(theories(range(410, 422)))
 
 
-def test_blocks_in_files(monkeypatch):
+@pytest.mark.parametrize("seeds", [range(500, 501), thorough(range(501, 504))])
+def test_blocks_in_files(monkeypatch, seeds):
     monkeypatch.setattr(blocks, "INLINE_LIMIT", 0)
     monkeypatch.setattr(shuffle, "POOL_SIZE", 1)
-    assert_agrees(theories(range(500, 504)), buckets=3, gather_limit=0)
+    assert_agrees(theories(seeds), buckets=3, gather_limit=0)
 
 
 def test_only_some_predicates():

@@ -15,6 +15,7 @@ from defeasible.transforms import apply, infer
 from defeasible.transforms.engine import blocks
 from defeasible.transforms.io import files
 from tests.support.agreement import expected_lines
+from tests.support.marks import thorough
 
 THEORY = """
 s: edge(X,Y) => link(X,Y)
@@ -101,12 +102,14 @@ SAVE = ("defeasible.pipeline.checkpoint", "Checkpoints", "save")
 @pytest.mark.parametrize(
     ("place", "call", "note"),
     [
-        (SAVE, 1, ""),
-        (SAVE, 2, "resuming after the import"),
+        thorough(SAVE, 1, ""),
+        thorough(SAVE, 2, "resuming after the import"),
         (SAVE, 3, "resuming after stage 1"),
         (SAVE, 4, "resuming after round 4"),
         (("defeasible.pipeline.results", "Destination", "commit"), 1, "resuming after stage"),
-        (("defeasible.pipeline.workspace", "Workspace", "delete"), 1, "resuming after stage"),
+        thorough(
+            ("defeasible.pipeline.workspace", "Workspace", "delete"), 1, "resuming after stage"
+        ),
     ],
 )
 def test_a_killed_run_resumes_to_the_same_result(cli, resumable, place, call, note):

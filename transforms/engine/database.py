@@ -9,7 +9,6 @@ from functools import cache
 import duckdb
 
 from .allowance import Allowance
-from .machine import cores as cores
 
 Connection = duckdb.DuckDBPyConnection
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import bz2
 import errno
 import gzip
-import io
 import os
 import re
 import zipfile
@@ -28,8 +27,6 @@ EXPANSION_ALLOWANCE = 64 << 20
 MAX_NESTING = 3
 
 _USUAL_EXPANSION = 5
-# Beam's own buffer would fetch 16 MB to look at a header.
-_REMOTE_BUFFER = 1 << 20
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)
 
 
@@ -112,8 +109,6 @@ class TableFile:
         try:
             with ExitStack() as stack:
                 stream = stack.enter_context(files.open_bytes(self.location))
-                if not files.is_local(self.stored.path) and hasattr(stream, "raw"):
-                    stream = io.BufferedReader(stream.raw, _REMOTE_BUFFER)
                 for member in self.members:
                     archive = stack.enter_context(archive_of(stream))
                     stream = stack.enter_context(self._open_member(archive, member))
