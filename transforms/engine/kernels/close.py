@@ -31,7 +31,7 @@ SEEDS_PER_SLICE = 64
 MAX_SLICES = 256
 MAX_REHASHED_ROWS = 8_000_000
 
-# The ground solver takes some seconds and a gigabyte for this many rule instances.
+# The ground solver holds its rule instances in memory, so only this many are given to it at first.
 INSTANCES_PER_TURN = 1_000_000
 
 
