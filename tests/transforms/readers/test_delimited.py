@@ -137,6 +137,8 @@ def test_text_that_looks_like_structure(tmp_path, content, rows):
 @pytest.mark.parametrize(
     ("content", "notice"),
     [
+        ("Run on:,2024-03-01,\nwho,claim,sum\nann,c1,5\n", "`header: false`; if a title, `skip`"),
+        ("ann,c1,\nbob,c2,6\ncy,c3,7\n", "`header: false`; if a title, `skip`"),
         ("ann\nbob\n", "took `ann` for the header. If it is a row of data, state `header: false`"),
         ("1,2\n3,4\n", "took `1, 2` for the header"),
         ("One\nTwo\n\na,b\n1,2\n", "took `One` and `Two` for a title above the header `a, b`"),

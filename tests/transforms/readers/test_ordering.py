@@ -102,7 +102,16 @@ def test_a_files_own_column_comes_before_its_folders(tmp_path):
     for name, content in {"k=1/a.csv": "v\nx", "k=2/b.csv": "k,v\n3,y"}.items():
         (tmp_path / "d" / name).parent.mkdir(parents=True)
         (tmp_path / "d" / name).write_text(content)
-    assert load_path(tmp_path, "d", select=["k", "v"]).rows == [("1", "x"), ("3", "y")]
+    loaded = load_path(tmp_path, "d", select=["k", "v"])
+    assert loaded.rows == [("1", "x"), ("3", "y")]
+    assert "b.csv: took `k` from the file's own column" in loaded.messages
+
+
+def test_a_named_index_is_not_dropped_in_silence(caplog):
+    frame = pd.DataFrame({"who": ["ann"], "claim": [7]})
+    assert (as_table(frame).num_columns, caplog.text) == (2, "")
+    assert as_table(frame.set_index("who")).column_names == ["claim"]
+    assert "index `who`" in caplog.text
 
 
 def test_a_declaration_goes_before_the_first_source(cli, folder):

@@ -67,6 +67,14 @@ def test_select(tmp_path, item, texts):
     assert people(tmp_path, select=[item]).rows == [(text,) for text in texts]
 
 
+def test_a_minus_sign_keeps_all_the_digits_of_a_factor(tmp_path):
+    content = "a,b\n0.0000000000005,1000000000000\n-0.0000000000005,2000000000000\n0,3"
+    settings = {"types": dict.fromkeys("ab", "number"), "select": ["-a * b", "-b", "-7 // 2"]}
+    rows = load_content(tmp_path, content, **settings).rows
+    assert [row[0] for row in rows] == ["-0.5", "1", "0"]
+    assert rows[-1] == ("0", "-3", "-3")
+
+
 def test_products_and_quotients_are_those_of_rules(tmp_path):
     rng = random.Random(0)
 

@@ -147,6 +147,8 @@ def test_totals_and_repeated_headers(tmp_path):
     undeclared = read(tmp_path, workbook(Sheet=rows))
     assert undeclared.rows[-1] == ("Total", "1300")
     assert "may hold totals, such as `Total, 1300`" in undeclared.messages
+    rows = [*rows[:2], ["Subtotal", 600], ["bob", "sum"], rows[-1], [], ["Prepared by", "Jo"]]
+    assert "kept 2 rows that may hold totals" in read(tmp_path, workbook(Sheet=rows)).messages
 
 
 def test_the_strict_format_and_a_workbook_with_no_styles(tmp_path):

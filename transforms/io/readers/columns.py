@@ -74,6 +74,11 @@ def _layouts(
         guesses: list[str] = []
         if layout := layout_of(file, table, needed, None if compiler.takes_all else named, guesses):
             layouts.append(partitioned(layout, keys))
+            guesses += [
+                f"took `{shown(key)}` from the file's own column, and not from its folder's name."
+                for key, _ in file.partition
+                if any(same_name(key, name) for name in layout.names)
+            ]
         else:
             guesses.append("is empty.")
         for guess in guesses:

@@ -1,5 +1,6 @@
 """Facts in columns, and how tables in memory become them."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
@@ -66,6 +67,11 @@ def as_table(value: Any) -> pa.Table:
     """
     if hasattr(value, "iloc"):
         frame = value.to_frame() if value.ndim == 1 else value
+        if named := [str(name) for name in frame.index.names if name is not None]:
+            logging.getLogger("defeasible").warning(
+                "note: left out a data frame's index `%s`. To keep it, call reset_index().",
+                shown(", ".join(named)),
+            )
         return _table([(_name(key), _series(series)) for key, series in frame.items()], len(frame))
     if isinstance(value, pa.Array | pa.ChunkedArray):
         return pa.table({"": value})

@@ -87,9 +87,8 @@ def header_notices(rows: Sequence[Cells], index: int, needed: Cells, table: Tabl
         return []
     widest = max(len(filled(cells)) for cells in rows[index : index + MAX_TITLE_ROWS])
     may_be_title = len(filled(rows[index])) < widest or _is_set_apart(rows, index)
-    if may_be_title and table.skip is None and not _has_data(rows[index]):
-        return [f"took {header} for the header. If it is a title, state `skip`."]
-    return [f"took {header} for the header. If it is a row of data, state `header: false`."]
+    notice = f"took {header} for the header. If it is a row of data, state `header: false`"
+    return [notice + ("; if a title, `skip`." if may_be_title and table.skip is None else ".")]
 
 
 def repeats_of(header: Cells, count: int, file: TableFile) -> list[Sighting]:

@@ -39,7 +39,7 @@ class Oddity(Enum):
         "took {} as 0 in a workbook that was never calculated, such as {}. "
         "To store the results, open the workbook and save it.",
     )
-    LIKE_TOTALS = "last row", "kept {} that may hold totals, such as {}."
+    LIKE_TOTALS = "row", "kept {} that may hold totals, such as {}."
     REPEATED_HEADER = "row", "left out {} repeating the header, such as {}."
     LIKE_HEADER = "row", "kept {} repeating the header, such as {}."
     GROUPED_NUMBER = (

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from defeasible.config.job_tables import Table
-from defeasible.rules.arrays import to_flags
+from defeasible.rules.arrays import Flags, to_flags
 from defeasible.rules.messages import did_you_mean, shown
 from ..cells import empty_as_null
 from ..stored import TableFile
@@ -31,7 +30,7 @@ from .marks import Area, Cell
 from .sheets import Band, Book, Sheet, opened, text_of_cells
 
 _SAMPLE_ROWS = 200
-_TOTAL = re.compile(r"\s*(?:grand )?(?:totals?|sum):?\s*", re.IGNORECASE)
+_TOTAL = r"(?i)^\s*(?:(?:grand|sub)[ -]?)?(?:totals?|sum):?\s*$"
 
 
 @dataclass(frozen=True)
@@ -99,20 +98,15 @@ class Workbook:
             and not any(area.holds(cell) for area in sheet.marks.totals)
         ]
         yield Rows((), self.head_rows, sightings=odd)
-        last: list[str] = []
         for band in sheet.bands(self.head_rows, self._spread):
-            last = (yield from self._rows(band, picks)) or last
-        if len(last) > 1 and _TOTAL.fullmatch(last[0]):
-            example = f"{quoted(last)} of {self.file.name}"
-            yield Rows((), sightings=[Sighting(Oddity.LIKE_TOTALS, example)])
+            yield from self._rows(band, picks)
 
     def _spread(self, area: Area) -> Sequence[int]:
         """A cell across the whole table is a heading or a footnote, not a value of each column."""
         within = [at for at in self.places if area.left <= at <= area.right]
         return within[:1] if len(within) == len(self.places) else within
 
-    def _rows(self, band: Band, picks: Sequence[Pick]) -> Generator[Rows | BadRow, None, list[str]]:
-        """Returns what is in the last row that was read."""
+    def _rows(self, band: Band, picks: Sequence[Pick]) -> Iterator[Rows | BadRow]:
         height, cells_at = len(band.rows), band.columns()
         blank, none = pa.repeat("", height), np.zeros(height, np.bool_)
         texts = {at: text_of_cells(cells) for at, cells in cells_at.items()}
@@ -140,8 +134,20 @@ class Workbook:
             text = text_of_cells(cells_at[at], pick.point) if is_respelled else texts.get(at, blank)
             text = pc.utf8_trim_whitespace(text) if self.trim else text
             columns.append(empty_as_null(text.filter(kept)))
+        if len(totals := np.flatnonzero(kept & _like_totals(texts, full))):
+            example = f"{quoted(_row(texts, int(totals[0])))} of {self.file.name}"
+            sightings.append(Sighting(Oddity.LIKE_TOTALS, example, len(totals)))
         yield Rows(columns, height, sightings=sightings)
-        return filled(_row(texts, int(np.flatnonzero(kept)[-1]))) if kept.any() else []
+
+
+def _like_totals(texts: Mapping[int, pa.Array], full: Mapping[int, Flags]) -> Flags:
+    """The rows whose first value is a word for a total, and is not their only one."""
+    found = counts = np.zeros(len(next(iter(full.values()))), np.int64)
+    for at, text in sorted(texts.items()):
+        if (is_first := full[at] & (counts == 0)).any():
+            found = found | (is_first & to_flags(pc.match_substring_regex(text, _TOTAL)))
+        counts = counts + full[at]
+    return np.asarray((found != 0) & (counts > 1))
 
 
 def _row(texts: Mapping[int, pa.Array], row: int) -> list[str]:

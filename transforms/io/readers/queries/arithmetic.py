@@ -33,6 +33,10 @@ def exact(tree: Node, schema: pa.Schema, digits: Mapping[str, str]) -> Node:
         if node["class"] == "CONSTANT":
             return _Number(node, _digits_of_constant(node))
         operator = node.get("function_name", "").lower()
+        if operator == "-" and len(node["arguments"]) == 1:
+            side = rewritten(node["arguments"][0]["expression"])
+            negated = node | {"arguments": [{"name": "", "expression": side.node}]}
+            return _Number(negated, side.digits and guarded_sql.call("dfl_negated", side.digits))
         if operator not in _MACROS:
             to_text = node.get("type_expr", {}).get("type_name") == "VARCHAR"
             return _Number(within(node, to_text or operator in _TAKE_TEXT))

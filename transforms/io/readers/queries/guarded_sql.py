@@ -60,6 +60,7 @@ _EXACTLY = """list_transform([[a, b]], lambda pair: coalesce("dfl_{0}"(pair[1], 
 _ARITHMETIC = {
     "dfl_product(a, b)": _EXACTLY.format("*", WHOLE_DIGITS),
     "dfl_quotient(a, b)": _EXACTLY.format("/", WHOLE_DIGITS),
+    "dfl_negated(a)": "case when a = '0' then a when a[1] = '-' then a[2:] else '-' || a end",
     "dfl_text(a)": r"regexp_replace(a::varchar, '(\.[0-9]*[1-9])0+$|\.0+$', '\1')",
     "dfl_decimal(a)": f"a::decimal({WHOLE_DIGITS + PLACES}, {PLACES})",
 }
