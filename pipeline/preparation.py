@@ -98,7 +98,8 @@ def prepare(
         arity = table.num_columns if table.num_rows else known.get(literal.predicate, 0)
         if supplied.setdefault(literal.predicate, arity) != arity:
             raise InputError(
-                f"the facts of `{literal.predicate}` differ in their number of columns"
+                f"the facts of `{literal.predicate}` differ in their number of columns: "
+                f"`{literal}` has {arity}, and another source {supplied[literal.predicate]}"
             )
     # An optional table that is not there still counts as a supplier, so that nothing warns of it.
     warnings = [str(each) for each in check(theory, {**job.supplied, **supplied})]

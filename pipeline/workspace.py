@@ -108,7 +108,7 @@ class Workspace:
         elif earlier:
             say(f"note: {parent} has an unfinished run, which is left alone without --resume")
         workspace = cls.create(parent)
-        record = json.dumps({"format": FORMAT, **digests}, indent=2)
+        record = json.dumps({"format": FORMAT, **digests, "check": _check(digests)}, indent=2)
         files.write(files.join(workspace.path, _RECORD), record.encode())
         return workspace
 
@@ -139,6 +139,8 @@ class Workspace:
             raise InputError(f"{path} is from a later release. Upgrade defeasible-beam to resume.")
         if age:
             recorded.pop("plan", None)
+        elif recorded.get("check") != _check({part: recorded.get(part) for part in digests}):
+            return None
         return [part for part, digest in digests.items() if recorded.get(part) != digest]
 
     def delete(self) -> None:
@@ -149,6 +151,11 @@ class Workspace:
         if self.is_new_parent:
             with suppress(OSError):
                 os.rmdir(self.parent)
+
+
+def _check(digests: Mapping[str, object]) -> str:
+    """Tells a damaged record from the record of another run."""
+    return hashlib.sha256(json.dumps(digests, sort_keys=True).encode()).hexdigest()
 
 
 def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dict[str, str]:

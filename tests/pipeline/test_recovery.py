@@ -175,6 +175,13 @@ def test_a_checkpoint_of_another_plan_is_made_again(cli, interrupted, monkeypatc
     assert_finished(finished)
 
 
+def test_a_damaged_record_is_not_blamed_on_the_command(cli, interrupted):
+    (record,) = Path("work").glob("*/run.json")
+    record.write_text(record.read_text().replace('"options": "', '"options": "0'))
+    finished = cli(*interrupted, "--resume")
+    assert (finished.status, "has a damaged record" in finished.err) == (0, True)
+
+
 def test_resume_needs_a_work_folder(cli, command):
     assert cli(*command, "--resume") == (
         2,

@@ -326,3 +326,7 @@ def test_what_is_no_table_is_refused_by_its_name(tmp_path, name, content, what):
 def test_a_stored_number_ignores_the_decimal_mark(tmp_path, name, content):
     loaded = load_content(tmp_path, content, name, types={"a": "number"}, decimal=",")
     assert loaded.rows == [("1.234",)]
+
+
+def test_json_under_the_name_of_a_text_table_gets_a_note(tmp_path):
+    assert "holds JSON" in load_content(tmp_path, '{"error": "denied"}').messages

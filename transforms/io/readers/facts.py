@@ -132,7 +132,11 @@ def _row(row: Any, order: Sequence[int] | None) -> tuple[Any, ...]:
         return (row,)
     if isinstance(row, Mapping):
         if row and order is None:
-            raise InputError("Rows of facts that are mappings must all have the same keys.")
+            keys = shown(", ".join(map(str, row)), 200)
+            raise InputError(
+                "Rows of facts that are mappings must all have the same keys. "
+                f"One has `{keys}`, unlike the first."
+            )
         row = row.values()
     elif isinstance(row, Set) and len(row) > 1:
         raise InputError("A row of facts is a set, whose values have no order. Use a tuple.")

@@ -55,6 +55,8 @@ def layout_of(
     if text.encoding.name and not table.encoding:
         notices.append(f"guessed that the encoding is {text.encoding.name.upper()}.")
     if form in ("json", "jsonl"):
+        if not table.format and file.suffix in (".csv", ".tsv"):
+            notices.append("holds JSON, whatever its name says, and was read as that.")
         return JsonLines.of(text, table, named or needed, named is None, notices)
     return sniff(text, table, needed, notices)
 
