@@ -8,7 +8,7 @@ from defeasible.run.cli import invoke
 
 def pytest_addoption(parser):
     parser.addoption("--clusters", action="store_true", help="add Spark, Flink, S3 and Dataflow")
-    parser.addoption("--thorough", action="store_true", help="add the slowest variants of tests")
+    parser.addoption("--thorough", action="store_true", help="add the slowest tests and cases")
 
 
 def pytest_collection_modifyitems(config, items):

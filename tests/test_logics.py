@@ -100,7 +100,7 @@ def test_the_ground_solver(logic, defeat):
         (20, "propagating", "team", "D,d,l"),
         (30, "propagating", "individual", "d"),
         (40, None, "team", "D,d"),
-        (50, None, "individual", "D,d,l"),
+        thorough(50, None, "individual", "D,d,l"),
     ],
 )
 def test_plans_in_one_bucket_and_in_three(first, logic, defeat, tags):
@@ -110,7 +110,11 @@ def test_plans_in_one_bucket_and_in_three(first, logic, defeat, tags):
 
 @pytest.mark.parametrize(
     ("seed", "logic", "defeat"),
-    [(7, "well-founded", "team"), thorough(16, "propagating", "individual"), (21, None, "team")],
+    [
+        (7, "well-founded", "team"),
+        thorough(16, "propagating", "individual"),
+        thorough(21, None, "team"),
+    ],
 )
 def test_driver_rounds(seed, logic, defeat):
     text = exceptions(seed)

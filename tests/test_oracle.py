@@ -85,6 +85,7 @@ def test_consistency_and_coherence(logic, defeat):
 
 
 @pytest.mark.parametrize("generator", [first_order, stratified, variable_free])
+@pytest.mark.thorough
 def test_each_feature_decides_results(generator):
     decides = Counter()
     for seed in SEEDS:

@@ -59,6 +59,7 @@ def strategy(request, monkeypatch):
 
 @pytest.mark.parametrize("resumed", [True, False])
 @pytest.mark.parametrize("earlier", [True, False])
+@pytest.mark.thorough
 def test_dying_at_any_step_leaves_one_whole_result(tmp_path, strategy, earlier, resumed):
     for step in itertools.count():
         out = tmp_path / str(step) / "out"

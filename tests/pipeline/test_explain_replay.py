@@ -16,6 +16,7 @@ COMMON = {StepReason.FACT, StepReason.RULE, StepReason.NO_RULE, StepReason.UNSUP
 COMMON |= {StepReason.DEFINITE_OPPOSITE, StepReason.UNBEATEN}
 
 
+@pytest.mark.thorough
 def test_the_cases(tmp_path):
     for case in cases():
         assert replay_all(case.text, tmp_path / str(case), case.logic, case.defeat)

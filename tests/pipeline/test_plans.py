@@ -36,12 +36,13 @@ def test_random_theories(plan, first, defeat, tags):
     assert_agrees(theories(seeds), defeat=defeat, tags=tags, **PLANS[plan])
 
 
-@pytest.mark.parametrize("plan", ["one bucket", "distributed"])
+@pytest.mark.parametrize("plan", ["one bucket", thorough("distributed")])
 @pytest.mark.parametrize("defeat", [thorough("team"), "individual"])
 def test_classic_logic(plan, defeat):
     assert_agrees(theories(range(8), stratified), defeat=defeat, logic="classic", **PLANS[plan])
 
 
+@pytest.mark.thorough
 def test_long_bodies_and_deep_frames_are_cut_anywhere(monkeypatch):
     monkeypatch.setattr(joins, "MAX_ATOMS", 2)
     monkeypatch.setattr(units, "MAX_LAYERS", 1)
@@ -107,7 +108,7 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize("plan", ["one bucket", "distributed"])
+@pytest.mark.parametrize("plan", ["one bucket", thorough("distributed")])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_rule_shapes(shape, plan):
     result = assert_agrees(SHAPES[shape], **PLANS[plan])

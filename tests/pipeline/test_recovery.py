@@ -105,8 +105,10 @@ SAVE = ("defeasible.pipeline.checkpoint", "Checkpoints", "save")
         thorough(SAVE, 1, ""),
         thorough(SAVE, 2, "resuming after the import"),
         (SAVE, 3, "resuming after stage 1"),
-        (SAVE, 4, "resuming after round 4"),
-        (("defeasible.pipeline.results", "Destination", "commit"), 1, "resuming after stage"),
+        thorough(SAVE, 4, "resuming after round 4"),
+        thorough(
+            ("defeasible.pipeline.results", "Destination", "commit"), 1, "resuming after stage"
+        ),
         thorough(
             ("defeasible.pipeline.workspace", "Workspace", "delete"), 1, "resuming after stage"
         ),
@@ -123,6 +125,7 @@ def test_a_killed_run_resumes_to_the_same_result(cli, resumable, place, call, no
     assert_finished(finished, edges)
 
 
+@pytest.mark.thorough
 def test_a_run_resumes_after_it_has_turned_back(cli, resumable, monkeypatch):
     theory = "logic well-founded\nu: edge(X,Y) => p(Y)\nv: edge(X,Y), p(X) => -p(Y)\nv > u\n"
     Path("reach.dfl").write_text(theory)

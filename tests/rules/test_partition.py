@@ -139,6 +139,7 @@ def test_what_classic_logic_accepts_keeps_its_conclusions(name):
 
 @pytest.mark.parametrize("name", ["detached", "lifted", "conjoined"])
 @pytest.mark.parametrize("logic", [Logic.WELL_FOUNDED, Logic.PROPAGATING, Logic.PARALLEL])
+@pytest.mark.thorough
 def test_keys_orders_and_the_other_logics_survive_the_rewriting(monkeypatch, name, logic):
     """Here the real engine runs, since no rule could stand for an export that is only unrefuted."""
     monkeypatch.setattr(partition, "__defaults__", (THRESHOLDS[name],))

@@ -100,6 +100,7 @@ def random_text(rng):
     return "a,b\n" + "1,2\n" * 9 + "".join(rng.choices(pieces, k=rng.randint(1, 60)))
 
 
+@pytest.mark.thorough
 def test_damaged_text_is_read_the_same_at_any_split_size(tmp_path, monkeypatch):
     for seed in range(120):
         rng = random.Random(seed)
