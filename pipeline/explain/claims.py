@@ -41,6 +41,11 @@ class Instance:
     binding: Mapping[Variable, str]
     premises: tuple[Claim, ...]
 
+    @property
+    def holds(self) -> bool:
+        """Whether the result has the premises, be they shown yet or not."""
+        return all(premise.holds for premise in self.premises)
+
 
 @dataclass(frozen=True, slots=True)
 class Attack:

@@ -224,7 +224,7 @@ def _applying(trials: Iterable[Trial]) -> tuple[Instance, ...]:
 
 
 def _holding(trials: Iterable[Trial]) -> tuple[Instance, ...]:
-    return tuple(trial.instance for trial in trials if trial.instance and trial.holds)
+    return tuple(trial.instance for trial in trials if trial.instance and trial.instance.holds)
 
 
 def _waits(trials: Iterable[Trial]) -> Iterator[Gap]:

@@ -30,11 +30,6 @@ class Trial:
     gaps: Sequence[Gap] = ()
     omitted: int = 0
 
-    @property
-    def holds(self) -> bool:
-        """Whether the result has the premises, be they shown yet or not."""
-        return self.instance is not None and _holds(self.instance)
-
 
 class Trials:
     def __init__(self, rulebook: Rulebook, knowledge: Knowledge) -> None:
@@ -48,9 +43,9 @@ class Trials:
         for outcome in self._matcher.outcomes(rule, head, tag, shown, besides):
             if isinstance(outcome, Miss):
                 misses.add(outcome)
-            elif _holds(outcome) and _all_shown(outcome.premises, shown):
+            elif outcome.holds and _all_shown(outcome.premises, shown):
                 return Trial(rule, outcome, applies=True)
-            elif not (waiting and _holds(waiting)):
+            elif not (waiting and waiting.holds):
                 waiting = outcome
         return Trial(rule, waiting) if waiting else misses.as_trial(rule)
 
@@ -93,10 +88,6 @@ def undecided_premises(instance: Instance) -> Iterator[Gap]:
     for premise in instance.premises:
         if not premise.holds:
             yield Gap(instance.rule, instance.binding, Obstacle.UNDECIDED, premise.literal, premise)
-
-
-def _holds(instance: Instance) -> bool:
-    return all(premise.holds for premise in instance.premises)
 
 
 def _all_shown(premises: Sequence[Claim], shown: Shown) -> bool:

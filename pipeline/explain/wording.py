@@ -142,7 +142,7 @@ def _beaten(attack: Attack, step: ProofStep) -> Phrase:
         verdict = Phrase(Role.RULE, f"beaten by {printable(winner.rule.label)}")
     else:
         verdict = _argument(Role.RULE, "beaten by", winner)
-    if not all(premise.holds for premise in attack.attacker.premises):
+    if not attack.attacker.holds:
         rule = attack.attacker.rule
         note, below = "whether or not it applies", [*_description(rule), verdict]
         return Phrase(Role.ATTACKER, f"attacker {_rule(rule)}", note, below)
