@@ -15,6 +15,7 @@ from .arrays import Flags, Ints
 from .logic.clauses import FACT, KINDS, Atoms, Clauses
 from .logic.conflict import Rivalry, Rivals, Superiority, order_start
 from .logic.dependencies import Dependencies
+from .logic.inputs import View
 from .logic.model import Literal, Rule
 from .logic.tiers import Logic
 from .syntax.diagnostics import Position, Problem
@@ -43,6 +44,8 @@ class Theory:
     rivalry: Rivalry
     declarations: Mapping[str, Declaration] = field(default_factory=dict)
     order_lines: Sequence[int] = ()
+    # How the rules read each input.
+    inputs: Mapping[str, tuple[View, ...]] = field(default_factory=dict)
     logic: Logic | None = None
     notices: tuple[Problem, ...] = ()
 

@@ -30,6 +30,17 @@ WILDCARD = Variable("_")
 Term = Variable | str
 
 
+def in_mode(mode: str, predicate: str) -> str:
+    """Each mode of a predicate is a predicate of its own, such as `[O]pay`. Plain is empty."""
+    return f"[{mode}]{predicate}" if mode else predicate
+
+
+def split_mode(predicate: str) -> tuple[str, str]:
+    """The inverse of `in_mode`."""
+    mode, _, plain = predicate[1:].partition("]")
+    return (mode, plain) if predicate.startswith("[") else ("", predicate)
+
+
 class Signed(NamedTuple):
     """A predicate with a sign: the name under which literals are given and counted."""
 
@@ -41,7 +52,14 @@ class Signed(NamedTuple):
         return Signed(self.predicate, not self.negated)
 
     def __str__(self) -> str:
-        return f"-{self.predicate}" if self.negated else self.predicate
+        mode, plain = split_mode(self.predicate)
+        return in_mode(mode, f"-{plain}") if self.negated else self.predicate
+
+    @staticmethod
+    def parse(name: str) -> Signed:
+        """The inverse of `str`."""
+        mode, rest = split_mode(name)
+        return Signed(in_mode(mode, rest.removeprefix("-")), rest.startswith("-"))
 
 
 class Literal(NamedTuple):
@@ -106,6 +124,9 @@ class Rule:
 
     `body` holds the positive literals and `absent` those under `not`. Each of `assignments` uses
     only variables of the body and of earlier assignments.
+
+    One statement may stand for several rules, as with `or`. All but the first have the statement's
+    label as their `origin`, and share its priorities.
     """
 
     label: str
@@ -116,6 +137,14 @@ class Rule:
     assignments: tuple[Assignment, ...] = ()
     comparisons: tuple[Comparison, ...] = ()
     description: str = field(default="", compare=False)
+    origin: str = field(default="", compare=False)
+    written: str = field(default="", compare=False)
+    """The statement after its label, where it differs from this rule."""
+
+    @property
+    def name(self) -> str:
+        """What the user calls it."""
+        return self.origin or self.label
 
 
 def variables_in(expression: Expression) -> Iterator[Variable]:

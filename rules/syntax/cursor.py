@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from ..logic.functions import COMPARISONS, FUNCTIONS
-from ..logic.model import Comparison, Expression, Literal, Operation, Term, Variable
+from ..logic.model import Comparison, Expression, Literal, Operation, Term, Variable, in_mode
+from ..logic.modes import DUALS, spelled_mode
 from . import limits
 from .diagnostics import Fault, Position
 from .statements import Condition, Mention
@@ -18,6 +19,7 @@ _OPERATORS = [
 ]
 _CALLED = {name: function for name, function in FUNCTIONS.items() if not function.precedence}
 _TERM_HINT = "An argument is a variable, a lower-case name, a number or text in double quotes."
+_MODE_HINT = "A modal literal looks like `[O]pay(X)`, `[P]park(X)` or `[F]smoke(X)`."
 _COMPARISON_HINT = "A comparison is two expressions around one of = != < <= > >=."
 
 
@@ -66,13 +68,29 @@ class Cursor:
     def literal(self, *, absent: bool = False) -> Mention:
         self._variables = {}
         position = self.peek().position
-        negated = self.accept("-", "~") is not None
+        mode, flips = self.mode() or ("", False)
+        negated = flips != (self.accept("-", "~") is not None)
         predicate = self.name("a literal", "A literal looks like `p`, `p(a, X)` or `-p(a, X)`.")
         args = self._arguments() if self.accept("(") else ()
         if len(args) > limits.ARITY:
             message = f"{len(args):,} arguments are more than the limit of {limits.ARITY:,}"
             raise Fault(position, message, "Split the predicate into several that share a key.")
-        return Mention(Literal(predicate.text, args, negated), absent, position, self._variables)
+        return Mention(
+            Literal(in_mode(mode, predicate.text), args, negated), absent, position, self._variables
+        )
+
+    def mode(self) -> tuple[str, bool] | None:
+        """The mode in brackets that comes next, and whether its spelling negates the literal."""
+        if not self.accept("["):
+            return None
+        is_dual = self.accept("-", "~") is not None
+        name = self.name("a mode", _MODE_HINT)
+        self.expect(["]"], "`]`", _MODE_HINT)
+        mode, flips = spelled_mode(name.text)
+        if is_dual and mode not in DUALS:
+            hint = "Only `[-O]`, `[-P]` and `[-F]` have a meaning."
+            raise Fault(name.position, f"the mode `{name.text}` cannot be negated", hint)
+        return DUALS[mode] if is_dual else mode, flips != is_dual
 
     def condition(self) -> Condition:
         self._variables = {}

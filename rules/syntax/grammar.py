@@ -5,6 +5,7 @@ from itertools import pairwise, product
 
 from ..logic.model import Kind
 from ..logic.tiers import Logic
+from ..logic.types import Type
 from ..messages import did_you_mean
 from . import limits
 from .cursor import COMPARATORS, Cursor
@@ -83,7 +84,7 @@ def _rule(cursor: Cursor) -> Clause:
 
 def _body_item(cursor: Cursor) -> Mention | Condition:
     first, compares = cursor.peek(), _compares(cursor)
-    if first.text == "not" and cursor.peek(1).kind in ("name", "-", "~"):
+    if first.text == "not" and cursor.peek(1).kind in ("name", "-", "~", "["):
         if compares:
             hint = "Use the opposite comparison, such as `!=` for `=`."
             raise Fault(first.position, "`not` cannot stand before a comparison", hint)
@@ -152,7 +153,8 @@ def _order(cursor: Cursor) -> Ranking:
 
 def _declaration(cursor: Cursor) -> Declaration:
     predicate = cursor.name("a predicate", _DECLARATION_HINT)
-    columns = _columns(cursor)
+    types: dict[str, Type] = {}
+    columns = _columns(cursor, types)
     if not columns or len(columns) > limits.ARITY:
         message = f"a declaration has from 1 to {limits.ARITY} columns"
         raise Fault(predicate.position, message, _DECLARATION_HINT)
@@ -168,20 +170,32 @@ def _declaration(cursor: Cursor) -> Declaration:
             raise Fault(chosen[name], f"`{predicate.text}` has no column `{name}`", hint)
         key = tuple(sorted(map(names.index, chosen)))
     _finish(cursor, f"{_DECLARATION_HINT} It has at most one key.")
-    return Declaration(predicate.position, predicate.text, names, key)
+    typed = tuple(types.get(name, Type.TEXT) for name in names)
+    return Declaration(predicate.position, predicate.text, names, key, typed)
 
 
-def _columns(cursor: Cursor) -> dict[str, Position]:
+def _columns(cursor: Cursor, types: dict[str, Type] | None = None) -> dict[str, Position]:
     columns: dict[str, Position] = {}
     cursor.expect(["("], "`(`", _DECLARATION_HINT)
     while not cursor.accept(")"):
         if columns:
-            hint = "Columns have no types yet." if cursor.peek().kind == ":" else _DECLARATION_HINT
-            cursor.expect([","], "`,` or `)`", hint)
+            cursor.expect([","], "`,` or `)`", _DECLARATION_HINT)
         name = cursor.name("a column", _DECLARATION_HINT)
         if columns.setdefault(name.text, name.position) != name.position:
             raise Fault(name.position, f"the column `{name.text}` is repeated", "Name it once.")
+        if types is not None and cursor.accept(":"):
+            types[name.text] = _type(cursor)
     return columns
+
+
+def _type(cursor: Cursor) -> Type:
+    names = [kind.value for kind in Type]
+    hint = f"The types are {', '.join(names)}."
+    name = cursor.name("a type", hint)
+    if name.text not in names:
+        guess = did_you_mean(name.text, names)
+        raise Fault(name.position, f"there is no type `{name.text}`", f"{guess} {hint}".strip())
+    return Type(name.text)
 
 
 _KEYWORDS: Mapping[str, Callable[[Cursor], Statement]] = {

@@ -66,7 +66,7 @@ class Reader:
 
     def _declare(self, declaration: Declaration) -> None:
         first = self.declarations.setdefault(declaration.predicate, declaration)
-        if (first.columns, first.key) != (declaration.columns, declaration.key):
+        if first._replace(position=declaration.position) != declaration:
             place = self.text.place(first.position.line)
             message = f"`{first.predicate}` is declared otherwise at {place}"
             self.faults.add(Fault(declaration.position, message, "Keep one declaration."))

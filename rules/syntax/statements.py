@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..logic.model import WILDCARD, Assignment, Comparison, Kind, Literal, Variable, variables_in
 from ..logic.tiers import Logic
+from ..logic.types import Type
 from ..messages import did_you_mean
 from .diagnostics import Fault, Faults, Position
 from .printing import format_expression
@@ -60,6 +61,7 @@ class Declaration(NamedTuple):
     predicate: str
     columns: tuple[str, ...]
     key: tuple[int, ...] | None
+    types: tuple[Type, ...]
 
 
 class Choice(NamedTuple):

@@ -9,13 +9,13 @@ from . import limits
 from .diagnostics import Fault, Position
 
 ARROWS = ("->", "=>", "~>")
-MISSPELT = frozenset(("overlong", "date", "[", "foreign", "stray"))
+MISSPELT = frozenset(("overlong", "date", "foreign", "stray"))
 
 _TOKEN = re.compile(
     r"""[\s\x1a\u200b\u2060\ufeff]*+(?:
       (?P<name>[^\W\d]\w*)
     | (?P<foreign>//|/\*|:-(?=\s))
-    | (?P<sign>->|=>|~>|>>|<=|>=|!=|[-+*/<>=~(),.:\[¬→⇒↝\u2212\u2013])
+    | (?P<sign>->|=>|~>|>>|<=|>=|!=|[-+*/<>=~(),.:\[\]¬→⇒↝\u2212\u2013])
     | (?P<date>[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}\b
         | (?:19|20)[0-9]{2}/[0-9]{2}/[0-9]{2}\b
         | [0-9]{1,2}[-/][0-9]{1,2}[-/](?:19|20)[0-9]{2}\b)
@@ -89,9 +89,6 @@ def misspelling(token: Token) -> Fault:
     if token.kind == "date":
         hint = f'Write "{text}"' if text[4] == "-" else 'Write it as "YYYY-MM-DD"'
         return Fault(at, "a date must be quoted", f"{hint}. For arithmetic, put spaces in it.")
-    if token.kind == "[":
-        hint = "Put the modality in the predicate's name, as in `obliged_p`."
-        return Fault(at, "modal literals such as `[O]p` are not supported", hint)
     if token.kind == "foreign":
         hint = "The body comes first, as in `q(X) -> p(X)`." if text == ":-" else _STRAY_HINTS["%"]
         return Fault(at, f"`{text}` is not part of this language", hint)

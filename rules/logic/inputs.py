@@ -1,0 +1,36 @@
+"""Inputs: predicates that rules only read, and only by the names of their columns."""
+
+from typing import NamedTuple
+
+from .model import Signed
+
+_PREFIX = "$input "
+_ROW = "#"
+
+
+class View(NamedTuple):
+    """The rows of an input in which some columns are filled, as a hidden predicate of those.
+
+    Where rows are `counted`, a last argument tells apart those that repeat each other.
+    """
+
+    source: Signed
+    columns: tuple[str, ...]
+    counted: bool = False
+
+    @property
+    def literal(self) -> Signed:
+        """Results are stored under this name. It is never negated, so that it has no rival."""
+        return Signed(_PREFIX + "\x1f".join((str(self.source), *self.columns, _ROW * self.counted)))
+
+    @property
+    def arity(self) -> int:
+        return len(self.columns) + self.counted
+
+    @staticmethod
+    def named(predicate: str) -> "View | None":
+        """The view that a predicate stands for, if any."""
+        if not predicate.startswith(_PREFIX):
+            return None
+        source, *columns, row = predicate.removeprefix(_PREFIX).split("\x1f")
+        return View(Signed.parse(source), tuple(columns), bool(row))
