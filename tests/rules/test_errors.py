@@ -40,7 +40,7 @@ def refusal(text):
         ("p(X) §:- q(X)", "body comes first"),
         ("p(X), X =§= 1 => q", "one of = != < <= > >="),
         ("p(X), X > §max(X, 1) => q", "only function"),
-        ("r: a => §[O]p", "modal"),
+        ("r: a => [-§INT]p", "cannot be negated"),
         ("p(§2020-01-01)", 'Write "2020-01-01"'),
         ("p(X), X > §2020-01-01 => q", "must be quoted"),
         ("p(X), X > §31/12/2020 => q", "YYYY-MM-DD"),

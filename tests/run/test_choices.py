@@ -145,7 +145,7 @@ def test_an_order_takes_room_for_its_rules_and_not_for_its_pairs():
         ("declare p()", "from 1 to 500 columns"),
         ("declare p(a, a)", "the column `a` is repeated"),
         ("declare p(a, tag)", "`tag` cannot be the name of a column"),
-        ("declare p(a: date)", "Columns have no types"),
+        ("declare p(a: dates)", "Did you mean `date`?"),
         ("declare p(who, euros) key(woh)", "Did you mean `who`?"),
         ("declare p(a, b) key(a) key(b)", "at most one key"),
         ("declare p(a, b) key(a)\ndeclare p(a, b)", "is declared otherwise at <theory>:1"),
