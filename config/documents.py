@@ -202,6 +202,8 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, path: str) -> str:
     hint = "Put a value in quotes if it starts with a sign such as * or holds `: `."
     if "\t" in line:
         hint = "Use spaces, not tabs."
+    elif re.match(r"\s*\[-?\w+\]-?\w", line):
+        hint = 'Put a name with a mode in quotes, as in "[O]pay".'
     elif "escape" in cause:
         hint = "Write a path with / or put it in single quotes."
     quoted = printable(line.strip()[:200])

@@ -9,7 +9,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from defeasible.rules.errors import InputError
-from defeasible.rules.logic.model import Signed
+from defeasible.rules.logic.model import Signed, split_mode
+from defeasible.rules.logic.modes import STATES
+from defeasible.rules.parsing import parse_literal
 from .documents import Value, load_document, refuse_unknown, suggestion
 from .job_tables import Table, table_of, table_with
 
@@ -25,10 +27,9 @@ _TABLE_SUFFIXES: tuple[str, ...] = (
     ".jsonl",
 )
 _TABLE_SUFFIXES += (".xlsx", ".xls", ".ods", ".zip", ".gz", ".bz2", ".zst")
-_LITERAL_NAME = re.compile(r"([-~¬]?)\s*([^\W\d]\w*)")
 
 # Settings stand on the side of the name, so that nothing in a path has a meaning of its own.
-_FACTS_OPTION = re.compile(r"([^=\[]*)(?:\[(.*?)\])?=(.+)", re.DOTALL)
+_FACTS_OPTION = re.compile(r"((?:\W*?\[[^=\]]*\])?[^=\[]*)(?:\[(.*?)\])?=(.+)", re.DOTALL)
 _FACTS_SETTINGS = ("format", "encoding", "delimiter", "quote", "header", "skip", "trim", "sheet")
 
 
@@ -101,13 +102,29 @@ def load_job(path: str, data: str | None = None) -> Job:
 
 
 def signed_name(name: str, place: str) -> Signed:
-    found = _LITERAL_NAME.fullmatch(name.strip())
-    if not found or found[2] == "not":
+    """A literal without its arguments, in any spelling that a theory takes."""
+    try:
+        # In a theory these would end the statement, or start its arguments.
+        if not re.search("[.#(]", name):
+            return parse_literal(name).signed
+    except InputError:
+        pass
+    raise InputError(
+        f"{place}: `{name}` is not the name of a predicate. Write letters, digits and _ with no "
+        "arguments, and - in front to negate it. A mode goes first, as in `[O]-smoke`."
+    )
+
+
+def supplied_name(name: str, place: str) -> Signed:
+    """As `signed_name`, for what is given as facts."""
+    literal = signed_name(name, place)
+    mode, plain = split_mode(literal.predicate)
+    if mode in STATES:
         raise InputError(
-            f"{place}: `{name}` is not the name of a predicate. "
-            "Write letters, digits and _ with no arguments, and - in front to negate it."
+            f"{place}: `{name}` cannot be given as facts, because `[{mode}]` follows from a duty "
+            f"and from what was done. Give `[O]{plain}`, `{plain}` or `-{plain}`."
         )
-    return Signed(found[2], bool(found[1]))
+    return literal
 
 
 def _library() -> Path:
@@ -174,7 +191,7 @@ def _query(entry: Value, tables: Mapping[str, Table]) -> Query:
     if table not in tables:
         raise keys["from"].error(f"`tables` has no table `{table}`.{suggestion(table, tables)}")
     return Query(
-        signed_name(entry.name, entry.place),
+        supplied_name(entry.name, entry.place),
         table,
         keys["select"].texts() if "select" in keys else None,
         keys["where"].text() if "where" in keys else None,
@@ -206,4 +223,4 @@ def _facts_option(option: str) -> tuple[Signed, Table]:
         key, _, text = setting.partition("=")
         settings[key.strip()] = Value.of_text(text, key.strip(), place)
     refuse_unknown(settings.values(), _FACTS_SETTINGS)
-    return signed_name(name, place), table_with(settings, path, (path,), "", place)
+    return supplied_name(name, place), table_with(settings, path, (path,), "", place)

@@ -6,7 +6,7 @@ import tempfile
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
 
-from defeasible.config.job import Job, signed_name
+from defeasible.config.job import Job, supplied_name
 from defeasible.config.job_tables import Table
 from defeasible.config.profile import load_profile
 from defeasible.rules.errors import InputError
@@ -76,7 +76,7 @@ def as_theory(theory: Theory | Path) -> Theory:
 def _inputs(theory: Theory, facts: Mapping[str, object]) -> Inputs:
     job, tables, leading = Job(), {}, set()
     for name, value in facts.items():
-        literal = signed_name(name, "facts")
+        literal = supplied_name(name, "facts")
         if isinstance(value, str | os.PathLike):
             path = os.fspath(value)
             job = job.with_facts(literal, Table(path, (path,)))

@@ -8,7 +8,7 @@ from typing import Any
 
 import apache_beam as beam
 
-from defeasible.config.job import signed_name
+from defeasible.config.job import supplied_name
 from defeasible.rules.checking.warnings import check
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed
@@ -97,7 +97,7 @@ class Reason(beam.PTransform):
 
         An `Import`, then each `Apply` and `Infer`, then the transform that makes the tables.
         """
-        literals = {name: signed_name(name, "Reason") for name in predicates}
+        literals = {name: supplied_name(name, "Reason") for name in predicates}
         prepared = self._prepare(set(literals.values()))
         for warning in prepared.warnings:
             Observer().warn(warning)

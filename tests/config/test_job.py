@@ -170,3 +170,41 @@ def test_a_file_given_for_two_predicates_is_one_table():
 def test_a_wrong_command_line_is_explained(arguments, message):
     with pytest.raises(InputError, match=message):
         load_inputs(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("written", "name"),
+    [
+        ("[O]pay", "[O]pay"),
+        ("[obl] pay", "[O]pay"),
+        ("[F]smoke", "[O]-smoke"),
+        ("[O]~smoke", "[O]-smoke"),
+        ("[-O]pay", "[P]-pay"),
+        ("[int]go", "[INT]go"),
+    ],
+)
+def test_a_name_may_have_a_mode_in_any_spelling(folder, written, name):
+    job = load_inputs([], [f"{written}=[a]=b", f"{written}[delimiter=;]=x"])
+    assert [str(query.literal) for query in job.facts] == [name, name]
+    assert [table.delimiter for table in job.tables.values()] == [None, ";"]
+    entries = f"facts: {{'{written}': {{from: t}}}}\nfindings: {{'{written}': Title}}"
+    job = job_from(folder, "tables: {t: t.csv}\n" + entries)
+    assert (str(job.facts[0].literal), job.findings) == (name, {name: "Title"})
+
+
+def test_the_state_of_a_duty_may_be_a_finding_but_no_fact(folder):
+    assert job_from(folder, "findings: {'[Violated]pay': Late}").findings == {
+        "[violated]pay": "Late"
+    }
+    with pytest.raises(InputError, match="cannot be given as facts"):
+        load_inputs([], ["[violated]pay=x"])
+    with pytest.raises(InputError, match="cannot be given as facts"):
+        job_from(folder, "tables: {t: t.csv}\nfacts: {'[open]pay': {from: t}}")
+    with pytest.raises(InputError, match="with a mode in quotes"):
+        job_from(folder, "findings:\n  [O]pay: Owed")
+
+
+@pytest.mark.parametrize("name", ["-[O]pay", "[O][P]pay", "pay(a)", "pay.", "pay # x", "not", ""])
+def test_what_is_no_name_is_refused(name):
+    with pytest.raises(InputError, match="not the name of a predicate"):
+        load_inputs([], [f"{name}=x"])
