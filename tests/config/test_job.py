@@ -204,7 +204,7 @@ def test_the_state_of_a_duty_may_be_a_finding_but_no_fact(folder):
         job_from(folder, "findings:\n  [O]pay: Owed")
 
 
-@pytest.mark.parametrize("name", ["-[O]pay", "[O][P]pay", "pay(a)", "pay.", "pay # x", "not", ""])
+@pytest.mark.parametrize("name", ["-[O]pay", "[]pay", "pay(a)", "pay.", "pay # x", "not", ""])
 def test_what_is_no_name_is_refused(name):
     with pytest.raises(InputError, match="not the name of a predicate"):
         load_inputs([], [f"{name}=x"])
