@@ -20,7 +20,7 @@ from defeasible.rules.theory import Theory
 from defeasible.transforms.engine.blocks import Element, Note, decode
 from defeasible.transforms.engine.context import Context
 from defeasible.transforms.import_ import Import
-from defeasible.transforms.io.writers import Output, Receipt
+from defeasible.transforms.io.writers import Declared, Output, Receipt
 from .api import Path, as_theory
 from .driver import transform_of
 from .preparation import Inputs, Prepared, arities_of, plan_of
@@ -102,7 +102,8 @@ class Reason(beam.PTransform):
         for warning in prepared.warnings:
             Observer().warn(warning)
         plan, selection, arities = prepared.plan, self._request.selection, self._theory.arities
-        context = Context(plan.strategy, Output(selection), self._work_dir, streams=True)
+        output = Output(selection, declared=Declared.by(self._theory))
+        context = Context(plan.strategy, output, self._work_dir, streams=True)
         collections = {name: (each, arities[each.predicate]) for name, each in literals.items()}
         declared = list(self._theory.declarations.values())
         stages = (phase for phase in plan.phases if isinstance(phase, Stage))

@@ -15,7 +15,7 @@ from defeasible.transforms.io.writers import Output, Receipt
 from . import recovery
 from .checkpoint import Checkpoints
 from .driver import Driver
-from .outcome import Outcome, description_of, warnings_of
+from .outcome import Outcome, declared_in, description_of, warnings_of
 from .preparation import Inputs, Prepared, prepare
 from .request import Delivery, Observer, Request
 from .results import Destination
@@ -105,6 +105,7 @@ class Execution:
                 delivery.format,
                 delivery.explainable,
                 prepared.partition.rivalry,
+                declared=declared_in(prepared, delivery),
             ),
             workspace.path,
             self.runner.allowance(buckets),

@@ -6,16 +6,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from defeasible.rules.logic.model import Signed, split_mode
 from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE, Remark
 from defeasible.rules.messages import counted, printable
 from defeasible.transforms.io import readers
 from defeasible.transforms.io.readers import Tally
-from defeasible.transforms.io.writers import Receipt
+from defeasible.transforms.io.writers import Declared, Receipt
 from defeasible.transforms.io.writers.receipt import Remarked
-from .preparation import Prepared
+from .preparation import Prepared, arities_of
 from .request import Delivery, Request
 from .results import Description, Finding, InputTable, Options, Result, TheoryText
-from .results.manifest import signed
+from .results.manifest import supplied_as
 
 _MOST_NAMES = 10
 
@@ -90,27 +91,42 @@ def description_of(
     inputs = []
     for name, (paths, literals) in supplies.items():
         tally = totals.get(name, Tally(name))
-        inputs.append(InputTable(name, paths, literals, tally.rows_read, tally.rows_set_aside))
+        given = tuple(dict.fromkeys(map(supplied_as, literals)))
+        inputs.append(InputTable(name, paths, given, tally.rows_read, tally.rows_set_aside))
     arities, strategy, theory = (
         prepared.partition.arities,
         prepared.plan.strategy,
         prepared.inputs.theory,
     )
-    # What a reader of format 1 could not explain.
-    is_later = (
-        strategy.logic.alternates or theory.logic or theory.declarations or theory.order_lines
-    )
+    declared = declared_in(prepared, delivery)
+    # Of the many predicates of variable-free rules, only the declared get a table when empty.
+    arities = {**arities_of(theory, list(declared.columns)), **arities}
     return Description(
         tuple(TheoryText(*source) for source in theory.sources),
         Options(
             request.selection, delivery.format, request.defeat, strategy.logic, not strategy.hints
         ),
-        {name: arity for name, arity in arities.items() if not name.startswith("$")},
+        {name: arity for name, arity in arities.items() if name not in theory.inputs},
         tuple(inputs),
         tuple(warnings),
         job.title,
         job.notice,
-        tuple(Finding(signed(name), title) for name, title in job.findings.items()),
+        tuple(Finding(Signed.parse(name), title) for name, title in job.findings.items()),
         set_aside,
-        format=2 if is_later else 1,
+        _format_of(prepared),
+        declared,
     )
+
+
+def declared_in(prepared: Prepared, delivery: Delivery) -> Declared:
+    """Conclusions that are only printed may as well stay text."""
+    return Declared.by(prepared.inputs.theory) if delivery.explainable else Declared()
+
+
+def _format_of(prepared: Prepared) -> int:
+    """The first format whose readers can both open and explain the result."""
+    theory = prepared.inputs.theory
+    is_modal = any(split_mode(name)[0] for name in prepared.partition.arities)
+    if theory.declarations or is_modal:
+        return 3
+    return 2 if prepared.plan.strategy.logic.alternates or theory.logic or theory.order_lines else 1

@@ -8,7 +8,8 @@ import pyarrow as pa
 from defeasible.transforms.engine.blocks import DamagedError, Element, Note
 from defeasible.transforms.io import files
 from defeasible.transforms.io.readers import Tally
-from defeasible.transforms.io.writers import Format, Receipt
+from defeasible.transforms.io.writers import Format, Output, Receipt
+from defeasible.transforms.io.writers.columns import Columns
 from .driver import Driver
 from .results import Destination
 
@@ -23,7 +24,7 @@ def resume(
         try:
             elements = checkpoints.read(milestone)
             checkpoints.check_sizes(elements)
-            _check_written(elements, destination, driver.context.output.format)
+            _check_written(elements, destination, driver.context.output)
         except DamagedError as error:
             say(f"note: {error}, so the checkpoint after {milestone} is not used")
             continue
@@ -41,19 +42,21 @@ def resume(
 
 
 def _check_written(
-    elements: Sequence[Element], destination: Destination | None, file_format: Format
+    elements: Sequence[Element], destination: Destination | None, output: Output
 ) -> None:
     """The tables that the notes name: parts of the result, and rows that were set aside."""
     parts = Receipt.merge(map(Receipt.from_bytes, Note.RECEIPT.among(elements))).parts
     for part, path in destination.places_of(parts).items() if destination else ():
-        if _rows_in(path, file_format if part.section.is_public else Format.PARQUET) != part.rows:
+        file_format = output.format if part.section.is_public else Format.PARQUET
+        columns = part.section.columns(part.predicate, output.declared)
+        if _rows_in(path, file_format, columns) != part.rows:
             raise DamagedError(f"{path} is damaged")
     for tally in Note.TALLY.among(elements):
         for path in Tally.from_json(json.loads(tally)).saved:
             _rows_in(path, Format.PARQUET)
 
 
-def _rows_in(path: str, file_format: Format) -> int:
+def _rows_in(path: str, file_format: Format, columns: Columns = ()) -> int:
     try:
         content = files.read(path)
     except FileNotFoundError as error:
@@ -61,7 +64,7 @@ def _rows_in(path: str, file_format: Format) -> int:
     try:
         # A crash may leave half a last line, which a text format would take for a whole one.
         if file_format is Format.PARQUET or content.endswith(b"\n"):
-            return len(file_format.parse(content))
+            return len(file_format.parse(content, columns))
     except (pa.ArrowException, OSError, ValueError):
         pass
     raise DamagedError(f"{path} is damaged")

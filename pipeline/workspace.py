@@ -22,6 +22,7 @@ from defeasible.transforms.io import files
 from .checkpoint import CHECKPOINTS
 from .preparation import Prepared
 from .request import Delivery, Request
+from .results import manifest
 
 # Format 1 had no checksums, so such a folder is known, but never continued.
 FORMAT = 2
@@ -185,6 +186,7 @@ def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dic
         # Ground programs are pickled, so the shape of their class is part of what is stored.
         "plan": [
             duckdb.__version__,
+            manifest.FORMAT,
             _structure(prepared.plan),
             [GroundProgram.__module__, *GroundProgram.__annotations__],
         ],

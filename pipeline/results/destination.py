@@ -117,7 +117,8 @@ class Destination:
         written = {part.predicate for part in receipt.parts if part.section is Section.CONCLUSIONS}
         for predicate, arity in description.arities.items():
             if arity and selection.touches(predicate) and predicate not in written:
-                content = bytes(file_format.serialize(empty_table(arity)))
+                rows = empty_table(arity, description.declared.of(predicate))
+                content = bytes(file_format.serialize(rows))
                 name = part_name(file_format)
                 files.write(files.join(self.staging, name), content)
                 yield Part(Section.CONCLUSIONS, predicate, arity, name, 0)

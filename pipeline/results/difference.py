@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from defeasible.rules.logic.model import Signed
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import TAGS, Tier
 from defeasible.transforms.engine import database, machine
@@ -161,8 +162,7 @@ def _have_same_files(first: Result, second: Result, predicate: str) -> bool:
 
 
 def _reading_order(change: Change) -> tuple[str, bool, int, str]:
-    predicate = change.name.removeprefix("-")
-    return predicate, change.name != predicate, KINDS.index(change.kind), str(change)
+    return *Signed.parse(change.name), KINDS.index(change.kind), str(change)
 
 
 def _notes(

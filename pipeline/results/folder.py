@@ -14,6 +14,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
+from defeasible.rules.logic.model import split_mode
 from defeasible.transforms.io import files
 from defeasible.transforms.io.writers.receipt import Part, Section
 from defeasible.transforms.io.writers.selection import SHARED
@@ -159,6 +160,7 @@ MANIFEST = "manifest.json"
 
 # No predicate's folder starts with an underscore.
 _PROPOSITIONS = "_propositions"
+_MODES = "_modes"
 _PREFIXES = {
     Section.CONCLUSIONS: "",
     Section.WITHHELD: "_why/withheld/",
@@ -171,13 +173,21 @@ _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
 def placed(parts: Sequence[Part]) -> list[Part]:
-    """The staged parts, each with its path in the result."""
-    names = folder_names({part.predicate for part in parts} - {SHARED}) | {SHARED: _PROPOSITIONS}
+    """The staged parts, each with its path in the result.
 
-    def folder(part: Part) -> str:
-        return _SINGLE_TABLES.get(part.section) or _PREFIXES[part.section] + names[part.predicate]
+    The propositions of a mode have their own folder, but are read as one table with the others.
+    """
+    split = [split_mode(part.predicate) for part in parts]
+    modes = folder_names({mode for mode, _ in split if mode})
+    names = folder_names({plain for _, plain in split} - {SHARED}) | {SHARED: _PROPOSITIONS}
 
-    return [part._replace(path=f"{folder(part)}/{part.path}") for part in parts]
+    def place(part: Part, mode: str, plain: str) -> Part:
+        table = f"{_MODES}/{modes[mode]}/{names[plain]}" if mode else names[plain]
+        folder = _SINGLE_TABLES.get(part.section) or _PREFIXES[part.section] + table
+        predicate = SHARED if plain == SHARED else part.predicate
+        return part._replace(predicate=predicate, path=f"{folder}/{part.path}")
+
+    return [place(part, *name) for part, name in zip(parts, split, strict=True)]
 
 
 def folder_names(predicates: Iterable[str]) -> dict[str, str]:

@@ -6,13 +6,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from defeasible.rules.arrays import concatenated
+from defeasible.rules.logic.model import Signed
 from defeasible.rules.messages import UNPRINTABLE
 from defeasible.rules.syntax.printing import BARE_CONSTANT, format_constant
 from defeasible.transforms.engine import database, machine
 from defeasible.transforms.io.writers import Selection
 from defeasible.transforms.io.writers.formats import quoted
 from defeasible.transforms.io.writers.receipt import Part, Section
-from defeasible.transforms.io.writers.selection import TAG_NAMES
+from defeasible.transforms.io.writers.selection import TAG_NAMES, signed_names
 
 # Up to here Arrow sorts in memory, which saves starting a database.
 MOST_ROWS_SORTED_IN_MEMORY = 200_000
@@ -40,8 +41,10 @@ def sorted_text(
 
 def literal_texts(rows: pa.RecordBatch, predicate: str) -> pa.Array:
     """What `format_literal` gives, for each row. A `predicate` column overrides the argument."""
-    name = rows["predicate"] if "predicate" in rows.column_names else predicate
-    texts = pc.binary_join_element_wise(pc.if_else(rows["negated"], "-", ""), name, "")
+    if "predicate" in rows.column_names:
+        texts = signed_names(rows)
+    else:
+        texts = pc.if_else(rows["negated"], str(Signed(predicate, True)), predicate)
     constants = [_constant_texts(rows[c]) for c in rows.column_names if c.startswith("arg")]
     if not constants:
         return texts

@@ -6,13 +6,16 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 from defeasible.rules.errors import InputError
+from defeasible.rules.logic.inputs import View
 from defeasible.rules.logic.model import Defeat, Signed
 from defeasible.rules.logic.tiers import TAGS, Logic
-from defeasible.transforms.io.writers import Format, Selection
+from defeasible.rules.logic.types import Type
+from defeasible.transforms.io.writers import Declared, Format, Selection
+from defeasible.transforms.io.writers.columns import ResultColumn
 from defeasible.transforms.io.writers.receipt import Part, Remarked, Section
 
 # A result that needs nothing of a later format is written in the first.
-FORMAT = 2
+FORMAT = 3
 
 # Python indents JSON slowly, and nobody reads a list of this many names.
 _MOST_INDENTED_ENTRIES = 10_000
@@ -37,7 +40,7 @@ class Options:
 
 @dataclass(frozen=True)
 class InputTable:
-    """`name` is the one in `Verdicts.given`, and `predicates` are those it gives facts of."""
+    """`name` is the one in `Verdicts.given`, and `predicates` are those it is `supplied_as`."""
 
     name: str
     files: tuple[str, ...] = ()
@@ -48,6 +51,12 @@ class InputTable:
     @property
     def rows_used(self) -> int:
         return self.rows_read - self.rows_set_aside
+
+
+def supplied_as(name: Signed) -> Signed:
+    """The name that a user gives facts under, which for a view is that of its input."""
+    view = View.named(name.predicate)
+    return view.source if view else name
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,7 @@ class Description:
     findings: tuple[Finding, ...] = ()
     set_aside: str | None = None
     format: int = 1
+    declared: Declared = field(default_factory=Declared)
 
 
 @dataclass(frozen=True)
@@ -106,6 +116,8 @@ class Manifest:
             "theory": [asdict(source) for source in about.theory],
             "files": [part._asdict() for part in self.parts],
         }
+        if about.declared.columns:
+            document["columns"] = _columns_to_json(about.declared)
         entries = len(self.parts) + len(self.unresolved) + sum(map(len, self.counts.values()))
         indent = 2 if entries <= _MOST_INDENTED_ENTRIES else None
         return (json.dumps(document, indent=indent) + "\n").encode()
@@ -133,9 +145,12 @@ class Manifest:
             inputs=tuple(map(_input_from_json, document["inputs"])),
             warnings=tuple(document["warnings"]),
             format=document["format"],
+            declared=_columns_from_json(document.get("columns", {})),
             title=job["title"],
             notice=job["notice"],
-            findings=tuple(Finding(signed(f["predicate"]), f["title"]) for f in job["findings"]),
+            findings=tuple(
+                Finding(Signed.parse(f["predicate"]), f["title"]) for f in job["findings"]
+            ),
         )
         return cls(
             document["run"],
@@ -147,11 +162,6 @@ class Manifest:
             [_part_from_json(file) for file in document["files"]],
             {kind: Remarked(**each) for kind, each in document.get("remarks", {}).items()},
         )
-
-
-def signed(name: str) -> Signed:
-    """The inverse of `str`, for the names under which literals are counted."""
-    return Signed(name.removeprefix("-"), name.startswith("-"))
 
 
 def _options_to_json(options: Options) -> dict[str, object]:
@@ -170,7 +180,7 @@ def _options_to_json(options: Options) -> dict[str, object]:
 def _options_from_json(options: Any) -> Options:
     selection = Selection(
         frozenset(tag for tag in TAGS if tag.letter in options["tags"]),
-        None if options["only"] is None else frozenset(map(signed, options["only"])),
+        None if options["only"] is None else frozenset(map(Signed.parse, options["only"])),
         options["negative"],
     )
     return Options(
@@ -182,13 +192,24 @@ def _options_from_json(options: Any) -> Options:
     )
 
 
+def _columns_to_json(declared: Declared) -> dict[str, object]:
+    return {name: [each._asdict() for each in own] for name, own in declared.columns.items()}
+
+
+def _columns_from_json(columns: Any) -> Declared:
+    def column(each: Any) -> ResultColumn:
+        return ResultColumn(each["name"], Type(each["type"]))
+
+    return Declared({name: tuple(map(column, own)) for name, own in columns.items()})
+
+
 def _input_to_json(table: InputTable) -> dict[str, object]:
     names = [str(name) for name in table.predicates]
     return asdict(table) | {"predicates": names, "rows_used": table.rows_used}
 
 
 def _input_from_json(table: Any) -> InputTable:
-    names = tuple(map(signed, table["predicates"]))
+    names = tuple(map(Signed.parse, table["predicates"]))
     return InputTable(
         table["name"], tuple(table["files"]), names, table["rows_read"], table["rows_set_aside"]
     )

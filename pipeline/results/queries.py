@@ -3,6 +3,7 @@
 import glob
 import os
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
@@ -17,9 +18,10 @@ from defeasible.transforms.engine import database
 from defeasible.transforms.engine.database import text
 from defeasible.transforms.io import files
 from defeasible.transforms.io.writers import Format
+from defeasible.transforms.io.writers.columns import SQL_SPELLINGS, Columns, argument_names
 from defeasible.transforms.io.writers.formats import schema_of
 from defeasible.transforms.io.writers.receipt import Part, Section
-from defeasible.transforms.io.writers.selection import SHARED, argument_names
+from defeasible.transforms.io.writers.selection import SHARED
 from .result import Result
 
 _STRENGTH = (
@@ -49,13 +51,17 @@ class Queries:
         return self._with_strength(predicate, [*argument_names(arity), "negated"])
 
     def rows(self, parts: Sequence[Part], columns: list[str]) -> str:
-        """These columns of these files."""
-        paths = [text(glob.escape(self._local_parquet(part))) for part in parts if part.rows]
-        if not paths:
+        """These columns of these files, as `Result.read` gives them."""
+        alike = defaultdict(list)
+        for part in parts:
+            if part.rows:
+                path = text(glob.escape(self._local_parquet(part)))
+                alike[self._result.columns_of(part)].append(path)
+        if not alike:
             nulls = (f'null::{field.type} as "{field.name}"' for field in schema_of(columns))
             return f"select {', '.join(nulls)} where false"
         names = ", ".join(f'"{name}"' for name in columns)
-        return f"select {names} from read_parquet([{', '.join(paths)}], hive_partitioning = false)"
+        return " union all ".join(f"select {names} from {_scan(*each)}" for each in alike.items())
 
     def _with_strength(self, predicate: str, columns: list[str]) -> str:
         sections = (Section.CONCLUSIONS, Section.WITHHELD)
@@ -70,9 +76,23 @@ class Queries:
             return os.path.abspath(path)
         if part not in self._copies:
             copy = os.path.join(self._scratch, f"{len(self._copies)}.parquet")
-            pq.write_table(self._result.read(part), copy)
+            pq.write_table(self._result.stored(part), copy)
             self._copies[part] = copy
         return self._copies[part]
+
+
+def _scan(columns: Columns, paths: Sequence[str]) -> str:
+    files_read = f"read_parquet([{', '.join(paths)}], hive_partitioning = false)"
+    if not columns:
+        return files_read
+    # Columns go by place, since DuckDB does not tell `tag` from a user's `Tag`.
+    args = argument_names(len(columns))
+    constants = (
+        f"{SQL_SPELLINGS[column.type].format(arg)} as {arg}"
+        for arg, column in zip(args, columns, strict=True)
+    )
+    stored = f"{files_read} stored({', '.join(args)}, negated, tag)"
+    return f"(select {', '.join(constants)}, negated, tag from {stored})"
 
 
 @contextmanager

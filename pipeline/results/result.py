@@ -11,8 +11,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from defeasible.rules.errors import InputError
+from defeasible.rules.logic.model import Signed
 from defeasible.transforms.io import files
 from defeasible.transforms.io.writers import Format
+from defeasible.transforms.io.writers.columns import Columns, as_constants
 from defeasible.transforms.io.writers.formats import empty_table, schema_of
 from defeasible.transforms.io.writers.receipt import Part, Section
 from defeasible.transforms.io.writers.selection import SHARED, by_predicate
@@ -64,14 +66,12 @@ class Result:
     def format_of(self, part: Part) -> Format:
         return Format(self.description.options.format) if part.section.is_public else Format.PARQUET
 
+    def columns_of(self, part: Part) -> Columns:
+        return part.section.columns(part.predicate, self.description.declared)
+
     def read(self, part: Part) -> pa.Table:
-        """One file's rows, which always fit in memory. CSV escapes are undone."""
-        if not part.rows and part.section is Section.CONCLUSIONS:
-            return empty_table(part.arity)
-        with self._opened(part) as file:
-            table = self.format_of(part).parse(file.read())
-            _expect_rows(len(table), part)
-        return table
+        """One file's rows, which always fit in memory, with constants under `arg1`, `arg2`, ..."""
+        return as_constants(self.stored(part), self.columns_of(part))
 
     def content(self, part: Part) -> bytes:
         with self._opened(part) as file:
@@ -83,13 +83,19 @@ class Result:
             _expect_rows(pq.read_metadata(file).num_rows, part)
 
     def table(self, predicate: str) -> pa.Table:
-        """`arg1`, `arg2`, ..., `negated` and `tag`. A KeyError if the result has no such table."""
-        if predicate in self.arities:
-            return pa.concat_tables(map(self.read, self.parts(Section.CONCLUSIONS, predicate)))
-        shared = self.propositions
-        if rows := shared.filter(pc.equal(shared["predicate"], predicate)):
-            return rows.drop_columns("predicate")
-        raise KeyError(predicate)
+        """The arguments, `negated` and `tag`. A KeyError if the result has no such table.
+
+        `fly` and `[O]fly` give both signs, and `-fly` and `[O]-fly` only the negated rows.
+        """
+        name = Signed.parse(predicate)
+        if name.predicate in self.arities:
+            parts = self.parts(Section.CONCLUSIONS, name.predicate)
+            rows = pa.concat_tables(map(self.stored, parts))
+        elif rows := self.propositions.filter(pc.field("predicate") == name.predicate):
+            rows = rows.drop_columns("predicate")
+        else:
+            raise KeyError(predicate)
+        return rows.filter(rows["negated"]) if name.negated else rows
 
     @cached_property
     def tables(self) -> dict[str, pa.Table]:
@@ -116,6 +122,15 @@ class Result:
         """`text`, a line at a time and without line ends."""
         for block in self.text():
             yield from block[:-1].split("\n")
+
+    def stored(self, part: Part) -> pa.Table:
+        """With the declared names and types. CSV escapes are undone."""
+        if not part.rows and part.section is Section.CONCLUSIONS:
+            return empty_table(part.arity, self.columns_of(part))
+        with self._opened(part) as file:
+            table = self.format_of(part).parse(file.read(), self.columns_of(part))
+            _expect_rows(len(table), part)
+        return table
 
     @contextmanager
     def _opened(self, part: Part) -> Iterator[BinaryIO]:

@@ -145,7 +145,7 @@ def test_rows_set_aside_are_kept(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda manifest: {"format": 3}, "has format 3.*Upgrade"),
+        (lambda manifest: {"format": 4}, "has format 4.*Upgrade"),
         (lambda manifest: {"name": "an app"}, "not the manifest of a result"),
         (lambda manifest: [], "not the manifest of a result"),
         (lambda m: m | {"files": [m["files"][0] | {"path": "../x"}]}, "outside its folder"),

@@ -6,16 +6,17 @@ import numpy as np
 import pyarrow as pa
 
 from defeasible.pipeline.results import Description, Destination, Options
-from defeasible.rules.logic.model import Literal
+from defeasible.rules.logic.model import Literal, Signed
 from defeasible.rules.logic.tiers import TAGS
-from defeasible.transforms.io.writers import Format, Output, Receipt, Selection
+from defeasible.transforms.io.writers import Declared, Format, Output, Receipt, Selection
 from defeasible.transforms.io.writers.selection import GROUND_VERDICTS, Verdicts
 
 POTENTIAL, DEFEASIBLE, DEFINITE = (tier.strength for tier in sorted(TAGS))
 
 
 def literal(name, *args):
-    return Literal(name.removeprefix("-"), args, name.startswith("-"))
+    predicate, negated = Signed.parse(name)
+    return Literal(predicate, args, negated)
 
 
 def selection(tags="Dd", only=None, negative=False):
@@ -57,7 +58,8 @@ def as_ground(strengths, refuted=None):
 def stage(destination, strengths, chosen=None, form="parquet", refuted=None, given=None, **about):
     """The arguments of `commit`. With `refuted`, even if empty, literals go the ground way."""
     chosen = chosen or selection()
-    output = Output(chosen, destination.staging, Format(form), explainable=True)
+    declared = about.get("declared", Declared())
+    output = Output(chosen, destination.staging, Format(form), explainable=True, declared=declared)
     if refuted is None:
         receipt = Receipt.merge(output.record([batch]) for batch in as_verdicts(strengths, given))
     else:

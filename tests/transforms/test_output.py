@@ -9,8 +9,6 @@ from defeasible.rules.logic.model import Signed
 from defeasible.transforms.io.writers import (
     Output,
     Receipt,
-    conclusion_tables,
-    ground_conclusion_tables,
     recording,
 )
 from defeasible.transforms.io.writers.selection import Verdicts
@@ -70,5 +68,5 @@ def test_tables_for_a_pipeline_are_alike_from_both_kinds_of_verdict(tags, rows):
     verdicts = batch(list(strengths), p=list(strengths.values()), q=[0, 0, 0])
     names = ["definite", "defeasible", "potential"]
     expected = pa.table({"arg1": list("abc"), "negated": [False] * 3, "tag": names})[:rows]
-    assert dict(conclusion_tables(verdicts, selection(tags))) == {"p": expected}
-    assert dict(ground_conclusion_tables(ground, selection(tags))) == {"p": expected}
+    assert dict(Output(selection(tags)).tables(verdicts)) == {"p": expected}
+    assert dict(Output(selection(tags)).ground_tables(ground)) == {"p": expected}

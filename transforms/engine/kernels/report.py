@@ -13,7 +13,7 @@ from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.frames import SETTLED, Frame, Given
 from defeasible.rules.planning.steps import Report, Solve
-from ...io.writers import Output, Receipt, conclusion_tables, ground_conclusion_tables
+from ...io.writers import Output, Receipt
 from ...io.writers.selection import Verdicts
 from ..blocks import Element, Note
 from . import masks, sql
@@ -28,7 +28,7 @@ def report(step: Report, bucket: Bucket) -> Iterator[Element]:
     verdicts = _verdicts(step, source, bucket) if step.literals else ()
     if bucket.context.streams:
         for batch in verdicts:
-            yield from _streamed(conclusion_tables(batch, output.selection), bucket)
+            yield from _streamed(output.tables(batch), bucket)
     else:
         receipts.append(output.record(verdicts))
     if receipts:
@@ -78,8 +78,7 @@ def solve(step: Solve, bucket: Bucket) -> Iterator[Element]:
             bucket.define(output, frame.arity, sql.select([*args, *words], rows), step)
     receipts = [solution.remarks]
     if context.streams:
-        tables = ground_conclusion_tables(solution.verdicts, context.output.selection)
-        yield from _streamed(tables, bucket)
+        yield from _streamed(context.output.ground_tables(solution.verdicts), bucket)
     else:
         receipts.append(_output(bucket).record_ground(solution.verdicts))
     yield from _noted(Receipt.merge(receipts), step.program.relation, bucket)

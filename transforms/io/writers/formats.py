@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 
 import pyarrow as pa
@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from defeasible.rules.arrays import concatenated
-from .selection import argument_names
+from defeasible.rules.logic.types import Type
+from .columns import ARROW_TYPES, Columns, argument_names, as_declared, spelled
 
 # A spreadsheet runs a cell that starts with one of these signs, in either width, even after blanks.
 # An apostrophe is escaped too, so that dropping one leading apostrophe undoes every escape.
@@ -26,7 +27,6 @@ class Format(StrEnum):
     JSONL = "jsonl"
 
     def serialize(self, table: pa.Table) -> pa.Buffer:
-        """A file's content, for a table of text columns and the Boolean `negated`."""
         sink = pa.BufferOutputStream()
         if self is Format.PARQUET:
             _write_parquet(table, sink)
@@ -36,18 +36,20 @@ class Format(StrEnum):
             _write_jsonl(table, sink)
         return sink.getvalue()
 
-    def parse(self, content: bytes) -> pa.Table:
+    def parse(self, content: bytes, columns: Columns = ()) -> pa.Table:
         if self is Format.PARQUET:
             return pq.ParquetFile(pa.BufferReader(content)).read()
-        return _read_csv(content) if self is Format.CSV else _read_jsonl(content)
+        return (_read_csv if self is Format.CSV else _read_jsonl)(content, columns)
 
 
-def schema_of(columns: list[str]) -> pa.Schema:
-    return pa.schema({name: pa.bool_() if name == "negated" else pa.string() for name in columns})
+def schema_of(names: list[str], columns: Columns = ()) -> pa.Schema:
+    """All is text but `negated`, and what `columns` give a type."""
+    types = {name: ARROW_TYPES[kind] for name, kind in columns} | {"negated": pa.bool_()}
+    return pa.schema({name: types.get(name, pa.string()) for name in names})
 
 
-def empty_table(arity: int) -> pa.Table:
-    return schema_of([*argument_names(arity), "negated", "tag"]).empty_table()
+def empty_table(arity: int, columns: Columns = ()) -> pa.Table:
+    return as_declared(schema_of([*argument_names(arity), "negated", "tag"]).empty_table(), columns)
 
 
 def quoted(texts: pa.Array, awkward: str, quote: Callable[[str], str]) -> pa.Array:
@@ -75,14 +77,36 @@ def _write_parquet(table: pa.Table, sink: pa.NativeFile) -> None:
 
 
 def _write_csv(table: pa.Table, sink: pa.NativeFile) -> None:
-    from pyarrow import csv
-
-    plain = table.cast(schema_of(table.column_names))
-    options = csv.WriteOptions(quoting_header="none")
-    csv.write_csv(_change_arguments(plain, _escape_formulas), sink, options)
+    # Arrow's own writer would pad a decimal with zeros, or give it an exponent.
+    sink.write(f"{','.join(table.column_names)}\n".encode())
+    _write_lines(table, sink, ["", *"," * (table.num_columns - 1)], _csv_cells, "\n")
 
 
-def _read_csv(content: bytes) -> pa.Table:
+def _csv_cells(values: pa.Array) -> pa.Array:
+    if not pa.types.is_string(values.type):
+        return spelled(values)
+    texts = pc.replace_substring(_escape_formulas(values), '"', '""')
+    return pc.binary_join_element_wise('"', texts, '"', "").fill_null("")
+
+
+def _write_lines(
+    table: pa.Table,
+    sink: pa.NativeFile,
+    prefixes: Sequence[str],
+    cells: Callable[[pa.Array], pa.Array],
+    end: str,
+) -> None:
+    for batch in table.to_batches(max_chunksize=1 << 16):
+        pieces: list[str | pa.Array] = []
+        for prefix, values in zip(prefixes, batch.columns, strict=True):
+            if pa.types.is_dictionary(values.type):
+                pieces += [prefix, cells(values.dictionary).take(values.indices)]
+            else:
+                pieces += [prefix, cells(values)]
+        sink.write(concatenated(pc.binary_join_element_wise(*pieces, end, "")))
+
+
+def _read_csv(content: bytes, columns: Columns) -> pa.Table:
     from pyarrow import csv
 
     header = io.BytesIO(content).readline().decode().strip().split(",")
@@ -91,18 +115,13 @@ def _read_csv(content: bytes) -> pa.Table:
         csv.ReadOptions(block_size=len(content) + 1),
         csv.ParseOptions(newlines_in_values=True),
         csv.ConvertOptions(
-            column_types=schema_of(header),
+            column_types=schema_of(header, columns),
             null_values=[""],
             strings_can_be_null=True,
             quoted_strings_can_be_null=False,
         ),
     )
-    return _change_arguments(table, _unescape_formulas)
-
-
-def _change_arguments(table: pa.Table, change: Callable[[pa.Array], pa.Array]) -> pa.Table:
-    names = table.column_names
-    return pa.table({n: change(table[n]) if n.startswith("arg") else table[n] for n in names})
+    return pa.table([_unescape_formulas(each) for each in table.columns], table.schema)
 
 
 def _escape_formulas(texts: pa.Array) -> pa.Array:
@@ -113,31 +132,36 @@ def _escape_formulas(texts: pa.Array) -> pa.Array:
     return pc.if_else(risky, pc.binary_join_element_wise("'", texts, ""), texts)
 
 
-def _unescape_formulas(texts: pa.Array) -> pa.Array:
-    return pc.if_else(pc.starts_with(texts, "'"), pc.utf8_slice_codeunits(texts, 1), texts)
+def _unescape_formulas(values: pa.Array) -> pa.Array:
+    if not pa.types.is_string(values.type):
+        return values
+    return pc.if_else(pc.starts_with(values, "'"), pc.utf8_slice_codeunits(values, 1), values)
 
 
 def _write_jsonl(table: pa.Table, sink: pa.NativeFile) -> None:
-    for batch in table.to_batches(max_chunksize=1 << 16):
-        pieces: list[str | pa.Array] = []
-        for name, column in zip(batch.column_names, batch.columns, strict=True):
-            value = column.cast(pa.string())
-            if name != "negated":
-                value = quoted(value, _JSON_ESCAPED, _json_text).fill_null("null")
-            pieces += [f'{"," if pieces else "{"}"{name}":', value]
-        sink.write(concatenated(pc.binary_join_element_wise(*pieces, "}\n", "")))
+    first, *others = map(_json_text, table.column_names)
+    _write_lines(table, sink, [f"{{{first}:", *(f",{key}:" for key in others)], _json_cells, "}\n")
+
+
+def _json_cells(values: pa.Array) -> pa.Array:
+    if pa.types.is_string(values.type) or pa.types.is_temporal(values.type):
+        return quoted(spelled(values), _JSON_ESCAPED, _json_text).fill_null("null")
+    return spelled(values)
 
 
 def _json_text(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
-def _read_jsonl(content: bytes) -> pa.Table:
+def _read_jsonl(content: bytes, columns: Columns) -> pa.Table:
     from pyarrow import json as arrow_json
 
-    schema = schema_of(list(json.loads(io.BytesIO(content).readline())))
-    return arrow_json.read_json(
+    names = list(json.loads(io.BytesIO(content).readline()))
+    # Arrow expects a date in JSON to be a count of days.
+    undated = tuple(column for column in columns if column.type is not Type.DATE)
+    table = arrow_json.read_json(
         pa.BufferReader(content),
         arrow_json.ReadOptions(block_size=len(content) + 1),
-        arrow_json.ParseOptions(explicit_schema=schema),
+        arrow_json.ParseOptions(explicit_schema=schema_of(names, undated)),
     )
+    return table.cast(schema_of(names, columns))

@@ -24,6 +24,7 @@ from defeasible.rules.logic.model import Literal, Signed
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.syntax.printing import format_literal
+from .columns import Columns, Declared
 from .selection import Selection, Verdicts, signed_names
 
 # Conflicts are counted on the row of the predicate's plain sign.
@@ -52,12 +53,14 @@ class Counts:
     @classmethod
     def of(cls, verdicts: Verdicts, selection: Selection, rivalry: Rivalry) -> Self:
         rows: defaultdict[Signed, Counter[str]] = defaultdict(Counter)
+        # Conflicts are counted beyond the selection, unless that is nothing at all.
+        is_silent = selection.only == frozenset()
         for name, strengths in verdicts.strengths.items():
             if selection.includes(name):
                 for tag in selection.tags:
                     rows[name][f"+{tag.letter}"] = int(np.count_nonzero(strengths & int(tag)))
             rivals = [verdicts.strengths[x] for x in rivalry.of(name) if x in verdicts.strengths]
-            if rivals and not name.negated:
+            if rivals and not (name.negated or name.predicate.startswith("$") or is_silent):
                 for kind, found in _conflicts(strengths, reduce(or_, rivals)).items():
                     rows[name][kind] = int(np.count_nonzero(found))
         for name, _ in verdicts.given:
@@ -143,6 +146,10 @@ class Section(StrEnum):
     def is_public(self) -> bool:
         """Whether its files have the format that the user chose. The others are Parquet."""
         return self in (Section.CONCLUSIONS, Section.NEGATIVE)
+
+    def columns(self, predicate: str, declared: Declared) -> Columns:
+        """Only conclusions are typed, since what is withheld may not fit its type."""
+        return declared.of(predicate) if self is Section.CONCLUSIONS else ()
 
 
 class Part(NamedTuple):

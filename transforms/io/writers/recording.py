@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import starmap
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from defeasible.rules.logic.conflict import Rivalry
 from defeasible.rules.logic.model import Signed
 from defeasible.rules.logic.tiers import Tier
 from .. import files
+from .columns import Columns, Declared, as_declared
 from .formats import Format
 from .receipt import Counts, Part, Receipt, Section
 from .selection import (
@@ -21,6 +23,7 @@ from .selection import (
     SHARED,
     Selection,
     Verdicts,
+    by_predicate,
     ground_rows,
     ground_tables,
     literal_rows,
@@ -52,6 +55,7 @@ class Output:
     rivalry: Rivalry = field(default_factory=Rivalry)
     keeps_unrefuted: bool = False
     """Whether to write a further row for each literal that is unrefuted and not `+d`."""
+    declared: Declared = field(default_factory=Declared)
 
     def record(self, batches: Iterable[Verdicts]) -> Receipt:
         """Record batches that are all about the same predicates."""
@@ -70,6 +74,24 @@ class Output:
         """Record `GROUND_VERDICTS`, in which an atom has the rows of both its signs."""
         parts = () if self.folder is None else tuple(self._write_ground(ground))
         return Receipt(Counts.of_ground(ground, self.selection, self.rivalry), parts)
+
+    def tables(self, verdicts: Verdicts) -> Iterator[tuple[str, pa.Table]]:
+        """In place of files, the table of each predicate that has a selected conclusion."""
+        assert verdicts.arguments is not None
+        listed = {n: self.selection.listed(n, held) for n, held in verdicts.strengths.items()}
+        for predicates, rows in _distinct_tables(verdicts.arguments, listed):
+            yield from (self._table(predicate, rows) for predicate in predicates)
+
+    def ground_tables(self, ground: pa.Table) -> Iterator[tuple[str, pa.Table]]:
+        """`tables` for `GROUND_VERDICTS`. Each proposition has a table to itself."""
+        ground = with_strengths(ground, tagged(np.asarray(ground["strength"])))
+        for predicate, rows in ground_tables(ground, self.selection.listed_rows(ground)):
+            each = by_predicate(rows) if "predicate" in rows.column_names else [(predicate, rows)]
+            yield from starmap(self._table, each)
+
+    def _table(self, predicate: str, rows: pa.Table) -> tuple[str, pa.Table]:
+        plain = rows.set_column(rows.num_columns - 1, "tag", rows["tag"].cast(pa.string()))
+        return predicate, as_declared(plain, self.declared.of(predicate))
 
     def _write_verdicts(self, verdicts: Verdicts) -> Iterator[Part]:
         arguments, strengths = verdicts.arguments, verdicts.strengths
@@ -121,18 +143,22 @@ class Output:
             yield from self._write(rows, Section.NEGATIVE, [SHARED])
 
     def _write(self, rows: pa.Table, section: Section, predicates: list[str]) -> Iterator[Part]:
-        """Encode the rows once, and give each predicate its copy."""
+        """Encode the rows once for all predicates of the same columns, and give each its copy."""
         assert self.folder is not None
         if not rows:
             return
         file_format = Format(self.format) if section.is_public else Format.PARQUET
-        content = file_format.serialize(rows)
         arity = sum(name.startswith("arg") for name in rows.column_names)
+        alike: defaultdict[Columns, list[str]] = defaultdict(list)
         for predicate in predicates:
-            name = part_name(file_format)
-            with files.create(files.join(self.folder, name)) as file:
-                file.write(memoryview(content))
-            yield Part(section, predicate, arity, name, len(rows))
+            alike[section.columns(predicate, self.declared)].append(predicate)
+        for columns, sharing in alike.items():
+            content = file_format.serialize(as_declared(rows, columns))
+            for predicate in sharing:
+                name = part_name(file_format)
+                with files.create(files.join(self.folder, name)) as file:
+                    file.write(memoryview(content))
+                yield Part(section, predicate, arity, name, len(rows))
 
 
 def part_name(file_format: Format) -> str:

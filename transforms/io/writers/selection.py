@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from defeasible.rules.arrays import Flags, Strengths
-from defeasible.rules.logic.model import Signed
+from defeasible.rules.logic.model import Signed, in_mode
 from defeasible.rules.logic.tiers import TAGS, Tier
+from .columns import argument_names
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ SHARED = ""
 
 @dataclass(frozen=True)
 class Selection:
+    """Hidden predicates are never selected."""
+
     tags: frozenset[Tier] = frozenset({Tier.DEFINITE, Tier.DEFEASIBLE})
     only: frozenset[Signed] | None = None
     negative: bool = False
@@ -64,7 +67,7 @@ class Selection:
         return sorted(sign + tag.letter for sign in signs for tag in self.tags)
 
     def includes(self, name: Signed) -> bool:
-        return self.only is None or name in self.only
+        return not name.predicate.startswith("$") if self.only is None else name in self.only
 
     def touches(self, predicate: str) -> bool:
         return self.includes(Signed(predicate)) or self.includes(Signed(predicate, True))
@@ -83,7 +86,7 @@ class Selection:
 
     def included_rows(self, ground: pa.Table) -> Flags:
         if self.only is None:
-            return np.ones(len(ground), bool)
+            return ~np.asarray(pc.starts_with(ground["predicate"], "$"), bool)
         chosen = pa.array([str(name) for name in self.only], pa.string())
         return np.asarray(pc.is_in(signed_names(ground), chosen))
 
@@ -92,14 +95,15 @@ class Selection:
         return self.included_rows(ground) & has_tag
 
 
-def argument_names(arity: int) -> list[str]:
-    return [f"arg{position}" for position in range(1, arity + 1)]
-
-
 def signed_names(table: pa.Table) -> pa.ChunkedArray:
-    """`fly` or `-fly`, for each row of a table with `predicate` and `negated`."""
-    return pc.binary_join_element_wise(
-        pc.if_else(table["negated"], "-", ""), table["predicate"], ""
+    """`fly`, `-fly` or `[O]-fly`, for each row of a table with `predicate` and `negated`."""
+    predicates, negated = table["predicate"], table["negated"]
+    names = pc.binary_join_element_wise(pc.if_else(negated, "-", ""), predicates, "")
+    inside = pc.and_(negated, pc.starts_with(predicates, "["))
+    if not pc.any(inside).as_py():
+        return names
+    return pc.if_else(
+        inside, pc.replace_substring(predicates, "]", "]-", max_replacements=1), names
     )
 
 
@@ -156,42 +160,31 @@ def tagged_rows(ground: pa.Table) -> pa.Table:
 
 
 def ground_tables(ground: pa.Table, chosen: Flags) -> Iterator[tuple[str, pa.Table]]:
-    """The chosen rows by predicate, with all propositions in one table under `SHARED`."""
+    """The chosen rows by predicate, with the propositions of a mode in one table under `SHARED`."""
     arities = np.asarray(pc.list_value_length(ground["args"]))
     for arity in np.flatnonzero(np.bincount(arities[chosen])).tolist():
         rows = tagged_rows(ground.filter(chosen & (arities == arity)))
-        yield from by_predicate(rows) if arity else [(SHARED, rows)]
+        yield from by_predicate(rows) if arity else _by_mode(rows)
+
+
+def _by_mode(propositions: pa.Table) -> Iterator[tuple[str, pa.Table]]:
+    is_modal = pc.starts_with(propositions["predicate"], "[")
+    yield SHARED, propositions.filter(pc.invert(is_modal))
+    modal = propositions.filter(is_modal)
+    modes = pc.extract_regex(modal["predicate"], r"^\[(?P<mode>[^\]]*)").flatten()[0]
+    for mode, rows in _grouped(modal, modes):
+        yield in_mode(mode, SHARED), rows
 
 
 def by_predicate(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
-    names = rows["predicate"].combine_chunks().dictionary_encode()
+    return _grouped(rows.drop_columns("predicate"), rows["predicate"])
+
+
+def _grouped(rows: pa.Table, keys: pa.ChunkedArray) -> Iterator[tuple[str, pa.Table]]:
+    names = keys.combine_chunks().dictionary_encode()
     numbers = np.asarray(names.indices)
-    grouped = rows.drop_columns("predicate").take(np.argsort(numbers, kind="stable"))
+    grouped = rows.take(np.argsort(numbers, kind="stable"))
     start = 0
     for name, count in zip(names.dictionary.to_pylist(), np.bincount(numbers), strict=True):
         yield name, grouped.slice(start, count)
         start += count
-
-
-def conclusion_tables(verdicts: Verdicts, selection: Selection) -> Iterator[tuple[str, pa.Table]]:
-    """For each predicate with a selected conclusion: `arg1`, `arg2`, ..., `negated` and `tag`."""
-    assert verdicts.arguments is not None
-    listed = {name: selection.listed(name, held) for name, held in verdicts.strengths.items()}
-    for predicate in dict.fromkeys(name.predicate for name in listed):
-        signs = [listed.get(Signed(predicate, negated)) for negated in (False, True)]
-        if rows := predicate_rows(verdicts.arguments, signs):
-            yield predicate, _with_plain_tags(rows)
-
-
-def ground_conclusion_tables(
-    ground: pa.Table, selection: Selection
-) -> Iterator[tuple[str, pa.Table]]:
-    """`conclusion_tables` for `GROUND_VERDICTS`. Each proposition has a table to itself."""
-    ground = with_strengths(ground, tagged(np.asarray(ground["strength"])))
-    for predicate, rows in ground_tables(ground, selection.listed_rows(ground)):
-        plain = _with_plain_tags(rows)
-        yield from by_predicate(plain) if predicate == SHARED else [(predicate, plain)]
-
-
-def _with_plain_tags(rows: pa.Table) -> pa.Table:
-    return rows.set_column(rows.num_columns - 1, "tag", rows["tag"].cast(pa.string()))
