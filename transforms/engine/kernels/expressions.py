@@ -1,37 +1,70 @@
 """Expressions and comparisons as SQL over text. NULL is a failure."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Mapping, Sequence
 
-from defeasible.rules.logic.functions import SAMENESS
-from defeasible.rules.logic.model import Comparison, Expression, Operation, Variable
+from defeasible.rules.logic.functions import (
+    FUNCTIONS,
+    PATTERN_TESTS,
+    SAMENESS,
+    evaluate,
+    operands_of,
+)
+from defeasible.rules.logic.functions.definition import TEXT, WHOLE, Domain, Form, strictly
+from defeasible.rules.logic.functions.order import order_sql
+from defeasible.rules.logic.model import Comparison, Expression, Operation, Variable, variables_in
 from ..database import text
 
-
-def value_sql(expression: Expression, columns: Mapping[Variable, str]) -> str:
-    """A VARCHAR expression. `columns` holds the SQL for each variable."""
-    if isinstance(expression, Operation):
-        return _call(f'"dfl_{expression.operator}"', expression.operands, columns)
-    return columns[expression] if isinstance(expression, Variable) else text(expression)
+Columns = Mapping[Variable, str]
 
 
-def comparison_sql(comparison: Comparison, columns: Mapping[Variable, str]) -> str:
+def value_sql(expression: Expression, columns: Columns, domain: Domain = TEXT) -> str:
+    """VARCHAR, or the SQL type of another `domain`. `columns` holds the SQL for each variable."""
+    if isinstance(expression, Variable):
+        return domain.read_sql(columns[expression])
+    if isinstance(expression, str) or not any(variables_in(expression)):
+        constant = evaluate(expression, {})
+        fails = constant is None or domain.read(constant) is None
+        return domain.read_sql("null::varchar" if constant is None or fails else text(constant))
+    form = _form(expression)
+    value = _applied(form, expression.operands, columns)
+    return value if form.result is domain else domain.read_sql(form.result.write_sql(value))
+
+
+def comparison_sql(comparison: Comparison, columns: Columns) -> str:
     """A BOOLEAN expression. `columns` holds the SQL for each variable."""
-    operator, sides = comparison.operator, (comparison.left, comparison.right)
-    if operator in SAMENESS:
-        return "(" + f" {operator} ".join(value_sql(side, columns) for side in sides) + ")"
-    return f"({_call('dfl_order', sides, columns)} {operator} 0)"
+    operator, operands = comparison.operator, operands_of(comparison)
+    test = operator.removeprefix("not ")
+    if test in PATTERN_TESTS:
+        truth = _applied(PATTERN_TESTS[test], operands, columns)
+        return truth if test == operator else f"(not {truth})"
+    if test != "in" and all(map(_is_whole, operands)):
+        left, right = (value_sql(operand, columns, WHOLE) for operand in operands)
+        return f"({left} {operator} {right})"
+    values = [value_sql(operand, columns) for operand in operands]
+    if test in SAMENESS:
+        return f"({values[0]} {operator} {values[1]})"
+    if test != "in":
+        return f"({order_sql(*values)} {operator} 0)"
+
+    def member(value: str, *items: str) -> str:
+        return f"({value} {operator} ({', '.join(items)}))"
+
+    may_fail = any(isinstance(item, Operation) for item in operands[1:])
+    return strictly(member)(*values) if may_fail else member(*values)
 
 
-def _call(macro: str, arguments: Iterable[Expression], columns: Mapping[Variable, str]) -> str:
-    # A macro copies an argument to each of its uses. A lambda names a computed one instead, or the
-    # work would grow exponentially with depth.
-    operands = [value_sql(argument, columns) for argument in arguments]
-    computed = []
-    for side, operand in enumerate(operands):
-        if "dfl_" in operand:
-            computed.append(operand)
-            operands[side] = f"dfl_operands[{len(computed)}]"
-    call = f"{macro}({', '.join(operands)})"
-    if not computed:
-        return call
-    return f"list_transform([[{', '.join(computed)}]], lambda dfl_operands: {call})[1]"
+def _form(operation: Operation) -> Form:
+    return FUNCTIONS[operation.operator].form(len(operation.operands))
+
+
+def _applied(form: Form, operands: Sequence[Expression], columns: Columns) -> str:
+    domains = form.domains(len(operands))
+    return form.sql(*(value_sql(x, columns, d) for x, d in zip(operands, domains, strict=True)))
+
+
+def _is_whole(expression: Expression) -> bool:
+    """Whether it is an integer in its shortest spelling, so that SQL can compare it as one."""
+    if isinstance(expression, Operation):
+        return _form(expression).result is WHOLE
+    return isinstance(expression, str) and bool(re.fullmatch("0|-?[1-9][0-9]{0,14}", expression))

@@ -17,6 +17,7 @@ import pyarrow as pa
 
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.functions import install
+from defeasible.rules.logic.functions.arithmetic import division_sql, product_sql
 from defeasible.rules.logic.numbers import PLACES, WHOLE_DIGITS
 from defeasible.rules.messages import did_you_mean, shown
 from defeasible.rules.syntax.limits import EXPRESSION_DEPTH
@@ -54,12 +55,12 @@ _PASTED = re.compile("('[^']*'|\"[^\"]*\")|[\u2018\u2019\u201c\u201d]")
 _STRAIGHT = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
 
 # What `arithmetic` calls. Where a rule's operation would fail on too large a result, a job stops.
-_EXACTLY = """list_transform([[a, b]], lambda pair: coalesce("dfl_{0}"(pair[1], pair[2]),
+_EXACTLY = """list_transform([[a, b]], lambda pair: coalesce({0},
     case when pair[1] is not null and pair[2] != '0' then error('a result has over {1} digits') end
 ))[1]"""
 _ARITHMETIC = {
-    "dfl_product(a, b)": _EXACTLY.format("*", WHOLE_DIGITS),
-    "dfl_quotient(a, b)": _EXACTLY.format("/", WHOLE_DIGITS),
+    "dfl_product(a, b)": _EXACTLY.format(product_sql("pair[1]", "pair[2]"), WHOLE_DIGITS),
+    "dfl_quotient(a, b)": _EXACTLY.format(division_sql("pair[1]", "pair[2]"), WHOLE_DIGITS),
     "dfl_negated(a)": "case when a = '0' then a when a[1] = '-' then a[2:] else '-' || a end",
     "dfl_text(a)": r"regexp_replace(a::varchar, '(\.[0-9]*[1-9])0+$|\.0+$', '\1')",
     "dfl_decimal(a)": f"a::decimal({WHOLE_DIGITS + PLACES}, {PLACES})",
