@@ -18,7 +18,12 @@ from defeasible.transforms.engine import database
 from defeasible.transforms.engine.database import text
 from defeasible.transforms.io import files
 from defeasible.transforms.io.writers import Format
-from defeasible.transforms.io.writers.columns import SQL_SPELLINGS, Columns, argument_names
+from defeasible.transforms.io.writers.columns import (
+    SQL_SPELLINGS,
+    Columns,
+    argument_names,
+    as_constants,
+)
 from defeasible.transforms.io.writers.formats import schema_of
 from defeasible.transforms.io.writers.receipt import Part, Section
 from defeasible.transforms.io.writers.selection import SHARED
@@ -112,10 +117,11 @@ def conclusions(result: Result, name: Signed, tag: Tier, most: int) -> list[Lite
 
     def found() -> Iterator[Literal]:
         for part in result.parts(Section.CONCLUSIONS, name.predicate):
-            columns = argument_names(part.arity)
-            if rows := result.read(part).filter(wanted).select(columns):
-                order = pc.select_k_unstable(rows, most, [(c, "ascending") for c in columns])
-                for row in rows.take(order).to_pylist():
+            if rows := result.stored(part).filter(wanted).select(range(part.arity)):
+                order = pc.select_k_unstable(
+                    rows, most, [(c, "ascending") for c in rows.column_names]
+                )
+                for row in as_constants(rows.take(order), result.columns_of(part)).to_pylist():
                     yield Literal(name.predicate, tuple(row.values()), name.negated)
 
     return list(islice(found(), most))

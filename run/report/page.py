@@ -10,13 +10,15 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import pyarrow.compute as pc
 from markupsafe import Markup
 
 from defeasible.pipeline.explain import Explainer
 from defeasible.pipeline.explain.outline import Line
 from defeasible.pipeline.results import Finding, Result, queries
 from defeasible.rules import Theory
-from defeasible.rules.logic.model import Literal, Signed
+from defeasible.rules.logic.model import Literal, Signed, in_mode
+from defeasible.rules.logic.modes import OBLIGATION, VIOLATED
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.messages import printable
@@ -24,11 +26,13 @@ from defeasible.rules.parsing import parse_literal, parse_sources
 from defeasible.rules.syntax.printing import format_literal
 from defeasible.transforms.io.writers.receipt import Remarked
 from .drawing import LINE_HEIGHT, Drawing, draw
+from .duties import HEADINGS, Duties, Duty
 from .graph import Graph, RuleGraph
 
 _EXAMPLES = 3
 _MOST_COUNTED = 400
 _MOST_CONFLICTS = 12
+_MOST_DUTIES = 60
 _MOST_SET_ASIDE = 20
 _MOST_PROOFS = 3
 _MOST_STEPS = 40
@@ -73,6 +77,24 @@ class Page:
         tags = self.selection.tags
         self.tag = Tier.DEFEASIBLE if Tier.DEFEASIBLE in tags else max(tags)
         self._finding_names = [finding.name.predicate for finding in self.about.findings]
+        self.all_duties = Duties(result, self.tag)
+
+    @cached_property
+    def duties(self) -> list[Duty]:
+        return self.all_duties.worst(_MOST_DUTIES)
+
+    @property
+    def states_duties(self) -> bool:
+        """Whether the theory or a table speaks of obligations, even if none is in force."""
+        prefix = in_mode(OBLIGATION, "")
+        given = (name.predicate for table in self.about.inputs for name in table.predicates)
+        is_written = pc.any(pc.starts_with(self._theory.atoms.predicates, prefix)).as_py()
+        return bool(is_written) or any(name.startswith(prefix) for name in given)
+
+    def columns(self, name: str) -> str:
+        """The declared columns of a counted name, if any, in brackets."""
+        columns = self.about.declared.of(Signed.parse(name).predicate)
+        return f"({', '.join(column.name for column in columns)})" if columns else ""
 
     @cached_property
     def findings(self) -> list[Exemplified]:
@@ -179,9 +201,15 @@ class Page:
         ]
 
     def _worth_proving(self) -> Iterator[Literal]:
-        """Findings or, failing those, winners of conflicts and then the furthest conclusions."""
-        if found := [counted.examples[0] for counted in self.findings if counted.examples]:
-            return iter(found)
+        """The worst breach and the findings, or else winners of conflicts and the furthest ends."""
+        breaches = [
+            each._replace(predicate=in_mode(VIOLATED, each.predicate))
+            for duty in self.duties
+            for each in duty.cells[VIOLATED].examples[:1]
+        ]
+        found = [counted.examples[0] for counted in self.findings if counted.examples]
+        if breaches or found:
+            return chain(breaches[:1], found, breaches[1:])
         names = (
             Signed(predicate, negated)
             for _, graph in self._graphs[-1:]
@@ -203,7 +231,7 @@ def render(result: Result) -> str:
     )
     environment.filters.update(number="{:,}".format, literal=format_literal)
     environment.filters.update(basename=os.path.basename)
-    environment.globals.update(line_height=LINE_HEIGHT)
+    environment.globals.update(line_height=LINE_HEIGHT, duty_headings=HEADINGS)
     return environment.get_template("page.html").render(page=Page(result))
 
 
