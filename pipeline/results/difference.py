@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -15,6 +15,7 @@ from defeasible.transforms.engine import database, machine
 from defeasible.transforms.io.writers import Selection
 from defeasible.transforms.io.writers.receipt import Part, Section
 from defeasible.transforms.io.writers.selection import SHARED, TAG_NAMES
+from .alignment import Alignment, aligned, alignments
 from .listing import literal_texts
 from .result import Result
 
@@ -68,9 +69,10 @@ def difference(first: Result, second: Result, examples: int = 3) -> Difference:
     positive = Selection(frozenset(tag for tag in TAGS if tag >= weakest), only)
     both_negative = all(selection.negative for selection in selections)
     negative_tags = selections[0].tags & selections[1].tags if both_negative else frozenset()
+    redeclared = alignments(first, second)
 
     with database.connect(min(2, machine.cores())) as connection:
-        comparison = _Comparison(connection, (first, second), examples)
+        comparison = _Comparison(connection, (first, second), redeclared, examples)
         changes = [
             change
             for predicates in _groups_that_differ(first, second, positive)
@@ -80,13 +82,18 @@ def difference(first: Result, second: Result, examples: int = 3) -> Difference:
             refuted = Selection(frozenset({tag}), only)
             changes += comparison.changes(Section.NEGATIVE, [SHARED], refuted)
     changes.sort(key=_reading_order)
-    return Difference(tuple(changes), tuple(_notes(first, second, positive, negative_tags)))
+    notes = [
+        *_notes(first, second, positive, negative_tags),
+        *(note for predicate, each in redeclared.items() for note in each.notes(predicate)),
+    ]
+    return Difference(tuple(changes), tuple(notes))
 
 
 @dataclass(frozen=True)
 class _Comparison:
     connection: database.Connection
     results: tuple[Result, Result]
+    redeclared: Mapping[str, Alignment]
     examples: int
 
     def changes(
@@ -97,7 +104,12 @@ class _Comparison:
         )
         for side, result in enumerate(self.results):
             parts = [part for predicate in predicates for part in result.parts(section, predicate)]
-            for literals in _literals(result, parts, selection):
+            tables = (
+                rows
+                for part in parts
+                for rows in aligned(_with_predicate(result, part), self.redeclared, side)
+            )
+            for literals in _literals(tables, selection):
                 places = [pa.repeat(0, len(literals))] * 2
                 places[side] = literals["place"]
                 seen = pa.table([literals["literal"], *places], ["literal", "before", "after"])
@@ -111,18 +123,22 @@ class _Comparison:
         ]
 
 
-def _literals(result: Result, parts: Sequence[Part], selection: Selection) -> Iterator[pa.Table]:
+def _with_predicate(result: Result, part: Part) -> pa.Table:
+    table = result.read(part)
+    if part.predicate == SHARED:
+        return table
+    return table.append_column("predicate", pa.repeat(part.predicate, len(table)))
+
+
+def _literals(tables: Iterable[pa.Table], selection: Selection) -> Iterator[pa.Table]:
     """`literal` and `place` of the selected rows, with small files pooled."""
     tags = pa.array([tag.word for tag in selection.tags])
     pool, pooled_rows = [], 0
-    for part in parts:
-        table = result.read(part)
-        if part.predicate != SHARED:
-            table = table.append_column("predicate", pa.repeat(part.predicate, len(table)))
+    for table in tables:
         table = table.filter(selection.included_rows(table))
         for rows in table.filter(pc.is_in(table["tag"], tags)).to_batches():
             places = pc.add(pc.index_in(rows["tag"], pa.array(TAG_NAMES)), 1)
-            pool.append(pa.table({"literal": literal_texts(rows, part.predicate), "place": places}))
+            pool.append(pa.table({"literal": literal_texts(rows, SHARED), "place": places}))
             pooled_rows += len(rows)
         if pooled_rows >= ROWS_PER_QUERY:
             yield pa.concat_tables(pool)

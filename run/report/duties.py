@@ -21,9 +21,9 @@ _EXAMPLES = 2
 
 
 class Cell(NamedTuple):
-    """`count` is None where the run did not list that mode. The examples have no mode."""
+    """`total` is None where the run did not list that mode. The examples have no mode."""
 
-    count: int | None
+    total: int | None
     examples: list[Literal]
 
 

@@ -4,17 +4,20 @@ from collections import defaultdict
 import pytest
 
 from defeasible.pipeline.results.difference import difference
+from defeasible.rules import parse
+from defeasible.rules.logic.model import Literal
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.syntax.printing import format_literal
+from defeasible.transforms.io.writers import Declared
 from tests.support.stored import DEFEASIBLE, DEFINITE, POTENTIAL, literal, selection, store
 
 MARKS = {0: None, POTENTIAL: "+l", DEFEASIBLE: "+d", DEFINITE: "+D"}
 
 
 def random_strengths(rng):
-    arities = {"p": rng.choice([0, 1, 1]), "q": 2, "s": 0}
+    arities = {"p": rng.choice([0, 1, 1]), "q": 2, "[O]q": 2, "s": 0, "[O]s": 0}
     return {
-        literal(rng.choice(["", "-"]) + name, *rng.choices(["a", "=(", "'", ""], k=arity)): (
+        Literal(name, tuple(rng.choices(["a", "=(", "'", ""], k=arity)), rng.random() < 0.5): (
             rng.choice(list(MARKS))
         )
         for name, arity in rng.choices(list(arities.items()), k=40)
@@ -69,3 +72,51 @@ def test_negative_conclusions(tmp_path):
     without = difference(first, store(tmp_path / "c", {}, selection("d")))
     assert not without.changes
     assert without.notes[0].startswith("Negative conclusions are compared only")
+
+
+def compared(tmp_path, *sides):
+    """Each side is a declaration and some rows of `[O]-p`, which `p` has refuted."""
+    results = []
+    for form, (text, rows) in zip(("csv", "parquet"), sides, strict=True):
+        held = {literal("[O]-p", *row.split("|")): DEFEASIBLE for row in rows}
+        refuted = {literal("p", *row.split("|")): Tier.DEFEASIBLE for row in rows}
+        chosen, declared = selection("d", negative=True), Declared.by(parse(text))
+        results.append(store(tmp_path / form, held, chosen, form, refuted, declared=declared))
+    found = difference(*results)
+    return [(change.kind, *change.examples) for change in found.changes], list(found.notes)
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+def test_text_is_compared_with_a_typed_column_by_value(tmp_path, backwards):
+    sides = [
+        ("", ["007|7.0|2013/01/02", "b|n/a|1/2/2013"]),
+        ("declare p(id, euros: number, day: date)", ["007|7|2013-01-02"]),
+    ]
+    changes, notes = compared(tmp_path, *sides[:: -1 if backwards else 1])
+    kind = "gained" if backwards else "lost"
+    assert changes == [(kind, f'{name}(b,"n/a","1/2/2013")') for name in ("[O]-p", "p")]
+    step = "number to text" if backwards else "text to number"
+    assert len(notes) == 2
+    assert notes[0].startswith(f"The column euros of p went from {step}, and is compared by value")
+
+
+def test_reordered_columns_are_compared_by_name(tmp_path):
+    changes, notes = compared(
+        tmp_path,
+        ("declare p(a, b, c)", ["x|1.0|y", "x|2|z"]),
+        ("declare p(b: number, c, a)", ["1|y|x"]),
+    )
+    assert changes == [("lost", "[O]-p(2,z,x)"), ("lost", "p(2,z,x)")]
+    assert "from (a, b, c) to (b, c, a), and are compared by name" in notes[0]
+
+
+def test_renamed_columns_are_compared_by_position(tmp_path):
+    changes, notes = compared(tmp_path, ("declare p(a, b)", ["x|y"]), ("declare p(b, c)", ["x|y"]))
+    assert changes == []
+    assert notes == ["The columns of p went from (a, b) to (b, c), and are compared by position."]
+
+
+def test_another_number_of_columns_leaves_no_literal_the_same(tmp_path):
+    changes, notes = compared(tmp_path, ("", ["1|2"]), ("declare p(a: integer)", ["1"]))
+    assert changes[:2] == [("gained", "[O]-p(1)"), ("lost", "[O]-p(1,2)")]
+    assert notes == []
