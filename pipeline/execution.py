@@ -137,7 +137,7 @@ class Execution:
     ) -> Outcome:
         receipt = Receipt.merge(map(Receipt.from_bytes, Note.RECEIPT.among(notes)))
         tallies = [readers.Tally.from_json(json.loads(each)) for each in Note.TALLY.among(notes)]
-        warnings = warnings_of(receipt, tallies, Note.FAILURES.among(notes))
+        warnings = warnings_of(prepared, receipt, tallies, notes)
         for warning in warnings:
             self.observer.warn(warning)
         result = None

@@ -9,6 +9,8 @@ from itertools import islice
 from defeasible.rules.logic.model import Signed, split_mode
 from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE, Remark
 from defeasible.rules.messages import counted, printable
+from defeasible.transforms.engine.blocks import Element, Note
+from defeasible.transforms.engine.kernels.doubts import remaining
 from defeasible.transforms.io import readers
 from defeasible.transforms.io.readers import Tally
 from defeasible.transforms.io.writers import Declared, Receipt
@@ -17,6 +19,7 @@ from .preparation import Prepared, arities_of
 from .request import Delivery, Request
 from .results import Description, Finding, InputTable, Options, Result, TheoryText
 from .results.manifest import supplied_as
+from .suspicion import Suspicion
 
 _MOST_NAMES = 10
 
@@ -29,16 +32,19 @@ class Outcome:
     result: Result | None
 
 
-def warnings_of(receipt: Receipt, tallies: Iterable[Tally], failures: Iterable[bytes]) -> list[str]:
-    failed: Counter[str] = Counter()
-    for rule, rows in map(json.loads, failures):
-        failed[rule] += rows
+def warnings_of(
+    prepared: Prepared, receipt: Receipt, tallies: Iterable[Tally], notes: Sequence[Element]
+) -> list[str]:
+    suspicion, failed = Suspicion(prepared), Counter[str]()
+    for label, rows in map(json.loads, Note.FAILURES.among(notes)):
+        failed[suspicion.name(label)] += rows
     warnings = readers.warnings(tallies) + [
         f"rule {rule}: a comparison or calculation failed for {counted(rows, 'row')}, "
         "so the rule did not apply there. The cause is text in place of a number or date, "
         "a division by zero, or a result too large to hold."
         for rule, rows in sorted(failed.items())
     ]
+    warnings += suspicion.warnings(remaining(Note.DOUBTS.among(notes)))
     if contradictions := receipt.contradictions:
         warnings.append(
             "contradictory conclusions: both signs are definite for some literals of "

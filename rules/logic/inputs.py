@@ -34,3 +34,8 @@ class View(NamedTuple):
             return None
         source, *columns, row = predicate.removeprefix(_PREFIX).split("\x1f")
         return View(Signed.parse(source), tuple(columns), bool(row))
+
+
+def source_of(name: Signed) -> Signed:
+    """The input behind a view. Any other name stands for itself."""
+    return view.source if (view := View.named(name.predicate)) else name

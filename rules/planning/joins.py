@@ -42,7 +42,7 @@ def operands(
     rule: Rule, datasets: Mapping[Literal, tuple[Dataset, ...]], sizes: Sizes
 ) -> list[Operand]:
     return [
-        Operand(Atom(datasets[literal], literal.args), sizes.of(literal), absent)
+        Operand(Atom(datasets[literal], literal.args, literal.signed), sizes.of(literal), absent)
         for literals, absent in ((rule.body, False), (rule.absent, True))
         for literal in literals
     ]

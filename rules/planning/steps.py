@@ -16,6 +16,8 @@ class Atom(NamedTuple):
 
     sources: tuple[Dataset, ...]
     args: tuple[Term, ...]
+    name: Signed | None = None
+    """Of the literal, unless the rows are those of a partly joined body."""
 
     @property
     def placement(self) -> Placement:
@@ -26,7 +28,7 @@ class Atom(NamedTuple):
         return Literal(self.sources[0].relation, self.args)
 
     def at(self, placement: Placement) -> "Atom":
-        return Atom(tuple(source.at(placement) for source in self.sources), self.args)
+        return self._replace(sources=tuple(source.at(placement) for source in self.sources))
 
 
 class _OneOutput:

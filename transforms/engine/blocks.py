@@ -150,6 +150,7 @@ class Note(StrEnum):
     TALLY = "tally"
     RECEIPT = "receipt"
     FAILURES = "failures"
+    DOUBTS = "doubts"
     CONCLUSIONS = "conclusions"
 
     def about(self, topic: str, content: Content, folder: str | None) -> Iterator[Element]:

@@ -16,6 +16,7 @@ from .blocks import Block, Element, renamed
 from .context import Context
 from .kernels.bucket import Bucket
 from .kernels.close import close
+from .kernels.doubts import note_of
 from .kernels.join import join
 from .kernels.report import report, solve
 from .kernels.resolve import carry, merge, resolve
@@ -62,6 +63,7 @@ def _made(stage: Stage, bucket: Bucket) -> Iterator[Element]:
                     outbox = Outbox(target, bucket.context, home)
                     yield from outbox.send(bucket.batches(f"from {source}"))
                 bucket.release([target])
+    yield from note_of(bucket.doubts, bucket.context.block_dir)
 
 
 def _run(step: Step, bucket: Bucket) -> Iterator[Element] | None:

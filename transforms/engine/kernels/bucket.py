@@ -17,6 +17,7 @@ from ..blocks import Block, decode
 from ..context import Context
 from ..database import Connection, connect
 from . import sql
+from .doubts import Doubt, Row
 
 # Large enough to hide Python's share, and small enough that a wide frame's batch is some megabytes.
 BATCH_ROWS = 1 << 18
@@ -46,6 +47,7 @@ class Bucket:
         stack: ExitStack,
     ) -> None:
         self.number, self.context, self._stack = number, context, stack
+        self.doubts: set[Doubt] = set()
         self._left, self._right = _by_dataset(left), _by_dataset(right)
         self._on_the_right = stage.right_side
         reads = [dataset for step in stage.steps for dataset in step.inputs]
@@ -55,6 +57,7 @@ class Bucket:
         self._relations: dict[str, _Relation] = {}
         self._registered: dict[str, tuple[str, int]] = {}
         self._scratch: list[Dataset] = []
+        self._fetched: dict[str, list[Row]] = {}
         self._numbers = count()
         self._has_expressions = False
 
@@ -106,6 +109,12 @@ class Bucket:
 
     def batches(self, query: str) -> pa.RecordBatchReader:
         return self.connection.sql(query).to_arrow_reader(BATCH_ROWS)
+
+    def sample(self, query: str) -> list[Row]:
+        """A few rows of text. No relation changes, so rules that read alike share one query."""
+        if query not in self._fetched:
+            self._fetched[query] = self.connection.execute(query).fetchall()
+        return self._fetched[query]
 
     def fresh_name(self) -> str:
         return f"t${next(self._numbers)}"

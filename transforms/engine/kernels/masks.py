@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from defeasible.rules.arrays import Ints
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.frames import Frame, Slot, is_fact
-from .sql import nested
+from .sql import any_of, nested
 
 _WORD_BITS = 64
 _ALL_TIERS = Tier.DEFINITE.strength
@@ -48,6 +48,12 @@ def unpack(frame: Frame, slot: Slot, source: Sequence[str] = ()) -> str:
     if is_fact(slot):
         return f"(({shifted} & 1)::uint8 * {_ALL_TIERS})"
     return f"({shifted} & {_ALL_TIERS})::uint8"
+
+
+def has_any(frame: Frame, slots: Iterable[Slot]) -> str:
+    """Whether a row has evidence in one of these slots, all of which has their lowest bit."""
+    chosen = pack(frame, dict.fromkeys(slots, "1"))
+    return any_of([f"({m} & {bits}) <> 0" for m, bits in zip(words(frame), chosen, strict=True)])
 
 
 def read(frame: Frame, slot: Slot, columns: Sequence[Ints]) -> Ints:

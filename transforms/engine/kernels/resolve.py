@@ -11,6 +11,7 @@ from defeasible.rules.planning.steps import Carry, Merge, Resolve
 from . import masks, sql
 from .bucket import BATCH_ROWS, Bucket
 from .proof_sql import Proof
+from .sampling import check_encounters, encounters
 
 # Seven characters, their offset in Arrow, and their share of a mask.
 _SHORT_TEXT_BYTES = 12
@@ -21,6 +22,9 @@ def resolve(step: Resolve, bucket: Bucket) -> None:
         if not step.grouped and _has_short_texts(step, bucket):
             evidence = bucket.table(f"from {evidence}")
         rows = evidence if step.grouped else folded(step.frame, evidence)
+        if not bucket.context.streams and (pairs := encounters(step.frame)):
+            rows = bucket.table(f"from {rows}")
+            check_encounters(step.frame, pairs, rows, bucket)
         bucket.define(step.output, step.frame.arity, decided(step.frame, rows), step)
 
 

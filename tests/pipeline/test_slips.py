@@ -1,0 +1,163 @@
+"""Slips that only the data shows, and the ordinary data that must not be taken for one."""
+
+import pytest
+
+from defeasible.pipeline import reason
+from defeasible.rules.checking.spellings import meaning, type_to_order
+from defeasible.transforms.engine.blocks import Note
+from defeasible.transforms.engine.kernels.doubts import Concern, Doubt, note_of, remaining
+from tests.support.marks import thorough
+
+PLANS = [{}, thorough({"buckets": 5, "gather_limit": 0}), thorough({"buckets": 3})]
+
+
+def warnings(text, facts, **options):
+    tables = {
+        name: [row if isinstance(row, tuple) else (row,) for row in rows]
+        for name, rows in facts.items()
+    }
+    found = reason(text, tables, **options).manifest.description.warnings
+    return [each.removeprefix("warning: ") for each in found]
+
+
+@pytest.mark.parametrize("plan", PLANS)
+def test_joins_that_matched_nothing(plan):
+    text = """
+        times: flight(F, T), fog(T) => delayed(F)
+        inline: paid(A), due(A) => settled(A)
+        paid(A) => received(A)
+        derived: received(A), refund(A, _) => -settled(A)
+        absent: carrier(C), not banned(C) => flies(C)
+        column: carrier(C), airline(C, _) => -flies(C)
+        strangers: customer(P), member(P, Y) => loyal(P, Y)
+    """
+    found = warnings(
+        text,
+        {
+            "flight": [("f1", "2013-01-01T10:00:00Z")],
+            "fog": ["2013-01-01 10:00:00"],
+            "paid": ["7"],
+            "due": ["7.00"],
+            "refund": [("07", "x")],
+            "carrier": ["UA"],
+            "banned": ["ua "],
+            "airline": [("United Air", "UA")],
+            "customer": ["ann"],
+            "member": [("bob", "2020")],
+        },
+        **plan,
+    )
+    said = dict(each.removeprefix("rule ").split(": ", 1) for each in found)
+    assert said.keys() == {"times", "inline", "derived", "absent", "column", "strangers"}
+    assert said["times"] == (
+        'the join of `flight` and `fog` on T matched nothing: the first has "2013-01-01T10:00:00Z",'
+        ' and the second "2013-01-01 10:00:00". To spell them alike, declare both columns with the'
+        " type `timestamp`."
+    )
+    assert (
+        "`due` and `paid` on A matched nothing: the first has 7.00, and the second 7"
+        in (said["inline"])
+    )
+    assert "type `number`" in said["derived"]
+    assert "Case and spaces count" in said["absent"]
+    assert '"United Air", and the second "UA". Check that' in said["column"]
+    assert "has ann, and the second bob" in said["strangers"]
+
+
+@pytest.mark.parametrize("plan", PLANS)
+def test_ordinary_data_raises_no_doubt(plan):
+    text = """
+        usual: customer(P) => served(P)
+        customer(P), sanctioned(P) => -served(P)
+        customer(P), not sanctioned(P) => clear(P)
+        customer(P), visit(P, never) => stranger(P)
+        visit(P, D), D >= "2024-02-01", P < zed => recent(P)
+        recent(P), sanctioned(P) => alert(P)
+        visit(P, D), visit(D, _) => odd(P)
+        many(X, A), others(X), A > 10 => both(X)
+        many(X, _) => some(X)
+        some(X), others(X) => again(X)
+    """
+    facts = {
+        "customer": ["ann", "bob"],
+        "sanctioned": ["zed"],
+        "visit": [("ann", "2024-03-04"), ("bob", "2023-11-25T10:00:00Z")],
+        # They meet in one key, which no sample has.
+        "many": [(str(n), "9.5") for n in range(6000)],
+        "others": [str(n) for n in range(9000, 5998, -1)],
+    }
+    assert warnings(text, facts, **plan) == []
+
+
+@pytest.mark.parametrize("plan", PLANS)
+def test_amounts_and_dates_ordered_as_text(plan):
+    text = """
+        declare p(name, day)
+        dates: p(N, D), D >= "2024-02-01" => recent(N)
+        price(X, A) => cost(X, A)
+        amounts: cost(X, A), A > "9,000" => dear(X)
+        first(X) => reach(X)
+        loop: reach(X), toll(X, Y, A), limit(L), A < L => reach(Y)
+    """
+    facts = {
+        "p": [("bob", "25/11/2023")],
+        "price": [("a", "10,500")],
+        "first": ["a"],
+        "toll": [("a", "b", "$900")],
+        "limit": ["$1,000"],
+    }
+    amounts, dates, loop = warnings(text, facts, **plan)
+    assert dates == (
+        'rule dates: `D >= "2024-02-01"` orders dates as text, in which "2024-02-01" comes before'
+        ' "25/11/2023". Write `declare p(..., day: date)`, and if need be the table setting'
+        " `date_order`."
+    )
+    assert (
+        '"10,500" comes before "9,000". Write `declare price(COLUMN1, COLUMN2: number)' in amounts
+    )
+    assert amounts.endswith("In a rule, write amounts as in 10500.25.")
+    assert loop.startswith('rule loop: `A < L` orders amounts as text, in which "$1,000" comes')
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "kind"),
+    [
+        ("10,500", "9,000", "number"),
+        ("$900", "$1,000", "number"),
+        ("1.234,50 €", "12", "number"),
+        ("04/03/2024", "2024-02-01", "date"),
+        ("4 Mar 2024", "March 5, 2024", "date"),
+        ("2024/03/04", "2024-03-05", "date"),
+        ("2024-3-4", "2024-10-1", "date"),
+        ("2024-03-04T09:00", "2024-03-04 10:00", "timestamp"),
+        ("2024-03-04", "2024-02-01T10:00:00Z", None),
+        ("2024/03/04", "2024/10/01", None),
+        ("10500", "-9.5", None),
+        ("ann", "10,500", None),
+        ("1.2.3", "1.10.0", None),
+        ("2024-03", "2024-10", None),
+        ("09:30", "10:00", None),
+    ],
+)
+def test_what_text_does_not_order(left, right, kind):
+    assert type_to_order(left, right) == type_to_order(right, left) == kind
+
+
+def test_spellings_of_one_value():
+    groups = [
+        ["7", "7.00", "007", " 7", "+7"],
+        ["2013-01-01T10:00:00Z", "2013-01-01 10:00:00", "2013-01-01 05:00-05:00"],
+        ["2013-01-01", "2013/01/01", "2013-01-01 00:00:00"],
+        ["United Air", "united  air "],
+    ]
+    meanings = [set(map(meaning, group)) for group in groups]
+    assert [len(each) for each in meanings] == [1] * len(groups)
+    assert len(set().union(*meanings)) == len(groups)
+
+
+def test_doubts_count_once_and_one_bucket_dispels_them_for_all():
+    kept, gone = (Doubt(Concern.UNMATCHED, rule, ("p", "q")) for rule in ("kept", "gone"))
+    first = {kept._replace(seen=(("0", "a"),)), gone._replace(seen=(("0", "b"),))}
+    second = {kept._replace(seen=(("1", "A"),)), gone._replace(dispel=True)}
+    notes = [note for doubts in (first, second, first) for note in note_of(doubts, None)]
+    assert remaining(Note.DOUBTS.among(notes)) == [kept._replace(seen=(("0", "a"), ("1", "A")))]

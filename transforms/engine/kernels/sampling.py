@@ -1,0 +1,168 @@
+"""Looks at a few rows of what a step reads, for signs of a slip."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle, islice
+from typing import NamedTuple
+
+from defeasible.rules.checking.spellings import rough_size, type_to_order
+from defeasible.rules.logic.functions import evaluate
+from defeasible.rules.logic.inputs import source_of
+from defeasible.rules.logic.model import Rule, Signed, Variable, variables_in
+from defeasible.rules.planning.frames import Frame, Given, Slot
+from defeasible.rules.planning.steps import Atom, Join
+from defeasible.rules.syntax.printing import format_condition
+from . import masks, sql
+from .bucket import Bucket
+from .conjunction import matches
+from .doubts import Concern, Doubt, Row
+
+# Keys of one side that are looked for in the other, before all of them are.
+_TRIED_KEYS = 1024
+# Keys of each side that the driver gets from all buckets together.
+_SHOWN_KEYS = 256
+_TESTED_ROWS = 64
+
+_ORDERS = ("<", "<=", ">", ">=")
+
+
+class Encounter(NamedTuple):
+    """Two literals of an inline rule, and the slots without which each cannot hold."""
+
+    rule: str
+    about: Row
+    slots: tuple[frozenset[Slot], frozenset[Slot]]
+
+
+def check_matches(step: Join, bucket: Bucket) -> None:
+    """Whether each literal has a key in common with the first one that it shares variables with.
+
+    Constants and tests are left aside, since it is ordinary that no row passes them.
+    """
+    for place, atom in enumerate(step.atoms + step.absent):
+        for other in step.atoms[:place]:
+            if shared := [v for v in other.pattern.variables if v in atom.args]:
+                if _are_strangers(other.name, atom.name):
+                    about = (_title(other.name), _title(atom.name), *(v.name for v in shared))
+                    sides = [_keys(each, shared, bucket) for each in (other, atom)]
+                    doubt = Doubt(Concern.UNMATCHED, step.rule, about)
+                    _settle(doubt, _have_a_key(sides[0], sides[1], bucket), sides, bucket)
+                break
+
+
+def _keys(atom: Atom, variables: Sequence[Variable], bucket: Bucket) -> str | None:
+    source = bucket.source(*atom.sources)
+    columns = sql.named((f"a{atom.args.index(variable)}" for variable in variables), "k")
+    return source and sql.select(columns, source)
+
+
+def _have_a_key(large: str | None, small: str | None, bucket: Bucket) -> bool:
+    """Where a join is sound, the first try ends within the first rows of the large side."""
+    if not (large and small):
+        return False
+
+    def first_among(keys: str) -> list[Row]:
+        return bucket.sample(f"from ({large}) natural semi join ({keys}) limit 1")
+
+    return bool(
+        first_among(f"{small} limit {_TRIED_KEYS}")
+        or (bucket.sample(f"{small} limit 1 offset {_TRIED_KEYS}") and first_among(small))
+    )
+
+
+def encounters(frame: Frame) -> list[Encounter]:
+    """The joins that the frame's inline rules stand for, once for each pair of origins."""
+    origins, found = _origins(frame), dict[object, Encounter]()
+    for rule in frame.inline.values():
+        first, *others = (literal.signed for literal in rule.body + rule.absent)
+        for other in others if frame.arity else ():
+            slots = origins[first], origins[other]
+            if slots[0].isdisjoint(slots[1]) and _are_strangers(first, other):
+                about = (_title(first), _title(other), *(v.name for v in rule.head.variables))
+                found.setdefault(frozenset(slots), Encounter(rule.label, about, slots))
+    return list(found.values())
+
+
+def _origins(frame: Frame) -> Mapping[Signed, frozenset[Slot]]:
+    """All facts of one table go together, since a `where` is a test like any other."""
+    origins: dict[Signed, frozenset[Slot]] = {}
+    tables: dict[str, list[Slot]] = {}
+    for slot in frame.slots:
+        if isinstance(slot, Given) and not slot.source.startswith("$"):
+            tables.setdefault(slot.source, []).append(slot)
+    for literal, contest in frame.contests.items():
+        inline: list[Rule] = [frame.inline[x] for x in contest.supporters if x in frame.inline]
+        origins[literal] = frozenset[Slot]().union(
+            *(tables.get(given.source, [given]) for given in contest.given),
+            (label for label in contest.supporters if label not in frame.inline),
+            *(origins[rule.body[0].signed] for rule in inline),
+        )
+    return origins
+
+
+def check_encounters(frame: Frame, pairs: Sequence[Encounter], table: str, bucket: Bucket) -> None:
+    """`table` has the frame's evidence, folded."""
+    for rule, about, slots in pairs:
+        tests = [masks.has_any(frame, each) for each in slots]
+        sides = [sql.select(sql.arguments(frame.arity), table, [test]) for test in tests]
+        met = bool(bucket.sample(sql.select(["a0"], table, tests) + " limit 1"))
+        _settle(Doubt(Concern.UNMATCHED, rule, about), met, sides, bucket)
+
+
+def _settle(doubt: Doubt, met: bool, sides: Sequence[str | None], bucket: Bucket) -> None:
+    """Two spellings of a key hash apart, so a bucket that has one side alone still shows it."""
+    limit = max(_SHOWN_KEYS // bucket.context.strategy.buckets, 1)
+    seen = (
+        (str(number), *key)
+        for number, side in enumerate(() if met else sides)
+        if side
+        for key in bucket.sample(
+            f"select distinct * from ({side} limit {_TRIED_KEYS}) limit {limit}"
+        )
+    )
+    bucket.doubts.add(doubt._replace(seen=tuple(seen), dispel=met))
+
+
+def _are_strangers(one: Signed | None, other: Signed | None) -> bool:
+    """Whether both are the user's, or None for a partly joined body, and are not one table."""
+    names = [name and source_of(name).predicate for name in (one, other)]
+    return names[0] != names[1] and not any(name and name.startswith("$") for name in names)
+
+
+def _title(name: Signed | None) -> str:
+    return str(name) if name else ""
+
+
+def check_orders(step: Join, bucket: Bucket) -> None:
+    """Whether `<` and its kin meet amounts or dates that are only text to them."""
+    tests = [x for x in dict.fromkeys(step.guards + step.tests) if x.operator in _ORDERS]
+    bindings = list(_some_bindings(step, bucket)) if tests else []
+    for test in tests:
+        found = []
+        for binding in (each for each in bindings if test.variables <= each.keys()):
+            left, right = evaluate(test.left, binding), evaluate(test.right, binding)
+            if left and right and (kind := type_to_order(left, right)):
+                is_right = (left < right) == (rough_size(left) < rough_size(right))
+                found.append((is_right, kind, left, right))
+        if found:
+            _, kind, left, right = min(found)
+            variables = (v.name for side in (test.left, test.right) for v in variables_in(side))
+            about = (format_condition(test), kind, *variables)
+            bucket.doubts.add(Doubt(Concern.TEXT_ORDER, step.rule, about, ((left, right),)))
+
+
+def _some_bindings(step: Join, bucket: Bucket) -> Iterator[dict[Variable, str]]:
+    """The first rows of each literal side by side, since to join them would cost a second join."""
+    computed = (v for assignment in step.assignments for v in variables_in(assignment.value))
+    wanted = set(computed).union(*(test.variables for test in step.guards + step.tests))
+    samples = []
+    for atom in step.atoms:
+        found = matches(bucket.source(*atom.sources) or "", atom.args, step.floor, wanted, False)
+        if found.variables:
+            rows = bucket.sample(f"select * exclude (s0) from {found.source} limit {_TESTED_ROWS}")
+            samples.append([dict(zip(found.variables, row, strict=True)) for row in rows])
+            wanted.difference_update(found.variables)
+    for parts in islice(zip(*map(cycle, samples), strict=False), max(map(len, samples), default=0)):
+        binding = {variable: value for part in parts for variable, value in part.items()}
+        for assignment in step.assignments:
+            binding[assignment.variable] = evaluate(assignment.value, binding) or ""
+        yield binding
