@@ -1,14 +1,14 @@
 """From texts and files to a checked theory."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from . import arrays
 from .checking import theory_errors
-from .checking.label_errors import resolve_pairs, take_orders
+from .checking.label_errors import resolve_pairs, share_priorities, take_orders
 from .errors import InputError
 from .logic.clauses import Atoms, Clauses
 from .logic.conflict import Rivalry
@@ -19,8 +19,11 @@ from .syntax.bulk import PlainLines
 from .syntax.cursor import Cursor
 from .syntax.decoding import decode
 from .syntax.diagnostics import Fault, Faults, Problem
+from .syntax.lowering import Lowering
+from .syntax.naming import Naming
 from .syntax.reader import Reader
 from .syntax.sources import Sources
+from .syntax.statements import Declaration
 from .syntax.tokens import Token
 from .theory import Theory
 
@@ -53,18 +56,25 @@ def parse_sources(sources: Sequence[tuple[str, str]], *, bulk_above: int = _BULK
     """The theory in several texts, given as name and text."""
     text = Sources(sources)
     reader = Reader(text)
+    batches = []
     if text.starts[-1] > bulk_above:
         plain = PlainLines(content for _, content in text.named_texts)
-        batch = Batch.join([reader.read(plain.others), plain.read(reader.continuations)])
+        reader.read(plain.others)
+        reader.read(reader.lines_to_rewrite())
+        batches.append(plain.read(reader.lines_read))
     else:
-        batch = reader.read(range(text.starts[-1]))
-    theory = _assemble(batch, reader)
+        reader.read(range(text.starts[-1]))
+    naming = Naming(reader.declarations, reader.clauses)
+    lowering = Lowering(reader.clauses, naming, text, reader.faults)
+    reader.unread_labels |= lowering.lost_labels
+    batch = Batch.join([Batch.of(lowering.rows, reader.rankings), *batches])
+    theory = replace(_assemble(batch, reader, lowering), inputs=naming.inputs)
     theory_errors.validate(theory, reader.faults)
     text.refuse(reader.faults)
     return theory
 
 
-def parse_literal(text: str) -> Literal:
+def parse_literal(text: str, declarations: Mapping[str, Declaration] | None = None) -> Literal:
     """One literal without variables, as a user types it."""
     source = Sources([("<literal>", text.strip().replace("\n", " ").replace("\r", " "))])
     faults = Faults()
@@ -73,6 +83,8 @@ def parse_literal(text: str) -> Literal:
         mention = cursor.literal()
         cursor.accept(".")
         cursor.expect(["end"], "the end of the literal", "Give one literal, as in `-fly(tweety)`.")
+        if declarations is not None:
+            mention = Naming(declarations, ()).positional(mention, is_head=True)
         for variable, position in mention.variables.items():
             hint = f'If it is a constant, write "{variable.name}" in quotes.'
             faults.add(Fault(position, f"`{variable.name}` is a variable", hint))
@@ -82,13 +94,15 @@ def parse_literal(text: str) -> Literal:
     return mention.literal
 
 
-def _assemble(batch: Batch, reader: Reader) -> Theory:
+def _assemble(batch: Batch, reader: Reader, lowering: Lowering) -> Theory:
     """Number the atoms and labels. The reader's own clauses come first in `batch`."""
     numbers, keys = arrays.encode(batch.keys)
     literals = 2 * numbers + batch.negated
     is_head = batch.roles == HEAD
     in_body = ~is_head
     pairs, ranks = take_orders(resolve_pairs(batch, reader), batch, reader)
+    rewritten = {row: clause for row, clause in enumerate(lowering.rows) if clause.written}
+    pairs = share_priorities(pairs, ranks, rewritten)
     clauses = Clauses(
         kinds=batch.kinds,
         heads=literals[is_head],
@@ -110,7 +124,9 @@ def _assemble(batch: Batch, reader: Reader) -> Theory:
         clauses=clauses,
         lines=batch.lines,
         labels=batch.labels,
-        first_order=reader.first_order,
+        first_order=lowering.first_order,
+        rewritten=rewritten,
+        mode_statements=tuple(reader.mode_relations),
         pair_lines=pairs.lines,
         rivalry=Rivalry(keys=unique),
         declarations=declared,

@@ -9,6 +9,7 @@ from itertools import combinations, groupby
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from . import arrays
 from .arrays import Flags, Ints
@@ -16,11 +17,12 @@ from .logic.clauses import FACT, KINDS, Atoms, Clauses
 from .logic.conflict import Rivalry, Rivals, Superiority, order_start
 from .logic.dependencies import Dependencies
 from .logic.inputs import View
-from .logic.model import Literal, Rule
+from .logic.model import Literal, Rule, name_of
 from .logic.tiers import Logic
+from .logic.types import Type
 from .syntax.diagnostics import Position, Problem
 from .syntax.sources import Sources
-from .syntax.statements import Declaration
+from .syntax.statements import Clause, Declaration, ModeRelation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +46,9 @@ class Theory:
     rivalry: Rivalry
     declarations: Mapping[str, Declaration] = field(default_factory=dict)
     order_lines: Sequence[int] = ()
+    # The rows that differ from what their lines say. Those of one statement are adjacent.
+    rewritten: Mapping[int, Clause] = field(default_factory=dict)
+    mode_statements: Sequence[ModeRelation] = ()
     # How the rules read each input.
     inputs: Mapping[str, tuple[View, ...]] = field(default_factory=dict)
     logic: Logic | None = None
@@ -81,6 +86,7 @@ class Theory:
                 body=tuple(body[part] for part in parts if not absent[part]),
                 absent=tuple(body[part] for part in parts if absent[part]),
                 description=self.text.description(int(self.lines[row])),
+                written=self.rewritten[row].written if row in self.rewritten else "",
             )
 
         return tuple(
@@ -94,7 +100,8 @@ class Theory:
         ranks = self.priorities.ranks
         orders = groupby(sorted(ranks, key=ranks.__getitem__), lambda x: order_start(ranks[x]))
         ordered = (pair for _, labels in orders for pair in combinations(labels, 2))
-        return tuple(dict.fromkeys([*self._pairs(), *ordered]))
+        named = ((name_of(high), name_of(low)) for high, low in (*self._pairs(), *ordered))
+        return tuple(dict.fromkeys(pair for pair in named if pair[0] != pair[1]))
 
     @cached_property
     def priorities(self) -> Superiority:
@@ -131,6 +138,25 @@ class Theory:
         """For each row."""
         return arrays.marked(len(self.clauses), list(self.first_order))
 
+    @cached_property
+    def origins(self) -> Ints:
+        """For each row, the first row of its statement."""
+        origins, firsts = np.arange(len(self.clauses)), dict[Position, int]()
+        for row, clause in self.rewritten.items():
+            origins[row] = firsts.setdefault(clause.position, row)
+        return origins
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether it has syntax that a reader of result format 2 lacks."""
+        has_types = any(set(each.types) != {Type.TEXT} for each in self.declarations.values())
+        has_modes = pc.any(pc.starts_with(self.atoms.predicates, "[")).as_py()
+        return bool(self.rewritten or self.mode_statements or has_types or has_modes)
+
+    def summary(self) -> str:
+        """The numbers of statements, not of the rows that they have become."""
+        return self.clauses.select(self.origins == np.arange(len(self.clauses))).summary()
+
     def logic_under(self, asked: Logic | None) -> Logic:
         """The logic in force, given the one that a run asks for."""
         return asked or self.logic or Logic.PARALLEL
@@ -146,14 +172,17 @@ class Theory:
             for label, line in zip(written, self.lines[rows].tolist(), strict=True)
         ]
 
+    def clause(self, row: int) -> Clause:
+        return self.rewritten.get(row) or self.text.clause(int(self.lines[row]))
+
     def head_position(self, row: int) -> Position:
-        return self.text.clause(int(self.lines[row])).head.position
+        return self.clause(row).head.position
 
     def body_position(self, part: int) -> Position:
         """Where the literal `clauses.body[part]` is written."""
         row = int(self.clauses.owners[part])
-        body = self.text.clause(int(self.lines[row])).body
+        body = self.clause(row).body.mentions
         return body[part - int(self.clauses.starts[row])].position
 
     def __repr__(self) -> str:
-        return f"<Theory of {self.clauses.summary()}>"
+        return f"<Theory of {self.summary()}>"

@@ -1,7 +1,7 @@
 """Finding the rules that superiority names, and what is wrong with labels."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterator, Mapping
+from itertools import chain, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +12,14 @@ from .. import arrays, graph
 from ..arrays import Flags, Ints
 from ..logic.clauses import FACT
 from ..logic.conflict import ORDER_SPAN
+from ..logic.model import name_of
 from ..messages import abridge, did_you_mean
 from ..syntax import limits
 from ..syntax.batch import Batch
 from ..syntax.diagnostics import Fault, Position
 from ..syntax.reader import Reader
 from ..syntax.sources import Sources
+from ..syntax.statements import Clause
 
 # Each pass drops the top and bottom of the relation. Few relations are deeper than this.
 _PEELING_PASSES = 4
@@ -39,6 +41,7 @@ def resolve_pairs(batch: Batch, reader: Reader) -> Pairs:
     row_of[own[rows[::-1]]] = rows[::-1]
 
     repeats = rows[row_of[own[rows]] != rows]
+    repeats = repeats[np.unique(batch.lines[repeats], return_index=True)[1]]
     repeated = (
         _repeated(reader.text, int(batch.lines[row]), int(batch.lines[row_of[own[row]]]))
         for row in repeats
@@ -79,9 +82,26 @@ def take_orders(pairs: Pairs, batch: Batch, reader: Reader) -> tuple[Pairs, Ints
     return Pairs(*map(np.concatenate, zip(*found, strict=True))), ranks
 
 
+def share_priorities(pairs: Pairs, ranks: Ints, rewritten: Mapping[int, Clause]) -> Pairs:
+    """Give each row of a statement the priorities of its first. `ranks` changes in place."""
+    sizes = np.ones(len(ranks), np.int64)
+    for _, group in groupby(rewritten, key=lambda row: rewritten[row].position):
+        first, *others = group
+        sizes[first] += len(others)
+        ranks[others] = ranks[first]
+    if sizes.max(initial=1) == 1:
+        return pairs
+    counts = sizes[pairs.winners] * sizes[pairs.losers]
+    winners, losers, lines = (np.repeat(each, counts) for each in pairs)
+    serials = np.arange(len(lines)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return Pairs(winners + serials // sizes[losers], losers + serials % sizes[losers], lines)
+
+
 def pair_position(text: Sources, line: int, winner: str, loser: str) -> Position:
     pairs = text.ranking(line).pairs
-    return next(a.position for a, b in pairs if (a.text, b.text) == (winner, loser))
+    return next(
+        a.position for a, b in pairs if (a.text, b.text) == (name_of(winner), name_of(loser))
+    )
 
 
 def _repeated(text: Sources, line: int, first_line: int) -> Fault:
@@ -100,9 +120,11 @@ def _report_unknown(pairs: Pairs, names: pa.Array, known: Flags, reader: Reader)
     unknown = sorted(each for each in mentions if each[1] not in reader.unread_labels)
 
     def faults() -> Iterator[Fault]:
-        labels = [each.decode() for each in arrays.take(names, np.flatnonzero(known)).to_pylist()]
+        stated = arrays.take(names, np.flatnonzero(known)).to_pylist()
+        labels = [name_of(each.decode()) for each in stated]
         for line, label in unknown[: limits.PROBLEMS_SHOWN]:
-            at = next(token.position for token in reader.text.scan(line)[0] if token.text == label)
+            tokens = chain.from_iterable(reader.text.ranking(line).pairs)
+            at = next(token.position for token in tokens if token.text == label)
             hint = did_you_mean(label, labels) or f"Label a rule by starting it with `{label}:`."
             yield Fault(at, f"unknown label `{label}`", hint)
 

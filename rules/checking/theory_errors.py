@@ -1,12 +1,15 @@
 """Errors that show only in the theory as a whole."""
 
-from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 
+from ..logic.functions import conversion
+from ..logic.model import Operation, Rule
+from ..logic.types import Type
 from ..messages import counted
 from ..syntax.diagnostics import Fault, Faults, Position
-from ..syntax.statements import bind
+from ..syntax.statements import Body, Clause
 from ..theory import Theory
 
 
@@ -15,8 +18,8 @@ def validate(theory: Theory, faults: Faults) -> None:
     _check_declarations(theory, faults)
     if theory.clauses.absent.any():
         _check_stratification(theory, faults)
-    if any(rule.assignments for rule in theory.first_order.values()):
-        _check_termination(theory, faults)
+    if any(rule.assignments or rule.aggregates for rule in theory.first_order.values()):
+        _check_recursions(theory, faults)
 
 
 def first_use(theory: Theory, predicate: int, arity: int) -> Position:
@@ -77,35 +80,70 @@ def _check_declarations(theory: Theory, faults: Faults) -> None:
 def _check_stratification(theory: Theory, faults: Faults) -> None:
     dependencies = theory.dependencies
     edges = dependencies.one_for_each_component(dependencies.in_cycle & theory.clauses.absent)
-    described = (
-        Fault(
-            theory.body_position(edge),
-            f"a cycle runs through this `not`: {dependencies.describe_cycle(edge)}",
+
+    def describe(edge: int) -> Fault:
+        position, cycle = theory.body_position(edge), dependencies.describe_cycle(edge)
+        conditions = theory.clause(int(theory.clauses.owners[edge])).body.conditions
+        if any(braces.position == position for each in conditions for braces in each.aggregates):
+            hint = "What it reads has to be settled first. Conclude another predicate from it."
+            return Fault(position, f"a cycle runs through this aggregate: {cycle}", hint)
+        return Fault(
+            position,
+            f"a cycle runs through this `not`: {cycle}",
             "`not p` needs both `p` and `-p` settled first. State an exception as a superior "
             "rule for the opposite instead.",
         )
-        for edge in edges
-    )
-    faults.extend(described, len(edges))
+
+    faults.extend(map(describe, edges), len(edges))
 
 
-def _check_termination(theory: Theory, faults: Faults) -> None:
+def _check_recursions(theory: Theory, faults: Faults) -> None:
     clauses, dependencies = theory.clauses, theory.dependencies
-    edges = np.flatnonzero(dependencies.in_cycle & ~clauses.absent)
-    edge_of = dict(zip(clauses.owners[edges].tolist(), edges.tolist(), strict=True))
-    rows = [row for row, rule in theory.first_order.items() if rule.assignments and row in edge_of]
+    edges = np.flatnonzero(
+        dependencies.in_cycle & ~clauses.absent & theory.has_variables[clauses.owners]
+    )
+    found = {}
+    for row, own in groupby(edges.tolist(), key=lambda edge: int(clauses.owners[edge])):
+        rule, parts = theory.first_order[row], list(own)
+        if rule.assignments or rule.aggregates:
+            clause, start = theory.clause(row), int(clauses.starts[row])
+            others = (x for n, x in enumerate(clause.body.mentions, start) if n not in parts)
+            if cause := _computed(rule, clause) or _windowed(rule, clause, Body(tuple(others))):
+                found[cause[0]] = cause, parts[-1]
+    described = (
+        Fault(position, message, f"Here {dependencies.describe_cycle(edge)}. {hint}")
+        for (position, message, hint), edge in found.values()
+    )
+    faults.extend(described, len(found))
 
-    def described() -> Iterator[Fault]:
-        for row in rows:
-            assignment, position = next(
-                iter(bind(theory.text.clause(int(theory.lines[row]))).assignments.items())
-            )
-            yield Fault(
-                position,
-                f"a recursive rule cannot compute `{assignment.variable.name}`, "
-                "because it might never end",
-                f"Here {dependencies.describe_cycle(edge_of[row])}. "
-                "Compute the value in a rule outside this cycle.",
-            )
 
-    faults.extend(described(), len(rows))
+def _computed(rule: Rule, clause: Clause) -> tuple[Position, str, str] | None:
+    """An aggregate has few values, so naming one is no computation."""
+    named = {each.variable for each in rule.aggregates}
+    for variable, value in ((each.variable, each.value) for each in rule.assignments):
+        if value in named:
+            named.add(variable)
+            continue
+        position = next(
+            each.position
+            for each in clause.body.conditions
+            if {variable, value} == {each.comparison.left, each.comparison.right}
+        )
+        if isinstance(value, Operation) and value.operator in map(
+            conversion, set(Type) - {Type.TEXT}
+        ):
+            hint = "Declare the column that it comes from with the same type."
+            return position, f"a recursive rule cannot take `{variable.name}`", hint
+        message = f"a recursive rule cannot compute `{variable.name}`, because it might never end"
+        return position, message, "Compute the value in a rule outside this cycle."
+    return None
+
+
+def _windowed(rule: Rule, clause: Clause, settled: Body) -> tuple[Position, str, str] | None:
+    """The values for which an aggregate is worked out have to be known before the recursion."""
+    places = {b.variable: b.position for each in clause.body.conditions for b in each.aggregates}
+    for each in rule.aggregates:
+        for variable in sorted(each.outer - settled.bound):
+            message = f"this aggregate tests `{variable.name}`, which comes from a recursion"
+            return places[each.variable], message, "Bind it by a literal outside this cycle too."
+    return None

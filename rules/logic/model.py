@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import NamedTuple
 
@@ -21,7 +22,13 @@ class Defeat(Enum):
 
 @dataclass(frozen=True, slots=True, order=True)
 class Variable:
+    """One that stands for an expression or an aggregate has that text for its name."""
+
     name: str
+
+    @property
+    def is_written(self) -> bool:
+        return re.fullmatch(r"\w+", self.name) is not None
 
 
 WILDCARD = Variable("_")
@@ -125,8 +132,7 @@ class Rule:
     `body` holds the positive literals and `absent` those under `not`. Each of `assignments` uses
     only variables of the body and of earlier assignments.
 
-    One statement may stand for several rules, as with `or`. All but the first have the statement's
-    label as their `origin`, and share its priorities.
+    `aggregates` give variables their values too, each from those that earlier ones have bound.
     """
 
     label: str
@@ -137,14 +143,60 @@ class Rule:
     assignments: tuple[Assignment, ...] = ()
     comparisons: tuple[Comparison, ...] = ()
     description: str = field(default="", compare=False)
-    origin: str = field(default="", compare=False)
+    aggregates: tuple[Aggregate, ...] = ()
     written: str = field(default="", compare=False)
-    """The statement after its label, where it differs from this rule."""
+    """The statement as the user has it, where that differs from this rule."""
 
     @property
     def name(self) -> str:
-        """What the user calls it."""
-        return self.origin or self.label
+        return name_of(self.label)
+
+    @property
+    def settled(self) -> tuple[Literal, ...]:
+        """The literals that have to be settled before the rule is applied."""
+        return (*self.absent, *(x for each in self.aggregates for x in each.literals))
+
+    def reading(self, other: Callable[[Literal], Literal]) -> Rule:
+        """The rule with another literal for each that it reads."""
+        aggregates = (
+            replace(each, branches=tuple(branch.reading(other) for branch in each.branches))
+            for each in self.aggregates
+        )
+        body, absent = tuple(map(other, self.body)), tuple(map(other, self.absent))
+        return replace(self, body=body, absent=absent, aggregates=tuple(aggregates))
+
+
+@dataclass(frozen=True, slots=True)
+class Aggregate:
+    """`function{...}`, whose value `variable` stands for.
+
+    Each of `branches` is one way through the braces, and its head is a match: the `groups`, then
+    the value unless this is a count, then whatever else tells matches apart.
+    """
+
+    variable: Variable
+    function: str
+    distinct: bool
+    groups: tuple[Variable, ...]
+    branches: tuple[Rule, ...]
+    outer: frozenset[Variable] = frozenset()
+    """The groups that the braces test, and do not bind."""
+    binds: bool = False
+    """Whether it gives the rule its groups, and so has no empty one."""
+
+    @property
+    def literals(self) -> tuple[Literal, ...]:
+        return tuple(x for branch in self.branches for x in branch.body + branch.absent)
+
+
+def part_label(label: str, number: int) -> str:
+    """For one of the rules that a statement stands for. No written label has this form."""
+    return f"{label} #{number}"
+
+
+def name_of(label: str) -> str:
+    """The label of the statement that a rule comes from."""
+    return re.sub(r"( #[0-9]+)+$", "", label)
 
 
 def variables_in(expression: Expression) -> Iterator[Variable]:

@@ -32,10 +32,12 @@ class Batch(NamedTuple):
 
     @staticmethod
     def of(clauses: Sequence[Clause], rankings: Sequence[tuple[int, Ranking]]) -> Batch:
-        literals = [each.literal for clause in clauses for each in (*clause.body, clause.head)]
+        literals = [
+            each.literal for clause in clauses for each in (*clause.body.mentions, clause.head)
+        ]
         roles: list[int] = []
         for clause in clauses:
-            roles += [ABSENT if mention.absent else PRESENT for mention in clause.body]
+            roles += [ABSENT if mention.absent else PRESENT for mention in clause.body.mentions]
             roles.append(HEAD)
         pairs = [(line, *pair) for line, ranking in rankings for pair in ranking.pairs]
         return Batch(

@@ -1,26 +1,21 @@
-"""Reading the parts of a statement: terms, literals and expressions."""
+"""Reading the smallest parts of a statement: names, terms and literals."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 
-from ..logic.functions import COMPARISONS, FUNCTIONS
-from ..logic.model import Comparison, Expression, Literal, Operation, Term, Variable, in_mode
+from ..logic.functions import FUNCTIONS
+from ..logic.model import Literal, Term, Variable, in_mode
 from ..logic.modes import DUALS, spelled_mode
 from . import limits
 from .diagnostics import Fault, Position
-from .statements import Condition, Mention
+from .statements import Mention
 from .tokens import MISSPELT, Token, misspelling, unquote
 
-COMPARATORS = tuple(COMPARISONS)
-
-# The signs of each precedence, loosest first.
-_OPERATORS = [
-    [function.name for function in FUNCTIONS.values() if function.precedence == precedence]
-    for precedence in sorted({function.precedence for function in FUNCTIONS.values()} - {0})
-]
-_CALLED = {name: function for name, function in FUNCTIONS.items() if not function.precedence}
 _TERM_HINT = "An argument is a variable, a lower-case name, a number or text in double quotes."
 _MODE_HINT = "A modal literal looks like `[O]pay(X)`, `[P]park(X)` or `[F]smoke(X)`."
-_COMPARISON_HINT = "A comparison is two expressions around one of = != < <= > >=."
+
+# A mode, and whether its spelling negates the literal.
+Mode = tuple[str, bool]
 
 
 class Cursor:
@@ -33,6 +28,9 @@ class Cursor:
         last = tokens[-1]
         self.tokens = [*tokens, Token("end", "", last.line, last.column + len(last.text))]
         self.index = 0
+        self.occurrences: defaultdict[Variable, list[Position]] = defaultdict(list)
+        self.is_extended = False
+        # Those of the part that is being read.
         self._variables: dict[Variable, Position] = {}
 
     def peek(self, ahead: int = 0) -> Token:
@@ -44,6 +42,9 @@ class Cursor:
             return None
         self.index += 1
         return token
+
+    def keyword(self, *words: str) -> Token | None:
+        return self.accept("name") if self.peek().text in words else None
 
     def expect(self, kinds: Sequence[str], wanted: str, hint: str) -> Token:
         token = self.accept(*kinds)
@@ -65,55 +66,74 @@ class Cursor:
             raise Fault(token.position, "`not` is reserved", hint)
         return token
 
-    def literal(self, *, absent: bool = False) -> Mention:
+    def literal(
+        self,
+        *,
+        absent: bool = False,
+        mode: Mode | None = None,
+        term: Callable[[], Term] | None = None,
+    ) -> Mention:
+        """`mode` is one that has been written earlier, and `term` another way to read arguments."""
         self._variables = {}
-        position = self.peek().position
-        mode, flips = self.mode() or ("", False)
-        negated = flips != (self.accept("-", "~") is not None)
+        position, own = self.peek().position, self.mode()
+        if own and mode and own != mode:
+            raise Fault(position, "this rule has another mode after its label", "Keep one.")
+        mode_name, flips = own or mode or ("", False)
+        is_signed = self.accept("-", "~") is not None
+        if is_signed and self.peek().kind == "[":
+            hint = (
+                "`[O]-p` forbids `p`, `[P]-p` permits leaving it undone, and in a body `not [O]p` "
+                "tests that there is no duty."
+            )
+            raise Fault(position, "a negation cannot stand before a mode", hint)
         predicate = self.name("a literal", "A literal looks like `p`, `p(a, X)` or `-p(a, X)`.")
-        args = self._arguments() if self.accept("(") else ()
+        args, places, columns = self._arguments(term) if self.accept("(") else ((), (), ())
         if len(args) > limits.ARITY:
             message = f"{len(args):,} arguments are more than the limit of {limits.ARITY:,}"
             raise Fault(position, message, "Split the predicate into several that share a key.")
-        return Mention(
-            Literal(in_mode(mode, predicate.text), args, negated), absent, position, self._variables
-        )
+        literal = Literal(in_mode(mode_name, predicate.text), args, is_signed != flips)
+        return Mention(literal, absent, position, self._variables, places, columns)
 
-    def mode(self) -> tuple[str, bool] | None:
-        """The mode in brackets that comes next, and whether its spelling negates the literal."""
+    def mode(self) -> Mode | None:
         if not self.accept("["):
             return None
         is_dual = self.accept("-", "~") is not None
         name = self.name("a mode", _MODE_HINT)
         self.expect(["]"], "`]`", _MODE_HINT)
+        self.is_extended = True
         mode, flips = spelled_mode(name.text)
         if is_dual and mode not in DUALS:
             hint = "Only `[-O]`, `[-P]` and `[-F]` have a meaning."
             raise Fault(name.position, f"the mode `{name.text}` cannot be negated", hint)
         return DUALS[mode] if is_dual else mode, flips != is_dual
 
-    def condition(self) -> Condition:
-        self._variables = {}
-        position = self.peek().position
-        left, _ = self._operations(0, 0)
-        operator = self.expect(COMPARATORS, "a comparison", _COMPARISON_HINT)
-        right, _ = self._operations(0, 0)
-        return Condition(Comparison(operator.kind, left, right), position, self._variables)
-
-    def _arguments(self) -> tuple[Term, ...]:
+    def _arguments(
+        self, term: Callable[[], Term] | None
+    ) -> tuple[tuple[Term, ...], tuple[Position, ...], tuple[Token, ...]]:
         if self.peek().kind == ")":
             raise self.unexpected("an argument", "Without arguments, leave the brackets out.")
-        args = [self._term("an argument", _TERM_HINT)]
-        while self.accept(","):
-            args.append(self._term("an argument", _TERM_HINT))
+        args, places = list[Term](), list[Position]()
+        columns: dict[str, Token] = {}
+        while not args or self.accept(","):
+            first = self.peek()
+            if first.kind == "name" and self.peek(1).kind == ":":
+                self.index, self.is_extended = self.index + 2, True
+                if columns.setdefault(first.text, first) is not first:
+                    message = f"the column `{first.text}` is repeated"
+                    raise Fault(first.position, message, "Name it once.")
+            places.append(self.peek().position)
+            args.append(term() if term else self._term("an argument", _TERM_HINT))
+            if 0 < len(columns) < len(args):
+                hint = "Name all, as in `p(a: X, b: Y)`, or none. Text with a colon goes in quotes."
+                raise Fault(first.position, "only some of these arguments have a name", hint)
         if not self.accept(")"):
             raise self.unexpected("`,` or `)`", self._argument_hint())
-        return tuple(args)
+        return tuple(args), tuple(places), tuple(columns.values())
 
     def _argument_hint(self) -> str:
         kind = self.peek().kind
-        if kind == "(":
-            return "Arguments do not nest. " + _TERM_HINT
+        if kind in ("(", "{"):
+            return "Arguments do not nest, but a rule's head may compute one. " + _TERM_HINT
         if kind in FUNCTIONS:
             return "Quote a constant that holds this sign, or compute in the body: `Y = X + 1`."
         if kind in ("name", "number", "text", ".", ":"):
@@ -128,8 +148,10 @@ class Cursor:
         if token.kind == "text":
             return unquote(token)
         if token.text[0] == "_" or token.text[0].istitle():
-            self._variables.setdefault(Variable(token.text), token.position)
-            return Variable(token.text)
+            variable = Variable(token.text)
+            self._variables.setdefault(variable, token.position)
+            self.occurrences[variable].append(token.position)
+            return variable
         return token.text
 
     def _at_negative_number(self) -> bool:
@@ -137,52 +159,3 @@ class Cursor:
         if sign.kind != "-":
             return False
         return self.peek(1).kind == "number" and self.peek(1).column == sign.column + 1
-
-    def _operations(self, level: int, nesting: int) -> tuple[Expression, int]:
-        """An expression with no operator looser than `level`, and the depth of its tree."""
-        if level == len(_OPERATORS):
-            return self._factor(nesting)
-        left = self._operations(level + 1, nesting)
-        while operator := self.accept(*_OPERATORS[level]):
-            left = self._join(operator.kind, left, self._operations(level + 1, nesting))
-        return left
-
-    def _factor(self, nesting: int) -> tuple[Expression, int]:
-        self._limit(nesting)
-        if self.accept("("):
-            inner = self._operations(0, nesting + 1)
-            self.expect([")"], "`)`", "Close the bracket.")
-            return inner
-        if not self._at_negative_number() and self.accept("-"):
-            return self._join("-", ("0", 0), self._factor(nesting + 1))
-        if self.peek().kind == "name" and self.peek(1).kind == "(":
-            return self._call(nesting + 1)
-        return self._term("a value", _COMPARISON_HINT), 0
-
-    def _call(self, nesting: int) -> tuple[Expression, int]:
-        name, hint = (
-            self.peek(),
-            f"The only function is `{'`, `'.join(map(str, _CALLED.values()))}`.",
-        )
-        if name.text not in _CALLED:
-            hint += " Is a comma missing after a literal?"
-            raise Fault(name.position, f"`{name.text}` is not a function", hint)
-        self.index += 2
-        operands = []
-        for after in "," * (len(_CALLED[name.text].parameters) - 1) + ")":
-            operands.append(self._operations(0, nesting))
-            self.expect([after], f"`{after}`", hint)
-        return self._join(name.text, *operands)
-
-    def _join(self, operator: str, *operands: tuple[Expression, int]) -> tuple[Expression, int]:
-        depth = 1 + max(depth for _, depth in operands)
-        self._limit(depth)
-        return Operation(operator, *(operand for operand, _ in operands)), depth
-
-    def _limit(self, depth: int) -> None:
-        if depth > limits.EXPRESSION_DEPTH:
-            raise Fault(
-                self.peek().position,
-                f"this expression is nested deeper than the limit of {limits.EXPRESSION_DEPTH}",
-                "Name a part of it with `V = expression`.",
-            )

@@ -1,59 +1,91 @@
 """The forms of a statement: fact, rule, superiority, and those that start with a keyword."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import pairwise, product
+from contextlib import suppress
+from itertools import pairwise, product, takewhile
 
-from ..logic.model import Kind
+from ..logic.model import Kind, split_mode
+from ..logic.modes import OBLIGATION, STATES, spelled_mode
 from ..logic.tiers import Logic
 from ..logic.types import Type
 from ..messages import did_you_mean
 from . import limits
-from .cursor import COMPARATORS, Cursor
+from .bodies import RuleCursor
+from .cursor import Cursor, Mode
 from .diagnostics import Fault, Position
-from .statements import Choice, Clause, Condition, Declaration, Mention, Ranking, Statement
-from .tokens import ARROWS, Token
+from .printing import format_label
+from .statements import Body, Choice, Clause, Declaration, Mention, ModeRelation, Ranking, Statement
+from .tokens import ARROWS, MISSPELT, Token, unquote
 
 _RULE_HINT = "A rule is `label: body => head`, with `->`, `=>` or `~>` as its arrow."
 _RANKING_HINT = "Superiority is between labels, as in `r2 > r1`. A rule needs an arrow."
+_HEADS_HINT = (
+    "A rule has one literal as its head. For several conclusions write a rule for each, and for a "
+    "reparation `[O]a otherwise [O]b`. Write one statement a line."
+)
+_CHAIN_HINT = (
+    "A chain looks like `body => [O]a otherwise [O]b`. To continue it on the next line, end the "
+    "line with `otherwise`."
+)
+_MODES_HINT = "Modes are related as in `O != INT` or `plain == O, P`. A rule needs an arrow."
+_OTHERWISE = ("otherwise", "⊗")
 _ORDER_HINT = "An order lists labels from the strongest down, as in `order r3, r2, r1`."
 _DECLARATION_HINT = "A declaration looks like `declare amount(flight, euros) key(flight)`."
 
 
 def read_statement(tokens: Sequence[Token]) -> Statement:
-    cursor = Cursor(tokens)
+    cursor = RuleCursor(tokens)
     kinds = {token.kind for token in tokens}
     position = tokens[0].position
     if not kinds.isdisjoint(ARROWS):
-        clause = _rule(cursor)
-        _finish(cursor, "A rule has one literal as its head. Write one statement a line.")
-        return clause
+        return _rule(cursor)
     # No word is reserved: only the name that follows makes one of these a keyword.
-    if tokens[0].text in _KEYWORDS and cursor.peek(1).kind == "name":
+    if tokens[0].text in _KEYWORDS and cursor.peek(1).kind in ("name", "text"):
         cursor.accept("name")
         return _KEYWORDS[tokens[0].text](cursor)
+    if cursor.peek(1).kind == "!=" or cursor.peek(1).kind == cursor.peek(2).kind == "=":
+        return _mode_relation(cursor)
     if ":" not in kinds and not kinds.isdisjoint("<>"):
         ranking = _ranking(cursor)
         _finish(cursor, _RANKING_HINT)
         return ranking
-    label = _label(cursor)
+    label, mode = _label(cursor)
     cursor.accept(">>")
-    fact = Clause(position, label, None, cursor.literal())
+    head = _stated(cursor.literal(mode=mode))
     hint = f"A fact is one literal, on a line of its own. {_RULE_HINT}"
+    if "otherwise" in (label, head.literal.predicate) or cursor.peek().text in _OTHERWISE:
+        hint = _CHAIN_HINT
     _finish(cursor, f"Write `{label}` with no colon after it." if label in _KEYWORDS else hint)
-    return fact
+    return Clause(position, label, None, head, is_extended=cursor.is_extended)
 
 
 def label_of(tokens: Sequence[Token]) -> str | None:
     """The label of a statement, even if the rest cannot be read."""
-    return tokens[0].text if [token.kind for token in tokens[:2]] == ["name", ":"] else None
+    start = list(takewhile(lambda token: token.kind not in MISSPELT, tokens))
+    with suppress(Fault):
+        return _label(Cursor(start or tokens))[0]
+    return None
 
 
-def _label(cursor: Cursor) -> str | None:
-    if cursor.peek(1).kind != ":":
-        return None
-    label = cursor.name("a label", "A label is a name that starts with a letter, such as `r1`.")
+def _label(cursor: Cursor) -> tuple[str | None, Mode | None]:
+    """With the mode of the head, if that is written as in `r[O]:`."""
+    after = [cursor.peek(ahead).kind for ahead in range(1, 6)]
+    if after[0] != ":" and not (after[0] == "[" and ("]", ":") in pairwise(after)):
+        return None, None
+    hint = "A label is a name that starts with a letter, such as `r1`, or text in quotes."
+    label, mode = _label_token(cursor, hint), cursor.mode()
     cursor.accept(":")
-    return label.text
+    return label.text, mode
+
+
+def _label_token(cursor: Cursor, hint: str) -> Token:
+    """A label keeps the quotes that it needs, so that it cannot equal an invented one."""
+    if not (token := cursor.accept("text")):
+        return cursor.name("a label", hint)
+    if not (text := unquote(token)).strip():
+        raise Fault(token.position, "this label is empty", hint)
+    cursor.is_extended = True
+    return token._replace(text=format_label(text))
 
 
 def _finish(cursor: Cursor, hint: str) -> None:
@@ -62,48 +94,72 @@ def _finish(cursor: Cursor, hint: str) -> None:
         raise cursor.unexpected("the end of the statement", hint)
 
 
-def _rule(cursor: Cursor) -> Clause:
-    position = cursor.peek().position
-    label = _label(cursor)
-    items = [] if cursor.peek().kind in ARROWS else [_body_item(cursor)]
-    while cursor.accept(","):
-        items.append(_body_item(cursor))
-    arrow = cursor.expect(
-        ARROWS, "`,` or an arrow", f"{_RULE_HINT} Commas separate a body's parts."
+def _rule(cursor: RuleCursor) -> Clause:
+    position, (label, mode) = cursor.peek().position, _label(cursor)
+    body = Body() if cursor.peek().kind in ARROWS else cursor.body()
+    hint = f"{_RULE_HINT} Commas separate a body's parts."
+    kind = Kind(cursor.expect(ARROWS, "`,` or an arrow", hint).kind)
+    heads = [_stated(cursor.head(mode))]
+    while cursor.peek().text in _OTHERWISE:
+        cursor.index += 1
+        heads.append(cursor.head(mode))
+    if heads[1:]:
+        _check_chain(kind, heads)
+    _finish(cursor, _HEADS_HINT)
+    clause = Clause(
+        position,
+        label,
+        kind,
+        heads[0],
+        body,
+        tuple(heads[1:]),
+        cursor.occurrences,
+        cursor.outside,
+        cursor.is_extended,
     )
-    body = tuple(item for item in items if isinstance(item, Mention))
-    conditions = tuple(item for item in items if isinstance(item, Condition))
-    clause = Clause(position, label, Kind(arrow.kind), cursor.literal(), body, conditions)
-    if len(items) > limits.BODY_LENGTH:
-        limit = limits.VARIABLE_FREE_BODY_LENGTH if clause.variable_free else limits.BODY_LENGTH
-        if len(items) > limit:
-            message = f"a body of {len(items):,} parts is longer than the limit of {limit:,}"
+    if cursor.parts > limits.BODY_LENGTH:
+        is_data = clause.variable_free and not (body.choices or clause.reparations)
+        limit = limits.VARIABLE_FREE_BODY_LENGTH if is_data else limits.BODY_LENGTH
+        if cursor.parts > limit:
+            message = f"a body of {cursor.parts:,} parts is longer than the limit of {limit:,}"
             raise Fault(position, message, "Give a part of the body a rule of its own.")
     return clause
 
 
-def _body_item(cursor: Cursor) -> Mention | Condition:
-    first, compares = cursor.peek(), _compares(cursor)
-    if first.text == "not" and cursor.peek(1).kind in ("name", "-", "~", "["):
-        if compares:
-            hint = "Use the opposite comparison, such as `!=` for `=`."
-            raise Fault(first.position, "`not` cannot stand before a comparison", hint)
-        cursor.accept("name")
-        return cursor.literal(absent=True)
-    return cursor.condition() if compares else cursor.literal()
+def _stated(head: Mention) -> Mention:
+    if (mode := split_mode(head.literal.predicate)[0]) in STATES:
+        hint = "It follows from the duty and from what is the case. State those instead."
+        raise Fault(head.position, f"`[{mode}]` can be read, but not stated", hint)
+    return head
 
 
-def _compares(cursor: Cursor) -> bool:
-    """Whether a comparison's sign comes before the end of this part of the body."""
-    depth = 0
-    for index in range(cursor.index, len(cursor.tokens)):
-        kind = cursor.tokens[index].kind
-        if kind in COMPARATORS:
-            return True
-        if kind in ARROWS or (kind == "," and depth <= 0):
-            break
-        depth += (kind == "(") - (kind == ")")
-    return False
+def _check_chain(kind: Kind, links: Sequence[Mention]) -> None:
+    if kind is not Kind.DEFEASIBLE:
+        raise Fault(links[1].position, "only a defeasible rule can have a chain", _CHAIN_HINT)
+    for link in links:
+        if split_mode(link.literal.predicate)[0] != OBLIGATION:
+            raise Fault(link.position, "each link of a chain has to be an obligation", _CHAIN_HINT)
+    if len(links) > limits.LINKS:
+        message = f"this chain has more links than the limit of {limits.LINKS}"
+        raise Fault(links[-1].position, message, "Go on in a rule that reads `[violated]`.")
+
+
+def _mode_relation(cursor: Cursor) -> ModeRelation:
+    def mode() -> str:
+        name = cursor.name("a mode", _MODES_HINT)
+        spelled, flips = spelled_mode(name.text)
+        if flips or spelled in STATES:
+            raise Fault(name.position, f"`{name.text}` cannot stand here", _MODES_HINT)
+        return spelled
+
+    position, first = cursor.peek().position, mode()
+    sign = "!=" if cursor.peek().kind == "!=" else "=="
+    cursor.index += 1 if sign == "!=" else 2
+    others = [mode()]
+    while cursor.accept(","):
+        others.append(mode())
+    _finish(cursor, _MODES_HINT)
+    return ModeRelation(position, sign, first, tuple(others))
 
 
 def _ranking(cursor: Cursor) -> Ranking:
@@ -122,9 +178,9 @@ def _ranking(cursor: Cursor) -> Ranking:
 
 
 def _labels(cursor: Cursor) -> list[Token]:
-    labels = [cursor.name("a label", _RANKING_HINT)]
+    labels = [_label_token(cursor, _RANKING_HINT)]
     while cursor.accept(","):
-        labels.append(cursor.name("a label", _RANKING_HINT))
+        labels.append(_label_token(cursor, _RANKING_HINT))
     return labels
 
 
@@ -162,8 +218,7 @@ def _declaration(cursor: Cursor) -> Declaration:
         hint = "A result has a column of that name already. Choose another."
         raise Fault(columns[name], f"`{name}` cannot be the name of a column", hint)
     names, key = tuple(columns), None
-    if cursor.peek().text == "key":
-        cursor.accept("name")
+    if cursor.keyword("key"):
         chosen = _columns(cursor)
         for name in (name for name in chosen if name not in columns):
             hint = did_you_mean(name, names) or f"Its columns are {', '.join(names)}."

@@ -12,3 +12,11 @@ PAIRS_IN_A_STATEMENT = 100_000
 
 # Further errors, or warnings of one kind, are only counted.
 PROBLEMS_SHOWN = 100
+
+# Each way through the choices of a body, and each link of a chain, becomes a rule.
+BRANCHES = 256
+LINKS = 16
+AGGREGATES = 32
+
+# Of a function, or in a list.
+OPERANDS = 1_000

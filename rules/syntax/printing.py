@@ -2,8 +2,10 @@
 
 import re
 
-from ..logic.functions import FUNCTIONS
+from ..logic.functions import FUNCTIONS, LIST
+from ..logic.inputs import View
 from ..logic.model import Assignment, Comparison, Expression, Literal, Rule, Term, Variable
+from ..logic.types import MISFIT
 from ..messages import printable
 
 # These patterns mean the same to Python and to RE2, so that SQL and Arrow can print likewise.
@@ -13,9 +15,15 @@ _BARE = re.compile(BARE_CONSTANT)
 
 
 def format_constant(constant: str) -> str:
-    if _BARE.fullmatch(constant):
-        return constant
-    return '"' + printable(constant.replace("\\", "\\\\").replace('"', '\\"')) + '"'
+    return constant if _BARE.fullmatch(constant) else _quoted(constant)
+
+
+def format_label(text: str) -> str:
+    return text if re.fullmatch(r"[^\W\d]\w*", text) and text != "not" else _quoted(text)
+
+
+def _quoted(text: str) -> str:
+    return '"' + printable(text.replace("\\", "\\\\").replace('"', '\\"')) + '"'
 
 
 def format_term(term: Term) -> str:
@@ -23,6 +31,10 @@ def format_term(term: Term) -> str:
 
 
 def format_literal(literal: Literal) -> str:
+    if view := View.named(literal.predicate):
+        cells = (x.removeprefix(MISFIT) if isinstance(x, str) else x for x in literal.args)
+        named = (f"{name}: {format_term(x)}" for name, x in zip(view.columns, cells, strict=False))
+        return f"{view.source}({', '.join(named)})"
     arguments = f"({','.join(map(format_term, literal.args))})" if literal.args else ""
     return f"{literal.signed}{arguments}"
 
@@ -32,9 +44,9 @@ def format_expression(expression: Expression, least_precedence: int = 0) -> str:
         return '"not"'
     if isinstance(expression, Variable | str):
         return format_term(expression)
-    precedence = FUNCTIONS[expression.operator].precedence
-    if not precedence:
-        return f"{expression.operator}({', '.join(map(format_expression, expression.operands))})"
+    name = "" if expression.operator == LIST else expression.operator
+    if not (precedence := FUNCTIONS[name].precedence if name else 0):
+        return f"{name}({', '.join(map(format_expression, expression.operands))})"
     left, right = map(format_expression, expression.operands, (precedence, precedence + 1))
     text = f"{left} {expression.operator} {right}"
     return f"({text})" if precedence < least_precedence else text
@@ -51,6 +63,8 @@ def format_condition(condition: Literal | Comparison | Assignment) -> str:
 
 def format_rule(rule: Rule) -> str:
     """The rule on one line, with its label unless that was invented."""
+    if rule.written:
+        return rule.written
     body = [
         *map(format_literal, rule.body),
         *map(format_condition, rule.assignments),

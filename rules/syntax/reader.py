@@ -1,13 +1,15 @@
 """The general parser, which reads any statement and explains any mistake."""
 
+import re
 from collections.abc import Iterable
 
-from ..logic.model import Rule
-from .batch import Batch
+from ..logic.model import split_mode
+from ..logic.types import Type
 from .diagnostics import Fault, Faults, Position
 from .grammar import label_of, read_statement
+from .naming import read_by_name
 from .sources import Sources
-from .statements import Choice, Clause, Declaration, Ranking, bind, report_unbound
+from .statements import Choice, Clause, Declaration, ModeRelation, Ranking
 from .tokens import Token
 
 
@@ -18,27 +20,34 @@ class Reader:
         self.text = text
         self.faults = Faults()
         self.doubts = Faults()
-        self.first_order: dict[int, Rule] = {}
+        self.clauses: list[Clause] = []
+        self.rankings: list[tuple[int, Ranking]] = []
+        self.mode_relations: list[ModeRelation] = []
         self.declarations: dict[str, Declaration] = {}
         self.order_lines: list[int] = []
         self.choice: Choice | None = None
         # Labels of statements that could not be read, which are not unknown for all that.
         self.unread_labels: set[str] = set()
-        # Lines that belong to a statement begun above them.
-        self.continuations: list[int] = []
-        self._clauses: list[Clause] = []
-        self._rankings: list[tuple[int, Ranking]] = []
+        self.lines_read: list[int] = []
 
-    def read(self, lines: Iterable[int]) -> Batch:
+    def read(self, lines: Iterable[int]) -> None:
         """The statements on `lines`, which ascend."""
         resume = 0
         for line in lines:
             if line >= resume:
                 tokens, resume = self.text.scan(line)
-                self.continuations += range(line + 1, resume)
+                self.lines_read += range(line, resume)
                 if tokens:
                     self._read_statement(tokens)
-        return Batch.of(self._clauses, self._rankings)
+
+    def lines_to_rewrite(self) -> list[int]:
+        """The unread ones that may mention a predicate which has types or is read by name."""
+        typed = {p for p, each in self.declarations.items() if set(each.types) != {Type.TEXT}}
+        if not (names := typed | {split_mode(each)[1] for each in read_by_name(self.clauses)}):
+            return []
+        read, words = set(self.lines_read), re.compile(r"\w+").findall
+        lines = enumerate(self.text.lines)
+        return [n for n, line in lines if n not in read and not names.isdisjoint(words(line))]
 
     def _read_statement(self, tokens: list[Token]) -> None:
         try:
@@ -49,7 +58,7 @@ class Reader:
             return
         match statement:
             case Ranking():
-                self._rankings.append((tokens[0].line, statement))
+                self.rankings.append((tokens[0].line, statement))
                 if statement.is_order:
                     self.order_lines.append(tokens[0].line)
             case Declaration():
@@ -57,9 +66,9 @@ class Reader:
             case Choice():
                 self._choose(statement)
             case Clause():
-                if not statement.variable_free:
-                    self._bind(statement)
-                self._clauses.append(statement)
+                self.clauses.append(statement)
+            case ModeRelation():
+                self.mode_relations.append(statement)
         for token in tokens:
             if token.kind == "text" and "\xa0" in token.text:
                 self.doubts.add(_pasted_space(token))
@@ -79,21 +88,6 @@ class Reader:
             )
             hint = "A theory has one logic. Make the two agree, or remove one."
             self.faults.add(Fault(choice.position, f"{message}, and another here", hint))
-
-    def _bind(self, clause: Clause) -> None:
-        binding, line = bind(clause), clause.position.line
-        report_unbound(clause, binding.bound, self.faults)
-        if clause.kind is not None:
-            self.first_order[len(self._clauses)] = Rule(
-                clause.label or self.text.invent_label(line),
-                clause.kind,
-                clause.head.literal,
-                tuple(mention.literal for mention in clause.body if not mention.absent),
-                tuple(mention.literal for mention in clause.body if mention.absent),
-                tuple(binding.assignments),
-                binding.comparisons,
-                self.text.description(line),
-            )
 
 
 def _pasted_space(token: Token) -> Fault:

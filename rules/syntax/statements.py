@@ -1,14 +1,16 @@
-"""Statements as they were written, and where each variable of a clause gets its value."""
+"""Statements as they were written."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
-from ..logic.model import WILDCARD, Assignment, Comparison, Kind, Literal, Variable, variables_in
+from ..logic.inputs import View
+from ..logic.model import Comparison, Kind, Literal, Term, Variable
 from ..logic.tiers import Logic
 from ..logic.types import Type
-from ..messages import did_you_mean
-from .diagnostics import Fault, Faults, Position
-from .printing import format_expression
+from .diagnostics import Position
 from .tokens import Token
 
 
@@ -19,29 +21,84 @@ class Mention(NamedTuple):
     absent: bool
     position: Position
     variables: Mapping[Variable, Position]
+    places: tuple[Position, ...] = ()
+    """Of the arguments."""
+    columns: tuple[Token, ...] = ()
+    """The names of the arguments, if they have any."""
+    computed: tuple[Condition, ...] = ()
+    """An equation for each argument of a head that is written as an expression."""
 
 
 class Condition(NamedTuple):
-    """A comparison, which may turn out to bind a variable."""
+    """A comparison, which may turn out to bind a variable. Each aggregate in it is a variable."""
 
     comparison: Comparison
     position: Position
     variables: Mapping[Variable, Position]
+    aggregates: tuple[Braces, ...] = ()
+
+
+class Body(NamedTuple):
+    """Parts that all have to hold. Of the bodies in a choice, one has to."""
+
+    mentions: tuple[Mention, ...] = ()
+    conditions: tuple[Condition, ...] = ()
+    choices: tuple[tuple[Body, ...], ...] = ()
+
+    def all_mentions(self) -> Iterator[Mention]:
+        yield from self.mentions
+        for braces in (each for condition in self.conditions for each in condition.aggregates):
+            yield from braces.body.all_mentions()
+        for branch in (each for choice in self.choices for each in choice):
+            yield from branch.all_mentions()
+
+    @property
+    def bound(self) -> set[Variable]:
+        """By the literals outside its choices."""
+        return {v for each in self.mentions if not each.absent for v in each.literal.variables}
+
+
+class Braces(NamedTuple):
+    """An aggregate. `terms` are its value, or what it counts the distinct values of."""
+
+    variable: Variable
+    function: str
+    distinct: bool
+    terms: Mapping[Term, Position]
+    body: Body
+    position: Position
+    variables: tuple[Variable, ...]
 
 
 class Clause(NamedTuple):
-    """A rule, or a fact if `kind` is None."""
+    """A rule, or a fact if `kind` is None. `reparations` are the links after `otherwise`."""
 
     position: Position
     label: str | None
     kind: Kind | None
     head: Mention
-    body: tuple[Mention, ...] = ()
-    conditions: tuple[Condition, ...] = ()
+    body: Body = Body()
+    reparations: tuple[Mention, ...] = ()
+    written_variables: Mapping[Variable, list[Position]] = MappingProxyType({})
+    outside: frozenset[Variable] = frozenset()
+    """The variables that occur outside all braces."""
+    is_extended: bool = False
+    """Whether it has syntax that a reader of result format 2 lacks, other than a mode."""
+    written: str = ""
+    """The text of the statement, if that has been rewritten to this clause."""
+
+    @property
+    def heads(self) -> tuple[Mention, ...]:
+        return (self.head, *self.reparations)
 
     @property
     def variable_free(self) -> bool:
-        return not (self.conditions or self.head.variables or any(m.variables for m in self.body))
+        """A rule that reads an input is a query, whatever its arguments."""
+        return not (
+            self.body.conditions
+            or self.head.variables
+            or any(m.variables or View.named(m.literal.predicate) for m in self.body.mentions)
+        )
 
 
 class Ranking(NamedTuple):
@@ -71,68 +128,13 @@ class Choice(NamedTuple):
     logic: Logic
 
 
-Statement = Clause | Ranking | Declaration | Choice
+class ModeRelation(NamedTuple):
+    """`first != others` or `first == others`."""
+
+    position: Position
+    sign: str
+    first: str
+    others: tuple[str, ...]
 
 
-class BoundClause(NamedTuple):
-    """A clause's conditions, sorted into those that bind and those that test."""
-
-    assignments: dict[Assignment, Position]
-    comparisons: tuple[Comparison, ...]
-    bound: frozenset[Variable]
-
-
-def bind(clause: Clause) -> BoundClause:
-    """Bind in rounds, and settle ties by spelling, so that the body's order does not matter."""
-    positive = (mention for mention in clause.body if not mention.absent)
-    bound = {variable for mention in positive for variable in mention.variables} - {WILDCARD}
-    tests = dict(enumerate(clause.conditions))
-    offers = sorted(
-        (offer.variable, format_expression(offer.value), index, frozenset(needs), offer)
-        for index, condition in tests.items()
-        for offer in _offers(condition.comparison)
-        if offer.variable not in (needs := set(variables_in(offer.value)))
-    )
-    assignments = {}
-    while ready := [each for each in offers if each[0] not in bound and each[3] <= bound]:
-        for variable, _, index, _, offer in ready:
-            if variable not in bound:
-                bound.add(variable)
-                assignments[offer] = tests.pop(index).position
-    return BoundClause(
-        assignments, tuple(test.comparison for test in tests.values()), frozenset(bound)
-    )
-
-
-def report_unbound(clause: Clause, bound: frozenset[Variable], faults: Faults) -> None:
-    for condition in clause.conditions:
-        if not condition.variables:
-            hint = "A variable starts with a capital. Superiority goes on a line of its own."
-            faults.add(Fault(condition.position, "this comparison has no variable", hint))
-    unbound: dict[Variable, Position] = {}
-    parts: tuple[Mention | Condition, ...] = (clause.head, *clause.body, *clause.conditions)
-    for part in parts:
-        matches_anything = isinstance(part, Mention) and part is not clause.head
-        for variable, position in part.variables.items():
-            if variable not in bound and not (matches_anything and variable == WILDCARD):
-                unbound.setdefault(variable, position)
-    described = (Fault(at, *_unbound(each.name, clause, bound)) for each, at in unbound.items())
-    faults.extend(described, len(unbound))
-
-
-def _offers(comparison: Comparison) -> Iterator[Assignment]:
-    if comparison.operator == "=":
-        for side, other in (comparison.left, comparison.right), (comparison.right, comparison.left):
-            if isinstance(side, Variable) and side != WILDCARD:
-                yield Assignment(side, other)
-
-
-def _unbound(name: str, clause: Clause, bound: frozenset[Variable]) -> tuple[str, str]:
-    as_constant = f'If it is a constant, write "{name}" in quotes.'
-    if clause.kind is None:
-        return f"a fact cannot hold the variable `{name}`", as_constant
-    if name == WILDCARD.name:
-        return "`_` has no value here", "It can only be an argument of a literal in the body."
-    guess = did_you_mean(name, (variable.name for variable in bound))
-    mend = "Use it in a body literal that is not under `not`; under `not`, `_` matches anything."
-    return f"no positive body literal binds the variable `{name}`", guess or f"{mend} {as_constant}"
+Statement = Clause | Ranking | Declaration | Choice | ModeRelation

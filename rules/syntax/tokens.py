@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
+from ..messages import printable
 from . import limits
 from .diagnostics import Fault, Position
 
@@ -15,7 +17,7 @@ _TOKEN = re.compile(
     r"""[\s\x1a\u200b\u2060\ufeff]*+(?:
       (?P<name>[^\W\d]\w*)
     | (?P<foreign>//|/\*|:-(?=\s))
-    | (?P<sign>->|=>|~>|>>|<=|>=|!=|[-+*/<>=~(),.:\[\]¬→⇒↝\u2212\u2013])
+    | (?P<sign>->|=>|~>|>>|<=|>=|!=|[-+*/<>=~(),.:\[\]{}⊗¬→⇒↝\u2212\u2013])
     | (?P<date>[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}\b
         | (?:19|20)[0-9]{2}/[0-9]{2}/[0-9]{2}\b
         | [0-9]{1,2}[-/][0-9]{1,2}[-/](?:19|20)[0-9]{2}\b)
@@ -38,7 +40,8 @@ _STRAY_HINTS = {
     "%": "A comment starts with `#`.",
     "!": "Negation is `-`, and inequality is `!=`.",
     "&\u2227;": "Separate the parts of a body with commas, and write one statement a line.",
-    "|\u2228": "For alternatives, write one rule for each.",
+    "|\u2228": "Alternatives are written `(a or b)`.",
+    "?": "A variable starts with a capital: write `X` for `?x`.",
     "≤≥≠": "Write `<=`, `>=` or `!=`.",
     "\0\ufffd": "This may not be a text file. Save the theory as UTF-8 text.",
 }
@@ -60,6 +63,7 @@ class Token(NamedTuple):
 def scan(lines: Sequence[str], first: int, stop: int) -> tuple[list[Token], int]:
     """The tokens of the statement on line `first`, and the line after that statement."""
     tokens: list[Token] = []
+    in_braces = False
     for number in range(first, stop):
         line = lines[number]
         if len(line) > limits.LINE_LENGTH:
@@ -75,9 +79,32 @@ def scan(lines: Sequence[str], first: int, stop: int) -> tuple[list[Token], int]
                 break
             kind = _SPELLINGS.get(text, text) if kind == "sign" else kind
             tokens.append(Token(kind, text, number, column))
-        if not tokens or tokens[-1].kind not in (",", *ARROWS):
+            in_braces = kind == "{" or (in_braces and kind not in ("}", *ARROWS))
+        if not (tokens and (in_braces or _continues(tokens))):
             return tokens, number + 1
     return tokens, stop
+
+
+def _continues(tokens: Sequence[Token]) -> bool:
+    last = len(tokens) - 1
+    is_joining = tokens[last].text in ("or", "otherwise") and is_infix(tokens, last)
+    return is_joining or tokens[last].kind in (",", "⊗", *ARROWS)
+
+
+def is_infix(tokens: Sequence[Token], index: int) -> bool:
+    """No word is reserved. One such as `or` or `in` is a keyword only after a complete operand."""
+    if not index or tokens[index].kind != "name":
+        return False
+    return tokens[index - 1].kind in ("name", "number", "text", ")", "}")
+
+
+def spelled(tokens: Sequence[Token]) -> str:
+    """The tokens on one line, with a space wherever they were written apart."""
+    pieces = [tokens[0].text]
+    for before, token in pairwise(tokens):
+        touches = token.position == (before.line, before.column + len(before.text))
+        pieces.append(token.text if touches else f" {token.text}")
+    return printable("".join(pieces))
 
 
 def misspelling(token: Token) -> Fault:

@@ -28,4 +28,4 @@ def command(
     )
     for warning in warnings:
         click.echo(warning, err=True)
-    click.echo(f"No errors in {theory.clauses.summary()}.")
+    click.echo(f"No errors in {theory.summary()}.")

@@ -39,7 +39,7 @@ def refusal(text):
         ("§// note", "starts with `#`"),
         ("p(X) §:- q(X)", "body comes first"),
         ("p(X), X =§= 1 => q", "one of = != < <= > >="),
-        ("p(X), X > §max(X, 1) => q", "only function"),
+        ("p(X), X > §max(X, 1) => q", "take `greatest`"),
         ("r: a => [-§INT]p", "cannot be negated"),
         ("p(§2020-01-01)", 'Write "2020-01-01"'),
         ("p(X), X > §2020-01-01 => q", "must be quoted"),

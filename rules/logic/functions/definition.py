@@ -120,10 +120,6 @@ class Function:
     def __init__(self, name: str, *forms: Form, precedence: int = 0) -> None:
         self.name, self.forms, self.precedence = name, forms, precedence
 
-    @property
-    def parameters(self) -> list[str]:
-        return list(self.forms[0].parameters)
-
     def accepts(self, count: int) -> bool:
         return any(form.accepts(count) for form in self.forms)
 

@@ -1,0 +1,41 @@
+"""What the aggregates make of the values of a group. None is a failure."""
+
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
+from functools import partial
+
+from .functions import calculate
+from .numbers import WHOLE_DIGITS, is_number, on_numbers, rounded
+
+COUNT, SUM, AVG, MIN, MAX = "count", "sum", "avg", "min", "max"
+
+# These have a value for an empty group.
+TOTALS = (COUNT, SUM)
+# These change when a row is repeated.
+COUNTING = (COUNT, SUM, AVG)
+
+# A sum is exact to so many places, and is rounded once. A number with more cannot be summed.
+SUMMED_PLACES = 36
+
+
+def _sum(values: Sequence[str]) -> str | None:
+    for whole, _, places in (value.partition(".") for value in values):
+        if len(whole.lstrip("-0")) > WHOLE_DIGITS or len(places.rstrip("0")) > SUMMED_PLACES:
+            return None
+    return on_numbers(lambda *numbers: rounded(sum(numbers, Decimal(0))))(*values)
+
+
+def _extreme(choose: Callable[..., str], values: Sequence[str]) -> str | None:
+    """Between two spellings of one number, the order of text decides."""
+    if all(map(is_number, values)):
+        return choose(values, key=lambda value: (Decimal(value), value))
+    return None if any(map(is_number, values)) else choose(values)
+
+
+AGGREGATES: Mapping[str, Callable[[Sequence[str]], str | None]] = {
+    COUNT: lambda values: str(len(values)),
+    SUM: _sum,
+    AVG: lambda values: calculate("/", _sum(values), str(len(values))),
+    MIN: partial(_extreme, min),
+    MAX: partial(_extreme, max),
+}

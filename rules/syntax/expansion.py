@@ -1,0 +1,82 @@
+"""From a statement to the plain clauses that it stands for: one for each branch and link."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from math import prod
+
+from ..logic.functions import conversion
+from ..logic.model import Comparison, Kind, Operation, Variable, in_mode, split_mode
+from ..logic.modes import COMPENSATED, FULFILLED, VIOLATED
+from ..logic.types import Type
+from . import limits
+from .diagnostics import Fault, Position
+from .naming import Naming, types_of
+from .statements import Body, Clause, Condition, Mention
+
+
+def expanded(clause: Clause, naming: Naming) -> Iterator[Clause]:
+    """Of a rule. Its aggregates are left as they are."""
+    heads = [naming.positional(head, is_head=True) for head in clause.heads]
+    for body in branches(clause.body, clause.position):
+        body = body._replace(mentions=tuple(map(naming.resolved, body.mentions)))
+        links = [_typed(head, body, naming) for head in heads]
+        for kind, head, premises in _chain(clause.kind, links):
+            computed = (each for link in (*premises, head) for each in link.computed)
+            whole = Body((*body.mentions, *premises), (*body.conditions, *computed))
+            yield clause._replace(kind=kind, head=head, body=whole, reparations=())
+
+
+def branches(body: Body, position: Position) -> list[Body]:
+    """A body without choices for each way through them."""
+    if not body.choices:
+        return [body]
+    options = [[x for each in choice for x in branches(each, position)] for choice in body.choices]
+    if prod(map(len, options)) > limits.BRANCHES:
+        message = f"these choices have more combinations than the limit of {limits.BRANCHES}"
+        raise Fault(position, message, "Give a choice a rule of its own, or write `X in (a, b)`.")
+    return [
+        Body(
+            tuple(mention for each in (body, *chosen) for mention in each.mentions),
+            tuple(condition for each in (body, *chosen) for condition in each.conditions),
+        )
+        for chosen in product(*options)
+    ]
+
+
+def _chain(
+    kind: Kind | None, links: Sequence[Mention]
+) -> Iterator[tuple[Kind | None, Mention, list[Mention]]]:
+    """The kind, the head and the further premises of each rule of a chain."""
+    for number, link in enumerate(links):
+        breaches = [_in_state(VIOLATED, earlier) for earlier in links[:number]]
+        yield kind, link, breaches
+        for earlier in links[:number]:
+            premises = [*breaches, _in_state(FULFILLED, link)]
+            yield Kind.STRICT, _in_state(COMPENSATED, earlier), premises
+
+
+def _in_state(state: str, duty: Mention) -> Mention:
+    predicate = in_mode(state, split_mode(duty.literal.predicate)[1])
+    return duty._replace(literal=duty.literal._replace(predicate=predicate))
+
+
+def _typed(head: Mention, body: Body, naming: Naming) -> Mention:
+    """The head with a conversion for each variable that the body does not give its type."""
+    types = types_of(head.literal.predicate, naming.declarations)
+    if len(types) != len(head.literal.args):
+        return head
+    known = {
+        (arg, fitting)
+        for literal in (mention.literal for mention in body.mentions if not mention.absent)
+        for arg, kind in zip(
+            literal.args, types_of(literal.predicate, naming.declarations), strict=False
+        )
+        for fitting in (kind, Type.NUMBER if kind is Type.INTEGER else kind)
+    }
+    args, computed = list(head.literal.args), list(head.computed)
+    for place, (arg, kind) in enumerate(zip(head.literal.args, types, strict=True)):
+        if isinstance(arg, Variable) and kind is not Type.TEXT and (arg, kind) not in known:
+            args[place] = typed = Variable(f"{arg.name} as {kind}")
+            equation = Comparison("=", typed, Operation(conversion(kind), arg))
+            computed.append(Condition(equation, head.position, {arg: head.position}))
+    return head._replace(literal=head.literal._replace(args=tuple(args)), computed=tuple(computed))
