@@ -103,7 +103,8 @@ class ExpressionCursor(Cursor, ABC):
         if self.peek().kind == "name" and self.peek(1).kind == "(":
             return self._call(nesting + 1)
         if self.peek().kind == "name" and self.peek(1).kind == "{":
-            variables, aggregates, braces = self._variables, self._aggregates, self._braces()
+            variables, aggregates = dict(self._variables), self._aggregates
+            braces = self._braces()
             self._variables = variables | {braces.variable: braces.position}
             self._aggregates = [*aggregates, braces]
             return braces.variable, 0
