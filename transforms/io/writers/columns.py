@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from defeasible.rules.errors import RunError
 from defeasible.rules.logic.model import split_mode
@@ -87,9 +88,15 @@ def as_constants(rows: pa.Table, columns: Columns) -> pa.Table:
 
 
 def spelled(values: pa.Array) -> pa.Array:
-    if values.type in (pa.string(), pa.bool_()):
+    if pa.types.is_timestamp(values.type):
+        # Arrow writes a moment without a zone many times faster.
+        padded = values.cast(pa.timestamp("us")).cast(pa.string())
+        return pc.binary_join_element_wise(
+            pc.ascii_rtrim(pc.ascii_rtrim(padded, "0"), "."), "Z", ""
+        )
+    if not pa.types.is_decimal(values.type):
         return values.cast(pa.string())
-    # The readers are slow to import, and most results have only text.
+    # The readers are slow to import, and only a decimal needs them.
     from ..readers.spelling import text_of
 
     return text_of(values)
