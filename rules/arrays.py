@@ -73,6 +73,12 @@ def encode(values: pa.Array) -> tuple[Ints, pa.Array]:
     return to_numpy(encoded.indices), encoded.dictionary
 
 
+def firsts(values: Ints) -> Ints:
+    """For each value, the index at which it first appears."""
+    _, indices, inverse = np.unique(values, return_index=True, return_inverse=True)
+    return indices[inverse].astype(np.int32)
+
+
 def offsets_of(lengths: Ints) -> Ints:
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])

@@ -107,7 +107,7 @@ class Theory:
     def priorities(self) -> Superiority:
         rows = np.flatnonzero(self.clauses.ranks)
         ranks = zip(self.labels_of(rows), self.clauses.ranks[rows].tolist(), strict=True)
-        return Superiority(frozenset(self._pairs()), dict(ranks))
+        return Superiority(frozenset(self._pairs()), dict(ranks), self.rivalry.clashes)
 
     def _pairs(self) -> Iterator[tuple[str, str]]:
         kinds, winners, losers = self.clauses.kinds, self.clauses.winners, self.clauses.losers

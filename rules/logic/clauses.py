@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -28,6 +29,30 @@ def atom_key(predicate: str, args: Iterable[Term]) -> bytes:
     """An atom as one value. All variables look alike in it."""
     terms = (arg.encode() if isinstance(arg, str) else _ANY_VARIABLE for arg in args)
     return SEPARATOR.join((predicate.encode(), *terms))
+
+
+class Parted(NamedTuple):
+    """Predicates or atoms, each as a mode and a *stem*, which is the rest of it.
+
+    Item n has the mode `names[modes[n]]`, of which the first is plain, and is `plain[stems[n]]`.
+    """
+
+    names: list[str]
+    modes: Ints
+    stems: Ints
+    plain: pa.Array
+
+    @staticmethod
+    def of(keys: pa.Array) -> Parted:
+        modal = np.flatnonzero(arrays.to_flags(pc.starts_with(keys, "[")))
+        parts = pc.split_pattern(arrays.take(keys, modal), "]", max_splits=1).values
+        numbers, names = arrays.encode(arrays.take(parts, 2 * np.arange(len(modal))))
+        modes, places = np.zeros(len(keys), np.int32), np.arange(len(keys))
+        modes[modal], places[modal] = numbers + 1, len(keys) + 1 + 2 * np.arange(len(modal))
+        stems = arrays.take(pa.concat_arrays([keys, parts]), places)
+        return Parted(
+            ["", *(x[1:].decode() for x in names.to_pylist())], modes, *arrays.encode(stems)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +88,22 @@ class Atoms:
     def named(self, names: Iterable[str]) -> Flags:
         """For each predicate, whether it is among `names`."""
         return arrays.to_flags(pc.is_in(self.predicates, arrays.texts(list(names))))
+
+    @cached_property
+    def is_modal(self) -> bool:
+        return bool(pc.any(pc.starts_with(self.predicates, "[")).as_py())
+
+    @cached_property
+    def parted(self) -> Parted:
+        """Of the predicates."""
+        return Parted.of(self.predicates)
+
+    def named_in_any_mode(self, names: Iterable[str]) -> Flags:
+        """For each predicate, whether its plain form is among `names`."""
+        if not self.is_modal:
+            return self.named(names)
+        _, _, stems, plain = self.parted
+        return arrays.to_flags(pc.is_in(plain, arrays.texts(list(names))))[stems]
 
     def predicates_in(self, literals: Ints) -> Ints:
         return self.predicate_of.take(literals >> 1)

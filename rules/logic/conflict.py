@@ -2,23 +2,26 @@
 
 An *attacker* of a literal is any rule for one of its rivals. Each question is answered by name, for
 the planner and the explainer, and in columns, for theories too large to take a rule at a time.
+`attacks` lays these answers out for the ground solver.
 """
 
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, product, zip_longest
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from .. import arrays, graph
 from ..arrays import Flags, Ints, Strengths
-from .clauses import FACT, KINDS, Atoms, Clauses
-from .model import WILDCARD, Kind, Literal, Rule, Signed, may_match
+from .clauses import KINDS, Atoms, Clauses, Parted
+from .model import WILDCARD, Kind, Literal, Rule, Signed, in_mode, may_match, split_mode
+from .modes import OBLIGATION, PERMISSION, PLAIN, STATES
 from .tiers import Tier
 
 _Bits = TypeVar("_Bits", Flags, Strengths)
@@ -42,42 +45,111 @@ def supporting(clauses: Clauses, tier: Tier = Tier.DEFEASIBLE) -> Flags:
     return np.greater_equal(_CEILINGS.take(clauses.kinds), tier)
 
 
+class Edge(IntEnum):
+    """When a rule of one mode beats a rule of another."""
+
+    NEVER = 0
+    BY_PRIORITY = 1
+    ALWAYS = 2
+
+
+@dataclass(frozen=True)
+class Clashes:
+    """How modes bear on each other. `overrides` has the pairs of `!=`, and all that they imply."""
+
+    overrides: frozenset[tuple[str, str]] = frozenset()
+
+    def of(self, mode: str) -> tuple[str, ...]:
+        """The modes that clash with this one. The relation is mutual."""
+        own = () if mode == PERMISSION or mode in STATES else (mode,)
+        return (*own, *self._others.get(mode, ()))
+
+    def edge(self, winner: str, loser: str) -> Edge:
+        if (winner, loser) in self.overrides:
+            return Edge.ALWAYS
+        is_open = loser in self.of(winner) and (loser, winner) not in self.overrides
+        return Edge.BY_PRIORITY if is_open else Edge.NEVER
+
+    def wards(self, mode: str) -> tuple[str, ...]:
+        """The other modes in which a rule of this one defends its literal."""
+        beaten = (each for each in self.of(mode) if self.edge(mode, each))
+        found = {ward for each in beaten for ward in self.of(each)} - {mode}
+        return () if mode == PERMISSION else tuple(sorted(found))
+
+    def allies(self, mode: str) -> tuple[str, ...]:
+        """The other modes whose rules defend a literal of this one."""
+        return tuple(other for other in self._others if mode in self.wards(other))
+
+    def is_tied(self, mode: str) -> bool:
+        """Whether it clashes with another."""
+        return mode in self._others
+
+    def leader(self, mode: str) -> str:
+        """The same for all modes that clashes tie together."""
+        return self._leaders.get(mode, mode)
+
+    @cached_property
+    def _others(self) -> Mapping[str, list[str]]:
+        pairs = {(OBLIGATION, PERMISSION), *self.overrides}
+        return _grouped(sorted(pairs | {(second, first) for first, second in pairs}))
+
+    @cached_property
+    def _leaders(self) -> Mapping[str, str]:
+        return {mode: min(tied) for tied in graph.components(self._others) for mode in tied}
+
+
 @dataclass(frozen=True)
 class Rivalry:
-    """A literal's rival is its opposite, unless `unusual` has other names for it.
+    """Rivals are opposed literals whose modes clash.
 
-    Those have the same arguments, but need not share a predicate, nor be mutual. The positive
-    literals of a predicate in `keys` are rivals too, if they differ only outside those positions.
+    A literal is opposed to its negation. The positive literals of a predicate in `keys` are opposed
+    too, if they differ only outside those positions.
     """
 
-    unusual: Mapping[Signed, tuple[Signed, ...]] = field(default_factory=dict)
     keys: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    clashes: Clashes = Clashes()
 
     def of(self, name: Signed) -> tuple[Signed, ...]:
         """The rivals on the same arguments."""
-        return self.unusual.get(name, (name.opposite,))
+        return self._clashing(name.opposite)
 
-    def key_of(self, name: Signed) -> tuple[int, ...] | None:
-        return None if name.negated else self.keys.get(name.predicate)
+    def by_key(self, name: Signed) -> tuple[Signed, ...]:
+        """The rivals on the other values for a key."""
+        return () if self.key_of(name) is None else self._clashing(name)
 
     def names(self, name: Signed) -> tuple[Signed, ...]:
         """The rivals on any arguments."""
-        return self.of(name) if self.key_of(name) is None else (*self.of(name), name)
+        return self.of(name) + self.by_key(name)
+
+    def allies(self, name: Signed) -> tuple[Signed, ...]:
+        """The names whose supporters defend this one as well as their own."""
+        mode, plain = split_mode(name.predicate)
+        return tuple(Signed(in_mode(x, plain), name.negated) for x in self.clashes.allies(mode))
+
+    def key(self, predicate: str) -> tuple[int, ...] | None:
+        """A key holds for all modes that have rivals."""
+        mode, plain = split_mode(predicate)
+        return None if mode in STATES else self.keys.get(plain)
+
+    def key_of(self, name: Signed) -> tuple[int, ...] | None:
+        return None if name.negated else self.key(name.predicate)
 
     def of_literal(self, literal: Literal) -> list[Literal]:
-        """Patterns for the rivals. That of a key has `_` in it, and fits the literal itself too."""
+        """Patterns for the rivals. One of a key has `_`, and fits the literal's own value too."""
         rivals = [Literal(name, literal.args, negated) for name, negated in self.of(literal.signed)]
-        return rivals if self.key_of(literal.signed) is None else [*rivals, self.contest(literal)]
+        others = self.by_key(literal.signed)
+        return rivals + [Literal(name.predicate, self.contest(literal).args) for name in others]
 
     def contest(self, literal: Literal) -> Literal:
         """A pattern that a literal has in common with all its rivals."""
-        key = self.keys.get(literal.predicate, range(len(literal.args)))
-        args = (arg if place in key else WILDCARD for place, arg in enumerate(literal.args))
-        return Literal(self.topic(literal.predicate), tuple(args))
+        key, args = self.key(literal.predicate), literal.args
+        if key is not None:
+            args = tuple(arg if place in key else WILDCARD for place, arg in enumerate(args))
+        return Literal(self.topic(literal.predicate), args)
 
     def may_attack(self, literal: Literal, other: Literal) -> bool:
         """Whether some instance of `other` is a rival of an instance of `literal`."""
-        if other.signed == literal.signed and all(
+        if other.signed in self.by_key(literal.signed) and all(
             own == theirs and isinstance(own, str)
             for own, theirs, shared in zip(
                 literal.args, other.args, self.contest(literal).args, strict=True
@@ -88,58 +160,134 @@ class Rivalry:
         return any(may_match(rival, other) for rival in self.of_literal(literal))
 
     def may_meet(self, first: Literal, second: Literal) -> bool:
-        return self.may_attack(first, second) or self.may_attack(second, first)
+        return self.may_attack(first, second)
 
     def topic(self, predicate: str) -> str:
         """The same for all predicates that conflict ties together, which settle as one."""
-        return self.topics.get(predicate, predicate)
-
-    @cached_property
-    def topics(self) -> Mapping[str, str]:
-        """Of the predicates whose conflicts are not just between opposites."""
-        ties: dict[str, list[str]] = defaultdict(list, {predicate: [] for predicate in self.keys})
-        for name, rivals in self.unusual.items():
-            for other in (name, *rivals):
-                ties[name.predicate].append(other.predicate)
-                ties[other.predicate].append(name.predicate)
-        return {each: min(tied) for tied in graph.components(ties) for each in tied}
+        mode, plain = split_mode(predicate)
+        return in_mode(self.clashes.leader(mode), plain) if mode else predicate
 
     def attacking(self, rules: Sequence[Rule]) -> set[Signed]:
         """The heads of the rules that have something to attack."""
         supported = {rule.head.signed for rule in rules if supports(rule)}
         return {rival for name in supported for rival in self.names(name)}
 
+    def topics(self, atoms: Atoms) -> Ints:
+        """For each predicate, the first one of its topic."""
+        if not atoms.is_modal:
+            return np.arange(len(atoms.predicates), dtype=np.int32)
+        names, modes, stems, _ = atoms.parted
+        leaders = np.unique([self.clashes.leader(name) for name in names], return_inverse=True)[1]
+        return arrays.firsts(stems.astype(np.int64) * len(names) + leaders[modes])
+
+    def unusual(self, atoms: Atoms) -> Flags:
+        """For each predicate, whether its rivals may be other than just its opposites."""
+        found = atoms.named_in_any_mode(self.keys)
+        if atoms.is_modal:
+            topics = self.topics(atoms)
+            found |= (atoms.parted.modes != 0) | (np.bincount(topics)[topics] > 1)
+        return found
+
     def among(self, atoms: Atoms) -> "Rivals":
-        width = max([1, *map(len, self.unusual.values())])
-        table = np.full((width, 2 * len(atoms)), -1, np.int32)
-        table[0] = np.arange(2 * len(atoms)) ^ 1
-        groups = np.full(2 * len(atoms), -1, np.int32)
-        if self.topics:
-            tied = np.flatnonzero(np.repeat(atoms.named(self.topics)[atoms.predicate_of], 2))
-            numbers = dict(zip(atoms.literals(tied), tied.tolist(), strict=True))
+        keys = np.full(2 * len(atoms), -1, np.int32)
+        if self.keys:
+            keyed = 2 * np.flatnonzero(atoms.named_in_any_mode(self.keys)[atoms.predicate_of])
             firsts: dict[Literal, int] = {}
-            for literal, number in numbers.items():
+            for literal, number in zip(atoms.literals(keyed), keyed.tolist(), strict=True):
                 if self.key_of(literal.signed) is not None:
-                    groups[number] = firsts.setdefault(self.contest(literal), number)
-                if literal.signed in self.unusual:
-                    found = [numbers.get(rival, -1) for rival in self.of_literal(literal)]
-                    table[:, number] = (found + [-1] * width)[:width]
-        return Rivals(table, groups)
+                    keys[number] = firsts.setdefault(self.contest(literal), number)
+        stems = np.arange(len(keys), dtype=np.int32)
+        if not atoms.is_modal:
+            return Rivals(self.clashes, [PLAIN], np.zeros(len(keys), np.int8), stems, keys)
+        # The other atoms keep their own numbers, since a program may have two of them alike.
+        tied = np.flatnonzero(self.unusual(atoms)[atoms.predicate_of])
+        shared = 2 * tied[arrays.firsts(Parted.of(arrays.take(atoms.keys, tied)).stems)]
+        stems[2 * tied], stems[2 * tied + 1] = shared, shared + 1
+        modes = np.repeat(atoms.parted.modes[atoms.predicate_of], 2)
+        return Rivals(self.clashes, atoms.parted.names, modes, stems, keys)
+
+    def _clashing(self, name: Signed) -> tuple[Signed, ...]:
+        mode, plain = split_mode(name.predicate)
+        return tuple(Signed(in_mode(each, plain), name.negated) for each in self.clashes.of(mode))
 
 
-class Rivals(NamedTuple):
+def implying(name: Signed) -> Signed | None:
+    """The duty that implies a permission. That is no rule, and has no part in any conflict."""
+    mode, plain = split_mode(name.predicate)
+    return Signed(in_mode(OBLIGATION, plain), name.negated) if mode == PERMISSION else None
+
+
+@dataclass(frozen=True, eq=False)
+class Rivals:
     """Rivalry among numbered literals, in which -1 stands for none.
 
-    Those of literal n are in `table[:, n]`, and all others of the same number in `groups`.
+    Literal n has the mode `names[modes[n]]`. `stems[n]` numbers it without its mode, with the sign
+    as the last bit, and `keys[n]` numbers its key likewise. Each table has a row for each mode that
+    may bear on a literal, and a column for each literal.
     """
 
-    table: Ints
-    groups: Ints
+    clashes: Clashes
+    names: Sequence[str]
+    modes: Ints
+    stems: Ints
+    keys: Ints
+
+    def __len__(self) -> int:
+        return len(self.modes)
+
+    @cached_property
+    def table(self) -> Ints:
+        """The rivals on the same arguments."""
+        return self._found(self.clashes.of, self.stems, self.stems ^ 1)
+
+    @cached_property
+    def twins(self) -> Ints:
+        """The same literal in the modes that clash with its own. These are not rivals."""
+        return self._found(self.clashes.of, self.stems, self.stems)
+
+    @cached_property
+    def groups(self) -> Ints:
+        """For each literal with a key, the first of those with that key and mode."""
+        groups, keyed = np.full_like(self.keys, -1), np.flatnonzero(self.keys >= 0)
+        groups[keyed] = keyed[arrays.firsts(self._coded(self.keys[keyed], self.modes[keyed]))]
+        return groups
+
+    @cached_property
+    def rival_groups(self) -> Ints:
+        """All of these groups are rivals, but for the literal in the same place of `twins`."""
+        if len(self.names) == 1 or not (self.keys >= 0).any():
+            return self.groups[None]
+        return self._found(self.clashes.of, self.keys, self.keys)
+
+    @cached_property
+    def wards(self) -> Ints:
+        """The literals of other modes that its supporters defend."""
+        return self._found(self.clashes.wards, self.stems, self.stems)
+
+    @cached_property
+    def implications(self) -> tuple[Ints, Ints]:
+        """Duties, and the permissions that they imply."""
+        if PERMISSION not in self.names:
+            return self.stems[:0], self.stems[:0]
+        implied = self._found(lambda x: [PERMISSION] * (x == OBLIGATION), self.stems, self.stems)
+        duties = np.nonzero(implied >= 0)[1]
+        return duties, implied[:, duties].ravel()
+
+    def edges(self, winners: Ints, losers: Ints) -> Ints:
+        """The `Edge` that the rules for each literal have over those for the one beside it."""
+        used = [name for name in self.names if self.clashes.is_tied(name)]
+        # All other modes meet only themselves, so one number does for them.
+        numbers = np.array([used.index(x) if x in used else len(used) for x in self.names], np.int8)
+        edges = np.full((len(used) + 1,) * 2, Edge.BY_PRIORITY, np.int8)
+        for (row, winner), (column, loser) in product(enumerate(used), repeat=2):
+            edges[row, column] = self.clashes.edge(winner, loser)
+        return edges[numbers[self.modes[winners]], numbers[self.modes[losers]]]
 
     def match(self, literals: Ints, others: Ints) -> Flags:
         """Whether each of `others` is a rival of the literal beside it."""
-        group = self.groups[literals]
-        by_key = (group >= 0) & (group == self.groups[others]) & (literals != others)
+        group = self.groups[others]
+        by_key = (self.rival_groups[:, literals] == group).any(axis=0) & (group >= 0)
+        by_key &= self.stems[literals] != self.stems[others]
         return np.asarray((self.table[:, literals] == others).any(axis=0) | by_key)
 
     def pooled(self, bits: _Bits) -> _Bits:
@@ -147,13 +295,38 @@ class Rivals(NamedTuple):
         padded = np.append(bits, np.zeros(1, bits.dtype))
         return cast(_Bits, np.bitwise_or.reduce(padded[self.table]))
 
-    def in_groups(self, flags: Flags) -> Ints:
-        """For each literal, how many of its group have the flag."""
+    def in_groups(self, flags: Flags, groups: Ints | None = None) -> Ints:
+        """For each literal, how many of its group have the flag. Or the same for other groups."""
         counts = np.bincount(self.groups[flags & (self.groups >= 0)], minlength=len(flags) + 1)
-        return counts[self.groups]
+        return counts[self.groups if groups is None else groups]
 
     def any_has(self, flags: Flags) -> Flags:
-        return np.asarray(self.pooled(flags) | (self.in_groups(flags) > flags))
+        found = self.pooled(flags)
+        if (self.keys >= 0).any():
+            spared = np.append(flags, False)[self.twins]
+            found |= (self.in_groups(flags, self.rival_groups) > spared).any(axis=0)
+        return found
+
+    def _found(self, related: Callable[[str], Sequence[str]], own: Ints, wanted: Ints) -> Ints:
+        """In each related mode, the first literal whose `own` number is the `wanted` one."""
+        numbers = {name: number for number, name in enumerate(self.names)}
+        choices = [[numbers[x] for x in related(name) if x in numbers] for name in self.names]
+        if not any(choices):
+            return np.zeros((0, len(self)), np.int32)
+        if choices == [[0]] and np.array_equal(own, np.arange(len(self), dtype=own.dtype)):
+            return wanted[None]
+        found = np.full((max(map(len, choices)), len(self)), -1, np.int32)
+        codes, firsts = np.unique(self._coded(own, self.modes), return_index=True)
+        for row, modes in zip(found, zip_longest(*choices, fillvalue=-1), strict=True):
+            asked = np.array(modes)[self.modes]
+            asking = np.flatnonzero((asked >= 0) & (wanted >= 0))
+            sought = self._coded(wanted[asking], asked[asking])
+            places = codes.searchsorted(sought) % len(codes)
+            row[asking] = np.where(codes[places] == sought, firsts[places], -1)
+        return found
+
+    def _coded(self, numbers: Ints, modes: Ints) -> Ints:
+        return numbers.astype(np.int64) * len(self.names) + modes
 
 
 class Rung(NamedTuple):
@@ -172,34 +345,45 @@ class Superiority:
 
     pairs: frozenset[tuple[str, str]] = frozenset()
     ranks: Mapping[str, int] = field(default_factory=dict)
+    clashes: Clashes = Clashes()
 
     def beats(self, winner: Rule, loser: Rule) -> bool:
         """Only a supporter defends, but where propagating logic refutes, any attacker may win."""
+        if (edge := self.clashes.edge(mode_of(winner), mode_of(loser))) is not Edge.BY_PRIORITY:
+            return edge is Edge.ALWAYS
         high, low = self.ranks.get(winner.label, 0), self.ranks.get(loser.label, 0)
         return (winner.label, loser.label) in self.pairs or high < low < order_end(high)
 
     def among(self, labels: Set[str]) -> "Superiority":
         pairs = frozenset((w, x) for w in labels for x in self._below.get(w, ()) if x in labels)
-        return Superiority(pairs, {x: self.ranks[x] for x in labels if x in self.ranks})
+        ranks = {x: self.ranks[x] for x in labels if x in self.ranks}
+        return Superiority(pairs, ranks, self.clashes)
 
     def ladders(
-        self, rules: Sequence[str], others: Sequence[str], unbeaten: bool = False
+        self, rules: Sequence[Rule], others: Sequence[Rule], unbeaten: bool = False
     ) -> Ladders:
         """The checks on each rule: the others that beat it, or else those that it does not beat.
 
         Sets of checks that nest share a ladder, so an order of n rules takes room for n.
         """
-        numbers = {label: number for number, label in enumerate(others)}
+        numbers = {other.label: number for number, other in enumerate(others)}
         ranked = sorted((self.ranks[x], 1 << n) for x, n in numbers.items() if x in self.ranks)
         ranks, before = [rank for rank, _ in ranked], [0, *accumulate(bit for _, bit in ranked)]
+        by_mode: defaultdict[str, int] = defaultdict(int)
+        for number, other in enumerate(others):
+            by_mode[mode_of(other)] |= 1 << number
         by_checks = defaultdict(list)
         for rule in rules:
-            rank = self.ranks.get(rule, 0)
+            rank, own = self.ranks.get(rule.label, 0), mode_of(rule)
             span = (rank + 1, order_end(rank)) if unbeaten else (order_start(rank), rank)
             bits = before[bisect_left(ranks, span[1])] - before[bisect_left(ranks, span[0])]
-            for other in (self._below if unbeaten else self._above).get(rule, ()):
-                bits |= 1 << numbers[other] if other in numbers else 0
-            by_checks[(1 << len(others)) - 1 - bits if unbeaten else bits].append(rule)
+            for label in (self._below if unbeaten else self._above).get(rule.label, ()):
+                bits |= 1 << numbers[label] if label in numbers else 0
+            for mode, members in by_mode.items():
+                edge = self.clashes.edge(own, mode) if unbeaten else self.clashes.edge(mode, own)
+                if edge is not Edge.BY_PRIORITY:
+                    bits = bits | members if edge is Edge.ALWAYS else bits & ~members
+            by_checks[(1 << len(others)) - 1 - bits if unbeaten else bits].append(rule.label)
         ladders: list[list[Rung]] = []
         tops: list[int] = []
         for bits in sorted(by_checks, key=int.bit_count):
@@ -208,7 +392,7 @@ class Superiority:
                 ladders.append([])
                 tops.append(0)
             added = re.finditer("1", f"{bits - tops[place]:b}"[::-1])
-            checks = tuple(others[bit.start()] for bit in added)
+            checks = tuple(others[bit.start()].label for bit in added)
             ladders[place].append(Rung(checks, tuple(by_checks[bits])))
             tops[place] = bits
         return tuple(map(tuple, ladders))
@@ -220,6 +404,10 @@ class Superiority:
     @cached_property
     def _above(self) -> Mapping[str, list[str]]:
         return _grouped((loser, winner) for winner, loser in self.pairs)
+
+
+def mode_of(rule: Rule) -> str:
+    return split_mode(rule.head.predicate)[0]
 
 
 def _grouped(pairs: Iterable[tuple[str, str]]) -> Mapping[str, list[str]]:
@@ -236,80 +424,3 @@ def order_start(rank: _Rank) -> _Rank:
 def order_end(rank: _Rank) -> _Rank:
     """Above all ranks of the same order. No rule is ranked below 0, which stands for no rank."""
     return order_start(rank) + ORDER_SPAN
-
-
-class Runs(NamedTuple):
-    """`owners[n]` has to do with the items from `starts[n]` up to `stops[n]`."""
-
-    owners: Ints
-    starts: Ints
-    stops: Ints
-
-    def without(self, holes: "Runs") -> "Runs":
-        """Each hole lies within a run of its owner. Holes may overlap."""
-        owners = np.append(self.owners, holes.owners)
-        starts, stops = np.append(self.starts, holes.stops), np.append(self.stops, holes.starts)
-        by_start, by_stop = np.lexsort((starts, owners)), np.lexsort((stops, owners))
-        return Runs(owners[by_start], starts[by_start], stops[by_stop])
-
-
-class Attacks:
-    """The attackers among ground clauses, in an order in which those of a literal form few runs.
-
-    The rules for one literal are a *camp*, and so are those for one key. Each is in order of rank.
-    """
-
-    def __init__(self, clauses: Clauses, rivals: Rivals) -> None:
-        self._clauses, heads, size = clauses, clauses.heads, len(rivals.groups)
-        # An attack on a literal that nothing supports changes nothing.
-        supported = arrays.marked(size, heads[supporting(clauses)])
-        attacked = supported & rivals.any_has(arrays.marked(size, heads))
-        keyed = np.where(rivals.groups < 0, -1, size + rivals.groups)
-        self._opposing = np.where(attacked, np.vstack([rivals.table, keyed]), -1)
-        is_opposing = arrays.marked(2 * size + 1, self._opposing.ravel())
-        is_opposing[-1] = False
-        camps = np.append(heads, keyed[heads])
-        members = np.flatnonzero(is_opposing[camps])
-        rows = members % max(len(clauses), 1)
-
-        by_rank = np.argsort(clauses.ranks, kind="stable")
-        self._ranks, self._seat = clauses.ranks[by_rank], np.empty_like(by_rank)
-        self._seat[by_rank] = np.arange(len(clauses))
-        places = self._place(camps[members], self._seat[rows])
-        order = np.argsort(places)
-        self.attackers, self._places = rows[order], places[order]
-
-        targets = np.flatnonzero(attacked)
-        whole = self._runs(targets, targets, 0 * targets, 0 * targets + len(clauses))
-        own = np.flatnonzero((camps[members][order] >= size) & attacked[heads[self.attackers]])
-        self.on_literals = whole.without(Runs(heads[self.attackers[own]], own, own + 1))
-
-    def beaten(self) -> Runs:
-        """The attackers that each supporter beats."""
-        clauses, ranks = self._clauses, self._clauses.ranks
-        return self._ranked(clauses.winners, clauses.losers, ranks + 1, order_end(ranks))
-
-    def beating(self) -> Runs:
-        """The attackers that beat each supporter."""
-        clauses, ranks = self._clauses, self._clauses.ranks
-        return self._ranked(clauses.losers, clauses.winners, order_start(ranks), ranks)
-
-    def _ranked(self, rows: Ints, others: Ints, lowest: Ints, highest: Ints) -> Runs:
-        """For some rows one other each, and for every row those whose rank lies in a range."""
-        clauses, ordered = self._clauses, np.flatnonzero(self._clauses.ranks)
-        starts = np.append(self._seat[others], self._ranks.searchsorted(lowest[ordered]))
-        stops = np.append(self._seat[others] + 1, self._ranks.searchsorted(highest[ordered]))
-        rows = np.append(rows, ordered)
-        real = supporting(clauses)[rows]
-        real[: len(others)] &= clauses.kinds[others] != FACT
-        return self._runs(rows[real], clauses.heads[rows[real]], starts[real], stops[real])
-
-    def _runs(self, owners: Ints, literals: Ints, starts: Ints, stops: Ints) -> Runs:
-        """The rules between two seats, in each camp that opposes a literal."""
-        kinds, indices = np.nonzero(self._opposing[:, literals] >= 0)
-        camps = self._opposing[kinds, literals[indices]]
-        ends = (self._place(camps, seats[indices]) for seats in (starts, stops))
-        return Runs(owners[indices], *map(self._places.searchsorted, ends))
-
-    def _place(self, camps: Ints, seats: Ints) -> Ints:
-        return camps.astype(np.int64) * (len(self._clauses) + 1) + seats

@@ -14,11 +14,7 @@ class Dependencies:
 
     def __init__(self, atoms: Atoms, clauses: Clauses, rivalry: Rivalry) -> None:
         self._atoms = atoms
-        # For each predicate, the first one of its topic.
-        self._node_of = node_of = np.arange(len(atoms.predicates), dtype=np.int32)
-        firsts: dict[str, int] = {}
-        for tied in np.flatnonzero(atoms.named(rivalry.topics)).tolist():
-            node_of[tied] = firsts.setdefault(rivalry.topic(atoms.name(tied)), tied)
+        self._node_of = node_of = rivalry.topics(atoms)
         self.users = node_of[atoms.predicates_in(clauses.heads)][clauses.owners]
         self.used = node_of[atoms.predicates_in(clauses.body)]
         self._starts, self._targets = arrays.adjacency(self.users, self.used, len(atoms.predicates))

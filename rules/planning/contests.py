@@ -7,7 +7,7 @@ from ..logic.conflict import Superiority, supports
 from ..logic.model import Defeat, Rule, Signed
 from ..logic.remarks import Remark
 from ..logic.tiers import Logic, Tier
-from .frames import Contest, Given, Lookout
+from .frames import Contest, Given, Lookout, Slot
 from .partition.dividing import Partition
 from .plan import Strategy
 from .scope import Scope
@@ -16,7 +16,9 @@ from .scope import Scope
 class Contests:
     def __init__(self, partition: Partition, scope: Scope, strategy: Strategy) -> None:
         self._scope, self._strategy, self.rivalry = scope, strategy, partition.rivalry
-        self.superiority = Superiority(frozenset(partition.superiority), partition.ranks)
+        self.superiority = Superiority(
+            frozenset(partition.superiority), partition.ranks, self.rivalry.clashes
+        )
         self._rules: defaultdict[Signed, list[Rule]] = defaultdict(list)
         for rule in scope.rules:
             self._rules[rule.head.signed].append(rule)
@@ -25,16 +27,18 @@ class Contests:
             self._given[each.literal].append(each)
 
     def __iter__(self) -> Iterator[Contest]:
-        """One for each literal that something gives or supports."""
+        """One for each literal that something gives, supports or implies."""
         supported = {rule.head.signed for rule in self._scope.rules if supports(rule)}
-        return map(self._contest, sorted(supported | {each.literal for each in self._scope.given}))
+        given = {each.literal for each in self._scope.given}
+        return map(self._contest, sorted({*supported, *given, *self._scope.implied}))
 
     def lookouts(self, contest: Contest) -> Iterator[Lookout]:
         name, scope, topic = contest.literal, self._scope, self.rivalry.topic
-        has_key = self.rivalry.key_of(name) is not None
+        has_key = name in self.rivalry.by_key(name)
         if has_key and (contest.given or contest.strict):
             yield Lookout(Remark.CROWDED_KEY, name)
-        if not contest.supporters or scope.needs[topic(name.predicate)] == Tier.DEFINITE:
+        is_derived = contest.supporters or (contest.duty and contest.duty.supporters)
+        if not is_derived or scope.needs[topic(name.predicate)] == Tier.DEFINITE:
             return
         if has_key:
             yield Lookout(Remark.VACANT_KEY, name)
@@ -44,36 +48,47 @@ class Contests:
         doubtful = {
             topic(x.predicate) for x in premises if scope.weakest[x.signed] is Tier.POTENTIAL
         }
-        if self._strategy.hints and doubtful:
+        if self._strategy.hints and contest.supporters and doubtful:
             yield Lookout(
                 Remark.PERHAPS_BLOCKED if doubtful & scope.unsure else Remark.BLOCKED, name
             )
+
+    def _slots(self, name: Signed) -> list[Slot]:
+        return [*self._given[name], *_labels(self._rules[name])]
+
+    def _supporters(self, name: Signed) -> list[Rule]:
+        return list(filter(supports, self._rules[name]))
 
     def _attackers(self, name: Signed) -> list[Rule]:
         return [rule for rival in self.rivalry.names(name) for rule in self._rules[rival]]
 
     def _contest(self, name: Signed) -> Contest:
         given, strategy = tuple(self._given[name]), self._strategy
-        supporters = list(filter(supports, self._rules[name]))
+        supporters = self._supporters(name)
+        duty = self._contest(implying) if (implying := self._scope.implied.get(name)) else None
         if not supporters:
-            return Contest(name, given)
+            return Contest(name, given, duty=duty)
         attackers, ladders = self._attackers(name), self.superiority.ladders
-        ours, theirs = _labels(supporters), _labels(attackers)
-        strict = _labels([rule for rule in supporters if supports(rule, Tier.DEFINITE)])
-        is_team, has_key = strategy.defeat is Defeat.TEAM, self.rivalry.key_of(name) is not None
+        allies = [rule for ally in self.rivalry.allies(name) for rule in self._supporters(ally)]
+        by_key = self.rivalry.by_key(name)
         return Contest(
             name,
             given,
-            strict,
+            strict=_labels([rule for rule in supporters if supports(rule, Tier.DEFINITE)]),
             defeasible=_labels([rule for rule in supporters if not supports(rule, Tier.DEFINITE)]),
             vetoes=(
                 *(each for rival in self.rivalry.names(name) for each in self._given[rival]),
                 *_labels([rule for rule in attackers if supports(rule, Tier.DEFINITE)]),
             ),
-            attackers=theirs,
-            elsewhere=frozenset((*given, *_labels(self._rules[name])) if has_key else ()),
-            defence=ladders(theirs, ours) if is_team else ladders(ours, theirs, unbeaten=True),
-            overruling=ladders(ours, theirs) if strategy.logic is Logic.PROPAGATING else (),
+            attackers=_labels(attackers),
+            elsewhere=frozenset(slot for rival in by_key for slot in self._slots(rival)),
+            defence=ladders(attackers, supporters + allies)
+            if strategy.defeat is Defeat.TEAM
+            else ladders(supporters, attackers, unbeaten=True),
+            overruling=ladders(supporters, attackers)
+            if strategy.logic is Logic.PROPAGATING
+            else (),
+            duty=duty,
             defeat=strategy.defeat,
             logic=strategy.logic,
             refutes=strategy.hints or strategy.logic.alternates,

@@ -52,6 +52,12 @@ class Contest:
     logic: Logic = Logic.PARALLEL
     refutes: bool = False
     """Whether anything tells an unrefuted literal from a `+d` one."""
+    duty: "Contest | None" = None
+    """That of the obligation which implies this permission."""
+
+    @property
+    def looks_elsewhere(self) -> bool:
+        return bool(self.elsewhere or (self.duty and self.duty.elsewhere))
 
     @property
     def supporters(self) -> tuple[str, ...]:

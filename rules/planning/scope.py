@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..graph import components
-from ..logic.conflict import CEILINGS, Rivalry, supports
-from ..logic.model import Rule, Signed
+from ..logic.conflict import CEILINGS, Rivalry, implying, supports
+from ..logic.model import Kind, Literal, Rule, Signed
 from ..logic.tiers import Logic, Tier
 from .frames import SETTLED, Given
 from .partition.dividing import Partition
@@ -29,6 +29,8 @@ class Scope:
     """A tier that each literal has whenever it has any."""
     unsure: frozenset[str]
     """The topics in which being unrefuted and being `+d` may come apart."""
+    implied: Mapping[Signed, Signed]
+    """Each permission that the theory uses, with the duty that may imply it."""
 
 
 def scope_of(partition: Partition, facts: Iterable[Given], strategy: Strategy) -> Scope:
@@ -38,15 +40,23 @@ def scope_of(partition: Partition, facts: Iterable[Given], strategy: Strategy) -
     given = tuple(each for each in (*facts, *settled) if topic(each.literal.predicate) in needs)
 
     rules = [rule for rule in rules if rule.label in floors]
-    strongest = _strongest(rules, given)
+    names = (Signed(name, negated) for name in partition.arities for negated in (False, True))
+    implied = {name: duty for name in names if (duty := implying(name))}
+    # An implication passes tiers on as a strict rule does.
+    links = [
+        Rule("", Kind.STRICT, Literal(name, (), negated), (Literal(duty.predicate, (), negated),))
+        for (name, negated), duty in implied.items()
+    ]
+    strongest = _strongest(rules + links, given)
     live = tuple(
         replace(rule, absent=tuple(each for each in rule.absent if each.signed in strongest))
         for rule in rules
         if all(each.signed in strongest for each in rule.body)
     )
-    weakest = _weakest(live, given, strongest, partition.rivalry)
+    weakest = _propagate(_doubted(live, given, strongest, partition.rivalry), [*live, *links], min)
     unsure = _unsure(live, given, partition.rivalry, strategy.logic)
-    return Scope(live, given, programs, needs, floors, strongest, weakest, unsure)
+    implied = {name: duty for name, duty in implied.items() if duty in strongest}
+    return Scope(live, given, programs, needs, floors, strongest, weakest, unsure, implied)
 
 
 def _demand(
@@ -103,7 +113,7 @@ def _strongest(rules: Sequence[Rule], given: Iterable[Given]) -> dict[Signed, Ti
     return _propagate({each.literal: Tier.DEFINITE for each in given}, rules, max)
 
 
-def _weakest(
+def _doubted(
     rules: Sequence[Rule], given: Iterable[Given], possible: Iterable[Signed], rivalry: Rivalry
 ) -> dict[Signed, Tier]:
     tiers = dict.fromkeys(possible, Tier.DEFINITE)
@@ -111,7 +121,7 @@ def _weakest(
     attacked = {name for name in tiers if not heads.isdisjoint(rivalry.names(name))}
     doubtful = attacked.union(each.literal for each in given if each.source == SETTLED)
     tiers.update(dict.fromkeys(doubtful.intersection(tiers), Tier.POTENTIAL))
-    return _propagate(tiers, rules, min)
+    return tiers
 
 
 def _unsure(

@@ -39,6 +39,9 @@ class Sizes:
                         for g in given
                         if g.literal.predicate == predicate
                     )
+                duties = {c.literal.predicate: c.duty for c in frame.contests.values() if c.duty}
+                for predicate, duty in duties.items():
+                    self._bounds[predicate] += self._bounds[duty.literal.predicate]
 
     def of(self, literal: Literal) -> float:
         return self._bounds.get(literal.predicate, inf) if literal.args else 1

@@ -44,7 +44,7 @@ class _Grouping:
     """Works on topics, each of which is a predicate together with any others that it rivals."""
 
     def __init__(self, partition: Partition, scope: Scope, contests: Contests) -> None:
-        self._keys, self._lookouts = partition.rivalry.keys, contests.lookouts
+        self._key, self._lookouts = partition.rivalry.key, contests.lookouts
         self._arities, self._topic = partition.arities, partition.rivalry.topic
         self._contests: defaultdict[str, list[Contest]] = defaultdict(list)
         for contest in contests:
@@ -78,7 +78,7 @@ class _Grouping:
                 groups[self._depths[first], first] = sorted(component)
             else:
                 self._place(first)
-                family = first if first in self._keys else families[first]
+                family = families[first] if self._key(first) is None else first
                 groups[self._depths[first], family].append(first)
         for _, topics in sorted(groups.items(), key=lambda group: group[0][0]):
             if topics[0] in self._recursive:
@@ -91,7 +91,7 @@ class _Grouping:
 
     def _is_inline(self, rule: Rule) -> bool:
         """The other rows of a key see only what is in a row's mask."""
-        return is_pointwise(rule) and rule.head.predicate not in self._keys
+        return is_pointwise(rule) and self._key(rule.head.predicate) is None
 
     def _families(self) -> Mapping[str, int]:
         """Number the sets of topics that pointwise rules connect."""
@@ -114,7 +114,7 @@ class _Grouping:
         for rule in self._rules[topic]:
             for other in self._reads(rule):
                 depth, layer = self._depths[other], self._layers[other]
-                is_apart = other in self._recursive or other in self._keys
+                is_apart = other in self._recursive or self._key(other) is not None
                 inline = self._is_inline(rule) and not is_apart and layer < MAX_LAYERS
                 after.append((depth, layer + 1) if inline else (depth + 1, 1))
         self._depths[topic], self._layers[topic] = max(after, default=(0, 1))
@@ -154,7 +154,7 @@ class _Grouping:
             layers=tuple(tuple(layer) for _, layer in sorted(layers.items()) if layer),
             columns=tuple(contest.literal for contest in own),
             traced=tuple(each for t in topics for each in self._traced(t)),
-            key=self._keys.get(topics[0]),
+            key=self._key(topics[0]),
             lookouts=tuple(
                 each for t in topics for c in self._contests[t] for each in self._lookouts(c)
             ),
@@ -169,6 +169,7 @@ class _Grouping:
 
     def _traced(self, topic: str) -> list[Given]:
         given = [each for contest in self._contests[topic] for each in contest.given]
-        if topic not in self._derived and len({each.source for each in given}) == 1:
+        is_derived = topic in self._derived or any(each.duty for each in self._contests[topic])
+        if not is_derived and len({each.source for each in given}) == 1:
             return []
         return [each for each in given if each.source not in (THEORY, SETTLED)]

@@ -126,8 +126,9 @@ def test_orders_that_share_rules_give_all_their_pairs_and_no_others():
 def test_an_order_takes_room_for_its_rules_and_not_for_its_pairs():
     labels = [f"r{n}" for n in range(2000)]
     theory = parse("".join(f"{x}: q(X) => p(X)\n" for x in labels) + "order " + ", ".join(labels))
+    rules = theory.rules
     for unbeaten in False, True:
-        assert len(pickle.dumps(theory.priorities.ladders(labels, labels, unbeaten))) < 100_000
+        assert len(pickle.dumps(theory.priorities.ladders(rules, rules, unbeaten))) < 100_000
 
 
 @pytest.mark.parametrize(

@@ -6,18 +6,19 @@ from defeasible.pipeline import reason
 from defeasible.rules import parse
 from defeasible.rules.syntax.printing import format_literal
 from tests.support import naive
+from tests.support.naive_modes import clash, mode
 
 
 def expected_lines(text, tags="D,d,l", only=None, **semantics):
     return _lines(naive.conclusions(parse(text), **semantics), tags, only)
 
 
-def assert_agrees(texts, *, tags="D,d,l", defeat="team", logic=None, rivals=None, **plan):
+def assert_agrees(texts, *, tags="D,d,l", defeat="team", logic=None, **plan):
     """Theories with names of their own are run as one, which spreads the cost of a job."""
     texts = [texts] if isinstance(texts, str) else list(texts)
     expected, remarks = set(), Counter()
     for theory in map(parse, texts):
-        found = naive.evaluated(theory, defeat=defeat, logic=logic or "parallel", rivals=rivals)
+        found = naive.evaluated(theory, defeat=defeat, logic=logic or "parallel")
         expected |= _lines(found.P, tags)
         remarks += expected_remarks(theory, found, logic)
     result = reason("\n".join(texts), tags=tags, defeat=defeat, logic=logic, **plan)
@@ -29,10 +30,15 @@ def assert_agrees(texts, *, tags="D,d,l", defeat="team", logic=None, rivals=None
 def expected_remarks(theory, found, logic):
     """By kind and name."""
     keys, proved = naive.keys_of(theory), found.P["+d"]
-    keys = {name: key for name, key in keys.items() if len(key) < theory.arities.get(name, 0)}
+    widths = {name: len(each.columns) for name, each in theory.declarations.items()}
+    keys = {name: key for name, key in keys.items() if len(key) < widths[name]}
+
+    def key_of(q):
+        return clash(mode(q), mode(q), set()) and naive.by_key(q, keys)
+
     applying = (q for q in found.literals for r in found.R_sd[q] if proved.issuperset(r.body))
-    vacant = {naive.by_key(q, keys) for q in applying} - {naive.by_key(q, keys) for q in proved}
-    definite = Counter(naive.by_key(q, keys) for q in found.P["+D"])
+    vacant = set(map(key_of, applying)) - set(map(key_of, proved))
+    definite = Counter(map(key_of, found.P["+D"]))
     undecided = found.unrefuted - proved if logic == "well-founded" else ()
     return Counter(
         [

@@ -7,12 +7,14 @@ comments are the paper's clauses.
 """
 
 from collections import defaultdict
+from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
 from defeasible.rules.logic.functions import evaluate, holds
 from defeasible.rules.logic.model import WILDCARD, Defeat, Kind, Literal, Variable
 from defeasible.rules.logic.tiers import Logic
+from tests.support.naive_modes import as_written, clash, mode, moded, states
 
 
 class Instance(NamedTuple):
@@ -36,23 +38,22 @@ def conclusions(theory, facts=(), *, negative=False, **semantics):
     return {tag: found for tag, found in tags.items() if negative or tag[0] == "+"}
 
 
-def evaluated(theory, facts=(), *, defeat="team", logic="parallel", negative=False, rivals=None):
+def evaluated(theory, facts=(), *, defeat="team", logic="parallel", negative=False):
     """`theory` has `facts`, `rules` and `superiority`, and `facts` are further ground literals.
 
     An instance counts, in every tier and for both signs of tag, unless something under its `not`
     is +d. Each pass reads that from the pass before, and so settles one more stratum.
     """
-    defeat, logic = Defeat(defeat), Logic(logic)
+    defeat, logic, theory = Defeat(defeat), Logic(logic), as_written(theory)
     facts = {*theory.facts, *facts}
     if negative or logic is Logic.CLASSIC:
         _refuse_first_order_loops(theory.rules)
-    ground = instances(theory.rules, facts)
-    literals = _literals(facts, ground)
-    rivals = rivals or _opposed(literals, keys_of(theory))
+    ground = instances(theory.rules, facts, keys_of(theory))
+    literals = _literals(facts, ground, _with_permissions(theory.rules, facts))
     tried, rules = [], ground
     while rules not in tried:
         tried.append(rules)
-        found = _Conditions(facts, rules, theory.superiority, defeat, rivals, literals)
+        found = _Conditions(theory, facts, rules, defeat, literals)
         rules = unblocked(ground, found.closures(logic)["+d"])
     if rules != tried[-1]:
         raise ValueError("the theory has a cycle through `not`")
@@ -60,21 +61,29 @@ def evaluated(theory, facts=(), *, defeat="team", logic="parallel", negative=Fal
 
 
 def by_key(literal, keys):
-    """What a positive literal shares with the other values for its key, or None."""
-    if literal.negated or literal.predicate not in keys:
+    """What a positive literal shares with the other values for its key and mode, or None."""
+    key = keys.get(moded("", literal).predicate)
+    if literal.negated or key is None:
         return None
-    return literal.predicate, tuple(literal.args[place] for place in keys[literal.predicate])
+    return literal.predicate, tuple(literal.args[place] for place in key)
 
 
 def _opposed(literals, keys):
+    """Of plain literals."""
     alike = defaultdict(list)
-    for literal in literals:
+    for literal in dict.fromkeys(moded("", each) for each in literals):
         if key := by_key(literal, keys):
             alike[key].append(literal)
     return lambda q: [q.opposite, *(x for x in alike.get(by_key(q, keys), ()) if x != q)]
 
 
-def instances(rules, facts):
+def _with_permissions(rules, facts):
+    """The predicates that the theory uses with [P]."""
+    used = chain(facts, *((rule.head, *rule.body, *rule.absent) for rule in rules))
+    return {each.predicate for each in used if mode(each) == "P"}
+
+
+def instances(rules, facts, keys):
     """Every instance but those with a premise that no fact or rule could supply.
 
     No proof condition can tell that these are missing, except in a loop of rules with variables.
@@ -83,7 +92,11 @@ def instances(rules, facts):
     while True:
         by_name = _by_name(supplied)
         found = list(dict.fromkeys(each for rule in rules for each in _instances(rule, by_name)))
+        duties = sorted(each for each in supplied if mode(each) == "O")
+        opposed = _opposed(sorted(supplied), keys) if duties else None
+        found += [Instance("", *parts) for duty in duties for parts in states(duty, opposed)]
         heads = {each.head for each in found if each.kind is not Kind.DEFEATER}
+        heads.update(moded("P", duty) for duty in duties)
         if heads <= supplied:
             return found
         supplied |= heads
@@ -111,9 +124,15 @@ def match(pattern, literal, binding):
 
 
 class _Conditions:
-    def __init__(self, facts, rules, superiority, defeat, rivals, literals):
-        self.rivals, self.literals = rivals, literals
-        self.facts, self.superiority, self.defeat = facts, set(superiority), defeat
+    def __init__(self, theory, facts, rules, defeat, literals):
+        self.facts, self.defeat, self.literals = facts, defeat, literals
+        self.superiority = set(theory.superiority)
+        self.overrides = getattr(theory, "overrides", set())
+        self.modes = sorted(set(map(mode, literals)))
+        self.opposed = _opposed(literals, keys_of(theory))
+        self.rivals, self.defenders = cache(self.rivals), cache(self.defenders)
+        self.duty_of = {q: moded("O", q) for q in literals if mode(q) == "P"}
+        self.instances = rules
         self.R, self.R_sd, self.R_s = defaultdict(list), defaultdict(list), defaultdict(list)
         for rule in rules:
             self.R[rule.head].append(rule)
@@ -158,7 +177,10 @@ class _Conditions:
         if self.defeat is Defeat.INDIVIDUAL:
             wins = any(all(self.superior(r, s) for s in attackers) for r in supporters)
         else:
-            wins = all(any(self.superior(t, s) for t in supporters) for s in attackers)
+            wins = all(
+                any(S.issuperset(t.body) and self.superior(t, s) for t in self.defenders(q, s))
+                for s in attackers
+            )
         return bool(supporters) and not self.is_opposed(q) and wins
 
     def support(self, T):
@@ -173,7 +195,9 @@ class _Conditions:
 
     def least(self, condition):
         S = set(self.P["+D"])
-        while new := {q for q in self.literals if q not in S and condition(q, S)}:
+        while new := {
+            q for q in self.literals if q not in S and (self.duty_of.get(q) in S or condition(q, S))
+        }:
             S |= new
         return S
 
@@ -188,9 +212,16 @@ class _Conditions:
             grown = False
             for tag, condition in conditions.items():
                 for q in literals:
-                    if q not in self.P[tag] and condition(q):
+                    if q not in self.P[tag] and self.with_implication(tag, q, condition(q)):
                         self.P[tag].add(q)
                         grown = True
+
+    def with_implication(self, tag, q, by_itself):
+        """Each closure holds a permission whenever it holds the duty."""
+        if q not in self.duty_of:
+            return by_itself
+        duty_has_it = self.duty_of[q] in self.P[tag]
+        return (by_itself or duty_has_it) if tag[0] == "+" else (by_itself and duty_has_it)
 
     def every(self, tag, rule):
         return all(a in self.P[tag] for a in rule.body)
@@ -198,13 +229,29 @@ class _Conditions:
     def some(self, tag, rule):
         return any(a in self.P[tag] for a in rule.body)
 
+    def rivals(self, q):
+        clashing = [each for each in self.modes if clash(mode(q), each, self.overrides)]
+        return [moded(each, x) for x in self.opposed(moded("", q)) for each in clashing]
+
     def is_opposed(self, q):
-        return any(rival in self.P["+D"] for rival in self.rivals(q))
+        """What is only implied attacks nothing."""
+        return any(self.plus_definite(rival) for rival in self.rivals(q))
 
     def attackers(self, q):
         return [s for rival in self.rivals(q) for s in self.R[rival]]
 
+    def defenders(self, q, s):
+        return [
+            t
+            for each in self.modes
+            if clash(each, mode(s.head), self.overrides) and (each != "P" or mode(q) == "P")
+            for t in self.R_sd[moded(each, q)]
+        ]
+
     def superior(self, t, s):
+        modes = mode(t.head), mode(s.head)
+        if modes in self.overrides or modes[::-1] in self.overrides:
+            return modes in self.overrides
         return (t.label, s.label) in self.superiority
 
     def plus_definite(self, q):
@@ -229,9 +276,7 @@ class _Conditions:
         return self.plus(q, not self.is_opposed(q), lambda s: not self.every("+l", s))
 
     def plus_classic(self, q):
-        refuted = all(
-            x in self.P["-D"] or not (self.R[x] or x in self.facts) for x in self.rivals(q)
-        )
+        refuted = all(self.minus_definite(x) for x in self.rivals(q))
         return self.plus(q, refuted, lambda s: self.some("-d", s))
 
     def minus_parallel(self, q):
@@ -244,7 +289,7 @@ class _Conditions:
         def overridden(s, r):
             if self.defeat is Defeat.INDIVIDUAL:
                 return self.superior(r, s)
-            return any(self.superior(t, s) and self.every("+d", t) for t in self.R_sd[q])
+            return any(self.superior(t, s) and self.every("+d", t) for t in self.defenders(q, s))
 
         return q in self.P["+D"] or any(  # 1
             self.every("+d", r)  # 2.1
@@ -265,7 +310,9 @@ class _Conditions:
                 for r in self.R_sd[q]
             )
         return all(self.some("-d", r) for r in self.R_sd[q]) or any(  # 2.1
-            all(self.some("-d", t) or not self.superior(t, s) for t in self.R_sd[q])  # 2.3.2
+            all(
+                self.some("-d", t) or not self.superior(t, s) for t in self.defenders(q, s)
+            )  # 2.3.2
             for s in attackers
         )
 
@@ -305,9 +352,13 @@ def _by_name(literals):
     return by_name
 
 
-def _literals(facts, ground):
+def _literals(facts, ground, permitted):
     named = chain(facts, *((*each.body, *each.absent, each.head) for each in ground))
-    atoms = dict.fromkeys(each for each in named if WILDCARD not in each.args)
+    atoms = [each for each in named if WILDCARD not in each.args]
+    atoms += [moded("O", each) for each in atoms if mode(each) == "P"]
+    atoms += [
+        x for each in atoms if mode(each) == "O" and (x := moded("P", each)).predicate in permitted
+    ]
     return list(dict.fromkeys(chain(atoms, (each.opposite for each in atoms))))
 
 

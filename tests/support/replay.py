@@ -20,13 +20,13 @@ from tests.support.stored import as_ground
 class Replay:
     """`tables` maps a table's name to its facts."""
 
-    def __init__(self, theory, logic, defeat, tables=None, rivals=None):
+    def __init__(self, theory, logic, defeat, tables=None):
         self.theory, self.tables, self.logic = theory, tables or {}, logic
         self.classic, self.team = logic == "classic", defeat == "team"
         self.facts = set(theory.facts).union(*self.tables.values())
         self.refutes = self.classic and theory.variable_free
         self.oracle = oracle = naive.evaluated(
-            theory, self.facts, logic=logic, defeat=defeat, negative=self.refutes, rivals=rivals
+            theory, self.facts, logic=logic, defeat=defeat, negative=self.refutes
         )
         self.found, self.rivals = oracle.P, oracle.rivals
         self.tiers = {tag: self.found[f"+{tag.letter}"] for tag in TAGS}
@@ -35,7 +35,7 @@ class Replay:
         self.blocked = oracle.blocked() if logic == "parallel" else set()
         self.priorities = set(theory.superiority)
         self.instances = defaultdict(list)
-        for each in naive.unblocked(naive.instances(theory.rules, self.facts), self.found["+d"]):
+        for each in oracle.instances:
             self.instances[each.head].append(each)
 
     @property

@@ -40,7 +40,7 @@ def detach(theory: Theory, supplied: Iterable[str], threshold: int) -> Theory:
     first_order_loops = graph.in_cycle & theory.has_variables[clauses.owners]
     crowded[graph.component_of[graph.users[first_order_loops]]] = False
     # A copy of an atom would lose any rival but its opposite.
-    crowded[graph.component_of[theory.atoms.named(theory.rivalry.topics)]] = False
+    crowded[graph.component_of[theory.rivalry.unusual(theory.atoms)]] = False
     chosen = crowded[graph.component_of] & arrays.marked(size, heads[ground_rules])
     chosen &= tabled | arrays.marked(size, heads[theory.has_variables])
     return _Detacher(theory, ground_rules).rewrite(chosen, tabled) if chosen.any() else theory

@@ -70,7 +70,7 @@ def assign_levels(theory: Theory, supplied: Iterable[str], thresholds: Threshold
     # Facts that first-order rules read would gain nothing from passing through a program.
     relational = mixed | (read & ~graph.with_rivals(arrays.marked(size, heads[ground_rules])))
     # As an argument, an atom would lose any rival but its opposite.
-    loose = mixed & ~named & ~atoms.named(theory.rivalry.topics)
+    loose = mixed & ~named & ~theory.rivalry.unusual(atoms)
     crowds = np.bincount(component_of[loose], minlength=size)
     reified = loose & (crowds > thresholds.unreified)[component_of]
 

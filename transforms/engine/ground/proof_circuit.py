@@ -11,8 +11,9 @@ import numpy as np
 
 from defeasible.rules import arrays
 from defeasible.rules.arrays import Flags, Ints, Strengths
+from defeasible.rules.logic.attacks import Attacks, Duels, Runs
 from defeasible.rules.logic.clauses import Clauses
-from defeasible.rules.logic.conflict import Attacks, Rivals, Runs, supporting
+from defeasible.rules.logic.conflict import Rivals, supporting
 from defeasible.rules.logic.model import Defeat
 from defeasible.rules.logic.tiers import ORDER, TAGS, Logic, Tier
 from .circuit import OFF, ON, Circuit, Connectives, Signals
@@ -56,15 +57,16 @@ def conclude(
     proved = _Side(Connectives(circuit, ON), rules, tiers, theory.given)
     blocking = proved.tiers[Tier.DEFEASIBLE][rules.negations]
     proved.wire_bodies(lacking(blocking, rules.negations, Tier.DEFEASIBLE))
-    definite_rivals = proved.tiers[Tier.DEFINITE][rules.rivals]
+    definite_rivals = proved.wire_definite()[rules.rivals]
     unopposed = proved.unopposed(lacking(definite_rivals, rules.rivals, Tier.DEFINITE))
-    proved.wire_lower_tiers(unopposed)
+    proved.wire_potential(unopposed)
     threats = proved.bodies[logic.attack_tier][rules.attackers]
     is_dual = logic is Logic.CLASSIC or (negative and not logic.alternates)
     if is_dual:
         refuted = _Side(Connectives(circuit, OFF), rules, tiers, theory.given)
         refuted.wire_bodies(blocking)
-        refuted.wire_lower_tiers(opposed := refuted.unopposed(definite_rivals))
+        indefinite_rivals = refuted.wire_definite()[rules.rivals]
+        refuted.wire_potential(opposed := refuted.unopposed(definite_rivals))
         refuted.wire(Tier.DEFEASIBLE, opposed, threats)
     if logic.alternates:
         unproved = circuit.until(proved.bodies[Tier.DEFEASIBLE][rules.attackers])
@@ -73,7 +75,7 @@ def conclude(
         else:
             proved.wire(Tier.UNREFUTED, unopposed, unproved)
     if logic is Logic.CLASSIC:
-        unopposed = proved.unopposed(refuted.tiers[Tier.DEFINITE][rules.rivals])  # (2.2)
+        unopposed = proved.unopposed(indefinite_rivals)  # (2.2)
         harmless = refuted.bodies[Tier.DEFEASIBLE][rules.attackers]  # (2.3.1)
     else:
         harmless = lacking(threats, rules.rivals, logic.attack_tier)  # (2.3.1)
@@ -85,7 +87,7 @@ def conclude(
         strengths |= theory.given | (strengths >= Tier.DEFEASIBLE) * np.uint8(Tier.UNREFUTED)
     premises = strengths[theory.clauses.body]
     if hints and ((premises != 0) & (premises < Tier.DEFEASIBLE)).any():
-        strengths, blocked = _second_round(rules, strengths)
+        strengths, blocked = _second_round(rules, theory.rivals, strengths)
     if negative:
         return Closures(
             strengths, refuted.bits(fired) if is_dual else _failed(strengths, logic), blocked
@@ -99,7 +101,7 @@ def _failed(strengths: Strengths, logic: Logic) -> Strengths:
     return np.asarray(~(strengths | undecided * np.uint8(Tier.DEFEASIBLE)) & sum(TAGS))
 
 
-def _second_round(rules: "_Rules", strengths: Strengths) -> tuple[Strengths, Flags]:
+def _second_round(rules: "_Rules", rivals: Rivals, strengths: Strengths) -> tuple[Strengths, Flags]:
     """The strengths with what is unrefuted, and what would follow if nothing else attacked.
 
     All else is settled, so only the literals that are merely potential get a gate.
@@ -111,11 +113,17 @@ def _second_round(rules: "_Rules", strengths: Strengths) -> tuple[Strengths, Fla
         return circuit.unless(signals, np.zeros_like(signals))
 
     side.wire_bodies(lacking(side.tiers[Tier.DEFEASIBLE][rules.negations]))
-    potential = np.where(strengths == Tier.POTENTIAL, ON, OFF)
-    side.wire(Tier.UNREFUTED, potential, lacking(side.bodies[Tier.DEFEASIBLE][rules.attackers]))
+    # A literal that is potential has no definite rival, unless a duty implies it.
+    in_doubt = strengths == Tier.POTENTIAL
+    if len(rules.permissions):
+        in_doubt[rules.permissions] &= ~rivals.any_has(strengths >= Tier.DEFINITE)[
+            rules.permissions
+        ]
+    harmless = lacking(side.bodies[Tier.DEFEASIBLE][rules.attackers])
+    side.wire(Tier.UNREFUTED, np.where(in_doubt, ON, OFF), harmless)
     freed = side.prevails(Tier.DEFEASIBLE, lacking(side.bodies[Tier.UNREFUTED][rules.attackers]))
     fired = circuit.settle()
-    return strengths | side.bits(fired), fired[freed] & (strengths == Tier.POTENTIAL)
+    return strengths | side.bits(fired), fired[freed] & in_doubt
 
 
 class _Rules:
@@ -125,25 +133,26 @@ class _Rules:
     """
 
     def __init__(self, clauses: Clauses, rivals: Rivals, defeat: Defeat) -> None:
-        self.clauses, self.defeat, self.literals = clauses, defeat, len(rivals.groups)
+        self.clauses, self.defeat, self.literals = clauses, defeat, len(rivals)
+        self.duties, self.permissions = rivals.implications
         self.negations = clauses.body[clauses.absent]
         self.attacks = attacks = Attacks(clauses, rivals)
         self.attackers, self.rivals = attacks.attackers, clauses.heads[attacks.attackers]
-        self.stretches, self.beaten = self.cut_by(attacks.beaten())
+        self.stretches, self.beaten = self.cut_by(attacks.beaten(defeat is Defeat.TEAM))
 
-    def cut_by(self, parts: Runs) -> tuple[Runs, Runs]:
+    def cut_by(self, duels: Duels) -> tuple[Runs, Runs]:
         """The stretches of each literal, and each rule's runs of attackers as runs of those."""
         # On one line for all literals, each has a copy of all the attackers' places.
         width, attacks = len(self.attackers) + 1, self.attacks.on_literals
         whole = width * attacks.owners.astype(np.int64) + attacks[1:]
-        pieces = width * self.clauses.heads[parts.owners].astype(np.int64) + parts[1:]
+        pieces = width * duels.literals.astype(np.int64) + duels.runs[1:]
         cuts = np.sort(np.append(whole, pieces))
         starts, stops = cuts[:-1], cuts[1:]
         opened, closed = (ends.searchsorted(starts, "right") for ends in np.sort(whole))
         inside = (opened > closed) & (starts < stops)
         starts, stops = starts[inside], stops[inside]
         stretches = Runs(starts // width, starts % width, stops % width)
-        return stretches, Runs(parts.owners, *starts.searchsorted(pieces))
+        return stretches, Runs(duels.runs.owners, *starts.searchsorted(pieces))
 
     def unbeaten(self) -> Runs:
         """The runs of stretches that attack each rule's head, and that it does not beat."""
@@ -171,6 +180,7 @@ class _Side:
             possible = arrays.marked(
                 len(given), rules.clauses.heads[supporting(rules.clauses, tier)]
             )
+            possible[rules.permissions] |= possible[rules.duties]
             if settled:
                 possible &= (given == Tier.POTENTIAL) & (tier is Tier.UNREFUTED)
             self.tiers[tier] = gates.declare(possible)
@@ -188,9 +198,13 @@ class _Side:
         """Clause (2.2) for each literal, given a signal for the head of each attacker."""
         return self._all_of(not_definite, self._rules.attacks.on_literals, self._rules.literals)
 
-    def wire_lower_tiers(self, unopposed: Signals) -> None:
+    def wire_definite(self) -> Signals:
+        """Returns what is definite in its own right, since an implied permission vetoes nothing."""
         strictly = self._some_rule(self.bodies[Tier.DEFINITE], Tier.DEFINITE)  # +Δ (1), (2)
-        self._gates.define(self.tiers[Tier.DEFINITE], strictly)
+        self._close(Tier.DEFINITE, strictly.copy())
+        return strictly
+
+    def wire_potential(self, unopposed: Signals) -> None:
         supported = self._some_rule(self.bodies[Tier.POTENTIAL], Tier.POTENTIAL)  # +λ (2.1)
         self._define(Tier.POTENTIAL, supported, unopposed)
 
@@ -235,6 +249,10 @@ class _Side:
 
     def _define(self, tier: Tier, by_rules: Signals, unopposed: Signals) -> None:
         gates, definite = self._gates, self.tiers[Tier.DEFINITE]
-        gates.define(
-            self.tiers[tier], gates.either(definite, gates.both(by_rules, unopposed))
-        )  # (1)
+        self._close(tier, gates.either(definite, gates.both(by_rules, unopposed)))  # (1)
+
+    def _close(self, tier: Tier, proved: Signals) -> None:
+        """Each closure holds a permission whenever it holds the duty."""
+        signals, duties, permissions = self.tiers[tier], self._rules.duties, self._rules.permissions
+        proved[permissions] = self._gates.either(proved[permissions], signals[duties])
+        self._gates.define(signals, proved)

@@ -65,15 +65,18 @@ def _remarks(
     reported, holds = np.repeat(program.reported, 2), strengths >= Tier.DEFEASIBLE
     # A frame that only takes these literals over knows their strengths, but not their rules.
     ours = reported | arrays.marked(len(reported), clauses.heads)
+    duties, permissions = rivals.implications
+    ours[permissions] |= ours[duties]
     yield Remark.PERHAPS_BLOCKED if program.incoming else Remark.BLOCKED, closures.blocked
     if logic is Logic.WELL_FOUNDED:
         yield Remark.UNDECIDED, ours & ~holds & (strengths & Tier.UNREFUTED != 0)
     if program.rivalry.keys:
         failing = arrays.marked(len(clauses), clauses.owners[holds[clauses.body] == clauses.absent])
         candidates = arrays.marked(len(ours), clauses.heads[supporting(clauses) & ~failing])
-        vacant = candidates & (rivals.groups >= 0) & (rivals.in_groups(holds) == 0)
+        is_single = (rivals.groups >= 0) & (rivals.rival_groups == rivals.groups).any(axis=0)
+        vacant = candidates & is_single & (rivals.in_groups(holds) == 0)
         definite = strengths >= Tier.DEFINITE
-        crowded = definite & reported & (rivals.in_groups(definite) > 1)
+        crowded = definite & reported & is_single & (rivals.in_groups(definite) > 1)
         for remark, flags in (Remark.VACANT_KEY, vacant), (Remark.CROWDED_KEY, crowded):
             firsts = np.unique(rivals.groups[flags], return_index=True)[1]
             yield remark, arrays.marked(len(flags), np.flatnonzero(flags)[firsts])

@@ -191,7 +191,7 @@ class Fixpoint:
         """Keep the rows whose evidence, under `alias`, proves the literal."""
         frame, key = self._home(literal), body.next_alias
         own, others = masks.words(frame, f"{alias}."), []
-        if tier is not Tier.DEFINITE and frame.contests[literal.signed].elsewhere:
+        if tier is not Tier.DEFINITE and frame.contests[literal.signed].looks_elsewhere:
             links = [f"{key}.a{place} = {alias}.a{place}" for place in frame.grouping]
             body.join(self.by_key[frame.name], links, "left")
             others = [

@@ -1,7 +1,7 @@
 """The proof conditions, as SQL over a row's evidence. The numbers are the paper's clauses."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from defeasible.rules.logic.conflict import Ladders
 from defeasible.rules.logic.model import Defeat
@@ -25,6 +25,22 @@ class Proof:
     others: Evidence
 
     def strength(self) -> str:
+        return nested("|", [proof._own_strength() for proof in self._ways()], _UNPROVED)
+
+    def holds(self, tier: Tier) -> str:
+        return any_of([proof._holds_of_itself(tier) for proof in self._ways()])
+
+    def applies(self) -> str:
+        return has(self._best(self.contest.supporters), Tier.DEFEASIBLE)
+
+    def prevails_over_the_unrefuted(self) -> str:
+        return all_of([self._prevails(Tier.DEFEASIBLE, Tier.UNREFUTED), f"not {self._vetoed()}"])
+
+    def _ways(self) -> list["Proof"]:
+        """Each closure holds a permission whenever it holds the duty."""
+        return [self, replace(self, contest=self.contest.duty)] if self.contest.duty else [self]
+
+    def _own_strength(self) -> str:
         contest = self.contest
         if not (contest.attackers or contest.vetoes):
             proofs = [*map(self.own, contest.given), *map(self.own, contest.strict)]  # (1), +Δ (2)
@@ -39,18 +55,12 @@ class Proof:
             when {self._by_rules(Tier.DEFEASIBLE)} then {_constant(Tier.DEFEASIBLE)}
             else {f"({rest}) | {unrefuted}" if contest.refutes else rest} end)"""
 
-    def holds(self, tier: Tier) -> str:
+    def _holds_of_itself(self, tier: Tier) -> str:
         if tier is Tier.DEFINITE or not (self.contest.attackers or self.contest.vetoes):
-            return self._definite() if tier is Tier.DEFINITE else has(self.strength(), tier)
+            return self._definite() if tier is Tier.DEFINITE else has(self._own_strength(), tier)
         may_be_vetoed = not (self._propagates and tier is Tier.UNREFUTED)
         by_rules = all_of([f"not {self._vetoed()}"] * may_be_vetoed + [self._by_rules(tier)])
         return any_of([self._definite(), by_rules])
-
-    def applies(self) -> str:
-        return has(self._best(self.contest.supporters), Tier.DEFEASIBLE)
-
-    def prevails_over_the_unrefuted(self) -> str:
-        return all_of([self._prevails(Tier.DEFEASIBLE, Tier.UNREFUTED), f"not {self._vetoed()}"])
 
     @property
     def _propagates(self) -> bool:

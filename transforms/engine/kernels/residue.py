@@ -13,9 +13,10 @@ import numpy as np
 import pyarrow as pa
 
 from defeasible.rules.arrays import Ints, Strengths, to_arrow
-from defeasible.rules.logic.clauses import KINDS, STRICT, Clauses
+from defeasible.rules.logic.clauses import KINDS, STATED, STRICT, Clauses
 from defeasible.rules.logic.conflict import Rivals
-from defeasible.rules.logic.model import Literal, Rule, Signed
+from defeasible.rules.logic.model import Literal, Rule, Signed, split_mode
+from defeasible.rules.logic.modes import PLAIN
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.frames import Frame, Given, Slot
 from defeasible.rules.planning.steps import Close
@@ -99,7 +100,7 @@ class _Residue:
         columns = self._fetch(
             f"select id, contest, {', '.join(masks.words(frame))} from {table} order by n"
         )
-        names = dict.fromkeys(map(self._head, frame.slots))
+        names = dict.fromkeys([*map(self._head, frame.slots), *frame.columns])
         return _OpenRows(frame, table, columns, {x: self._take(len(columns["id"])) for x in names})
 
     def _add_frame(self, rows: _OpenRows) -> dict[str, Ints]:
@@ -113,7 +114,7 @@ class _Residue:
                 body = np.where(is_open, first + np.arange(len(rows)), body)
                 self._add_instances(self._rules[str(slot)], rows, first)
                 bodies[str(slot)] = body
-            kind = STRICT if isinstance(slot, Given) else KINDS.index(self._rules[slot].kind)
+            kind = STATED if isinstance(slot, Given) else KINDS.index(self._rules[slot].kind)
             having = np.flatnonzero(body)
             heads = rows.literals[self._head(slot)] + having
             rank = self._superiority.ranks.get(str(slot), 0)
@@ -164,15 +165,6 @@ class _Residue:
         self._pairs.append((np.repeat(winners, counts), losers[order[places]]))
 
     def _numbered(self, frames: list[_OpenRows]) -> NumberedTheory:
-        width = max(len(self._rivalry.of(name)) for rows in frames for name in rows.literals)
-        rivals = Rivals(np.full((width, self._size), -1), np.full(self._size, -1))
-        for rows in frames:
-            numbers = {name: first + np.arange(len(rows)) for name, first in rows.literals.items()}
-            for name, own in numbers.items():
-                for place, rival in enumerate(self._rivalry.of(name)):
-                    rivals.table[place, own] = numbers.get(rival, -1)
-                if self._rivalry.key_of(name) is not None:
-                    rivals.groups[own] = own[rows.columns["contest"] - 1]
         kinds, heads, ranks = map(np.concatenate, zip(*self._clauses, strict=True))
         body, owners = map(np.concatenate, zip(*self._parts, strict=True))
         winners, losers = map(np.concatenate, zip(*self._pairs, strict=True))
@@ -180,7 +172,20 @@ class _Residue:
         clauses = Clauses(kinds, heads, body[order], owners[order], absent, winners, losers, ranks)
         given = np.zeros(self._size, np.uint8)
         given[:_CONSTANTS] = range(_CONSTANTS)
-        return NumberedTheory(clauses, rivals, np.zeros_like(given), given)
+        return NumberedTheory(clauses, self._rivals(frames), np.zeros_like(given), given)
+
+    def _rivals(self, frames: list[_OpenRows]) -> Rivals:
+        """A row goes by the number of its first literal."""
+        names, modes = {PLAIN: 0}, np.zeros(self._size, np.int32)
+        stems, keys = 2 * np.arange(self._size), np.full(self._size, -1)
+        for rows in frames:
+            places, base = np.arange(len(rows)), min(rows.literals.values())
+            for name, first in rows.literals.items():
+                modes[first + places] = names.setdefault(split_mode(name.predicate)[0], len(names))
+                stems[first + places] = 2 * (base + places) + name.negated
+                if self._rivalry.key_of(name) is not None:
+                    keys[first + places] = base + rows.columns["contest"] - 1
+        return Rivals(self._rivalry.clashes, list(names), modes, stems, keys)
 
     def _store(self, rows: _OpenRows, bodies: Mapping[str, Strengths]) -> None:
         words = {word: rows.columns[word].astype(np.uint64) for word in masks.words(rows.frame)}

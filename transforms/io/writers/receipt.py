@@ -114,8 +114,9 @@ def _ground_conflicts(ground: pa.Table, rivalry: Rivalry) -> pa.Table:
     # Conflicts within a key are remarks.
     plain_rivalry = replace(rivalry, keys={})
     negations = held["predicate"].filter(held["negated"])
-    contested = pa.chunked_array([*negations.chunks, list(plain_rivalry.topics)], pa.string())
-    held = held.filter(pc.is_in(held["predicate"], contested))
+    # A modal literal may have a rival of another predicate.
+    if not pc.any(pc.starts_with(held["predicate"], "[")).as_py():
+        held = held.filter(pc.is_in(held["predicate"], negations))
     numbers, keys = arrays.encode(_atom_keys(held))
     negated = np.asarray(held["negated"], bool)
     strengths = np.zeros(2 * len(keys), np.uint8)
