@@ -46,6 +46,11 @@ class Value:
         """A setting that comes from somewhere other than a document."""
         return cls(yaml.ScalarNode("tag:yaml.org,2002:str", text, style='"'), name, place)
 
+    @classmethod
+    def of_texts(cls, texts: Iterable[str], name: str, place: str) -> Value:
+        items = [cls.of_text(text, name, place).node for text in texts]
+        return cls(yaml.SequenceNode("tag:yaml.org,2002:seq", items), name, place)
+
     @property
     def is_mapping(self) -> bool:
         return isinstance(self.node, yaml.MappingNode)
@@ -92,7 +97,10 @@ class Value:
         """The items of a list. Any other value is a list of one."""
         if not self.is_list:
             return [self]
-        return [Value(node, self.name, _place(node)) for node in self.node.value]
+        return [
+            Value(node, self.name, _place(node) if node.start_mark else self.place)
+            for node in self.node.value
+        ]
 
     def texts(self) -> tuple[str, ...]:
         return tuple(item.text() for item in self.items())

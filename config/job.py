@@ -29,19 +29,25 @@ _TABLE_SUFFIXES: tuple[str, ...] = (
 _TABLE_SUFFIXES += (".xlsx", ".xls", ".ods", ".zip", ".gz", ".bz2", ".zst")
 
 # Settings stand on the side of the name, so that nothing in a path has a meaning of its own.
-_FACTS_OPTION = re.compile(r"((?:\W*?\[[^=\]]*\])?[^=\[]*)(?:\[(.*?)\])?=(.+)", re.DOTALL)
-_FACTS_SETTINGS = ("format", "encoding", "delimiter", "quote", "header", "skip", "trim", "sheet")
+_NAME_AND_SETTINGS = r"((?:\W*?\[[^=\]]*\])?[^=\[]*)(?:\[(.*?)\])?"
+_FACTS_OPTION = re.compile(f"({_NAME_AND_SETTINGS})=(?P<path>.+)", re.DOTALL)
+_CELL_SETTINGS = ("nulls", "decimal", "date_order")
+_FILE_SETTINGS = ("format", "encoding", "delimiter", "quote", "header", "skip", "trim", "sheet")
 
 
 @dataclass(frozen=True)
 class Query:
-    """Each row of `table` that passes `where` is a fact. A `select` of None is every column."""
+    """Each row of `table` that passes `where` is a fact. A `select` of None is every column.
+
+    Unless it is `optional`, some row is expected to pass.
+    """
 
     literal: Signed
     table: str
     select: tuple[str, ...] | None = None
     where: str | None = None
     place: str = field(default="", compare=False)
+    optional: bool = False
 
 
 @dataclass(frozen=True)
@@ -186,7 +192,7 @@ def _rules_path(item: Value, folder: str) -> str:
 
 
 def _query(entry: Value, tables: Mapping[str, Table]) -> Query:
-    keys = entry.mapping(("from", "select", "where"), required=("from",))
+    keys = entry.mapping(("from", "select", "where", "optional"), required=("from",))
     table = keys["from"].text()
     if table not in tables:
         raise keys["from"].error(f"`tables` has no table `{table}`.{suggestion(table, tables)}")
@@ -196,6 +202,7 @@ def _query(entry: Value, tables: Mapping[str, Table]) -> Query:
         keys["select"].texts() if "select" in keys else None,
         keys["where"].text() if "where" in keys else None,
         entry.place,
+        "optional" in keys and keys["optional"].flag(),
     )
 
 
@@ -217,10 +224,27 @@ def _facts_option(option: str) -> tuple[Signed, Table]:
     found = _FACTS_OPTION.fullmatch(option)
     if not found:
         raise InputError(f"{place}: write NAME=PATH, or NAME[SETTING=VALUE,...]=PATH.")
-    name, listed, path = found.groups()
-    settings = {}
+    return named_table(found[1], found["path"], place)
+
+
+def named_table(key: str, path: str | None, place: str) -> tuple[Signed, Table]:
+    """From `NAME` or `NAME[SETTING=VALUE,...]`. With no `path`, the table is in memory."""
+    found = re.fullmatch(_NAME_AND_SETTINGS, key, re.DOTALL)
+    name, listed = found.groups() if found else (key, None)
+    settings, nulls = {}, list[str]()
     for setting in re.split(r",(?=\s*\w+=)", listed) if listed else ():
-        key, _, text = setting.partition("=")
-        settings[key.strip()] = Value.of_text(text, key.strip(), place)
-    refuse_unknown(settings.values(), _FACTS_SETTINGS)
-    return supplied_name(name, place), table_with(settings, path, (path,), "", place)
+        word, _, text = setting.partition("=")
+        word = word.strip()
+        settings[word] = Value.of_text(text, word, place)
+        if word == "nulls":
+            nulls += map(_unquoted, text.removeprefix("[").removesuffix("]").split(","))
+            settings[word] = Value.of_texts(nulls, word, place)
+    refuse_unknown(
+        settings.values(), (*(_FILE_SETTINGS if path is not None else ()), *_CELL_SETTINGS)
+    )
+    paths = () if path is None else (path,)
+    return supplied_name(name, place), table_with(settings, path or place, paths, "", place)
+
+
+def _unquoted(text: str) -> str:
+    return re.sub(r"^([\"'])(.*)\1$", r"\2", text.strip())

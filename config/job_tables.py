@@ -6,11 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from defeasible.rules.logic.types import Type
 from .documents import Value
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "dollar": "$", "space": " "}
 _FORMATS = ("csv", "parquet", "arrow", "json", "jsonl", "xlsx", "xls", "ods")
-_ASKS_FOR_SETTING = re.compile(r"[Ss]tate (?:the |its )?`(\w+)(?:: (\w+))?`")
+_ASKS_FOR_SETTING = re.compile(r"[Ss]tate (?:the |its )?`(\w+)(?:: '?([^`']+)'?)?`")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Table:
     types: Mapping[str, str] = field(default_factory=dict)
     decimal: str | None = None
     date_order: str | None = None
+    nulls: tuple[str, ...] | None = field(default=None, repr=False)
     place: str = field(default="", compare=False)
 
     @property
@@ -48,9 +50,11 @@ class Table:
     def explained(self, message: str) -> str:
         """A message that asks for a setting, with how to give it if there is no job file."""
         asked = _ASKS_FOR_SETTING.search(message)
-        if not (asked and self.place.startswith("--facts")):
+        if not asked or not self.place.startswith(("--facts", "facts[", "Reason[")):
             return message
-        return f"{message} Write it as --facts 'NAME[{asked[1]}={asked[2] or '...'}]=PATH'."
+        name = f"NAME[{asked[1]}={asked[2] or '...'}]"
+        written = f"--facts '{name}=PATH'" if self.place[0] == "-" else f"the key '{name}'"
+        return f"{message} Write it as {written}."
 
 
 def table_of(entry: Value, base: str | None) -> Table:
@@ -100,7 +104,7 @@ def _encoding(value: Value) -> str:
 
 
 def _types(value: Value) -> dict[str, str]:
-    return {key: each.choice(("text", "number", "date")) for key, each in value.mapping().items()}
+    return {key: each.choice(tuple(Type)) for key, each in value.mapping().items()}
 
 
 def _decimal(value: Value) -> str:
@@ -122,5 +126,6 @@ SETTINGS: Mapping[str, Callable[[Value], Any]] = {
     "aliases": lambda value: {key: each.texts() for key, each in value.mapping().items()},
     "types": _types,
     "decimal": _decimal,
+    "nulls": lambda value: tuple(filter(None, value.texts())),
     "date_order": lambda value: value.choice(("dmy", "mdy", "ymd")),
 }

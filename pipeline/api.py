@@ -6,14 +6,12 @@ import tempfile
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
 
-from defeasible.config.job import Job, supplied_name
-from defeasible.config.job_tables import Table
+from defeasible.config.job import Job, named_table
 from defeasible.config.profile import load_profile
 from defeasible.rules.errors import InputError
 from defeasible.rules.parsing import load, parse
 from defeasible.rules.theory import Theory
 from defeasible.transforms.io import files
-from defeasible.transforms.io.readers import as_table
 from defeasible.transforms.io.writers import Format
 from .execution import Execution
 from .preparation import Inputs
@@ -48,7 +46,8 @@ def reason(
     """Draw the conclusions of a theory, given parsed, as text, or as the path of a file.
 
     `facts` maps a predicate, with `-` in front if negated, to a path, an Arrow table, a data frame
-    or tuples. The options are those of `defeasible run`. Raises InputError or RunError.
+    or tuples. Settings go in brackets after the name, and the options are those of `defeasible
+    run`. Raises InputError or RunError.
     """
     request = Request.parse(
         tags, only, negative, defeat, logic, buckets, gather_limit, workers, memory
@@ -74,19 +73,19 @@ def as_theory(theory: Theory | Path) -> Theory:
 
 
 def _inputs(theory: Theory, facts: Mapping[str, object]) -> Inputs:
-    job, tables, leading = Job(), {}, set()
-    for name, value in facts.items():
-        literal = supplied_name(name, "facts")
-        if isinstance(value, str | os.PathLike):
-            path = os.fspath(value)
-            job = job.with_facts(literal, Table(path, (path,)))
+    job, tables, leading, settings = Job(), {}, set(), {}
+    for key, value in facts.items():
+        path = os.fspath(value) if isinstance(value, str | os.PathLike) else None
+        literal, table = named_table(key, path, f'facts["{key}"]')
+        if path is not None:
+            job = job.with_facts(literal, table)
         elif literal in tables:
-            raise InputError(f"facts: `{literal}` is given twice, the second time as `{name}`.")
+            raise InputError(f"facts: `{literal}` is given twice, the second time as `{key}`.")
         else:
-            tables[literal] = as_table(value)
+            tables[literal], settings[literal] = value, table
             if literal.predicate not in job.supplied:
                 leading.add(literal)
-    return Inputs(theory, job, tables, leading)
+    return Inputs(theory, job, tables, leading, settings)
 
 
 def _kept(result: Result) -> Result:

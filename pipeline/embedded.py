@@ -8,7 +8,7 @@ from typing import Any
 
 import apache_beam as beam
 
-from defeasible.config.job import supplied_name
+from defeasible.config.job import named_table
 from defeasible.rules.checking.warnings import check
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed
@@ -20,10 +20,11 @@ from defeasible.rules.theory import Theory
 from defeasible.transforms.engine.blocks import Element, Note, decode
 from defeasible.transforms.engine.context import Context
 from defeasible.transforms.import_ import Import
+from defeasible.transforms.io.readers import Intake, shapes_of
 from defeasible.transforms.io.writers import Declared, Output, Receipt
 from .api import Path, as_theory
 from .driver import transform_of
-from .preparation import Inputs, Prepared, arities_of, plan_of
+from .preparation import Inputs, Prepared, arities_of, loaded, plan_of, unread
 from .request import Observer, Request
 
 # The size of a PCollection is not known while the pipeline is being built.
@@ -97,31 +98,44 @@ class Reason(beam.PTransform):
 
         An `Import`, then each `Apply` and `Infer`, then the transform that makes the tables.
         """
-        literals = {name: supplied_name(name, "Reason") for name in predicates}
-        prepared = self._prepare(set(literals.values()))
+        named = {key: named_table(key, None, f'Reason["{key}"]') for key in predicates}
+        literals = {literal for literal, _ in named.values()}
+        prepared = self._prepare(literals)
         for warning in prepared.warnings:
             Observer().warn(warning)
         plan, selection, arities = prepared.plan, self._request.selection, self._theory.arities
         output = Output(selection, declared=Declared.by(self._theory))
         context = Context(plan.strategy, output, self._work_dir, streams=True)
-        collections = {name: (each, arities[each.predicate]) for name, each in literals.items()}
-        declared = list(self._theory.declarations.values())
+        shapes, wanted = shapes_of(self._theory, literals), loaded(plan)
+        collections = {
+            key: (
+                Intake(literal, settings, shapes.get(literal)).narrowed(wanted),
+                arities.get(literal.predicate, 0),
+            )
+            for key, (literal, settings) in named.items()
+        }
         stages = (phase for phase in plan.phases if isinstance(phase, Stage))
         return [
-            Import(plan.loads, context, list(prepared.ready(context)), (), collections, declared),
+            Import(plan.loads, context, list(prepared.ready(context)), (), collections),
             *(transform_of(stage, number, context) for number, stage in enumerate(stages, 1)),
             Conclusions(name for name in arities if selection.includes(Signed(name, True))),
         ]
 
     def _prepare(self, literals: set[Signed]) -> Prepared:
-        theory, names = self._theory, sorted(literal.predicate for literal in literals)
+        theory, shapes = self._theory, shapes_of(self._theory, literals)
+        names = sorted(literal.predicate for literal in literals - shapes.keys())
         supplied = arities_of(theory, names)
         if unknown := [name for name in names if name not in supplied]:
-            hint = did_you_mean(unknown[0], theory.arities)
+            known = (name for name in (*theory.arities, *theory.inputs) if name[0] != "$")
+            hint = did_you_mean(unknown[0], known)
             raise InputError(f"Reason: the theory has no predicate `{unknown[0]}`. {hint}".strip())
-        sizes = {Given(literal, str(literal)): inf for literal in sorted(literals)}
+        sizes: dict[Given, float] = {}
+        for source in sorted(literals):
+            own = shapes[source].arities if source in shapes else {}
+            supplied |= {literal.predicate: arity for literal, arity in own.items()}
+            sizes |= {Given(x, str(source)): inf for x in (own if source in shapes else [source])}
         buckets = self._request.buckets or DEFAULT_BUCKETS
         partition, plan = plan_of(theory, supplied, sizes, self._request, buckets, has_driver=False)
-        return Prepared(
-            Inputs(theory), (), partition, plan, list(map(str, check(theory, supplied)))
-        )
+        warnings = [*map(str, check(theory, supplied))]
+        warnings += [f"warning: {each}" for each in unread(shapes.values())]
+        return Prepared(Inputs(theory), (), partition, plan, warnings)

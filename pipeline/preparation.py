@@ -1,18 +1,21 @@
 """Before a run starts, the inputs are found and checked and the plan is made."""
 
 import pickle
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from defeasible.config.job import Job
+from defeasible.config.job_tables import Table
 from defeasible.rules import arrays
 from defeasible.rules.checking.option_errors import require_supported
 from defeasible.rules.checking.warnings import check
 from defeasible.rules.errors import InputError
+from defeasible.rules.logic.inputs import View, not_listed
 from defeasible.rules.logic.model import Signed
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.messages import did_you_mean
@@ -24,7 +27,15 @@ from defeasible.rules.theory import Theory
 from defeasible.transforms.engine.blocks import Element, store
 from defeasible.transforms.engine.context import Context
 from defeasible.transforms.engine.kernels.load import load, tally_note
-from defeasible.transforms.io.readers import ArgumentOrders, FactBatch, Source, Survey, facts_of
+from defeasible.transforms.io.readers import (
+    ArgumentOrders,
+    FactBatch,
+    Intake,
+    Shape,
+    Source,
+    Survey,
+    shapes_of,
+)
 from .request import Request
 from .sizing import BUCKET_SIZE, Sizing, choose
 from .traffic import BOUND
@@ -39,10 +50,19 @@ _ROWS_PER_BATCH = 1 << 20
 class Inputs:
     theory: Theory
     job: Job = field(default_factory=Job)
-    tables: Mapping[Signed, pa.Table] = field(default_factory=dict)
-    """Facts that are already in memory."""
+    tables: Mapping[Signed, Any] = field(default_factory=dict)
+    """Facts that are already in memory, as tables or rows."""
     leading: Set[Signed] = frozenset()
     """Those of the `tables` that were given before any file of their predicate."""
+    settings: Mapping[Signed, Table] = field(default_factory=dict)
+    """For some of the `tables`."""
+
+
+class Held(NamedTuple):
+    """A table that the driver holds. Its literal is its name as a source."""
+
+    intake: Intake
+    table: pa.Table
 
 
 @dataclass(frozen=True)
@@ -54,16 +74,20 @@ class Prepared:
     warnings: Sequence[str]
     """As they are shown, each with its severity."""
     sizing: Sizing | None = None
+    held: Sequence[Held] = ()
 
     def ready(self, context: Context) -> Iterator[Element]:
         """The facts and programs that the driver holds, as blocks."""
         stated = (_batch(literal, rows) for literal, rows in stated_facts(self.partition).items())
         yield from load(stated, THEORY, self.plan.loads, context)
-        for literal, table in self.inputs.tables.items():
-            for start in range(0, table.num_rows, _ROWS_PER_BATCH):
-                batch, tally = facts_of(literal, table.slice(start, _ROWS_PER_BATCH))
-                yield from tally_note(f"{literal} from {start}", tally)
-                yield from load([batch], str(literal), self.plan.loads, context)
+        wanted = loaded(self.plan)
+        for intake, table in self.held:
+            name, needed = str(intake.literal), intake.narrowed(wanted)
+            # A table with only a header is read too, so that it is warned of.
+            for start in range(0, table.num_rows or bool(table.num_columns), _ROWS_PER_BATCH):
+                batches, tally = needed.facts(table.slice(start, _ROWS_PER_BATCH), 0, start)
+                yield from tally_note(f"{name} from {start}", tally)
+                yield from load(batches, name, self.plan.loads, context)
         for number, dataset in self.plan.programs.items():
             program = pickle.dumps(self.partition.programs[number], pickle.HIGHEST_PROTOCOL)
             yield from store(dataset.name, [(0, program)], context.block_dir)
@@ -84,28 +108,22 @@ def prepare(
     theory, job = inputs.theory, inputs.job
     known = arities_of(theory, [*job.supplied, *(each.predicate for each in inputs.tables)])
     is_sketch = job.lacks_data and not needs_data
-    orders, notices = ArgumentOrders(theory.declarations.values()), list[str]()
-    survey = Survey(job, known, orders=orders, workers=workers)
-    inputs = _arranged(inputs, inputs.leading, orders, notices)
-    sources = _imagined(job) if is_sketch else survey.sources()
-    inputs = _arranged(inputs, inputs.tables.keys() - inputs.leading, orders, notices)
+    given = [*(query.literal for query in job.facts), *inputs.tables]
+    shapes, orders, notices = shapes_of(theory, given), ArgumentOrders(), list[str]()
+    survey = Survey(job, known, orders=orders, workers=workers, shapes=shapes)
+    held = _held(inputs, inputs.leading, shapes, orders, notices)
+    sources = _imagined(job, shapes) if is_sketch else survey.sources()
+    held += _held(inputs, inputs.tables.keys() - inputs.leading, shapes, orders, notices)
     notices += [notice for source in sources for notice in source.notices]
     sources = _scaled(sources, imagined_size)
-    supplied = {each.predicate: n for source in sources for each, n in source.literals.items()}
-    sizes = {Given(each, s.name): float(s.size) for s in sources for each in s.literals}
-    for literal, table in inputs.tables.items():
-        sizes[Given(literal, str(literal))] = table.nbytes
-        arity = table.num_columns if table.num_rows else known.get(literal.predicate, 0)
-        if supplied.setdefault(literal.predicate, arity) != arity:
-            raise InputError(
-                f"the facts of `{literal.predicate}` differ in their number of columns: "
-                f"`{literal}` has {arity}, and another source {supplied[literal.predicate]}"
-            )
+    supplied, sizes = _supplies(sources, held, known)
     # An optional table that is not there still counts as a supplier, so that nothing warns of it.
-    warnings = [str(each) for each in check(theory, {**job.supplied, **supplied})]
+    named = {name: None if name in theory.inputs else n for name, n in job.supplied.items()}
+    warnings = [str(each) for each in check(theory, {**named, **supplied})]
+    warnings += [f"warning: {each}" for each in (*unread(shapes.values()), *survey.repeats())]
     warnings += [f"note: {notice}" for notice in notices]
 
-    size = sum(s.size for s in sources) + sum(table.nbytes for table in inputs.tables.values())
+    size = sum(s.size for s in sources) + sum(each.table.nbytes for each in held)
 
     @cache
     def planned(buckets: int) -> tuple[Partition, Plan]:
@@ -113,9 +131,10 @@ def prepare(
 
     sizing = choose(lambda buckets: planned(buckets)[1], sources, size, request, workers)
     parts, plan = planned(sizing.plan.strategy.buckets)
-    if request.selection.only is not None and not (is_sketch or imagined_size):
-        slots = (slot for frame, _ in plan.loads for slot in frame.slots)
-        wanted = {slot.literal.predicate for slot in slots if isinstance(slot, Given)}
+    wanted = loaded(plan)
+    if request.selection.only is None:
+        wanted |= {name for name in (*supplied, *job.supplied) if not View.named(name)}
+    if (request.selection.only or supplied.keys() - wanted) and not (is_sketch or imagined_size):
         sources = survey.sources(wanted)
         fixed = replace(request, buckets=plan.strategy.buckets)
         sizing = choose(lambda _: plan, sources, size, fixed, workers)
@@ -130,7 +149,22 @@ def prepare(
         for rule, rows in plan.cross_products
         if rows >= RUNAWAY_ROWS
     ]
-    return Prepared(inputs, sources, parts, plan, warnings, sizing)
+    return Prepared(inputs, sources, parts, plan, warnings, sizing, held)
+
+
+def loaded(plan: Plan) -> set[str]:
+    """The predicates whose facts the plan takes."""
+    slots = (slot for frame, _ in plan.loads for slot in frame.slots)
+    return {slot.literal.predicate for slot in slots if isinstance(slot, Given)}
+
+
+def unread(shapes: Iterable[Shape]) -> list[str]:
+    return [
+        f"no rule reads `{each.source}`, so its table is left out. "
+        f"The rules read only the input `{each.source.opposite}`."
+        for each in shapes
+        if not each.targets
+    ]
 
 
 def plan_of(
@@ -146,8 +180,10 @@ def plan_of(
     selection, logic = request.selection, theory.logic_under(request.logic)
     require_supported(theory, supplied, logic, selection.negative)
     only = sorted({literal.predicate for literal in selection.only or ()})
+    for name in filter(theory.inputs.__contains__, only):
+        raise InputError(f"--only: {not_listed(name)}")
     for name in set(only) - supplied.keys() - arities_of(theory, only).keys():
-        hint = did_you_mean(name, [*theory.arities, *supplied])
+        hint = did_you_mean(name, (x for x in (*theory.arities, *supplied) if x[0] != "$"))
         raise InputError(f"--only: there is no predicate `{name}`. {hint}".strip())
     strategy = Strategy(
         buckets,
@@ -172,22 +208,51 @@ def arities_of(theory: Theory, predicates: Sequence[str]) -> dict[str, int]:
     return {theory.atoms.name(each): int(theory.arity_of_predicate[each]) for each in found}
 
 
-def _arranged(
-    inputs: Inputs, literals: Set[Signed], orders: ArgumentOrders, notices: list[str]
-) -> Inputs:
-    """The inputs, with the columns of these tables in the order of their predicates."""
-    arranged = {
-        literal: orders.arranged(literal.predicate, table, f'facts["{literal}"]', notices)
-        for literal, table in inputs.tables.items()
-        if literal in literals
-    }
-    return replace(inputs, tables={**inputs.tables, **arranged})
+def _held(
+    inputs: Inputs,
+    literals: Set[Signed],
+    shapes: Mapping[Signed, Shape],
+    orders: ArgumentOrders,
+    notices: list[str],
+) -> list[Held]:
+    """These tables in memory, with their columns in the order of their predicates."""
+    held = []
+    for literal in filter(literals.__contains__, inputs.tables):
+        place = f'facts["{literal}"]'
+        settings = inputs.settings.get(literal, Table(place, (), place=place))
+        intake = Intake(literal, settings, shapes.get(literal))
+        table = intake.table(inputs.tables[literal])
+        if literal not in shapes:
+            table = orders.arranged(literal.predicate, table, place, notices)
+        held.append(Held(intake, table))
+    return held
 
 
-def _imagined(job: Job) -> list[Source]:
+def _supplies(
+    sources: Sequence[Source], held: Sequence[Held], known: Mapping[str, int]
+) -> tuple[dict[str, int], dict[Given, float]]:
+    """The arity of each predicate that is given, and the bytes that each source has of it."""
+    supplied = {each.predicate: n for source in sources for each, n in source.literals.items()}
+    sizes = {Given(x, s.name): s.size * s.shares.get(x, 1.0) for s in sources for x in s.literals}
+    for (name, _, shape), table in held:
+        width = table.num_columns if table.num_rows else known.get(name.predicate, 0)
+        for literal, arity in (shape.arities if shape else {name: width}).items():
+            share = arity / (table.num_columns or 1) if shape else 1
+            sizes[Given(literal, str(name))] = table.nbytes * share
+            if supplied.setdefault(literal.predicate, arity) != arity:
+                raise InputError(
+                    f"the facts of `{literal.predicate}` differ in their number of columns: "
+                    f"`{literal}` has {arity}, and another source {supplied[literal.predicate]}"
+                )
+    return supplied, sizes
+
+
+def _imagined(job: Job, shapes: Mapping[Signed, Shape]) -> list[Source]:
     literals: dict[str, dict[Signed, int]] = {}
     for query in job.facts:
-        literals.setdefault(query.table, {})[query.literal] = len(query.select or ())
+        shape = shapes.get(query.literal)
+        own = shape.arities if shape else {query.literal: len(query.select or ())}
+        literals.setdefault(query.table, {}).update(own)
     return [Source(name, each, BUCKET_SIZE, (), (), ()) for name, each in literals.items()]
 
 

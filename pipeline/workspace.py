@@ -180,7 +180,8 @@ def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dic
         ],
         "inputs": [
             [(query.literal, query.table, query.select, query.where) for query in job.facts],
-            [repr(table) for table in job.tables.values()],
+            # A table without `nulls` keeps the digest that older work folders have.
+            [repr((t, t.nulls) if t.nulls else t) for t in job.tables.values()],
             [source.files for source in prepared.sources],
         ],
         # Ground programs are pickled, so the shape of their class is part of what is stored.

@@ -1,6 +1,7 @@
 """Import: turn tables into facts, addressed to the buckets where they are needed."""
 
 import logging
+import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,16 +9,15 @@ import apache_beam as beam
 import pyarrow as pa
 
 from defeasible.rules.errors import InputError
-from defeasible.rules.logic.model import Signed
 from defeasible.rules.planning.plan import Load
-from defeasible.rules.syntax.statements import Declaration
 from .engine.blocks import Element
 from .engine.context import Context
 from .engine.kernels.load import load, tally_note
-from .io.readers import ArgumentOrders, FactBatch, Split, Tally, as_tables, facts_of, read
+from .io.readers import ArgumentOrders, FactBatch, Intake, Split, Tally, read
 
 # Rows from a user's collection are converted this many at a time.
 _MAX_BATCH = 50_000
+_SERIES_BITS = 120
 
 # The name of a user's collection, and those of the columns of a table in it.
 Heading = tuple[str, tuple[str, ...]]
@@ -44,18 +44,29 @@ def import_split(
 
 def import_table(
     table: pa.Table,
-    literal: Signed,
+    intake: Intake,
     arity: int,
     orders: Mapping[tuple[str, ...], Sequence[int]],
     loads: Sequence[Load],
     context: Context,
 ) -> Iterator[Element]:
-    if table.num_columns != arity:
-        raise InputError(f"`{literal}` has arity {arity}, but its rows have {table.num_columns}")
-    table = table.select(orders.get(tuple(table.column_names), range(arity)))
-    batch, tally = facts_of(literal, table)
-    beam.metrics.Metrics.counter("defeasible", "rows_with_null").inc(tally.nulls.total())
-    yield from load([batch], str(literal), loads, context)
+    literal = intake.literal
+    if not intake.shape:
+        if table.num_columns != arity:
+            raise InputError(
+                f"`{literal}` has arity {arity}, but its rows have {table.num_columns}"
+            )
+        table = table.select(orders.get(tuple(table.column_names), range(arity)))
+    # The elements of a collection have no place by which to number them.
+    batches, tally = intake.facts(table, secrets.randbits(_SERIES_BITS))
+    counters = {"rows_with_null": tally.nulls, "misfit_cells": tally.misfits}
+    for name, counts in counters.items():
+        beam.metrics.Metrics.counter("defeasible", name).inc(counts.total())
+    yield from load(batches, str(literal), loads, context)
+
+
+def tables_of(items: Sequence[Any], intake: Intake) -> Iterator[pa.Table]:
+    return (table for table in intake.tables(items) if table.num_rows or not intake.shape)
 
 
 def heading_of(table: pa.Table, collection: str) -> Heading:
@@ -69,12 +80,9 @@ class AgreeOnOrders(beam.CombineFn):
     order, so among their first headings the alphabet decides.
     """
 
-    def __init__(
-        self, predicate: str, collections: Sequence[str], declarations: Sequence[Declaration]
-    ) -> None:
+    def __init__(self, predicate: str, collections: Sequence[str]) -> None:
         super().__init__()
         self._predicate, self._collections = predicate, collections
-        self._declarations = declarations
 
     def create_accumulator(self) -> dict[Heading, int]:
         return {}
@@ -91,7 +99,7 @@ class AgreeOnOrders(beam.CombineFn):
 
     def extract_output(self, ranks: dict[Heading, int]) -> dict[tuple[str, ...], Sequence[int]]:
         headings = sorted(ranks, key=lambda x: (self._collections.index(x[0]), ranks[x], x[1]))
-        orders, notices = ArgumentOrders(self._declarations), list[str]()
+        orders, notices = ArgumentOrders(), list[str]()
         agreed: dict[tuple[str, ...], Sequence[int]] = {
             names: orders.of(self._predicate, names, f"the collection `{collection}`", notices)
             for collection, names in headings
@@ -113,13 +121,11 @@ class Import(beam.PTransform):
         context: Context,
         ready: Sequence[Element],
         splits: Sequence[Split] = (),
-        collections: Mapping[str, tuple[Signed, int]] | None = None,
-        declarations: Sequence[Declaration] = (),
+        collections: Mapping[str, tuple[Intake, int]] | None = None,
     ) -> None:
         super().__init__()
         self._loads, self._context, self._ready = loads, context, ready
         self._splits, self._collections = splits, collections or {}
-        self._declarations = declarations
 
     def expand(self, inputs: Any) -> beam.PCollection:
         begin = next(iter(inputs.values())).pipeline if self._collections else inputs
@@ -134,27 +140,30 @@ class Import(beam.PTransform):
                 | "Spread" >> beam.GroupByKey()
                 | "Read" >> beam.FlatMap(import_split, self._loads, self._context)
             )
-        for predicate in dict.fromkeys(each.predicate for each, _ in self._collections.values()):
+        literals = (intake.literal for intake, _ in self._collections.values())
+        for predicate in dict.fromkeys(each.predicate for each in literals):
             parts += self._collected(predicate, inputs)
         return parts[0] if len(parts) == 1 else parts | "Together" >> beam.Flatten()
 
     def _collected(self, predicate: str, inputs: Any) -> Iterator[beam.PCollection]:
         """The facts of the collections that feed one predicate, with either sign."""
-        own = {name: x for name, x in self._collections.items() if x[0].predicate == predicate}
+        own = {
+            name: x for name, x in self._collections.items() if x[0].literal.predicate == predicate
+        }
         tables = {
             name: inputs[name]
             | f"Batch {name}" >> beam.BatchElements(max_batch_size=_MAX_BATCH)
-            | f"Tables {name}" >> beam.FlatMap(as_tables)
-            for name in own
+            | f"Tables {name}" >> beam.FlatMap(tables_of, intake)
+            for name, (intake, _) in own.items()
         }
         orders: Any = {}
-        if any(arity > 1 for _, arity in own.values()):
-            agree = AgreeOnOrders(predicate, list(own), self._declarations)
+        if any(arity > 1 and not intake.shape for intake, arity in own.values()):
+            agree = AgreeOnOrders(predicate, list(own))
             orders = beam.pvalue.AsSingleton(
                 [tables[name] | f"Headings {name}" >> beam.Map(heading_of, name) for name in own]
                 | f"Both signs {predicate}" >> beam.Flatten()
                 | f"Orders {predicate}" >> beam.CombineGlobally(agree)
             )
-        for name, (literal, arity) in own.items():
-            convert = beam.FlatMap(import_table, literal, arity, orders, self._loads, self._context)
+        for name, (intake, arity) in own.items():
+            convert = beam.FlatMap(import_table, intake, arity, orders, self._loads, self._context)
             yield tables[name] | f"Convert {name}" >> convert

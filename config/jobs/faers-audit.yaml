@@ -81,8 +81,9 @@ tables:
     types: {received: date, sent: date}
     optional: true
 
+# A quarter may well have no report of some kind, so each condition is optional.
 facts:
-  report: &demo {from: demo, select: [primaryid]}
+  report: &demo {from: demo, select: [primaryid], optional: true}
   # The old layout has no version. Its reports, and any whose version is no number, come before
   # version 1, in the order of their ids. A spreadsheet may have added .0 to a case's number.
   version:
@@ -104,12 +105,13 @@ facts:
   before_amendment: {<<: *demo, where: "fda_dt < date '2014-06-10'"}
   professional: {<<: *demo, where: "occp_cod in ('MD', 'PH', 'OT', 'HP')"}
   timed: {<<: *demo, where: &timed "rept_cod = 'EXP' and mfr_dt <= fda_dt"}
-  filed: {from: demo, select: [primaryid, mfr_dt, fda_dt], where: *timed}
+  filed: {<<: *demo, select: [primaryid, mfr_dt, fda_dt], where: *timed}
   serious:
     from: outc
     select: [primaryid]
     where: outc_cod in ('DE', 'LT', 'HO', 'DS', 'CA', 'RI', 'OT')
-  from_study: {from: rpsr, select: [primaryid], where: "rpsr_cod = 'SDY'"}
+    optional: true
+  from_study: {from: rpsr, select: [primaryid], where: "rpsr_cod = 'SDY'", optional: true}
 
   has_age: {<<: *demo, where: age is not null}
   has_sex: {<<: *demo, where: sex is not null}
@@ -122,13 +124,13 @@ facts:
   has_report_kind: {<<: *demo, where: rept_cod is not null}
   has_sequence: {<<: *demo, where: i_f_code is not null}
   has_case_number: {<<: *demo, where: mfr_num is not null}
-  has_outcome: {from: outc, select: [primaryid], where: outc_cod is not null}
-  has_terms: {from: reac, select: [primaryid], where: pt is not null}
+  has_outcome: {from: outc, select: [primaryid], where: outc_cod is not null, optional: true}
+  has_terms: {from: reac, select: [primaryid], where: pt is not null, optional: true}
   has_source:
-    - {from: rpsr, select: [primaryid], where: rpsr_cod is not null}
-    - {from: demo, select: [primaryid], where: lit_ref is not null}
+    - {from: rpsr, select: [primaryid], where: rpsr_cod is not null, optional: true}
+    - {<<: *demo, where: lit_ref is not null}
 
-  has_suspect: &drug {from: drug, select: [primaryid], where: "role_cod in ('PS', 'SS')"}
+  has_suspect: &drug {<<: *demo, from: drug, where: "role_cod in ('PS', 'SS')"}
   has_concomitants: {<<: *drug, where: "role_cod = 'C'"}
   lacks_name: {<<: *drug, where: "role_cod in ('PS', 'SS') and drugname is null"}
   lacks_route: {<<: *drug, where: "role_cod in ('PS', 'SS') and route is null"}
@@ -146,8 +148,13 @@ facts:
     from: ther
     select: [primaryid, dsg_drug_seq]
     where: start_dt is not null or end_dt is not null
+    optional: true
   indi_table: {from: indi, select: []}
-  indicated: {from: indi, select: [primaryid, indi_drug_seq], where: indi_pt is not null}
+  indicated:
+    from: indi
+    select: [primaryid, indi_drug_seq]
+    where: indi_pt is not null
+    optional: true
 
   expected: {from: expected, select: [primaryid]}
   unexpected: {from: unexpected, select: [primaryid]}

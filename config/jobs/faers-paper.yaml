@@ -30,8 +30,9 @@ tables:
     path: "**/RPSR*.txt"
     aliases: {primaryid: [isr]}
 
+# A quarter may well have no report of some kind, so each condition is optional.
 facts:
-  has_demographics: &demo {from: demo, select: [primaryid]}
+  has_demographics: &demo {from: demo, select: [primaryid], optional: true}
   is_followup: {<<: *demo, where: "i_f_code = 'F'"}
   # The paper draws two facts from one condition: an alert report, and a follow-up report.
   is_followup_alert: {<<: *demo, where: "i_f_code = 'F' and rept_cod = 'EXP'"}
@@ -46,12 +47,12 @@ facts:
   has_patient_details: {<<: *demo, where: age is not null and sex is not null and wt is not null}
   from_professional: {<<: *demo, where: "occp_cod in ('MD', 'PH', 'OT')"}
 
-  has_drug_name: {from: drug, select: [primaryid], where: drugname is not null}
-  has_route: {from: drug, select: [primaryid], where: route is not null}
-  has_lot: {from: drug, select: [primaryid], where: lot_num is not null}
-  has_expiry: {from: drug, select: [primaryid], where: exp_dt is not null}
-  has_application: {from: drug, select: [primaryid], where: nda_num is not null}
+  has_drug_name: {from: drug, select: [primaryid], where: drugname is not null, optional: true}
+  has_route: {from: drug, select: [primaryid], where: route is not null, optional: true}
+  has_lot: {from: drug, select: [primaryid], where: lot_num is not null, optional: true}
+  has_expiry: {from: drug, select: [primaryid], where: exp_dt is not null, optional: true}
+  has_application: {from: drug, select: [primaryid], where: nda_num is not null, optional: true}
 
-  has_outcome: {from: outc, select: [primaryid], where: outc_cod is not null}
-  has_reaction: {from: reac, select: [primaryid], where: pt is not null}
-  has_source: {from: rpsr, select: [primaryid], where: rpsr_cod is not null}
+  has_outcome: {from: outc, select: [primaryid], where: outc_cod is not null, optional: true}
+  has_reaction: {from: reac, select: [primaryid], where: pt is not null, optional: true}
+  has_source: {from: rpsr, select: [primaryid], where: rpsr_cod is not null, optional: true}

@@ -39,3 +39,11 @@ class View(NamedTuple):
 def source_of(name: Signed) -> Signed:
     """The input behind a view. Any other name stands for itself."""
     return view.source if (view := View.named(name.predicate)) else name
+
+
+def not_listed(predicate: str) -> str:
+    """What to tell a user who asks for an input's own literals."""
+    return (
+        f"`{predicate}` is an input: rules read its table by the names of its columns, and its "
+        "rows are not conclusions. Name a predicate that a rule concludes from it."
+    )

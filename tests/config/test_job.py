@@ -87,7 +87,7 @@ def test_a_merged_mapping_yields_to_its_own_keys(folder):
         ("tables: {t: {path: a, header: maybe}}", "must be true or false"),
         ("tables: {t: {path: a, delimiter: ab}}", "one ASCII character"),
         ("tables: {t: {path: a, encoding: zip}}", "not a known encoding"),
-        ("tables: {t: {path: a, types: {a: int}}}", "`text`, `number`, `date`"),
+        ("tables: {t: {path: a, types: {a: int}}}", "`text`, `integer`, `number`, `date`"),
         ("tables: {t: {path: a, header: true, columns: [a]}}", "use `aliases`"),
         ("tables: {demo: a}\nfacts: {p: {from: dem}}", r":2:13: .*Did you mean `demo`"),
         ("tables: {t: a}\nfacts: {p(X): {from: t}}", "not the name of a predicate"),

@@ -8,7 +8,10 @@ import pyarrow.parquet as pq
 import yaml
 
 from defeasible.config.job import load_inputs
+from defeasible.config.job_tables import Table
+from defeasible.rules.logic.model import Signed
 from defeasible.transforms.io.readers import (
+    Intake,
     Survey,
     Tally,
     combine_set_aside,
@@ -16,6 +19,8 @@ from defeasible.transforms.io.readers import (
     totals,
     warnings,
 )
+
+IN_MEMORY = Intake(Signed("p"), Table("memory", ()))
 
 
 @dataclass

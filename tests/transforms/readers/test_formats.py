@@ -17,10 +17,9 @@ import pytest
 
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed
-from defeasible.transforms.io.readers import as_table, facts_of
 from defeasible.transforms.io.readers.formats import lines
 from defeasible.transforms.io.readers.spelling import spell, text_of
-from tests.support.tables import load_content, rows_of
+from tests.support.tables import IN_MEMORY, load_content, rows_of
 
 P = Signed("p")
 
@@ -67,7 +66,8 @@ def arrow(new=pa.ipc.new_file, **columns):
 
 
 def in_memory(value):
-    return rows_of(facts_of(P, as_table(value))[0], P)
+    batches, _ = IN_MEMORY.facts(IN_MEMORY.table(value))
+    return [row for batch in batches for row in rows_of(batch, P)]
 
 
 @pytest.mark.parametrize(("value", "text"), SPELLINGS)
@@ -92,7 +92,7 @@ def test_every_kind_of_arrow_text_is_text():
         pa.dictionary(pa.int8(), pa.string()),
     ]
     table = pa.table([pa.array(["x", "007", None], kind) for kind in kinds], names=list("abcd"))
-    batch, tally = facts_of(P, pa.concat_tables([table[1:], table]))
+    (batch,), tally = IN_MEMORY.facts(pa.concat_tables([table[1:], table]))
     assert rows_of(batch, P) == [("007",) * 4, ("x",) * 4, ("007",) * 4]
     assert (tally.rows_read, tally.nulls) == (5, {"p": 2})
 

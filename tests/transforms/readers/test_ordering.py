@@ -9,8 +9,7 @@ import pytest
 
 from defeasible.config.job import load_inputs
 from defeasible.rules.errors import InputError
-from defeasible.transforms.io.readers import as_table, as_tables
-from tests.support.tables import load, load_path
+from tests.support.tables import IN_MEMORY, load, load_path
 
 FILES = {
     "first.csv": "payer,payee\na,b\n",
@@ -69,11 +68,11 @@ def test_a_select_keeps_its_order(folder, queries, rows):
 def test_rows_in_memory_meet_by_name():
     backwards = namedtuple("Backwards", "b a")
     rows = [(0, 1), {"a": 2, "b": 3}, backwards(5, 4), pd.Series({"b": 7, "a": 6})]
-    assert as_table(rows).to_pydict() == {"a": list("0246"), "b": list("1357")}
-    tables = as_tables([*rows, pd.DataFrame({"x": [8], "y": [9]})])
+    assert IN_MEMORY.table(rows).to_pydict() == {"a": list("0246"), "b": list("1357")}
+    tables = IN_MEMORY.tables([*rows, pd.DataFrame({"x": [8], "y": [9]})])
     assert ["".join(table.column_names) for table in tables] == ["xy", "", "ab", "ba"]
     with pytest.raises(InputError, match="is a set"):
-        as_table([{"a", "b"}])
+        IN_MEMORY.table([{"a", "b"}])
 
 
 @pytest.fixture
@@ -109,15 +108,12 @@ def test_a_files_own_column_comes_before_its_folders(tmp_path):
 
 def test_a_named_index_is_not_dropped_in_silence(caplog):
     frame = pd.DataFrame({"who": ["ann"], "claim": [7]})
-    assert (as_table(frame).num_columns, caplog.text) == (2, "")
-    assert as_table(frame.set_index("who")).column_names == ["claim"]
+    assert (IN_MEMORY.table(frame).num_columns, caplog.text) == (2, "")
+    assert IN_MEMORY.table(frame.set_index("who")).column_names == ["claim"]
     assert "index `who`" in caplog.text
 
 
 def test_a_declaration_goes_before_the_first_source(cli, folder):
     (folder / "paid.dfl").write_text("declare p(payer, payee)\np(X,Y) -> q(X,Y)\n")
-    run = cli(
-        "run", "paid.dfl", "--facts", "p=swapped.csv", "--facts", "p=other.csv", "--only", "q"
-    )
-    assert [line for line in run.out.splitlines() if "+D" in line] == ["+D q(c,d)", "+D q(e,f)"]
-    assert "in the order of its declaration: (payer, payee)" in run.err
+    run = cli("run", "paid.dfl", "--facts", "p=swapped.csv", "--only", "q", "--tags", "D")
+    assert (run.out, "took" in run.err) == ("+D q(c,d)\n", False)

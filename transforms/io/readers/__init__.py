@@ -4,14 +4,11 @@ A `Survey`, in the driver, settles how each file is written. `read` runs on work
 once for each split that the survey made.
 """
 
-from .facts import (
-    FactBatch as FactBatch,
-    as_table as as_table,
-    as_tables as as_tables,
-    facts_of as facts_of,
-)
+from .facts import FactBatch as FactBatch
+from .memory import Intake as Intake
 from .ordering import ArgumentOrders as ArgumentOrders
 from .reading import Split as Split, read as read
+from .shapes import Shape as Shape, shapes_of as shapes_of
 from .surveying import Source as Source, Survey as Survey
 from .tally import (
     Tally as Tally,

@@ -114,7 +114,7 @@ def _position(column: Column, table: Table, layout: Layout) -> int | None:
         return positions[0] if positions else None
     if not positions and column.problem and not did_you_mean(column.name, layout.names):
         raise InputError(f"{column.problem} Nor is it a column of {layout.file.name}.")
-    raise _column_error(column.name, len(positions), column.place, layout)
+    raise column_error(column.name, len(positions), column.place, layout.file.name, layout.names)
 
 
 def _check_settings(table: Table, layouts: Sequence[Layout]) -> None:
@@ -122,14 +122,14 @@ def _check_settings(table: Table, layouts: Sequence[Layout]) -> None:
     for name in table.types if layouts else ():
         present = any(positions_of(name, layout.names, table) for layout in layouts)
         if not (present or _is_optional(name, table)):
-            raise _column_error(name, 0, table.place, layouts[0])
+            raise column_error(name, 0, table.place, layouts[0].file.name, layouts[0].names)
 
 
-def _column_error(name: str, count: int, place: str, layout: Layout) -> InputError:
-    start = f"{place}: {layout.file.name}" if place else layout.file.name
+def column_error(name: str, count: int, place: str, table: str, names: Sequence[str]) -> InputError:
+    start = f"{place}: {table}" if place else table
     if count:
         return InputError(f"{start} has {count} columns named `{shown(name)}`. Rename one.")
-    hint = did_you_mean(name, layout.names) or f"Its columns are {', '.join(layout.names)}."
+    hint = did_you_mean(name, names) or f"Its columns are {', '.join(names)}."
     return InputError(f"{start} has no column `{shown(name)}`. {shown(hint, 400)}")
 
 

@@ -1,21 +1,20 @@
 """Which column is which argument, where several sources feed one predicate."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import pyarrow as pa
 
 from defeasible.rules.messages import shown
-from defeasible.rules.syntax.statements import Declaration
 from .formats.header import loosely
 
 Names = tuple[str, ...]
 
 
 class ArgumentOrders:
-    """A predicate's declaration fixes their order, or else its first source with named columns."""
+    """An undeclared predicate's first source with named columns fixes their order."""
 
-    def __init__(self, declarations: Iterable[Declaration] = ()) -> None:
-        self._seen = {each.predicate: {each.columns: "its declaration"} for each in declarations}
+    def __init__(self) -> None:
+        self._seen: dict[str, dict[Names, str]] = {}
 
     def of(
         self, predicate: str, names: Sequence[str], source: str, notices: list[str]

@@ -7,18 +7,16 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from defeasible.config.job_tables import Table
-from defeasible.rules.arrays import to_flags
 from defeasible.rules.errors import InputError
 from defeasible.rules.messages import shown
-from .facts import FactBatch, batch_of
+from .cells import one_array
+from .converting import Converter
+from .facts import FactBatch
 from .formats.delimited import Delimited
-from .formats.header import same_name
-from .formats.layout import BadRow, Layout, Oddity, Pick, Sighting, Span
+from .formats.layout import BadRow, Layout, Pick, Span
 from .formats.partitions import unpartitioned
-from .queries.extraction import Column, Extraction, Formula
-from .spelling import computed_text, text_of
+from .queries.extraction import Extraction
 from .tally import Tally, save
-from .typed import AmbiguousError, Some, Typed, grouped_by_points, typed, with_no_break_spaces
 
 # A batch is gathered up to either size, so that its fixed costs are small and its memory bounded.
 _BATCH_ROWS = 200_000
@@ -27,11 +25,15 @@ _BAD_ROWS_IN_A_FILE = 50_000
 
 
 class Piece(NamedTuple):
-    """A span of a file, and where in that file each column of the extraction is, if at all."""
+    """A span of a file, and where in that file each column of the extraction is, if at all.
+
+    The ids of its rows are in the series from `series` on.
+    """
 
     layout: Layout
     span: Span
     positions: tuple[int | None, ...]
+    series: int = 0
 
     @property
     def has_semicolons(self) -> bool:
@@ -55,22 +57,29 @@ class Split:
 
 def read(split: Split, set_aside_folder: str | None = None) -> Iterator[FactBatch | Tally]:
     """The split's facts, and last its tally. Without a folder, rows set aside are only counted."""
-    tally = Tally(split.table.name)
+    table, extraction = split.table, split.extraction
+    tally = Tally(table.name, may_be_empty=table.optional)
     for piece in split.pieces:
+        name = piece.layout.file.name
+        converter = Converter(table, extraction, tally, name, piece.series, piece.has_semicolons)
         for rows in _gathered(_sound_rows(split, piece, tally, set_aside_folder)):
-            tally.rows_used += rows.num_rows
-            yield from _facts(split, piece, rows, tally)
+            cells = {
+                at: pa.nulls(rows.num_rows, pa.string())
+                if piece.positions[at] is None
+                else one_array(rows[str(at)])
+                for at in extraction.used
+            }
+            yield from converter.facts(cells, rows.num_rows)
     yield tally
 
 
 def _sound_rows(split: Split, piece: Piece, tally: Tally, folder: str | None) -> Iterator[pa.Table]:
-    """A column for each that the file has of the extraction's, named by its index."""
-    file, point = piece.layout.file.name, split.table.decimal or "."
-    columns = enumerate(zip(split.extraction.columns, piece.positions, strict=True))
+    """A column for each that the file has of those that are used, named by its index."""
+    file, extraction = piece.layout.file.name, split.extraction
     picks = {
-        str(index): Pick(position, point if column.kind == "number" else ".", column.kind == "date")
-        for index, (column, position) in columns
-        if position is not None
+        str(at): Pick.of(position, extraction.columns[at].kind, split.table)
+        for at in extraction.used
+        if (position := piece.positions[at]) is not None
     } or {"any": Pick(0)}
     lines = bad_size = 0
     bad: list[BadRow] = []
@@ -122,66 +131,3 @@ def _gathered(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
             waiting, rows, size = [], 0, 0
     if waiting:
         yield pa.concat_tables(waiting)
-
-
-def _facts(split: Split, piece: Piece, rows: pa.Table, tally: Tally) -> Iterator[FactBatch]:
-    extraction, count = split.extraction, rows.num_rows
-    cells = [
-        pa.chunked_array([pa.nulls(count, pa.string())]) if position is None else rows[str(index)]
-        for index, position in enumerate(piece.positions)
-    ]
-    normal = {
-        index: _typed(split.table, piece, column, cells[index], tally)
-        for index, column in enumerate(extraction.columns)
-        if column.kind != "text"
-    }
-    texts = {at: text_of(cells[at]) for at in extraction.in_arguments - normal.keys()}
-    for at, text in texts.items():
-        name = extraction.columns[at].name
-        if not any(same_name(name, each) for each in split.table.types):
-            _note(tally, Oddity.GROUPED_NUMBER, name, grouped_by_points(text, piece.has_semicolons))
-            _note(tally, Oddity.NO_BREAK_SPACE, name, with_no_break_spaces(text))
-    values = {at: cells[at] for at in extraction.in_formulas}
-    for at in values.keys() & normal.keys():
-        values[at], rounded = normal[at].values(extraction.columns[at].kind)
-        _note(tally, Oddity.ROUNDED_NUMBER, extraction.columns[at].name, rounded)
-    digits = {at: normal[at].text() for at in extraction.in_digits}
-    try:
-        computed = extraction.computed(values, digits, count)
-    except InputError as error:
-        raise InputError(f"{error} (in {piece.layout.file.name})") from None
-
-    def argument(source: int | Formula) -> pa.Array:
-        if isinstance(source, Formula):
-            return computed_text(computed[source.sql])
-        return normal[source].text() if source in normal else texts[source]
-
-    for projection in extraction.projections:
-        holds = {
-            literal: None if condition is None else to_flags(computed[condition.sql])
-            for literal, condition in projection.conditions.items()
-        }
-        batch = batch_of([argument(each) for each in projection.arguments], count, holds, tally)
-        if batch.rows:
-            yield batch
-
-
-def _typed(
-    table: Table, piece: Piece, column: Column, cells: pa.ChunkedArray, tally: Tally
-) -> Typed:
-    try:
-        result = typed(text_of(cells), column.kind, table, piece.has_semicolons)
-    except AmbiguousError as error:
-        where = f"in the column `{shown(column.name)}`"
-        raise piece.layout.file.error(f"{where}, {error} for the table `{table.name}`.") from None
-    if result.junk:
-        tally.junk[column.name] += result.junk.cells
-        tally.junk_examples.setdefault(column.name, result.junk.example)
-    _note(tally, Oddity.DAY_OR_MONTH, column.name, result.undecided)
-    return result
-
-
-def _note(tally: Tally, oddity: Oddity, column: str, some: Some | None) -> None:
-    if some:
-        example = f"`{shown(some.example, 40)}` in `{shown(column)}`"
-        tally.count([Sighting(oddity, example, some.cells)])

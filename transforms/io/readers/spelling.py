@@ -24,23 +24,26 @@ class NotAConstantError(ValueError):
     """The value is of a kind, such as a list, that has no spelling."""
 
 
-def text_of(column: pa.Array | pa.ChunkedArray, point: str = ".") -> pa.Array:
-    """A column of any flat type as text. What is not a finite number becomes null."""
+def text_of(column: pa.Array | pa.ChunkedArray, point: str = ".", is_day: bool = False) -> pa.Array:
+    """A column of any flat type as text. What is not a finite number becomes null.
+
+    Where only the day matters, a moment stays in its own zone, as one written with an offset does.
+    """
     column = one_array(column)
     kind = column.type
     if pa.types.is_run_end_encoded(kind):
-        return text_of(pc.run_end_decode(column), point)
+        return text_of(pc.run_end_decode(column), point, is_day)
     if pa.types.is_dictionary(kind):
-        return text_of(column.dictionary, point).take(column.indices)
+        return text_of(column.dictionary, point, is_day).take(column.indices)
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         text = _floats(column) if pa.types.is_floating(kind) else _plain(column.cast(pa.string()))
         return text if point == "." else pc.replace_substring(text, ".", point)
     if pa.types.is_timestamp(kind):
-        return moments_text(column)
+        return moments_text(pc.local_timestamp(column) if is_day and kind.tz else column)
     if pa.types.is_date(kind):
         return _in_range(column.cast(pa.string()))
     if pa.types.is_time(kind):
-        return _shortened(column.cast(pa.string()))
+        return shortened(column.cast(pa.string()))
     if isinstance(kind, pa.UuidType):
         return pa.array([spell(each) for each in column.to_pylist()], pa.string())
     if pa.types.is_nested(kind) or pa.types.is_duration(kind) or pa.types.is_interval(kind):
@@ -58,7 +61,7 @@ def moments_text(moments: pa.Array, more_digits: pa.Array | None = None) -> pa.A
     text = _in_range(in_utc.cast(pa.string()))
     if more_digits is not None:
         text = pc.binary_join_element_wise(text, more_digits, "")
-    return pc.replace_substring_regex(_shortened(text), _MIDNIGHT, "")
+    return pc.replace_substring_regex(shortened(text), _MIDNIGHT, "")
 
 
 def computed_text(values: pa.Array) -> pa.Array:
@@ -79,7 +82,7 @@ def rounded(text: pa.Array) -> pa.Array:
     return pc.replace_with_mask(text, long, text_of(numbers))
 
 
-def spell(value: object, point: str = ".") -> str | None:
+def spell(value: object, point: str = ".", is_day: bool = False) -> str | None:
     """One value, exactly as `text_of` would spell it in a column of its own type."""
     if value is None or isinstance(value, str):
         return value
@@ -93,6 +96,7 @@ def spell(value: object, point: str = ".") -> str | None:
     if type(value).__name__ in ("NAType", "NaTType"):
         return None
     if isinstance(value, datetime):
+        value = value.replace(tzinfo=None) if is_day else value
         try:
             moment = value if value.utcoffset() is None else value.astimezone(UTC)
         except OverflowError:
@@ -147,5 +151,5 @@ def _plain(numbers: pa.Array) -> pa.Array:
     return pc.if_else(padded, pc.ascii_rtrim(pc.ascii_rtrim(numbers, "0"), "."), numbers)
 
 
-def _shortened(times: pa.Array) -> pa.Array:
+def shortened(times: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(times, _TRAILING_ZEROS, r"\1\2")

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from defeasible.config.job import Job, Query
 from defeasible.config.job_tables import Table
@@ -14,10 +14,14 @@ from defeasible.rules.syntax.limits import ARITY
 from ..files import FileInfo
 from .columns import Contents, Placed
 from .finding import Finder
+from .formats.header import positions_of
+from .formats.partitions import unpartitioned
 from .ordering import ArgumentOrders
 from .queries.compiler import Compiler
 from .queries.extraction import Extraction
 from .reading import Piece, Split
+from .repeats import repeat_warnings
+from .shapes import Shape
 
 SPLIT_SIZE = 48 << 20
 # A smaller table is still cut in this many for each worker, but no finer than this.
@@ -27,7 +31,10 @@ _SMALLEST_SPLIT = 4 << 20
 
 @dataclass(frozen=True)
 class Source:
-    """A table, ready to be read. `size` estimates its bytes uncompressed."""
+    """A table, ready to be read. `size` estimates its bytes uncompressed.
+
+    `shares` has, for the literals that take only some of its columns, which part those are.
+    """
 
     name: str
     literals: Mapping[Signed, int]
@@ -35,12 +42,14 @@ class Source:
     files: tuple[FileInfo, ...]
     notices: tuple[str, ...]
     splits: tuple[Split, ...]
+    shares: Mapping[Signed, float] = field(default_factory=dict)
 
 
 class Survey:
     """Looks at each file once.
 
     The theory may fix the `arities` of predicates, and sources other than the job's their `orders`.
+    Inputs and declared predicates have `shapes` instead.
     """
 
     def __init__(
@@ -50,7 +59,11 @@ class Survey:
         split_size: int = SPLIT_SIZE,
         orders: ArgumentOrders | None = None,
         workers: int = 2,
+        shapes: Mapping[Signed, Shape] | None = None,
     ) -> None:
+        self._shapes = shapes or {}
+        # Tables in memory have the first series, each of them for its own views.
+        self._series = max((len(shape.targets) for shape in self._shapes.values()), default=0)
         self._job, self._split_size, self._finder = job, split_size, Finder()
         self._fewest_splits = _SPLITS_PER_WORKER * workers
         known = {name: arity for name, arity in job.supplied.items() if arity is not None}
@@ -60,21 +73,36 @@ class Survey:
         self._notices: dict[str, list[str]] = defaultdict(list)
 
     def sources(self, wanted: Collection[str] | None = None) -> list[Source]:
-        """The tables that supply the `wanted` predicates."""
-        queries = [q for q in self._job.facts if wanted is None or q.literal.predicate in wanted]
+        """The tables that supply the `wanted` predicates. Of an input, those are its views."""
+        shapes = {literal: shape.narrowed(wanted) for literal, shape in self._shapes.items()}
+        queries = [
+            query
+            for query in self._job.facts
+            if (
+                shapes[query.literal].targets
+                if query.literal in shapes
+                else wanted is None or query.literal.predicate in wanted
+            )
+        ]
         compilers = {
-            name: self._opened(table, own)
+            name: self._opened(table, own, shapes)
             for name, table in self._job.tables.items()
             if (own := [query for query in queries if query.table == name])
         }
         taken: dict[Query, Sequence[int]] = {}
         for query in queries:
             with self._explaining(query.table) as notices:
-                if query.select is None:
+                if query.literal in shapes:
+                    taken |= self._unnamed(query, shapes[query.literal])
+                elif query.select is None:
                     taken[query] = self._taken(query, notices)
                 else:
                     self._selected(query, compilers[query.table], queries)
-        return [self._source(name, compiler, taken) for name, compiler in compilers.items()]
+        return [self._source(name, each, taken, shapes) for name, each in compilers.items()]
+
+    def repeats(self) -> list[str]:
+        """Warnings of a file whose rows count twice, among the tables that have been looked at."""
+        return list(repeat_warnings(self._job.facts, self._shapes, self._contents))
 
     @contextmanager
     def _explaining(self, name: str) -> Iterator[list[str]]:
@@ -85,13 +113,31 @@ class Survey:
             lines = map(self._job.tables[name].explained, (str(error), *self._notices[name]))
             raise InputError("\n".join(lines)) from None
 
-    def _opened(self, table: Table, queries: Sequence[Query]) -> Compiler:
+    def _opened(
+        self, table: Table, queries: Sequence[Query], shapes: Mapping[Signed, Shape]
+    ) -> Compiler:
         with self._explaining(table.name) as notices:
-            compiler = Compiler(table, queries)
+            compiler = Compiler(table, queries, shapes)
             if table.name not in self._contents:
                 found = self._finder.files_of(table, notices)
                 self._contents[table.name] = Contents(table, found, compiler, notices)
             return compiler
+
+    def _unnamed(self, query: Query, shape: Shape) -> dict[Query, Sequence[int]]:
+        """Which columns are the fields, if the query takes whole a table with no names."""
+        contents, place = self._contents[query.table], query.place or query.table
+        if query.select is not None or contents.has_names or not contents.layouts:
+            return {}
+        if not shape.declared and all(
+            positions_of(x.name, contents.names, contents.table) for x in shape.fields
+        ):
+            return {}
+        taken = []
+        for layout in contents.layouts:
+            stored = unpartitioned(layout).names
+            names = stored if len(stored) == len(shape.declared) else layout.names
+            taken.append(shape.by_position([""] * len(names), f"{place}: {layout.file.name}"))
+        return {query: taken[0]}
 
     def _taken(self, query: Query, notices: list[str]) -> Sequence[int]:
         """Which of the table's columns are the arguments of a query with no `select`."""
@@ -131,29 +177,42 @@ class Survey:
             )
 
     def _source(
-        self, name: str, compiler: Compiler, taken: Mapping[Query, Sequence[int]]
+        self,
+        name: str,
+        compiler: Compiler,
+        taken: Mapping[Query, Sequence[int]],
+        shapes: Mapping[Signed, Shape],
     ) -> Source:
         table, contents = self._job.tables[name], self._contents[name]
         with self._explaining(name) as notices:
             extraction = compiler.finish(contents.names, taken)
             placed = contents.placed(extraction, notices)
             extraction.check_types()
-        literals = (query.literal for query in compiler.queries)
+        literals, narrow = {}, dict[Signed, int]()
+        for literal in (query.literal for query in compiler.queries):
+            if literal in shapes:
+                narrow |= shapes[literal].arities
+            elif literal.predicate in self._arities:
+                literals[literal] = self._arities[literal.predicate]
         splits = tuple(self._splits(table, extraction, placed))
         return Source(
             name,
-            {x: self._arities[x.predicate] for x in literals if x.predicate in self._arities},
+            literals | narrow,
             sum(split.size for split in splits),
             tuple(dict.fromkeys(file.stored for file in contents.files)),
             tuple(map(table.explained, dict.fromkeys(notices))),
             splits,
+            {
+                literal: min(1, max(arity, 1) / (len(contents.names) or 1))
+                for literal, arity in narrow.items()
+            },
         )
 
     def _splits(
         self, table: Table, extraction: Extraction, placed: Sequence[Placed]
     ) -> Iterator[Split]:
-        share = sum(layout.file.size for layout, _ in placed) // self._fewest_splits + 1
-        target = min(self._split_size, max(share, _SMALLEST_SPLIT))
+        even = sum(layout.file.size for layout, _ in placed) // self._fewest_splits + 1
+        target = min(self._split_size, max(even, _SMALLEST_SPLIT))
         groups: list[list[Piece]] = []
         size = 0
         for layout, positions in placed:
@@ -161,7 +220,8 @@ class Survey:
                 if not groups or size + span.size > target:
                     groups.append([])
                     size = 0
-                groups[-1].append(Piece(layout, span, positions))
+                groups[-1].append(Piece(layout, span, positions, self._series))
+                self._series += extraction.series_count
                 size += span.size
         skips = self._job.bad_rows == "skip"
         return (Split(table, extraction, tuple(pieces), skips) for pieces in groups)

@@ -28,6 +28,11 @@ class Tally:
     lists the files of rows set aside, and `spans` how many lines there were from each offset of
     each file, which together give those rows their true line numbers. `oddities` counts those by
     their names.
+
+    `misfits` counts the cells that were not of a declared type, and `passed` the rows that met each
+    condition that some should. `hints` tell of a word that may mean empty, under the keys of those
+    two, or else of a column that rules ask to be filled. `currencies` has the signs that each
+    column's numbers lost.
     """
 
     table: str
@@ -41,6 +46,12 @@ class Tally:
     spans: list[tuple[str, int, int]] = field(default_factory=list)
     oddities: Counter[str] = field(default_factory=Counter)
     oddity_examples: dict[str, str] = field(default_factory=dict)
+    misfits: Counter[str] = field(default_factory=Counter)
+    misfit_examples: dict[str, str] = field(default_factory=dict)
+    passed: dict[str, int] = field(default_factory=dict)
+    hints: dict[str, str] = field(default_factory=dict)
+    currencies: dict[str, str] = field(default_factory=dict)
+    may_be_empty: bool = False
 
     @property
     def rows_read(self) -> int:
@@ -64,6 +75,12 @@ class Tally:
             self.spans + other.spans,
             self.oddities + other.oddities,
             _either(self.oddity_examples, other.oddity_examples),
+            self.misfits + other.misfits,
+            _either(self.misfit_examples, other.misfit_examples),
+            {x: self.passed.get(x, 0) + other.passed.get(x, 0) for x in self.passed | other.passed},
+            _either(self.hints, other.hints),
+            united(self.currencies, other.currencies),
+            self.may_be_empty or other.may_be_empty,
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -72,7 +89,8 @@ class Tally:
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> Tally:
         restored: dict[str, Any] = {
-            key: Counter(fields.get(key)) for key in ("nulls", "junk", "recoded", "oddities")
+            key: Counter(fields.get(key))
+            for key in ("nulls", "junk", "recoded", "oddities", "misfits")
         }
         restored["spans"] = [tuple(span) for span in fields["spans"]]
         return cls(**{**fields, **restored})
@@ -92,6 +110,13 @@ class Tally:
 def _either(one: Mapping[str, str], other: Mapping[str, str]) -> dict[str, str]:
     """An example for each key, whichever split was read first."""
     return dict(sorted([*one.items(), *other.items()]))
+
+
+def united(one: Mapping[str, str], other: Mapping[str, str]) -> dict[str, str]:
+    """For each key, the characters that either has."""
+    return {
+        key: "".join(sorted({*one.get(key, ""), *other.get(key, "")})) for key in {*one, *other}
+    }
 
 
 def totals(tallies: Iterable[Tally]) -> dict[str, Tally]:
@@ -127,6 +152,28 @@ def _warnings(tally: Tally) -> Iterator[str]:
         yield f"{table}: {message.format(counted(count, thing), tally.oddity_examples[name])}"
     for literal, count in sorted(tally.nulls.items()):
         yield f"{table}: {counted(count, 'row')} with a null argument gave no `{literal}` fact."
+    yield from (f"{table}: {slip}" for slip in _slips(tally))
+
+
+def _slips(tally: Tally) -> Iterator[str]:
+    hints = tally.hints
+    if not (tally.rows_read or tally.may_be_empty):
+        yield "has no rows, and so gave no fact."
+    for query, count in tally.passed.items():
+        if tally.rows_used and not count:
+            hint = hints.get(query, "If that may be so, give the query `optional: true`.")
+            yield f"{query}, so it gave no fact. {hint}"
+    for column, count in sorted(tally.misfits.items()):
+        yield (
+            f"{counted(count, 'cell')} did not fit {column}, such as "
+            f"`{shown(tally.misfit_examples[column], 40)}`. Such a cell is not empty, and a rule "
+            f"that needs its value fails. {hints.get(column, '')}"
+        ).rstrip()
+    for column, signs in sorted(tally.currencies.items()):
+        if len(signs) > 1:
+            yield f"`{shown(column)}` has amounts in {' and '.join(signs)}, taken as one unit."
+    for column in sorted(hints.keys() - tally.passed.keys() - tally.misfits.keys()):
+        yield f"{column} asks whether a cell is filled, and {hints[column]}"
 
 
 SET_ASIDE = pa.schema(

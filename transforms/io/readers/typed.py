@@ -1,12 +1,15 @@
-"""Columns that a job declares to hold numbers or dates.
+"""Columns to which a job or a declaration gives a type.
 
-Each distinct cell is looked at once, and the usual spellings are handled without Python.
+Unless all its cells are plain, each distinct one is looked at once. The usual spellings are handled
+without Python.
 """
 
 import re
+from dataclasses import dataclass, replace
 from datetime import date
+from decimal import Decimal
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -15,14 +18,20 @@ import pyarrow.compute as pc
 from defeasible.config.job_tables import Table
 from defeasible.rules.arrays import Flags, concatenated, to_flags
 from defeasible.rules.logic.numbers import PLACES, WHOLE_DIGITS
+from defeasible.rules.logic.types import MISFIT
 from defeasible.rules.messages import shown
 from .cells import NO_TEXT, empty_as_null, matching, respell
-from .spelling import plain_decimal, rounded
+from .nulls import without_nulls
+from .plain import plain_dates, plain_numbers, plain_timestamps
+from .spelling import plain_decimal, rounded, shortened
+from .timestamps import TIME_OF_DAY, in_utc
 
 SQL_TYPES = {
     "text": pa.string(),
+    "integer": pa.int64(),
     "number": pa.decimal128(WHOLE_DIGITS + PLACES, PLACES),
     "date": pa.date32(),
+    "timestamp": pa.timestamp("us"),
 }
 
 _CANONICAL_NUMBER = r"^(?:0|-?[1-9][0-9]*|-?(?:0|[1-9][0-9]*)\.[0-9]*[1-9])$"
@@ -41,19 +50,21 @@ _WITH_COMMA = (
 )
 
 _TOO_LARGE = rf"^-?(?:[0-9]{{{WHOLE_DIGITS + 1}}}|9{{{WHOLE_DIGITS}}}\.9{{{PLACES}}}[5-9])"
+_INT64 = Decimal(2**63)
+_SHORTEST_TO_CUT = {"number": len("0.1") + PLACES, "timestamp": len("2013-01-01 10:00:00.1234567Z")}
 _HAS_COMMA = r"^-?[0-9.]+,[0-9]+$"
 _WITH_MARK = r"^-?[0-9.]+[.,][0-9]+$"
 # Enough rows to tell whether a column with no type holds numbers.
 _SAMPLE_ROWS = 1_000
 
+_CURRENCIES = "$€£¥₹"
+_CURRENCY_FIRST = f"^([-+(\u2212]?)[{_CURRENCIES}][ \u00a0]?([-(]?[0-9.,][^{_CURRENCIES}]*)$"
+_CURRENCY_LAST = f"^([^{_CURRENCIES}]*[0-9])[ \u00a0\u202f]?[{_CURRENCIES}](\\)?)$"
+
 # Full-width digits, and the two ways in which accounts write a negative number.
 _UNUSUAL_NUMBER = "[\uff10-\uff19]|[-)]$"
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}
 
-_TIME_OF_DAY = (
-    r"(?i)(?:T|,? +)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?"
-    r" ?(?:[AP]M)? ?(?:Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?)?$"
-)
 _PARTIAL_DATE = (
     r"(?i)^(?:[12][0-9]{3}(?:[-/]?(?:0[1-9]|1[0-2]))?(?:\.0+)?"
     r"|(?:0[1-9]|1[0-2]|(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*)"
@@ -80,39 +91,100 @@ class Some(NamedTuple):
     example: str
 
 
-class Typed(NamedTuple):
-    """A column as distinct normal spellings, and each row's index into them.
+@dataclass(frozen=True)
+class Typed:
+    """A column as distinct `cells`, their normal spellings, and each row's index into them.
 
-    Of the cells that became null, `junk` were not of the type, and `undecided` have two meanings.
+    Without `indices`, each row has its own. The `unfit` cells are filled and have no spelling. Of
+    those, the `partial` are a month or a year, and the `twofold` could be that or a day.
+    `currencies` are the signs that numbers lost.
     """
 
+    cells: pa.Array
     spellings: pa.Array
-    indices: pa.Array
-    junk: Some | None
-    undecided: Some | None
+    indices: pa.Array | None = None
+    unfit: Flags | None = None
+    partial: Flags | None = None
+    twofold: Flags | None = None
+    currencies: str = ""
+
+    @property
+    def misfits(self) -> Some | None:
+        return self._some(self.unfit)
+
+    @property
+    def junk(self) -> Some | None:
+        if self.unfit is None or self.partial is None:
+            return self.misfits
+        return self._some(self.unfit & ~self.partial)
+
+    @property
+    def undecided(self) -> Some | None:
+        return self._some(self.twofold)
 
     def text(self) -> pa.Array:
-        return self.spellings.take(self.indices)
+        """A cell that does not fit is null."""
+        return self._by_row(self.spellings)
 
-    def values(self, kind: str) -> tuple[pa.Array, Some | None]:
-        """The column as a job's SQL sees it, and the numbers that had to be rounded for that."""
-        text = rounded(self.spellings) if kind == "number" else self.spellings
+    def marked(self) -> pa.Array:
+        """A cell that does not fit keeps its text, behind a mark that no value of a type has."""
+        if self.unfit is None or not self.unfit.any():
+            return self.text()
+        marked = pc.utf8_replace_slice(self.cells, 0, 0, MISFIT)
+        return self._by_row(pc.coalesce(self.spellings, marked))
+
+    def limited(self, kind: str) -> tuple[Self, Some | None]:
+        """With no more places than SQL and a result hold, and the cells that lost some."""
+        text = self.spellings
+        if (
+            kind not in _SHORTEST_TO_CUT
+            or (pc.max(pc.binary_length(text)).as_py() or 0) < _SHORTEST_TO_CUT[kind]
+        ):
+            return self, None
+        if kind == "number":
+            text = rounded(text)
+        else:
+            text = shortened(pc.replace_substring_regex(text, r"(\.[0-9]{6})[0-9]+", r"\1"))
         changed = _some(self.spellings, to_flags(pc.not_equal(text, self.spellings)), self.indices)
-        return text.cast(SQL_TYPES[kind]).take(self.indices), changed
+        return replace(self, spellings=text), changed
+
+    def values(self, kind: str) -> pa.Array:
+        """A limited column as a job's SQL sees it."""
+        text = pc.ascii_rtrim(self.spellings, "Z") if kind == "timestamp" else self.spellings
+        return self._by_row(text.cast(SQL_TYPES[kind]))
+
+    def _by_row(self, values: pa.Array) -> pa.Array:
+        return values if self.indices is None else values.take(self.indices)
+
+    def _some(self, chosen: Flags | None) -> Some | None:
+        return None if chosen is None else _some(self.cells, chosen, self.indices)
 
 
 def typed(column: pa.Array, kind: str, table: Table, semicolons: bool) -> Typed:
     """`semicolons` says that the file is delimited as files with decimal commas are."""
+    if (plain := _plain(column, kind, table.decimal, semicolons)) is not None:
+        return Typed(column, plain)
     coded = column.dictionary_encode()
-    cells = empty_as_null(pc.utf8_trim_whitespace(coded.dictionary))
-    if kind == "number":
-        spellings = _numbers(cells, table.decimal, semicolons)
-        is_partial = undecided = np.zeros(len(cells), np.bool_)
+    cells = without_nulls(empty_as_null(pc.utf8_trim_whitespace(coded.dictionary)), table)
+    is_partial, twofold, signs = None, None, ""
+    if kind == "date":
+        spellings, is_partial, twofold = _dates(cells, table.date_order)
+    elif kind == "timestamp":
+        days = pc.replace_substring_regex(cells, TIME_OF_DAY, "").dictionary_encode()
+        spellings = in_utc(_dates(days.dictionary, table.date_order)[0].take(days.indices), cells)
     else:
-        spellings, is_partial, undecided = _dates(cells, table.date_order)
-    junk = to_flags(pc.and_(cells.is_valid(), spellings.is_null())) & ~is_partial
-    some = partial(_some, cells, indices=coded.indices)
-    return Typed(spellings, coded.indices, some(junk), some(undecided))
+        bare, signs = _without_currency(cells)
+        spellings = _numbers(bare, table.decimal, semicolons)
+        spellings = _integers(spellings) if kind == "integer" else spellings
+    unfit = to_flags(pc.and_(cells.is_valid(), spellings.is_null()))
+    return Typed(cells, spellings, coded.indices, unfit, is_partial, twofold, signs)
+
+
+def _plain(column: pa.Array, kind: str, decimal: str | None, semicolons: bool) -> pa.Array | None:
+    if kind in ("date", "timestamp"):
+        return plain_dates(column) if kind == "date" else plain_timestamps(column)
+    has_points = decimal == "." if decimal else not semicolons
+    return plain_numbers(column, may_have_points=has_points and kind == "number")
 
 
 def grouped_by_points(text: pa.Array, semicolons: bool) -> Some | None:
@@ -146,7 +218,7 @@ def _has_commas(point: Flags, comma: Flags, semicolons: bool) -> bool:
 def _dates(cells: pa.Array, order: str | None) -> tuple[pa.Array, Flags, Flags]:
     """The days, which cells are a month or a year and so settle none, and which may be either."""
     is_partial = matching(cells, _PARTIAL_DATE)
-    days = pc.replace_substring_regex(cells, _TIME_OF_DAY, "")
+    days = pc.replace_substring_regex(cells, TIME_OF_DAY, "")
     short = matching(days, r"^[0-9]{6}(?:\.0+)?$")
     days = _only(days, ~is_partial | short)
     days = respell(days, to_flags(days.is_valid()), partial(_date, order=order))
@@ -169,12 +241,32 @@ def _numbers(cells: pa.Array, decimal: str | None, semicolons: bool) -> pa.Array
     if doubtful.any():
         raise AmbiguousError(
             f"`{shown(cells.filter(doubtful)[0].as_py())}` could have a decimal mark or a "
-            'thousands separator. State the decimal mark: `decimal: "."` or `decimal: ","`'
+            "thousands separator. State `decimal: point` or `decimal: comma`"
         )
     numbers = _only(cells, point | comma)
     if not (point & matching(cells, _CANONICAL_NUMBER))[point | comma].all():
         numbers = _normal_numbers(numbers, comma & ~point)
     return _only(numbers, ~matching(numbers, _TOO_LARGE))
+
+
+def _without_currency(cells: pa.Array) -> tuple[pa.Array, str]:
+    priced = matching(cells, f"{_CURRENCY_FIRST}|{_CURRENCY_LAST}")
+    if not priced.any():
+        return cells, ""
+    amounts = cells.filter(priced)
+    signs = "".join(x for x in _CURRENCIES if pc.any(pc.match_substring(amounts, x)).as_py())
+    bare = pc.replace_substring_regex(cells, f"{_CURRENCY_FIRST}|{_CURRENCY_LAST}", r"\1\2\3\4")
+    return bare, signs
+
+
+def _integers(numbers: pa.Array) -> pa.Array:
+    whole = _only(numbers, ~matching(numbers, r"\."))
+    long = matching(whole, "[0-9]{19}")
+    if long.any():
+        exact = whole.cast(pa.decimal128(WHOLE_DIGITS))
+        fits = pc.and_(pc.greater_equal(exact, -_INT64), pc.less(exact, _INT64))
+        return _only(whole, to_flags(fits))
+    return whole
 
 
 def _usual_number(cell: str) -> str:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from defeasible.rules.messages import shown
 from ... import files
@@ -37,7 +36,8 @@ class Columnar(ABC):
                 spans[-1] = Span(spans[-1].start, group + 1, spans[-1].size + size)
             else:
                 spans.append(Span(group, group + 1, size))
-        return spans
+        # A file with no rows is still read, so that its table is accounted for.
+        return spans or [Span(0, 0, 0)]
 
     def lines_before(self, span: Span) -> int:
         return 0
@@ -49,11 +49,11 @@ class Columnar(ABC):
                 yield Rows([self._text(batch, pick) for pick in picks])
 
     @classmethod
-    def of(cls, file: TableFile) -> Self:
+    def of(cls, file: TableFile, takes_all: bool) -> Self:
         with _source(file, cls.title) as source:
             schema, sizes = cls.outline(source, file)
         names = [name for name in schema.names if not name.startswith(_PANDAS_INDEX)]
-        if len(set(names)) < len(names):
+        if takes_all and len(set(names)) < len(names):
             raise file.error("has two columns of the same name.")
         return cls(file, tuple(names), tuple(sizes))
 
@@ -67,12 +67,8 @@ class Columnar(ABC):
 
     def _text(self, batch: pa.RecordBatch, pick: Pick) -> pa.Array:
         name = self.names[pick.position]
-        column = batch[name]
-        if pick.is_day and getattr(column.type, "tz", None):
-            # As when it is written out with its offset, a moment has the day of its own zone.
-            column = pc.local_timestamp(column)
         try:
-            text = text_of(column, pick.point)
+            text = text_of(batch[name], pick.point, pick.is_day)
         except NotAConstantError as error:
             raise self.file.error(f"the column `{shown(name)}` {error}. Select others.") from None
         text.validate(full=True)

@@ -50,7 +50,7 @@ def layout_of(
     if table.sheet is not None:
         raise file.error("is not a workbook, so it has no `sheet`.")
     if form in ("parquet", "arrow"):
-        return (Parquet if form == "parquet" else ArrowIpc).of(file)
+        return (Parquet if form == "parquet" else ArrowIpc).of(file, named is None)
     text = TextFile(file, Encoding(encoding_of(head, table.encoding)))
     if text.encoding.name and not table.encoding:
         notices.append(f"guessed that the encoding is {text.encoding.name.upper()}.")

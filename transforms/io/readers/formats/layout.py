@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from enum import Enum
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import pyarrow as pa
 
+from defeasible.config.job_tables import Table
 from ..stored import TableFile
 
 
@@ -23,6 +24,12 @@ class Pick(NamedTuple):
     position: int
     point: str = "."
     is_day: bool = False
+
+    @classmethod
+    def of(cls, position: int, kind: str, table: Table) -> Self:
+        """For a column that is then read as this type."""
+        point = table.decimal if kind in ("integer", "number") else None
+        return cls(position, point or ".", kind == "date")
 
 
 class Oddity(Enum):
@@ -45,11 +52,13 @@ class Oddity(Enum):
     GROUPED_NUMBER = (
         "cell",
         "rules take the point in {} for the decimal mark, such as {}, though it may separate "
-        'thousands. In a job, give the column the type `number` and the table `decimal: ","` '
-        'or `decimal: "."`.',
+        "thousands. Give the column the type `number`, and the table `decimal: comma` or "
+        "`decimal: point`.",
     )
     NO_BREAK_SPACE = "cell", "kept the no-break space in {}, such as {}. It differs from a space."
     ROUNDED_NUMBER = "cell", "the job's SQL saw {} rounded to 12 decimal places, such as {}."
+    CUT_TIME = "cell", "cut the time in {} to whole microseconds, such as {}."
+    ROUNDED_CELL = "cell", "rounded {} to the 12 decimal places of a `number`, such as {}."
     DAY_OR_MONTH = "cell", "took {} as null that could be a day or a month, such as {}."
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -17,7 +18,7 @@ from ..typed import SQL_TYPES
 from . import guarded_sql
 from .shortcuts import Shortcut, holds
 
-_TYPES_HINT = "Columns are text unless the table's `types` makes them `number` or `date`."
+_TYPES_HINT = "Columns are text unless the table's `types` makes them `number`, `date` or the like."
 
 
 class Column(NamedTuple):
@@ -51,26 +52,63 @@ def digits_name(index: int) -> str:
     return f" {index}"
 
 
+class Cast(NamedTuple):
+    """A column or a formula as a declared column `name`. Only the `rows` that pass are read."""
+
+    source: int | Formula
+    kind: str
+    name: str
+    rows: Formula | None = None
+
+
+# A number is the index of a column.
+Argument = int | Formula | Cast
+
+
 @dataclass(frozen=True)
 class Projection:
-    """The queries that share a `select`. An argument is the index of a column, or a formula.
+    """The literals that share their arguments. One's condition is None if it holds of every row.
 
-    A literal's condition is None if it holds of every row.
+    With a `series`, a last argument is the row's id.
     """
 
-    arguments: tuple[int | Formula, ...]
+    arguments: tuple[Argument, ...]
     conditions: Mapping[Signed, Formula | None]
+    series: int | None = None
 
 
 @dataclass(frozen=True)
 class Extraction:
+    """`expected` has the conditions that some row should pass, by what to say if none does.
+
+    Of the columns `tested`, some rule asks whether they are filled.
+    """
+
     columns: tuple[Column, ...]
     projections: tuple[Projection, ...]
+    expected: Mapping[str, Formula] = field(default_factory=dict)
+    tested: frozenset[int] = frozenset()
+
+    @cached_property
+    def formulas(self) -> list[Formula]:
+        parts = [part for s in self.projections for part in (*s.arguments, *s.conditions.values())]
+        parts += [part for each in self._casts for part in (each.source, each.rows)]
+        parts += self.expected.values()
+        return list({part.sql: part for part in parts if isinstance(part, Formula)}.values())
 
     @property
-    def formulas(self) -> list[Formula]:
-        parts = (part for s in self.projections for part in (*s.arguments, *s.conditions.values()))
-        return list({part.sql: part for part in parts if isinstance(part, Formula)}.values())
+    def used(self) -> list[int]:
+        """The columns that have to be read."""
+        cast = {each.source for each in self._casts if isinstance(each.source, int)}
+        return sorted(cast | self.in_arguments | self.in_formulas | self.in_digits)
+
+    @property
+    def series_count(self) -> int:
+        return sum(each.series is not None for each in self.projections)
+
+    @property
+    def _casts(self) -> list[Cast]:
+        return [x for each in self.projections for x in each.arguments if isinstance(x, Cast)]
 
     @property
     def in_arguments(self) -> set[int]:
@@ -102,13 +140,12 @@ class Extraction:
         """Run the formulas on no rows, which finds what would be wrong with them on any."""
         values = {at: pa.nulls(0, SQL_TYPES[self.columns[at].kind]) for at in self.in_formulas}
         computed = self.computed(values, dict.fromkeys(self.in_digits, pa.nulls(0, pa.string())), 0)
-        for projection in self.projections:
-            for condition in filter(None, projection.conditions.values()):
-                if not pa.types.is_boolean(computed[condition.sql].type):
-                    raise InputError(
-                        f"{condition.place}: `where` must be true or false, "
-                        "as in `age is not null`."
-                    )
+        conditions = (x for each in self.projections for x in each.conditions.values() if x)
+        for condition in (*conditions, *self.expected.values()):
+            if not pa.types.is_boolean(computed[condition.sql].type):
+                raise InputError(
+                    f"{condition.place}: `where` must be true or false, as in `age is not null`."
+                )
         for formula in self.formulas:
             try:
                 text_of(computed[formula.sql])
