@@ -154,7 +154,7 @@ def prepare(
 
 def loaded(plan: Plan) -> set[str]:
     """The predicates whose facts the plan takes."""
-    slots = (slot for frame, _ in plan.loads for slot in frame.slots)
+    slots = (slot for each in plan.loads for slot in each.frame.slots)
     return {slot.literal.predicate for slot in slots if isinstance(slot, Given)}
 
 
@@ -195,6 +195,7 @@ def plan_of(
         selection.negative,
         has_driver,
         hints=not (request.logic or theory.logic),
+        keeps_inputs=explainable,
     )
     parts = partition(theory, supplied)
     return parts, make_plan(parts, sizes, strategy)

@@ -8,7 +8,7 @@ from defeasible.rules.checking.spellings import CURRENCY, form, meaning, type_to
 from defeasible.rules.logic.conflict import supports
 from defeasible.rules.logic.functions import compare
 from defeasible.rules.logic.inputs import View, source_of
-from defeasible.rules.logic.model import Literal, Rule, Signed, Variable
+from defeasible.rules.logic.model import Literal, Rule, Signed, Variable, name_of
 from defeasible.rules.logic.types import Type
 from defeasible.rules.messages import shown
 from defeasible.rules.planning.frames import Given
@@ -25,13 +25,13 @@ class Suspicion:
         self._theory, self._job = prepared.inputs.theory, prepared.inputs.job
         self._sources = prepared.sources
         self._rules = {rule.label: rule for rule in prepared.partition.rules}
-        slots = (slot for frame, _ in prepared.plan.loads for slot in frame.slots)
+        slots = (slot for load in prepared.plan.loads for slot in load.frame.slots)
         given = (slot for slot in slots if isinstance(slot, Given))
         self._tabled = {each.literal for each in given if not each.source.startswith("$")}
 
     def name(self, label: str) -> str:
         """What the user calls the rule."""
-        return self._rules[label].name if label in self._rules else label
+        return name_of(label)
 
     def warnings(self, doubts: Iterable[Doubt]) -> list[str]:
         """Of the rules that share a slip, only the first is named."""
@@ -47,6 +47,11 @@ class Suspicion:
                 return self._unmatched(doubt)
             case Concern.TEXT_ORDER:
                 return self._text_order(doubt)
+            case Concern.SUMMED_AGAIN:
+                return (
+                    f"a join inside `{doubt.about[0]}` sums one row several times, once for each "
+                    "partner. If it should count once, test for a partner in a rule of its own."
+                )
             case _:
                 assert_never(doubt.concern)
 

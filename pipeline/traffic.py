@@ -43,7 +43,7 @@ def traffic(plan: Plan, splits: Mapping[str, int], size: int) -> list[Traffic]:
     """For an input of `size` bytes, whose tables are read in so many `splits`."""
     model = _Shuffles(plan.strategy.buckets, size, notes=sum(splits.values()))
     sent = {}
-    for frame, output in plan.loads:
+    for frame, output, _ in plan.loads:
         sources = {x.source for x in frame.slots if isinstance(x, Given) and x.source != SETTLED}
         sent[output] = sum(splits.get(source, 1) for source in sources), False
     model.send(sent)

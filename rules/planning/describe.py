@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from ..logic.inputs import View
+from ..logic.model import Signed, name_of
 from ..logic.tiers import Tier
 from ..messages import counted, printable
 from ..syntax.printing import format_term
 from .datasets import GATHERED, Placement, Spread
 from .frames import SETTLED, THEORY, Frame, Given
 from .plan import Loop, Plan, Stage
-from .steps import Carry, Close, Join, Merge, Resolve, Solve, Step
+from .steps import Carry, Close, Combine, Join, Merge, Resolve, Slide, Solve, Step, Total
 
 _MOST_NAMES = 6
 
@@ -30,18 +32,19 @@ def _lines(plan: Plan) -> Iterator[str]:
         f"gather limit {strategy.gather_limit:,} bytes"
     )
     yield "Import"
-    for frame, output in plan.loads:
+    for frame, output, steps in plan.loads:
         facts = [slot for slot in frame.slots if isinstance(slot, Given) and slot.source != SETTLED]
         sources = _names("the theory" if each.source == THEORY else each.source for each in facts)
-        names = _names(str(each.literal) for each in facts)
-        yield f"  {names} from {sources}{_where(output.placement, plan)}"
+        names = _names(_spoken(each.literal) for each in facts)
+        partial = f", as partial results of {name_of(steps[1].rule)}" if steps else ""
+        yield f"  {names} from {sources}{partial}{_where(output.placement, plan)}"
     for number, phase in enumerate(plan.phases, 1):
         if isinstance(phase, Stage):
             yield from _stage(phase, number, plan)
         else:
             yield from _loop(phase, number, plan)
     for rule, rows in plan.cross_products:
-        yield f"Cross product in rule {rule}: about {rows:,.0f} rows"
+        yield f"Cross product in rule {name_of(rule)}: about {rows:,.0f} rows"
 
 
 def _loop(loop: Loop, number: int, plan: Plan) -> Iterator[str]:
@@ -57,8 +60,11 @@ def _loop(loop: Loop, number: int, plan: Plan) -> Iterator[str]:
 
 def _stage(stage: Stage, number: int | str, plan: Plan) -> Iterator[str]:
     yield stage_label(stage, number)
+    said = set()
     for step in stage.steps:
-        if line := _step(step, plan):
+        # The parts of one rule may well read alike.
+        if (line := _step(step, plan)) and line not in said:
+            said.add(line)
             yield f"  {line}"
         made = {output.relation: output.placement for output in step.outputs}
         moves = (d for d in stage.sends if made.get(d.relation, d.placement) != d.placement)
@@ -72,7 +78,8 @@ def _step(step: Step, plan: Plan) -> str | None:
             first = step.atoms[0]
             key = first.placement if isinstance(first.placement, tuple) else ()
             on = f" on key ({', '.join(format_term(first.args[p]) for p in key)})" if key else ""
-            return f"apply {'' if step.frame else 'part of '}{step.rule}{on}"
+            is_whole = step.frame and step.rule == name_of(step.rule)
+            return f"apply {'' if is_whole else 'part of '}{name_of(step.rule)}{on}"
         case Resolve():
             inline = f", with {counted(len(step.frame.inline), 'rule')} as columns"
             place = _where(step.output.placement, plan)
@@ -84,7 +91,16 @@ def _step(step: Step, plan: Plan) -> str | None:
             rest = ", then solve what is left open" if step.feedback else ""
             return f"fixpoint of {_predicates(step.frames)} for {_tiers(step.rules)}{place}{rest}"
         case Carry():
-            return f"carry {_names(map(str, step.literals))} over to {_predicates([step.frame])}"
+            return (
+                f"carry {_names(map(_spoken, step.literals))} over to {_predicates([step.frame])}"
+            )
+        case Combine():
+            return f"partial results of {name_of(step.rule)}"
+        case Slide():
+            return f"slide a window over {step.range.position.name}"
+        case Total():
+            place = _where(step.output.placement, plan)
+            return f"work out {step.aggregate.variable.name} for {name_of(step.rule)}{place}"
         case Solve():
             return f"solve {step.title}"
     return None
@@ -101,7 +117,15 @@ def _where(placement: Placement, plan: Plan) -> str:
 
 
 def _predicates(frames: Sequence[Frame]) -> str:
-    return _names(literal.predicate for frame in frames for literal in frame.columns)
+    return _names(_spoken(Signed(x.predicate)) for frame in frames for x in frame.columns)
+
+
+def _spoken(name: Signed) -> str:
+    """A hidden name by what the user has written."""
+    if view := View.named(name.predicate):
+        return f"{view.source}({', '.join(view.columns)})"
+    label = name.predicate.removeprefix("$")
+    return str(name) if name_of(label) == label else f"part of {name_of(label)}"
 
 
 def _names(names: Iterable[str]) -> str:

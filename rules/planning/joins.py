@@ -190,7 +190,7 @@ class Chain:
                 *(guard.variables for guard in self._guards),
             )
         head = self._rule.head.args if final else tuple(sorted(bound))
-        output = Dataset(next(self._names), _placement(self._key, head))
+        output = Dataset(next(self._names), placement_in(self._atoms[0], head))
         self._joins.append(
             Join(
                 self._rule.label,
@@ -243,7 +243,9 @@ def _positions(key: Sequence[Term], args: Sequence[Term]) -> tuple[int, ...]:
     return tuple(args.index(term) for term in key)
 
 
-def _placement(key: Sequence[Term] | None, args: Sequence[Term]) -> Placement:
+def placement_in(atom: Atom, args: Sequence[Term]) -> Placement:
+    """Of rows with these arguments that are made where the atom's are."""
+    key = _key_terms(atom)
     if key is None or not all(term in args for term in key):
         return Spread.ANYWHERE
     return _positions(key, args)

@@ -9,7 +9,7 @@ from ..logic.model import Defeat, Signed
 from ..logic.tiers import Logic, Tier
 from .datasets import Dataset
 from .frames import Frame
-from .steps import Close, Join, Step
+from .steps import Close, Combine, Join, Match, Step
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Strategy:
     has_driver: bool = True
     hints: bool = False
     """Whether to look for what `well-founded` would conclude, no logic having been chosen."""
+    keeps_inputs: bool = False
+    """Whether to store the rows of inputs, for explanations."""
 
 
 @dataclass(frozen=True)
@@ -89,10 +91,11 @@ class Loop:
 
 
 class Load(NamedTuple):
-    """Where the facts of a frame go."""
+    """Where the facts of a frame go, or else the partial results that `steps` make of them."""
 
     frame: Frame
     output: Dataset
+    steps: tuple[Match, Combine] | None = None
 
 
 class CrossProduct(NamedTuple):

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from ..logic.functions import can_fail
-from ..logic.model import Rule, Signed
+from ..logic.inputs import View
+from ..logic.model import Rule, Signed, split_mode
+from .aggregation import without_aggregates
 from .contests import Contests
 from .datasets import GATHERED, Dataset, Key, Placement
 from .frames import SETTLED, THEORY, Frame, Given
@@ -18,24 +20,26 @@ from .rewrite import TRUE
 from .scope import scope_of
 from .sizes import BYTES_PER_ARGUMENT, Sizes
 from .steps import Carry, Close, Export, Join, Report, Resolve, Solve, Step
+from .totals import Totals
 from .units import Unit, units
 
 
 def stated_facts(partition: Partition) -> Mapping[Signed, Sequence[tuple[str, ...]]]:
     """The facts that come with the theory."""
-    if all(rule.body for rule in partition.rules):
+    if all(rule.body and not rule.aggregates for rule in partition.rules):
         return partition.facts
     return {TRUE.signed: [()], **partition.facts}
 
 
 def make_plan(partition: Partition, tables: Mapping[Given, float], strategy: Strategy) -> Plan:
     """Plan a theory whose `tables` supply about so many bytes of each literal."""
-    partition = replace(partition, arities={**partition.arities, TRUE.predicate: 0})
     stated = {
         Given(literal, THEORY): len(rows) * len(rows[0]) * BYTES_PER_ARGUMENT
         for literal, rows in stated_facts(partition).items()
         if rows
     }
+    partition = replace(partition, arities={**partition.arities, TRUE.predicate: 0})
+    partition = without_aggregates(partition, strategy.keeps_inputs)
     return _Planner(partition, {**stated, **tables}, strategy).plan()
 
 
@@ -78,6 +82,9 @@ class _Planner:
 
     def _settle(self, unit: Unit) -> None:
         (frame,) = unit.frames
+        if any(rule.aggregates for rule in unit.joined):
+            self._total(unit.joined[0], frame)
+            return
         carries = list(self._carries(frame))
         self._steps += carries
         others = self._evidence(frame, unit)
@@ -86,6 +93,12 @@ class _Planner:
         key = evidence[0].placement if grouped else self._key(frame)
         self._load(frame, key)
         self._resolve(frame, [each.at(key) for each in evidence], grouped)
+
+    def _total(self, rule: Rule, frame: Frame) -> None:
+        totals = Totals(rule, frame, self._key(frame), self._settled, [*self._facts], self._sizes)
+        self._loads += totals.loads
+        self._steps += totals.steps
+        self._resolve(frame, [*totals.steps[-1].outputs], grouped=True)
 
     def _settle_recursion(self, unit: Unit) -> None:
         seeds = [self._evidence(frame, unit) for frame in unit.frames]
@@ -151,8 +164,12 @@ class _Planner:
             for column, literal in enumerate(frame.columns)
         )
         shown = tuple(c for c in frame.columns if not c.predicate.startswith("$"))
-        if shown or frame.lookouts:
-            self._steps.append(Report(frame, output, shown))
+        views = (c for c in frame.columns if View.named(c.predicate))
+        kept = tuple(views) if self._strategy.keeps_inputs else ()
+        places = {c: self._partition.typed.get(split_mode(c.predicate)[1]) for c in shown}
+        if shown or kept or frame.lookouts:
+            typed = {literal: own for literal, own in places.items() if own}
+            self._steps.append(Report(frame, output, shown, kept, typed))
 
     def _solve_what_is_ready(self) -> None:
         for number in list(self._unsolved):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from ..graph import components
 from ..logic.conflict import CEILINGS, Rivalry, implying, supports
+from ..logic.inputs import View
 from ..logic.model import Kind, Literal, Rule, Signed
 from ..logic.tiers import Logic, Tier
 from .frames import SETTLED, Given
@@ -73,9 +74,9 @@ def _demand(
     }
     attackers = partition.rivalry.attacking(rules)
 
-    wanted = (
-        partition.arities.keys() if strategy.only is None else {s.predicate for s in strategy.only}
-    )
+    wanted = {each.predicate for each in strategy.only or ()}
+    if strategy.only is None:
+        wanted = {name for name in partition.arities if not View.named(name)}
     logic, asked = strategy.logic, strategy.weakest_tier
     # What is undecided is always counted.
     settling = Tier.DEFEASIBLE | Tier.UNREFUTED * (logic is Logic.WELL_FOUNDED)

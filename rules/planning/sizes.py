@@ -78,7 +78,7 @@ class Sizes:
 
     def yield_of(self, rule: Rule) -> float:
         """A rule yields no more rows than any literal that determines its head."""
-        needed = set(rule.head.variables)
+        needed = set(rule.aggregates[0].groups if rule.aggregates else rule.head.variables)
         for assignment in reversed(rule.assignments):
             if assignment.variable in needed:
                 needed = needed - {assignment.variable} | set(variables_in(assignment.value))

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..logic.conflict import Rivalry, Superiority
-from ..logic.model import Assignment, Comparison, Literal, Rule, Signed, Term
+from ..logic.model import Aggregate, Assignment, Comparison, Literal, Rule, Signed, Term
 from ..logic.tiers import Tier
 from .datasets import Dataset, Key, Placement
 from .frames import Frame
+from .windows import Range
 
 
 class Atom(NamedTuple):
@@ -156,6 +157,67 @@ class Merge:
         return tuple(filter(None, (self.changed, self.new, self.grown)))
 
 
+@dataclass(frozen=True)
+class Match(_OneOutput):
+    """Finishes a branch of an aggregate, whose literals have been joined into `atom`.
+
+    It yields the branch's head as bindings: `+D` if the tests pass, and `+l` if one fails.
+    """
+
+    branch: Rule
+    atom: Atom
+    floor: int
+    output: Dataset
+
+    @property
+    def inputs(self) -> tuple[Dataset, ...]:
+        return self.atom.sources
+
+
+@dataclass(frozen=True)
+class Combine(_OneOutput):
+    """Reduces matches, whose first arguments are the group, to a partial result for each group."""
+
+    rule: str
+    aggregate: Aggregate
+    groups: int
+    arity: int
+    inputs: tuple[Dataset, ...]
+    output: Dataset
+    repeats: bool = False
+    """Whether a match may come several times, all of them in one bucket."""
+    summed: tuple[int, ...] = ()
+    """The arguments that pick out what is summed, if a join could repeat that."""
+
+
+@dataclass(frozen=True)
+class Slide(_OneOutput):
+    """From partial results for single positions to one for each range that `domain` asks about."""
+
+    aggregate: Aggregate
+    range: Range
+    partials: Dataset
+    domain: Atom
+    output: Dataset
+
+    @property
+    def inputs(self) -> tuple[Dataset, ...]:
+        return (self.partials, *self.domain.sources)
+
+
+@dataclass(frozen=True)
+class Total(_OneOutput):
+    """Merges the partial results of each group, and yields its value as evidence for `frame`."""
+
+    rule: str
+    aggregate: Aggregate
+    inputs: tuple[Dataset, ...]
+    frame: Frame
+    output: Dataset
+    grouped: bool = False
+    """Whether each group has one partial result already."""
+
+
 class Export(NamedTuple):
     literal: Signed
     frame: Frame
@@ -187,14 +249,18 @@ class Report:
     frame: Frame
     source: Dataset
     literals: tuple[Signed, ...]
+    kept: tuple[Signed, ...] = ()
+    """What is stored for explanations, and never listed."""
+    typed: Mapping[Signed, tuple[int, ...]] = field(default_factory=dict)
+    """The arguments in which a table's cell may not fit. Such a row is only kept, too."""
 
     @property
     def inputs(self) -> tuple[Dataset, ...]:
-        return (self.source,) * (1 + bool(self.frame.lookouts))
+        return (self.source,) * (1 + bool(self.frame.lookouts) + bool(self.kept or self.typed))
 
     @property
     def outputs(self) -> tuple[Dataset, ...]:
         return ()
 
 
-Step = Join | Carry | Resolve | Close | Merge | Solve | Report
+Step = Join | Carry | Resolve | Close | Merge | Solve | Report | Match | Combine | Slide | Total

@@ -10,16 +10,31 @@ import duckdb
 
 from defeasible.rules.planning.datasets import GATHERED
 from defeasible.rules.planning.plan import Stage
-from defeasible.rules.planning.steps import Carry, Close, Join, Merge, Report, Resolve, Solve, Step
+from defeasible.rules.planning.steps import (
+    Carry,
+    Close,
+    Combine,
+    Join,
+    Match,
+    Merge,
+    Report,
+    Resolve,
+    Slide,
+    Solve,
+    Step,
+    Total,
+)
 from .allowance import Allowance, out_of_memory
 from .blocks import Block, Element, renamed
 from .context import Context
+from .kernels.aggregate import combine, match, total
 from .kernels.bucket import Bucket
 from .kernels.close import close
 from .kernels.doubts import note_of
 from .kernels.join import join
 from .kernels.report import report, solve
 from .kernels.resolve import carry, merge, resolve
+from .kernels.slide import slide
 from .shuffle import Outbox
 
 
@@ -75,6 +90,14 @@ def _run(step: Step, bucket: Bucket) -> Iterator[Element] | None:
             return report(step, bucket)
         case Solve():
             return solve(step, bucket)
+        case Total():
+            return total(step, bucket)
+        case Match():
+            match(step, bucket)
+        case Combine():
+            combine(step, bucket)
+        case Slide():
+            slide(step, bucket)
         case Resolve():
             resolve(step, bucket)
         case Carry():

@@ -20,7 +20,7 @@ import pyarrow.compute as pc
 from ... import arrays
 from ...arrays import Flags, Ints
 from ...logic.clauses import FACT, KINDS, STATED, Atoms, Clauses, atom_key
-from ...logic.model import WILDCARD, Kind, Literal, Rule, Signed, Variable
+from ...logic.model import WILDCARD, Kind, Literal, Rule, Signed, Variable, part_label
 from ...theory import Theory
 
 OWN = "$own "
@@ -72,14 +72,13 @@ class _Detacher:
     def _add_first_order(self, row: int, rule: Rule) -> int:
         """The row of the rule that takes this one's place in the superiority relation."""
         line, head = int(self._theory.lines[row]), rule.head
-        body, absent = (tuple(map(self._union, each)) for each in (rule.body, rule.absent))
-        rule = replace(rule, body=body, absent=absent)
+        rule = rule.reading(self._union)
         if head.predicate in self._detached:
             fires = Literal(_fires(row), head.args)
             self._draft.add_rule(replace(rule, kind=Kind.STRICT, head=fires), line)
             head = _general(head)
             taken = Literal(f"$taken {head.predicate}", head.args)
-            rule = Rule(f"{rule.label}'", rule.kind, head, (_general(fires),), (taken,))
+            rule = Rule(part_label(rule.label, 1), rule.kind, head, (_general(fires),), (taken,))
         return self._draft.add_rule(rule, line, self._theory.clauses.ranks[row])
 
     def _union(self, literal: Literal) -> Literal:
@@ -181,9 +180,9 @@ class Draft:
 
     def add_rule(self, rule: Rule, line: int, rank: int = 0) -> int:
         """The row of a new rule with variables."""
-        head, *body = map(self._outline, (rule.head, *rule.body, *rule.absent))
+        head, *body = map(self._outline, (rule.head, *rule.body, *rule.settled))
         (row,) = self._add_rows(KINDS.index(rule.kind), np.array([head]), line, rank).tolist()
-        absent = np.repeat([0, 1], [len(rule.body), len(rule.absent)])
+        absent = np.repeat([0, 1], [len(rule.body), len(rule.settled)])
         self._parts.append((np.array(body, np.int64), np.full(len(body), row), absent))
         self._first_order[row] = rule
         return int(row)

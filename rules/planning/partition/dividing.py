@@ -17,6 +17,7 @@ from ...logic.clauses import FACT, KINDS
 from ...logic.conflict import Rivalry, order_start
 from ...logic.model import Kind, Literal, Rule, Signed
 from ...theory import Theory
+from ..misfits import TypedPlaces, typed_places, with_checks
 from .border import Border, whole_program
 from .detaching import detach
 from .grades import Contender, assign_grades
@@ -42,6 +43,8 @@ class Partition:
     rivalry: Rivalry
     # Of the rules that an `order` names, and that keep their labels.
     ranks: Mapping[str, int] = field(default_factory=dict)
+    typed: TypedPlaces = field(default_factory=dict)
+    """Where tables give cells that may not fit their type."""
 
 
 def partition(
@@ -49,6 +52,8 @@ def partition(
 ) -> Partition:
     if theory.variable_free and not supplied:
         return Partition((), (), {}, {}, (whole_program(theory),), theory.rivalry)
+    typed = typed_places(theory, supplied)
+    theory = with_checks(theory, typed)
     theory = detach(theory, supplied, max(thresholds.attached, thresholds.inline))
     levels = assign_levels(theory, supplied, thresholds)
     border = Border(theory, levels)
@@ -68,7 +73,7 @@ def partition(
         arities |= {name: int(program.atoms.arity_of[n[0]]) for name, n in program.shared.items()}
     for rule in rules:
         arities |= {
-            each.predicate: len(each.args) for each in (rule.head, *rule.body, *rule.absent)
+            each.predicate: len(each.args) for each in (rule.head, *rule.body, *rule.settled)
         }
     return Partition(
         tuple(rules),
@@ -78,6 +83,7 @@ def partition(
         programs,
         theory.rivalry,
         ranks,
+        typed,
     )
 
 

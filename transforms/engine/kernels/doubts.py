@@ -22,6 +22,8 @@ class Concern(StrEnum):
     """About two sides of a join. Each row seen is a side's number, and one of its keys."""
     TEXT_ORDER = "text order"
     """About a test, a type and a variable. Each row seen is a pair of values that it orders."""
+    SUMMED_AGAIN = "summed again"
+    """About an aggregate."""
 
 
 class Doubt(NamedTuple):

@@ -16,6 +16,7 @@ from ..blocks import Element, Note
 from ..context import Context
 from ..shuffle import Outbox
 from . import masks, sql
+from .combiner import Combiner
 
 # Enough rows to tell whether a table keeps the rows of one key together.
 _SAMPLE_ROWS = 1024
@@ -25,18 +26,21 @@ def load(
     batches: Iterable[FactBatch], source: str, loads: Sequence[Load], context: Context
 ) -> Iterator[Element]:
     """Facts that no frame takes are not needed by this run."""
-    outboxes = [(frame, Outbox(output, context)) for frame, output in loads]
+    takers = [
+        (frame, Combiner(*steps, context) if steps else Outbox(output, context))
+        for frame, output, steps in loads
+    ]
     for batch in batches:
-        for frame, outbox in outboxes:
+        for frame, taker in takers:
             holds: dict[Slot, NDArray[np.bool_] | None] = {
                 slot: rows
                 for literal, rows in batch.holds.items()
                 if (slot := Given(literal, source)) in frame.slot_numbers
             }
             if holds and batch.rows:
-                yield from outbox.add(evidence(frame, batch, holds))
-    for _, outbox in outboxes:
-        yield from outbox.flush()
+                yield from taker.add(evidence(frame, batch, holds))
+    for _, taker in takers:
+        yield from taker.flush()
 
 
 def tally_note(topic: str, tally: Tally) -> Iterator[Element]:

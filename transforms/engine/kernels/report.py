@@ -1,19 +1,20 @@
 """Hands conclusions to the output: those of a frame, and those of variable-free rules."""
 
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from defeasible.rules.arrays import to_numpy
-from defeasible.rules.logic.model import Literal
+from defeasible.rules.logic.model import Literal, Signed
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.logic.types import MISFIT
 from defeasible.rules.planning.frames import SETTLED, Frame, Given
 from defeasible.rules.planning.steps import Report, Solve
-from ...io.writers import Output, Receipt
+from ...io.writers import Output, Receipt, Selection
 from ...io.writers.selection import Verdicts
 from ..blocks import Element, Note
 from . import masks, sql
@@ -25,7 +26,12 @@ def report(step: Report, bucket: Bucket) -> Iterator[Element]:
         return
     output, frame = _output(bucket), step.frame
     receipts = list(_remarks(frame, source, bucket))
-    verdicts = _verdicts(step, source, bucket) if step.literals else ()
+    listed, kept = _strengths(step)
+    verdicts = _verdicts(frame, listed, source, bucket) if listed else ()
+    if kept and output.explainable:
+        rows = f"(from {source} where {sql.any_of([f'{each} <> 0' for each in kept.values()])})"
+        unlisted = replace(output, selection=Selection(only=frozenset()))
+        receipts.append(unlisted.record(_verdicts(frame, kept, rows, bucket)))
     if bucket.context.streams:
         for batch in verdicts:
             yield from _streamed(output.tables(batch), bucket)
@@ -89,14 +95,28 @@ def _output(bucket: Bucket) -> Output:
     return replace(context.output, keeps_unrefuted=context.strategy.logic.alternates)
 
 
-def _verdicts(step: Report, source: str, bucket: Bucket) -> Iterator[Verdicts]:
-    frame, context = step.frame, bucket.context
+def _strengths(step: Report) -> tuple[dict[Signed, str], dict[Signed, str]]:
+    """The SQL for what may be listed, and for what is only kept."""
+    columns = {literal: f"s{number}" for number, literal in enumerate(step.frame.columns)}
+    listed, kept = ({x: columns[x] for x in each} for each in (step.literals, step.kept))
+    for literal, places in step.typed.items():
+        misfit = sql.any_of([f"starts_with(a{place}, '{MISFIT}')" for place in places])
+        listed[literal] = f"if({misfit}, 0, {columns[literal]})::uint8"
+        kept[literal] = f"if({misfit}, {columns[literal]}, 0)::uint8"
+    return listed, kept
+
+
+def _verdicts(
+    frame: Frame, columns: Mapping[Signed, str], source: str, bucket: Bucket
+) -> Iterator[Verdicts]:
+    context = bucket.context
     lists = context.streams or context.output.folder is not None
     args = sql.arguments(frame.arity) if lists else []
-    strengths = {literal: f"s{frame.columns.index(literal)}" for literal in step.literals}
+    strengths = {literal: f"t{number}" for number, literal in enumerate(columns)}
     traced = frame.traced if context.output.explainable else ()
-    given = {each: f"g{number}" for number, each in enumerate(traced)}
-    for batch in bucket.batches(sql.select([*args, *strengths.values(), *given.values()], source)):
+    given = {each: f"g{number}" for number, each in enumerate(traced) if each.literal in columns}
+    chosen = [*args, *sql.named(columns.values(), "t"), *given.values()]
+    for batch in bucket.batches(sql.select(chosen, source)):
         yield Verdicts(
             tuple(batch[name] for name in args) if lists else None,
             {literal: to_numpy(batch[name]).view(np.uint8) for literal, name in strengths.items()},

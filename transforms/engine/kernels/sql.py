@@ -18,7 +18,11 @@ def select(columns: Iterable[str], source: str, where: Sequence[str] = ()) -> st
 
 def fold(keys: Sequence[str], bits: Iterable[str], source: str) -> str:
     """One row for each value of `keys`, with the bitwise or of each column of `bits`."""
-    query = select([*keys, *(f"bit_or({column}) as {column}" for column in bits)], source)
+    return grouped(keys, (f"bit_or({column}) as {column}" for column in bits), source)
+
+
+def grouped(keys: Sequence[str], columns: Iterable[str], source: str) -> str:
+    query = select([*keys, *columns], source)
     return f"{query} group by {', '.join(keys)}" if keys else f"{query} having count(*) > 0"
 
 

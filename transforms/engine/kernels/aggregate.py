@@ -1,0 +1,119 @@
+"""Works out an aggregate: matches, a partial result for each group, and the totals.
+
+Unlike evidence, a partial result must not arrive twice. It does not, because an attempt's blocks
+count only once their names have been passed on, and a checkpoint lists each of them once.
+"""
+
+import json
+from collections.abc import Iterator
+
+from defeasible.rules.checking.spellings import type_to_order
+from defeasible.rules.logic.aggregates import COUNT, MAX, MIN
+from defeasible.rules.logic.model import Variable
+from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.logic.types import MISFIT
+from defeasible.rules.planning.aggregation import FAILED, SOUND
+from defeasible.rules.planning.misfits import checked_by
+from defeasible.rules.planning.steps import Combine, Match, Total
+from defeasible.rules.syntax.printing import format_term
+from ..blocks import Element, Note
+from ..database import text
+from . import masks, sql
+from .bucket import Bucket
+from .conjunction import matches
+from .doubts import Concern, Doubt
+from .expressions import comparison_sql, value_sql
+from .measures import MEASURES, unsorted
+
+_PASSED, _FAILED = Tier.DEFINITE.strength, Tier.POTENTIAL.strength
+
+
+def match(step: Match, bucket: Bucket) -> None:
+    if source := bucket.source(*step.inputs):
+        bucket.install_expressions()
+        bucket.define(step.output, len(step.branch.head.args), matches_sql(step, source), step)
+
+
+def combine(step: Combine, bucket: Bucket) -> None:
+    if source := bucket.source(*step.inputs):
+        if step.summed:
+            source = bucket.table(f"from {source}")
+            rows = f"(from {source} where s0 = {_PASSED})"
+            once = ", ".join(f"a{place}" for place in step.summed)
+            if bucket.sample(f"select 1 from {rows} group by {once} having count(*) > 1 limit 1"):
+                about = (step.aggregate.variable.name,)
+                bucket.doubts.add(Doubt(Concern.SUMMED_AGAIN, step.rule, about))
+        bucket.define(step.output, step.groups, partials_sql(step, source), step)
+
+
+def total(step: Total, bucket: Bucket) -> Iterator[Element]:
+    if not (source := bucket.source(*step.inputs)):
+        return
+    bucket.install_expressions()
+    measures, groups = MEASURES[step.aggregate.function], sql.arguments(len(step.aggregate.groups))
+    if not step.grouped:
+        source = f"({sql.grouped(groups, measures.merged(), source)})"
+    if step.aggregate.function in (MIN, MAX):
+        source = bucket.table(f"from {source}")
+        _doubt_order(step, source, bucket)
+    # A row whose group could not be worked out belongs to none.
+    is_group = sql.all_of([f"{each} is not null" for each in groups])
+    value = f"case when failed = 0 and {is_group} then {measures.result} end as value"
+    table = bucket.table(sql.select([*groups, value], source))
+    query = f"select count(*) from {table} where value is null"
+    if failures := bucket.connection.execute(query).fetchall()[0][0]:
+        topic = f"{step.output.relation} in {bucket.number}"
+        yield from Note.FAILURES.about(topic, json.dumps([step.rule, failures]).encode(), None)
+    args = [*groups, "coalesce(value, '')", f"if(value is null, '{FAILED}', '{SOUND}')"]
+    words = masks.pack(step.frame, {step.rule: str(_PASSED)})
+    query = sql.select([*sql.named(args, "a"), *sql.named(words, "m")], table, [is_group])
+    bucket.define(step.output, len(args), query, step)
+
+
+def _doubt_order(step: Total, partials: str, bucket: Bucket) -> None:
+    aggregate, ends = step.aggregate, [unsorted(column) for column in ("low", "high")]
+    value = aggregate.branches[0].head.args[len(aggregate.groups)]
+    for low, high in bucket.sample(f"{sql.select(ends, partials, ['low <> high'])} limit 20"):
+        if kind := type_to_order(low, high):
+            about = (aggregate.variable.name, kind, format_term(value))
+            bucket.doubts.add(Doubt(Concern.TEXT_ORDER, step.rule, about, ((low, high),)))
+            return
+
+
+def matches_sql(step: Match, source: str) -> str:
+    branch = step.branch
+    found = matches(source, step.atom.args, step.floor, step.atom.pattern.variables, folded=False)
+    rows, columns = found.source, {v: f"a{place}" for place, v in enumerate(found.variables)}
+    outcomes: list[str] = []
+
+    def define(variable: Variable, value: str) -> None:
+        nonlocal rows
+        columns[variable] = name = f"v{len(outcomes)}"
+        rows = f"(select *, {value} as {name} from {rows})"
+        outcomes.append(f"if({name} is null, null, true)")
+
+    # A cell that does not fit is null, so that no test can find it false and hide the failure.
+    checked = {test: cell for test in branch.comparisons if (cell := checked_by(test))}
+    for cell in checked.values():
+        define(cell, f"if(starts_with({columns[cell]}, {text(MISFIT)}), null, {columns[cell]})")
+    for assignment in branch.assignments:
+        define(assignment.variable, value_sql(assignment.value, columns))
+    outcomes += [comparison_sql(x, columns) for x in branch.comparisons if x not in checked]
+    head = [
+        f"{value_sql(term, columns)} as h{place}" for place, term in enumerate(branch.head.args)
+    ]
+    rows = f"({sql.select([*head, f'{sql.all_of(outcomes)} as passed'], rows)})"
+    args = sql.named((f"h{place}" for place in range(len(head))), "a")
+    strength = f"if(passed, {_PASSED}, {_FAILED})::uint8 as s0"
+    return sql.select([*args, strength], rows, ["passed is not false"])
+
+
+def partials_sql(step: Combine, source: str) -> str:
+    measures, groups = MEASURES[step.aggregate.function], sql.arguments(step.groups)
+    if step.repeats:
+        source = f"({sql.fold(sql.arguments(step.arity), ['s0'], source)})"
+    value = [] if step.aggregate.function == COUNT else [f"a{step.groups} as value"]
+    rows = f"({sql.select([*groups, *value, f's0 = {_PASSED} as passed'], source)})"
+    for column in measures.prepared:
+        rows = f"(select *, {column} from {rows})"
+    return sql.grouped(groups, measures.started(), rows)

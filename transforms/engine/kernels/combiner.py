@@ -1,0 +1,48 @@
+"""Reduces the rows of an input to partial results while they are read, before any shuffle."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from defeasible.rules.logic.functions import install
+from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.planning.steps import Combine, Match
+from ..blocks import POOL_SIZE, Element
+from ..context import Context
+from ..database import connect
+from ..shuffle import Outbox
+from .aggregate import matches_sql, partials_sql
+from .bucket import BATCH_ROWS
+
+
+class Combiner:
+    """It holds a pool of rows at a time, however large their groups are."""
+
+    def __init__(self, match: Match, combine: Combine, context: Context) -> None:
+        rows = f"(select *, {Tier.DEFINITE.strength}::uint8 as s0 from pool)"
+        self._query = partials_sql(combine, f"({matches_sql(match, rows)})")
+        self._context, self._outbox = context, Outbox(combine.output, context)
+        self._pool: list[pa.RecordBatch] = []
+        self._pooled = 0
+
+    def add(self, batch: pa.RecordBatch) -> Iterator[Element]:
+        self._pool.append(batch)
+        self._pooled += batch.nbytes
+        if self._pooled >= 2 * POOL_SIZE:
+            yield from self._reduce()
+
+    def flush(self) -> Iterator[Element]:
+        if self._pool:
+            yield from self._reduce()
+        yield from self._outbox.flush()
+
+    def _reduce(self) -> Iterator[Element]:
+        pool, allowance = pa.Table.from_batches(self._pool), self._context.allowance
+        self._pool, self._pooled = [], 0
+        with connect(
+            allowance.threads, self._context.spill_dir, allowance.spill_limit
+        ) as connection:
+            install(connection)
+            connection.register("pool", pool)
+            for batch in connection.sql(self._query).to_arrow_reader(BATCH_ROWS):
+                yield from self._outbox.add(batch)

@@ -1,0 +1,123 @@
+"""The partial result of an aggregate, as columns that merge in any order.
+
+`rules/logic/aggregates.py` says what the values are.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from defeasible.rules.logic.aggregates import AVG, COUNT, MAX, MIN, SUM, SUMMED_PLACES
+from defeasible.rules.logic.functions.arithmetic import number_sql, spelled_sql
+from defeasible.rules.logic.model import Operation, Variable
+from defeasible.rules.logic.numbers import PLACES, WHOLE_DIGITS
+from .expressions import value_sql
+
+
+class Measure(NamedTuple):
+    """The SQL for one match, and the function and type that several merge by."""
+
+    start: str
+    merge: str = "sum"
+    kind: str = "decimal(38, 0)"
+
+
+class Measures(NamedTuple):
+    """`prepared` are columns worked out in turn from a match's `value`, before `columns` are.
+
+    `result` reads the merged columns, and is null for a group that fails.
+    """
+
+    prepared: tuple[str, ...]
+    columns: Mapping[str, Measure]
+    result: str
+
+    def merged(self, over: str = "") -> list[str]:
+        return [f"{x.merge}({name}) {over}::{x.kind} as {name}" for name, x in self.columns.items()]
+
+    def started(self) -> list[str]:
+        return [f"{x.merge}({x.start})::{x.kind} as {name}" for name, x in self.columns.items()]
+
+
+def _tally(is_usable: str) -> dict[str, Measure]:
+    failed = f"(not (passed and {is_usable}))::tinyint"
+    return {"matches": Measure("1", kind="bigint"), "failed": Measure(failed, "max", "tinyint")}
+
+
+# Most numbers fit 64 bits as millionths. The others are summed in three pieces: the whole part,
+# the places that a result has, and the rest.
+SHORT = r"-?[0-9]{1,12}(?:\.[0-9]{1,6})?"
+_LONG = rf"-?0*[0-9]{{1,{WHOLE_DIGITS}}}(?:\.[0-9]{{1,{SUMMED_PLACES}}}0*)?"
+_REST = f"{10 ** (SUMMED_PLACES - PLACES)}::hugeint"
+_PLACES = f"rpad(split_part(long, '.', 2), {SUMMED_PLACES}, '0')"
+
+
+def _piece(digits: str) -> Measure:
+    return Measure(
+        f"case when long is not null then if(long[1] = '-', -1, 1) * {digits}::hugeint end"
+    )
+
+
+def _long_sum() -> str:
+    remainder = f"(rest::hugeint % {_REST} + {_REST}) % {_REST}"
+    units = f"""whole::hugeint * {10**PLACES} + places::hugeint
+        + (rest::hugeint - {remainder}) // {_REST}
+        + coalesce(short * 1000000, 0)::hugeint * {10 ** (PLACES - 6)}"""
+    rounded = f"({units} + (2 * ({remainder}) + (({units}) & 1) > {_REST})::integer)"
+    amount = f"({10.0**-PLACES:.{PLACES}f} * try_cast({rounded} as decimal(38, 0)))"
+    return f"""case when abs(whole) < {15 * 10 ** (WHOLE_DIGITS - 1)}
+        then {spelled_sql(amount)} end"""
+
+
+_SUM = Measures(
+    (
+        f"case when regexp_full_match(value, '{SHORT}') then value::decimal(18, 6) end as brief",
+        f"""case when brief is null
+            then case when regexp_full_match(value, '{_LONG}') then value end end as long""",
+    ),
+    {
+        **_tally("(brief is not null or long is not null)"),
+        "short": Measure("brief", kind="decimal(38, 6)"),
+        "whole": _piece("split_part(ltrim(long, '-'), '.', 1)"),
+        "places": _piece(f"{_PLACES}[:{PLACES}]"),
+        "rest": _piece(f"{_PLACES}[{PLACES + 1}:]"),
+    },
+    f"(case when whole is null then {spelled_sql('short')} else {_long_sum()} end)",
+)
+
+_TOTAL, _MATCHES = Variable("total"), Variable("matches")
+_AVERAGE = value_sql(
+    Operation("/", _TOTAL, _MATCHES), {_TOTAL: _SUM.result, _MATCHES: "matches::varchar"}
+)
+
+# Text that orders as `<` does, and ends in the value. It starts with 0 for a negative number, 1 for
+# another, and 2 for other text. A magnitude is its number of whole digits, and then its digits.
+_SORTABLE = (
+    f"case when {number_sql('value')} then ltrim(value, '-0') end as bare",
+    """lpad(strlen(split_part(bare, '.', 1))::varchar, 10, '0') || split_part(bare, '.', 1)
+        || rtrim(split_part(bare, '.', 2), '0') as magnitude""",
+    """case when bare is null then '2' when value[1] = '-' and trim(magnitude, '0') <> ''
+        then '0' || translate(magnitude, '0123456789', '9876543210') || '~'
+        else '1' || magnitude end || ' ' || value as sortable""",
+)
+
+
+def unsorted(column: str) -> str:
+    return f"{column}[instr({column}, ' ') + 1:]"
+
+
+def _extreme(column: str) -> Measures:
+    ends = {
+        "low": Measure("sortable", "min", "varchar"),
+        "high": Measure("sortable", "max", "varchar"),
+    }
+    result = f"case when (low[1] = '2') = (high[1] = '2') then {unsorted(column)} end"
+    return Measures(_SORTABLE, _tally("value is not null") | ends, result)
+
+
+MEASURES = {
+    COUNT: Measures((), _tally("true"), "matches::varchar"),
+    SUM: _SUM,
+    AVG: _SUM._replace(result=_AVERAGE),
+    MIN: _extreme("low"),
+    MAX: _extreme("high"),
+}
