@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from defeasible.rules.arrays import Ints
+from defeasible.rules.arrays import Flags, Ints
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.frames import Frame, Slot, is_fact
 from .sql import any_of, nested
@@ -52,8 +52,19 @@ def unpack(frame: Frame, slot: Slot, source: Sequence[str] = ()) -> str:
 
 def has_any(frame: Frame, slots: Iterable[Slot]) -> str:
     """Whether a row has evidence in one of these slots, all of which has their lowest bit."""
-    chosen = pack(frame, dict.fromkeys(slots, "1"))
-    return any_of([f"({m} & {bits}) <> 0" for m, bits in zip(words(frame), chosen, strict=True)])
+    chosen = zip(words(frame), pack_facts(frame, 1, dict.fromkeys(slots)), strict=True)
+    return any_of(
+        [f"({word} & {bits}::{word_type(frame)}) <> 0" for word, (bits,) in chosen if bits]
+    )
+
+
+def rows_with_any(frame: Frame, slots: Iterable[Slot], columns: Sequence[Ints]) -> Flags:
+    """What `has_any` gives, from an array for each word."""
+    found = np.zeros(len(columns[0]), np.bool_)
+    for column, bits in zip(columns, pack_facts(frame, 1, dict.fromkeys(slots)), strict=True):
+        if bits.any():
+            found |= column.view(bits.dtype) & bits != 0
+    return found
 
 
 def read(frame: Frame, slot: Slot, columns: Sequence[Ints]) -> Ints:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle, islice
 from typing import NamedTuple
 
+from defeasible.rules.arrays import to_numpy
 from defeasible.rules.checking.spellings import rough_size, type_to_order
 from defeasible.rules.logic.functions import evaluate
 from defeasible.rules.logic.inputs import source_of
@@ -101,16 +102,28 @@ def _origins(frame: Frame) -> Mapping[Signed, frozenset[Slot]]:
 
 def check_encounters(frame: Frame, pairs: Sequence[Encounter], table: str, bucket: Bucket) -> None:
     """`table` has the frame's evidence, folded."""
-    for rule, about, slots in pairs:
-        tests = [masks.has_any(frame, each) for each in slots]
-        sides = [sql.select(sql.arguments(frame.arity), table, [test]) for test in tests]
-        met = bool(bucket.sample(sql.select(["a0"], table, tests) + " limit 1"))
-        _settle(Doubt(Concern.UNMATCHED, rule, about), met, sides, bucket)
+    apart, present = list(pairs), set[frozenset[Slot]]()
+    for batch in bucket.batches(sql.select(masks.words(frame), table)):
+        words = list(map(to_numpy, batch.columns))
+        origins = {origin for pair in apart for origin in pair.slots}
+        rows = {origin: masks.rows_with_any(frame, origin, words) for origin in origins}
+        present.update(origin for origin in origins if rows[origin].any())
+        apart = [pair for pair in apart if not (rows[pair.slots[0]] & rows[pair.slots[1]]).any()]
+        if not apart:
+            break
+    args = sql.arguments(frame.arity)
+    keys = {origin: sql.select(args, table, [masks.has_any(frame, origin)]) for origin in present}
+    for pair in pairs:
+        doubt = Doubt(Concern.UNMATCHED, pair.rule, pair.about)
+        _settle(doubt, pair not in apart, list(map(keys.get, pair.slots)), bucket)
 
 
 def _settle(doubt: Doubt, met: bool, sides: Sequence[str | None], bucket: Bucket) -> None:
     """Two spellings of a key hash apart, so a bucket that has one side alone still shows it."""
-    limit = max(_SHOWN_KEYS // bucket.context.strategy.buckets, 1)
+    buckets = bucket.context.strategy.buckets
+    if buckets == 1 and not all(sides):
+        return
+    limit = max(_SHOWN_KEYS // buckets, 1)
     seen = (
         (str(number), *key)
         for number, side in enumerate(() if met else sides)
