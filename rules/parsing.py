@@ -12,7 +12,7 @@ from .checking.label_errors import resolve_pairs, share_priorities, take_orders
 from .errors import InputError
 from .logic.clauses import Atoms, Clauses
 from .logic.conflict import Rivalry
-from .logic.model import Literal
+from .logic.model import Literal, split_mode
 from .messages import did_you_mean, printable
 from .syntax.batch import ABSENT, HEAD, Batch
 from .syntax.bulk import PlainLines
@@ -83,8 +83,11 @@ def parse_literal(text: str, declarations: Mapping[str, Declaration] | None = No
         mention = cursor.literal()
         cursor.accept(".")
         cursor.expect(["end"], "the end of the literal", "Give one literal, as in `-fly(tweety)`.")
-        if declarations is not None:
+        if declarations and split_mode(mention.literal.predicate)[1] in declarations:
             mention = Naming(declarations, ()).positional(mention, is_head=True)
+        elif mention.columns:
+            hint = "Give the arguments in order. Nothing is concluded about an input."
+            raise Fault(mention.position, "only a declared predicate can be asked by name", hint)
         for variable, position in mention.variables.items():
             hint = f'If it is a constant, write "{variable.name}" in quotes.'
             faults.add(Fault(position, f"`{variable.name}` is a variable", hint))

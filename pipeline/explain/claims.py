@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from defeasible.rules.logic.model import Assignment, Comparison, Literal, Rule, Variable
+from defeasible.rules.logic.model import Aggregate, Assignment, Comparison, Literal, Rule, Variable
 from defeasible.rules.logic.tiers import Tier
 
 
@@ -33,6 +33,19 @@ class StepReason(StrEnum):
     OVERRULED = "overruled"
 
 
+class Group(NamedTuple):
+    """What an aggregate comes to, for the constants in `binding`. `value` is None if it has none.
+
+    `first` has the literals of the first few matches, or else of one that makes the group fail.
+    """
+
+    aggregate: Aggregate
+    binding: Mapping[Variable, str]
+    value: str | None
+    matches: int
+    first: tuple[tuple[Claim, ...], ...]
+
+
 @dataclass(frozen=True, slots=True)
 class Instance:
     """A rule with constants for its variables. There is a premise for each literal of its body."""
@@ -40,6 +53,7 @@ class Instance:
     rule: Rule
     binding: Mapping[Variable, str]
     premises: tuple[Claim, ...]
+    groups: tuple[Group, ...] = ()
 
     @property
     def holds(self) -> bool:
@@ -67,7 +81,7 @@ class Attack:
 class Obstacle(StrEnum):
     MISSING = "missing"  # A literal of the body does not hold.
     PRESENT = "present"  # A literal under `not` holds.
-    TEST = "test"  # A comparison is false, or arithmetic fails.
+    TEST = "test"  # A comparison is false, arithmetic fails, or an aggregate has no value.
     OVERRULED = "overruled"  # The body holds, and still the head does not.
     UNDECIDED = "undecided"  # A literal of the body is neither proved nor refuted.
 
@@ -79,8 +93,9 @@ class Gap:
     rule: Rule
     binding: Mapping[Variable, str]
     obstacle: Obstacle
-    culprit: Literal | Comparison | Assignment
+    culprit: Literal | Comparison | Assignment | Aggregate
     cause: Claim | None = None
+    groups: tuple[Group, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,6 +132,9 @@ class ProofStep:
         needed = [premise for instance in self._argued() for premise in instance.premises]
         needed += [claim for attack in self.attacks for claim in attack.lost]
         needed += [gap.cause for gap in self.gaps if gap.cause]
+        worked = [group for instance in self._argued() for group in instance.groups]
+        worked += [group for gap in self.gaps for group in gap.groups]
+        needed += [claim for group in worked for match in group.first for claim in match]
         return list(dict.fromkeys([*needed, self.opposite] if self.opposite else needed))
 
     def _argued(self) -> Iterator[Instance]:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import count, islice
 
 from .claims import Claim, ProofStep
-from .wording import Phrase, Role, headline, phrases
+from .phrases import Phrase, Role
+from .wording import headline, phrases
 
 _STYLES = {
     Role.HOLDS: 'style="filled,rounded", fillcolor="#d9f0d9"',

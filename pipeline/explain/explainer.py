@@ -11,17 +11,19 @@ from defeasible.rules.logic.model import Defeat, Literal
 from defeasible.rules.logic.tiers import Logic
 from defeasible.rules.messages import did_you_mean, printable
 from defeasible.rules.parsing import parse_literal, parse_sources
+from defeasible.rules.planning.misfits import typed_places, with_checks
 from defeasible.rules.syntax.printing import format_literal
 from ..results import Result
 from .claims import Claim, ProofStep
 from .dot import as_dot
 from .knowledge import Knowledge
 from .outline import MOST_STEPS, Line, as_tree, outline
+from .phrases import Role
 from .proof_steps import Conditions
 from .rulebook import Rulebook
 from .search import Search
 from .serial import as_json
-from .wording import Role, blocking_hint
+from .wording import blocking_hint
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,7 +76,10 @@ class Explainer:
         self._arities = {**result.arities, **theory.arities}
         self._supplied = {name.predicate for table in about.inputs for name in table.predicates}
         self._resources = ExitStack()
-        self._rulebook = Rulebook(theory)
+        views = (view.literal.predicate for each in theory.inputs.values() for view in each)
+        typed = typed_places(theory, [*self._supplied - theory.inputs.keys(), *views])
+        self._rulebook = Rulebook(with_checks(theory, typed))
+        self._declarations, self._inputs = theory.declarations, theory.inputs
         self._knowledge = Knowledge(result, theory.facts, self._resources)
         conditions = Conditions(
             self._rulebook, self._knowledge, about.options.logic, about.options.defeat
@@ -89,7 +94,9 @@ class Explainer:
         self._resources.close()
 
     def explain(self, literal: str | Literal) -> Explanation:
-        literal = parse_literal(literal) if isinstance(literal, str) else literal
+        literal = (
+            parse_literal(literal, self._declarations) if isinstance(literal, str) else literal
+        )
         self._require_known(literal)
         self._require_kept(literal)
         claim = self._knowledge.claim(literal)
@@ -100,6 +107,11 @@ class Explainer:
 
     def _require_known(self, literal: Literal) -> None:
         name, known = literal.predicate, [*self._arities, *self._supplied]
+        if name in self._inputs:
+            raise InputError(
+                f"`{name}` is an input, and nothing is concluded about it. Ask about a conclusion, "
+                "whose explanation shows the rows that it rests on."
+            )
         if name not in self._arities and name not in self._supplied:
             message = f"no rule, fact or table mentions `{name}`. {did_you_mean(name, known)}"
             raise InputError(printable(message.strip()))

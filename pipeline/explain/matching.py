@@ -1,12 +1,13 @@
 """Matches the body of one rule against what is known, given its head."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from defeasible.rules.logic import functions
 from defeasible.rules.logic.model import (
     WILDCARD,
+    Aggregate,
     Assignment,
     Comparison,
     Literal,
@@ -15,9 +16,10 @@ from defeasible.rules.logic.model import (
     variables_in,
 )
 from defeasible.rules.logic.tiers import Tier
-from .claims import Claim, Gap, Instance, Obstacle
+from .claims import Claim, Gap, Group, Instance, Obstacle
+from .grouping import Grouping
 from .knowledge import Knowledge
-from .rulebook import Rulebook, unify
+from .rulebook import Rulebook, substitute, unify
 
 
 class Premise(NamedTuple):
@@ -29,7 +31,7 @@ class Absent(NamedTuple):
     literal: Literal
 
 
-Requirement = Premise | Absent | Comparison | Assignment
+Requirement = Premise | Absent | Comparison | Assignment | Aggregate
 
 
 class Subgoal(NamedTuple):
@@ -50,15 +52,15 @@ def schedule(
     premises = [Premise(*each) for each in enumerate(rule.body)]
     premises.sort(key=lambda premise: rulebook.recurs(rule, premise.literal))
     waiting: list[Requirement] = [*premises, *rule.assignments, *rule.comparisons]
-    waiting += map(Absent, rule.absent)
+    waiting += [*map(Absent, rule.absent), *rule.aggregates]
     bound, ordered = set(given), []
     while waiting:
-        ready = [each for each in waiting if _reads(each) <= bound]
-        if ready:
-            waiting = [each for each in waiting if not _reads(each) <= bound]
+        # The head may claim a value for a computed variable, which has to be checked first.
+        sure = bound - {each.variable for each in waiting if isinstance(each, Assignment)}
+        if ready := [each for each in waiting if _reads(each) <= sure]:
+            waiting = [each for each in waiting if not _reads(each) <= sure]
         else:
-            candidates = (each for each in waiting if isinstance(each, Premise))
-            ready = [max(candidates, key=lambda premise: _known(premise.literal, bound))]
+            ready = [_generator(waiting, bound)]
             waiting.remove(ready[0])
         for condition in ready:
             ordered.append((condition, frozenset(bound)))
@@ -68,6 +70,12 @@ def schedule(
         later |= _mentions(condition)
         subgoals.append(Subgoal(condition, tuple(before & later - given)))
     return subgoals[::-1]
+
+
+def _generator(waiting: list[Requirement], bound: set[Variable]) -> Requirement:
+    if premises := [each for each in waiting if isinstance(each, Premise)]:
+        return max(premises, key=lambda premise: _known(premise.literal, bound))
+    return next(each for each in waiting if isinstance(each, Aggregate))
 
 
 def _known(literal: Literal, bound: set[Variable]) -> tuple[int, int]:
@@ -80,11 +88,13 @@ def _reads(condition: Requirement) -> set[Variable]:
         return set(variables_in(condition.value))
     if isinstance(condition, Comparison):
         return set(condition.variables)
+    if isinstance(condition, Aggregate):
+        return set(condition.groups)
     return set(condition.literal.variables)
 
 
 def _mentions(condition: Requirement) -> set[Variable]:
-    assigned = {condition.variable} if isinstance(condition, Assignment) else set()
+    assigned = {condition.variable} if isinstance(condition, Assignment | Aggregate) else set()
     return _reads(condition) | assigned
 
 
@@ -108,11 +118,13 @@ class _Partial:
     matched: tuple[int, Literal] | None = None
     # Which proofs are well-founded depends on these, and on no other premise.
     recursive: tuple[Literal, ...] = ()
+    groups: tuple[Group, ...] = ()
 
 
 class Matcher:
     def __init__(self, rulebook: Rulebook, knowledge: Knowledge) -> None:
         self._rulebook, self._knowledge = rulebook, knowledge
+        self._grouping = Grouping(knowledge)
         self._schedules: dict[tuple[str, frozenset[Variable], bool], list[Subgoal]] = {}
 
     def outcomes(
@@ -158,7 +170,20 @@ class Matcher:
             return self._premise(rule, condition, partial, tag, shown)
         if isinstance(condition, Absent):
             return iter([self._present(rule, condition.literal, partial.binding) or partial])
+        if isinstance(condition, Aggregate):
+            return self._groups(rule, condition, partial)
         return iter([_tested(rule, condition, partial)])
+
+    def _groups(
+        self, rule: Rule, aggregate: Aggregate, partial: _Partial
+    ) -> Iterator[_Partial | Gap]:
+        for group in self._grouping.groups(aggregate, partial.binding):
+            binding = {**partial.binding, **group.binding}
+            if group.value is None:
+                yield Gap(rule, binding, Obstacle.TEST, aggregate, groups=(group,))
+            else:
+                binding[aggregate.variable] = group.value
+                yield _Partial(binding, partial, None, partial.recursive, (*partial.groups, group))
 
     def _premise(
         self, rule: Rule, premise: Premise, partial: _Partial, tag: Tier, shown: Shown
@@ -180,7 +205,9 @@ class Matcher:
                     # The search for a hint accepts only some potential premises.
                     matters = not shown(self._knowledge.claim(literal, tag))
                 recursive = (*partial.recursive, literal) if matters else partial.recursive
-                yield _Partial(binding, partial, (premise.place, literal), recursive)
+                yield _Partial(
+                    binding, partial, (premise.place, literal), recursive, partial.groups
+                )
         if not found:
             yield Gap(rule, partial.binding, Obstacle.MISSING, pattern, _lacking(pattern, tag))
 
@@ -198,25 +225,31 @@ class Matcher:
             matched += [partial.matched] if partial.matched else []
             partial = partial.earlier
         premises = tuple([self._knowledge.claim(literal, tag) for _, literal in sorted(matched)])
-        return Instance(rule, last.binding, premises)
-
-
-def substitute(literal: Literal, binding: Mapping[Variable, str]) -> Literal:
-    args = [binding.get(arg, arg) if isinstance(arg, Variable) else arg for arg in literal.args]
-    return Literal(literal.predicate, tuple(args), literal.negated)
+        return Instance(rule, last.binding, premises, last.groups)
 
 
 def _tested(rule: Rule, test: Comparison | Assignment, partial: _Partial) -> _Partial | Gap:
     binding = partial.binding
     if isinstance(test, Comparison):
-        return (
-            partial if functions.holds(test, binding) else Gap(rule, binding, Obstacle.TEST, test)
-        )
-    value = functions.evaluate(test.value, binding)
-    # The head may have bound the variable already.
-    if value is None or binding.get(test.variable, value) != value:
-        return Gap(rule, binding, Obstacle.TEST, test)
-    return _Partial(binding | {test.variable: value}, partial, None, partial.recursive)
+        if functions.holds(test, binding):
+            return partial
+    else:
+        value = functions.evaluate(test.value, binding)
+        # The head may have bound the variable already.
+        if value is not None and binding.get(test.variable, value) == value:
+            wider = binding | {test.variable: value}
+            return _Partial(wider, partial, None, partial.recursive, partial.groups)
+    return Gap(rule, binding, Obstacle.TEST, test, groups=_behind(test, rule, partial.groups))
+
+
+def _behind(
+    test: Comparison | Assignment, rule: Rule, groups: tuple[Group, ...]
+) -> tuple[Group, ...]:
+    """Those whose values the test rests on."""
+    read = _reads(test)
+    for each in reversed(rule.assignments):
+        read |= _reads(each) if each.variable in read else set()
+    return tuple(group for group in groups if group.aggregate.variable in read)
 
 
 def _lacking(pattern: Literal, tag: Tier) -> Claim | None:

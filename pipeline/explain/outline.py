@@ -6,7 +6,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from .claims import Claim, ProofStep
-from .wording import Phrase, Role, headline, phrases
+from .phrases import Phrase, Role
+from .wording import headline, phrases
 
 MOST_STEPS = 60
 # Past this depth a proof continues at the margin, so that any length of chain fits a terminal.

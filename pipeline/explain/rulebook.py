@@ -1,7 +1,7 @@
 """A theory's rules, arranged for reading backwards from a conclusion."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from defeasible.rules.graph import components
 from defeasible.rules.logic.conflict import supports
@@ -27,7 +27,7 @@ class Rulebook:
             self._by_name[head.signed].append(rule)
             self._by_head[head.signed if head.variables else head].append(rule)
             self._needs[topic(head.predicate)] += [
-                topic(x.predicate) for x in rule.body + rule.absent
+                topic(x.predicate) for x in rule.body + rule.settled
             ]
         self._loops = {
             predicate: number
@@ -105,3 +105,8 @@ def unify(
         if term != constant:
             return None
     return binding
+
+
+def substitute(literal: Literal, binding: Mapping[Variable, str]) -> Literal:
+    args = [binding.get(arg, arg) if isinstance(arg, Variable) else arg for arg in literal.args]
+    return Literal(literal.predicate, tuple(args), literal.negated)

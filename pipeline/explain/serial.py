@@ -3,10 +3,11 @@
 import json
 from collections.abc import Mapping
 
-from defeasible.rules.logic.model import Defeat, Rule, Variable
+from defeasible.rules.logic.model import Defeat, Variable, name_of
 from defeasible.rules.logic.tiers import Logic
+from defeasible.rules.logic.types import MISFIT
 from defeasible.rules.syntax.printing import format_condition, format_literal, format_rule
-from .claims import Attack, Claim, Gap, Instance, ProofStep
+from .claims import Attack, Claim, Gap, Group, Instance, ProofStep
 
 FORMAT = 1
 
@@ -59,25 +60,39 @@ class _Writer:
 
     def _instance(self, instance: Instance) -> _Json:
         premises = [self._claim(premise) for premise in instance.premises]
-        return self._bound(instance.rule, instance.binding) | {"premises": premises}
+        return self._bound(instance) | {"premises": premises}
 
     def _attack(self, attack: Attack) -> _Json:
         return self._instance(attack.attacker) | {
             "only_potential": attack.is_only_potential,
             "beaten_by": attack.beaten_by and self._instance(attack.beaten_by),
-            "not_beaten_by": attack.resists,
+            "not_beaten_by": list(dict.fromkeys(map(name_of, attack.resists))),
             **({"lost": list(map(self._claim, attack.lost))} if attack.lost else {}),
         }
 
     def _gap(self, gap: Gap) -> _Json:
-        return self._bound(gap.rule, gap.binding) | {
+        return self._bound(gap) | {
             "obstacle": gap.obstacle,
             "condition": format_condition(gap.culprit),
             "cause": gap.cause and self._claim(gap.cause),
         }
 
-    def _bound(self, rule: Rule, binding: Mapping[Variable, str]) -> _Json:
-        if rule.label not in self.rules:
-            self.rules[rule.label] = {"text": format_rule(rule), "description": rule.description}
-        values = {variable.name: binding[variable] for variable in sorted(binding)}
-        return {"rule": rule.label, "binding": values}
+    def _bound(self, use: Instance | Gap) -> _Json:
+        rule = use.rule
+        if rule.name not in self.rules:
+            self.rules[rule.name] = {"text": format_rule(rule), "description": rule.description}
+        worked = {"aggregates": list(map(self._group, use.groups))} if use.groups else {}
+        return {"rule": rule.name, "binding": _written(use.binding), **worked}
+
+    def _group(self, group: Group) -> _Json:
+        return {
+            "aggregate": group.aggregate.variable.name,
+            "binding": _written(group.binding),
+            "value": group.value,
+            "matches": group.matches,
+            "first": [list(map(self._claim, match)) for match in group.first],
+        }
+
+
+def _written(binding: Mapping[Variable, str]) -> dict[str, str]:
+    return {v.name: binding[v].removeprefix(MISFIT) for v in sorted(binding) if v.is_written}

@@ -8,8 +8,8 @@ from defeasible.rules.logic.model import Literal, Rule
 from defeasible.rules.logic.tiers import Tier
 from .claims import Claim, Gap, Instance, Obstacle
 from .knowledge import Knowledge
-from .matching import Matcher, Miss, Shown, substitute
-from .rulebook import Rulebook
+from .matching import Matcher, Miss, Shown
+from .rulebook import Rulebook, substitute
 
 # A rule with variables can miss in as many ways as there are rows.
 GAPS_PER_RULE = 3

@@ -1,33 +1,29 @@
 """Puts one step into words. Users' text comes out with its control characters escaped."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from enum import StrEnum
+import re
+from collections.abc import Iterator
 from itertools import groupby
-from typing import NamedTuple
 
-from defeasible.rules.logic import functions
+from defeasible.rules.logic.inputs import View
 from defeasible.rules.logic.model import (
-    Assignment,
-    Comparison,
     Literal,
-    Operation,
     Rule,
     Variable,
     may_match,
-    variables_in,
+    name_of,
 )
 from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.messages import abridge, printable
 from defeasible.rules.syntax.printing import (
-    format_condition,
-    format_constant,
     format_literal,
     format_rule,
 )
+from .calculations import unmet, worked_out
 from .claims import Attack, Claim, Gap, Instance, Obstacle, Origin, ProofStep, StepReason
-from .matching import substitute
+from .phrases import Phrase, Role
+from .rulebook import substitute
 
 _REASONS = {
     StepReason.NO_RULE: "no fact states it, and no rule concludes it",
@@ -48,30 +44,14 @@ _ONLY = {Tier.POTENTIAL: "only potential", Tier.UNREFUTED: "though not +d"}
 _MOST_LISTED = 5
 
 
-class Role(StrEnum):
-    HOLDS = "holds"
-    FAILS = "fails"
-    RULE = "rule"
-    ATTACKER = "attacker"
-    DESCRIPTION = "description"
-    DETAIL = "detail"
-
-
-class Phrase(NamedTuple):
-    """A line about a step. Below it come further phrases, and the claims that it rests on."""
-
-    role: Role
-    text: str
-    note: str = ""
-    below: Sequence["Phrase | Claim"] = ()
-    # The label of the rule that a description belongs to.
-    describes: str = ""
-
-
 def headline(step: ProofStep) -> Phrase:
-    claim = step.claim
+    claim, is_row = step.claim, View.named(step.claim.literal.predicate)
     if step.reason is StepReason.FACT:
-        note = "a fact in " + _listed([_source(source) for source in step.sources])
+        note = f"a {'row' if is_row else 'fact'} in " + _listed(
+            [_source(source) for source in step.sources]
+        )
+    elif is_row:
+        note = "no row has these columns filled so"
     elif claim.holds:
         note = _ONLY.get(claim.tag, "")
     elif step.opposite and step.opposite.literal.signed == claim.literal.signed:
@@ -91,7 +71,7 @@ def phrases(step: ProofStep) -> list[Phrase | Claim]:
     else:
         said += [_mention(Role.RULE, "supported by", each) for each in step.support]
         said += [_standing(attack, step) for attack in step.attacks]
-    for _, gaps in groupby(step.gaps, key=lambda gap: gap.rule.label):
+    for _, gaps in groupby(step.gaps, key=lambda gap: gap.rule.name):
         said.append(_inapplicable(list(gaps), step.claim))
     if step.loop:
         first, *rest = abridge([format_literal(each) for each in (*step.loop, step.loop[0])])
@@ -119,8 +99,7 @@ def _argument(role: Role, lead: str, instance: Instance, note: str = "") -> Phra
     """A rule with everything that it needs below it."""
     rule, binding = instance.rule, instance.binding
     below: list[Phrase | Claim] = [*_description(rule), *instance.premises]
-    tests: list[Comparison | Assignment] = [*rule.assignments, *rule.comparisons]
-    below += [Phrase(Role.DETAIL, format_condition(test), _values(test, binding)) for test in tests]
+    below += worked_out(instance)
     below += [
         Phrase(Role.DETAIL, f"not {format_literal(substitute(absent, binding))}")
         for absent in rule.absent
@@ -139,7 +118,7 @@ def _beaten(attack: Attack, step: ProofStep) -> Phrase:
     winner = attack.beaten_by
     assert winner is not None
     if winner is step.support[0]:
-        verdict = Phrase(Role.RULE, f"beaten by {printable(winner.rule.label)}")
+        verdict = Phrase(Role.RULE, f"beaten by {printable(winner.rule.name)}")
     else:
         verdict = _argument(Role.RULE, "beaten by", winner)
     if not attack.attacker.holds:
@@ -150,7 +129,7 @@ def _beaten(attack: Attack, step: ProofStep) -> Phrase:
 
 
 def _standing(attack: Attack, step: ProofStep) -> Phrase:
-    labels = _listed([printable(label) for label in attack.resists])
+    labels = _listed([printable(name) for name in dict.fromkeys(map(name_of, attack.resists))])
     note = {StepReason.UNBEATEN: "unbeaten", StepReason.OVERRULED: f"superior to {labels}"}.get(
         step.reason, f"not beaten by {labels}"
     )
@@ -174,7 +153,9 @@ def _inapplicable(gaps: list[Gap], claim: Claim) -> Phrase:
         note = "undecided"
     elif Obstacle.OVERRULED in obstacles:
         note = "applies, but does not prevail"
-    below = [*_description(rule), *map(_gap, gaps)]
+    # The branches of a choice may all stop at a part that they share.
+    reasons = list(map(_gap, gaps))
+    below = [*_description(rule), *(x for n, x in enumerate(reasons) if x not in reasons[:n])]
     if not claim.holds and may_match(substitute(rule.head, gaps[0].binding), claim.literal):
         return Phrase(Role.RULE, f"rule {_rule(rule)}", note, below)
     return Phrase(Role.ATTACKER, f"attacker {_rule(rule)}", note, below)
@@ -183,19 +164,11 @@ def _inapplicable(gaps: list[Gap], claim: Claim) -> Phrase:
 def _gap(gap: Gap) -> Phrase | Claim:
     culprit = gap.culprit
     if not isinstance(culprit, Literal):
-        verdict = "is false" if _is_computable(culprit, gap.binding) else "cannot be worked out"
-        text = f"{format_condition(culprit)} {verdict}"
-        return Phrase(Role.FAILS, text, _values(culprit, gap.binding))
+        return unmet(culprit, gap.binding, gap.groups)
     if gap.obstacle is Obstacle.PRESENT:
         assert gap.cause is not None
         return Phrase(Role.FAILS, f"not {format_literal(culprit)} is false", below=[gap.cause])
     return gap.cause or Phrase(Role.FAILS, _lack(culprit, Tier.DEFEASIBLE))
-
-
-def _is_computable(test: Comparison | Assignment, binding: functions.Binding) -> bool:
-    if isinstance(test, Assignment):
-        return functions.evaluate(test.value, binding) is not None
-    return functions.holds(test, binding) is not None
 
 
 def _lack(literal: Literal, tag: Tier) -> str:
@@ -208,28 +181,15 @@ def _has_one_way(step: ProofStep) -> bool:
     return len(step.gaps) == 1 and not step.omitted
 
 
-def _values(test: Comparison | Assignment, binding: Mapping[Variable, str]) -> str:
-    sides = (test.variable, test.value) if isinstance(test, Assignment) else (test.left, test.right)
-    names: Iterable[Variable] = dict.fromkeys(name for each in sides for name in variables_in(each))
-    said = [f"{name.name} = {format_constant(binding[name])}" for name in names if name in binding]
-    if isinstance(test, Comparison) and any(isinstance(side, Operation) for side in sides):
-        left, right = (functions.evaluate(side, binding) for side in sides)
-        if left is not None and right is not None:
-            said.append(
-                f"which makes it {format_condition(Comparison(test.operator, left, right))}"
-            )
-    return ", ".join(said)
-
-
 def _rule(rule: Rule) -> str:
     text = format_rule(rule)
-    return text if text.startswith(f"{rule.label}:") else f"{printable(rule.label)}: {text}"
+    return f"{printable(rule.name)}: {text}" if re.match(r"line \d", rule.name) else text
 
 
 def _description(rule: Rule) -> Iterator[Phrase]:
     if rule.description:
         text = printable(" ".join(rule.description.split()))
-        yield Phrase(Role.DESCRIPTION, text, describes=rule.label)
+        yield Phrase(Role.DESCRIPTION, text, describes=rule.name)
 
 
 def _source(source: Origin) -> str:

@@ -7,6 +7,7 @@ from ..logic.functions import FITS
 from ..logic.model import WILDCARD, Comparison, Operation, Rule, Variable, split_mode
 from ..logic.types import Type
 from ..syntax.naming import types_of
+from ..syntax.printing import format_rule
 from ..theory import Theory
 
 # By predicate, and the same for all its modes.
@@ -45,4 +46,5 @@ def _checked(rule: Rule, places: TypedPlaces) -> Rule:
         replace(each, branches=tuple(_checked(branch, places) for branch in each.branches))
         for each in rule.aggregates
     )
-    return replace(rule, comparisons=(*rule.comparisons, *checks), aggregates=tuple(aggregates))
+    checked = replace(rule, comparisons=(*rule.comparisons, *checks), aggregates=tuple(aggregates))
+    return rule if checked == rule else replace(checked, written=format_rule(rule))

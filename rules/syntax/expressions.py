@@ -74,7 +74,7 @@ class ExpressionCursor(Cursor, ABC):
                 hint = "If it is a constant, write it in quotes."
                 raise Fault(position, f"`{text}` cannot be worked out", hint)
             return constant
-        variable = Variable(f"({text})")
+        variable = Variable(f"the {text}" if isinstance(value, Variable) else text)
         equation = Comparison("=", variable, value)
         equations.append(Condition(equation, position, used, tuple(self._aggregates)))
         return variable

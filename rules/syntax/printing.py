@@ -4,7 +4,16 @@ import re
 
 from ..logic.functions import FUNCTIONS, LIST
 from ..logic.inputs import View
-from ..logic.model import Assignment, Comparison, Expression, Literal, Rule, Term, Variable
+from ..logic.model import (
+    Aggregate,
+    Assignment,
+    Comparison,
+    Expression,
+    Literal,
+    Rule,
+    Term,
+    Variable,
+)
 from ..logic.types import MISFIT
 from ..messages import printable
 
@@ -52,9 +61,13 @@ def format_expression(expression: Expression, least_precedence: int = 0) -> str:
     return f"({text})" if precedence < least_precedence else text
 
 
-def format_condition(condition: Literal | Comparison | Assignment) -> str:
+def format_condition(condition: Literal | Comparison | Assignment | Aggregate) -> str:
     if isinstance(condition, Literal):
         return format_literal(condition)
+    if isinstance(condition, Aggregate) or (
+        isinstance(condition, Assignment) and not condition.variable.is_written
+    ):
+        return condition.variable.name
     if isinstance(condition, Assignment):
         return f"{condition.variable.name} = {format_expression(condition.value)}"
     left, right = format_expression(condition.left), format_expression(condition.right)

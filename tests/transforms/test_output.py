@@ -6,11 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from defeasible.rules.logic.model import Signed
-from defeasible.transforms.io.writers import (
-    Output,
-    Receipt,
-    recording,
-)
+from defeasible.transforms.io.writers import Output, Receipt, recording
 from defeasible.transforms.io.writers.selection import Verdicts
 from tests.support.stored import DEFEASIBLE, DEFINITE, POTENTIAL, as_ground, literal, selection
 
