@@ -9,7 +9,7 @@ from typing import Any
 import apache_beam as beam
 
 from defeasible.config.job import named_table
-from defeasible.rules.checking.warnings import check
+from defeasible.rules.checking.warnings import check_under
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed
 from defeasible.rules.logic.remarks import Remark
@@ -136,6 +136,6 @@ class Reason(beam.PTransform):
             sizes |= {Given(x, str(source)): inf for x in (own if source in shapes else [source])}
         buckets = self._request.buckets or DEFAULT_BUCKETS
         partition, plan = plan_of(theory, supplied, sizes, self._request, buckets, has_driver=False)
-        warnings = [*map(str, check(theory, supplied))]
+        warnings = [*map(str, check_under(plan.strategy.logic, theory, supplied))]
         warnings += [f"warning: {each}" for each in unread(shapes.values())]
         return Prepared(Inputs(theory), (), partition, plan, warnings)

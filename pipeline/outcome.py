@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from defeasible.rules.logic.model import Signed, split_mode
+from defeasible.rules.logic.model import Signed, name_of, split_mode
 from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE, Remark
 from defeasible.rules.messages import counted, printable
 from defeasible.transforms.engine.blocks import Element, Note
@@ -35,16 +35,16 @@ class Outcome:
 def warnings_of(
     prepared: Prepared, receipt: Receipt, tallies: Iterable[Tally], notes: Sequence[Element]
 ) -> list[str]:
-    suspicion, failed = Suspicion(prepared), Counter[str]()
+    failed = Counter[str]()
     for label, rows in map(json.loads, Note.FAILURES.among(notes)):
-        failed[suspicion.name(label)] += rows
+        failed[name_of(label)] += rows
     warnings = readers.warnings(tallies) + [
         f"rule {rule}: a comparison or calculation failed for {counted(rows, 'row')}, "
         "so the rule did not apply there. The cause is text in place of a number or date, "
         "a division by zero, or a result too large to hold."
         for rule, rows in sorted(failed.items())
     ]
-    warnings += suspicion.warnings(remaining(Note.DOUBTS.among(notes)))
+    warnings += Suspicion(prepared).warnings(remaining(Note.DOUBTS.among(notes)))
     if contradictions := receipt.contradictions:
         warnings.append(
             "contradictory conclusions: both signs are definite for some literals of "

@@ -13,7 +13,7 @@ from defeasible.config.job import Job
 from defeasible.config.job_tables import Table
 from defeasible.rules import arrays
 from defeasible.rules.checking.option_errors import require_supported
-from defeasible.rules.checking.warnings import check
+from defeasible.rules.checking.warnings import check_under
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.inputs import View, not_listed
 from defeasible.rules.logic.model import Signed
@@ -119,7 +119,8 @@ def prepare(
     supplied, sizes = _supplies(sources, held, known)
     # An optional table that is not there still counts as a supplier, so that nothing warns of it.
     named = {name: None if name in theory.inputs else n for name, n in job.supplied.items()}
-    warnings = [str(each) for each in check(theory, {**named, **supplied})]
+    logic = theory.logic_under(request.logic)
+    warnings = [str(each) for each in check_under(logic, theory, {**named, **supplied})]
     warnings += [f"warning: {each}" for each in (*unread(shapes.values()), *survey.repeats())]
     warnings += [f"note: {notice}" for notice in notices]
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import assert_never
 
-from defeasible.rules.checking.spellings import CURRENCY, form, meaning, type_to_order
+from defeasible.rules.checking.spellings import form, meaning, type_to_order
 from defeasible.rules.logic.conflict import supports
 from defeasible.rules.logic.functions import compare
 from defeasible.rules.logic.inputs import View, source_of
@@ -29,16 +29,12 @@ class Suspicion:
         given = (slot for slot in slots if isinstance(slot, Given))
         self._tabled = {each.literal for each in given if not each.source.startswith("$")}
 
-    def name(self, label: str) -> str:
-        """What the user calls the rule."""
-        return name_of(label)
-
     def warnings(self, doubts: Iterable[Doubt]) -> list[str]:
         """Of the rules that share a slip, only the first is named."""
         rules: dict[str, str] = {}
         for doubt in doubts:
             if message := self._message(doubt):
-                rules.setdefault(message, self.name(doubt.rule))
+                rules.setdefault(message, name_of(doubt.rule))
         return [f"rule {rule}: {message}" for message, rule in rules.items()]
 
     def _message(self, doubt: Doubt) -> str | None:
@@ -106,8 +102,6 @@ class Suspicion:
             message += f" Write {' and '.join(mends)}"
             message += ", and if need be the table setting "
             message += "`decimal`." if kind == Type.NUMBER else "`date_order`."
-        if any(map(CURRENCY.search, values)):
-            message += " A number has no currency sign, so take that off in a job's `select`."
         model = "10500.25" if kind == Type.NUMBER else "2024-03-04"
         if any(format_constant(each) in test and type_to_order(each, model) for each in values):
             message += f" In a rule, write {things} as in {format_constant(model)}."

@@ -1,44 +1,42 @@
-"""Names that no rule reads, and that are probably a slip for something else."""
+"""Statements that are legal, and probably say something else than was meant."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 import numpy as np
 
 from .. import arrays
-from ..logic.clauses import FACT
+from ..arrays import Flags
+from ..logic.clauses import DEFEASIBLE, FACT, STRICT
 from ..logic.model import Literal
 from ..logic.tiers import Logic
-from ..messages import nearest
+from ..messages import did_you_mean
 from ..syntax.diagnostics import Fault
 from ..syntax.printing import format_literal
 from ..theory import Theory
-from .theory_errors import first_use
+from .findings import Found, listed, parts_in_order
 
 _LOGICS = {logic.value for logic in Logic}
 
 
-def misnamed_tables(theory: Theory, supplied: Iterable[str]) -> list[Fault]:
-    """A table may be passed through unread, so only one with a near namesake is suspect."""
-    atoms, faults, names = theory.atoms, [], set(supplied)
-    given = atoms.named(names)
-    unread = names - set(map(atoms.name, np.flatnonzero(given).tolist()))
-    # A namesake that nothing supplies has a warning of its own.
-    given[atoms.predicate_of[theory.clauses.heads >> 1]] = True
-    for name in sorted(unread - theory.declarations.keys()):
-        if meant := nearest(name, map(atoms.name, map(int, np.flatnonzero(given)))):
-            predicate = int(atoms.named([meant]).argmax())
-            position = first_use(theory, predicate, int(theory.arity_of_predicate[predicate]))
-            message = f"a table gives `{name}`, which no rule mentions"
-            faults.append(Fault(position, message, f"Did you mean `{meant}`?"))
-    return faults
+def lone_variables(theory: Theory) -> Found:
+    faults = []
+    for row in np.unique(theory.origins[list(theory.first_order)]).tolist():
+        written = theory.clause(row).written_variables
+        for variable, (position, *again) in written.items():
+            if not (again or (name := variable.name).startswith("_")):
+                guess = did_you_mean(name, (other.name for other in written))
+                hint = f'For a constant write "{name}" in quotes, and for any value `_{name}`.'
+                message = f"the variable `{name}` occurs only once"
+                faults.append(Fault(position, message, f"{guess} {hint}".lstrip()))
+    return listed(sorted(faults, key=lambda fault: fault.position))
 
 
-def statements_read_as_facts(theory: Theory) -> list[Fault]:
+def statements_read_as_facts(theory: Theory) -> Found:
     """No word is reserved, so a statement that is slightly amiss may be a legal fact."""
     atoms, clauses = theory.atoms, theory.clauses
     suspect = atoms.named({"key", "order", "logic", *_LOGICS})
     if not suspect.any():
-        return []
+        return listed([])
     suspect &= ~arrays.marked(len(suspect), atoms.predicate_of[clauses.body >> 1])
     rows = theory.rows_in_order(
         (clauses.kinds == FACT) & suspect[atoms.predicate_of[clauses.heads >> 1]]
@@ -47,11 +45,12 @@ def statements_read_as_facts(theory: Theory) -> list[Fault]:
     facts = zip(
         rows.tolist(), atoms.literals(clauses.heads[rows]), theory.labels_of(rows), strict=True
     )
-    return [
+    faults = [
         Fault(theory.head_position(row), f"`{format_literal(fact)}` is read as a fact", hint)
         for row, fact, label in facts
         if (hint := _statement_meant(theory, fact, label, labels))
     ]
+    return listed(faults)
 
 
 def _statement_meant(theory: Theory, fact: Literal, label: str, labels: set[str]) -> str:
@@ -62,3 +61,72 @@ def _statement_meant(theory: Theory, fact: Literal, label: str, labels: set[str]
         return "A key belongs at the end of its declaration's line."
     chosen = [name] if label == "logic" else args if name == "logic" else []
     return f"To choose the logic, write `logic {chosen[0]}`." if _LOGICS & set(chosen[:1]) else ""
+
+
+def shaky_strict_rules(theory: Theory) -> Found:
+    clauses = theory.clauses
+    parts = np.flatnonzero(clauses.absent & (clauses.kinds[clauses.owners] == STRICT))
+    if len(parts):
+        signed = theory.atoms.signed(clauses.body[parts])
+        # The branches of a statement repeat its literals.
+        written = np.column_stack([theory.origins[clauses.owners[parts]], signed])
+        firsts = arrays.marked(len(parts), np.unique(written, axis=0, return_index=True)[1])
+        parts = parts_in_order(theory, parts[firsts & _defeasible(theory)[signed]])
+
+    def faults() -> Iterator[Fault]:
+        for part in parts.tolist():
+            name = theory.atoms.literals(clauses.body[[part]])[0].signed
+            rule = theory.first_order.get(int(clauses.owners[part]))
+            is_absent = not rule or any(each.signed == name for each in rule.absent)
+            basis = f"`not {name}`" if is_absent else f"an aggregate over `{name}`"
+            yield Fault(
+                theory.body_position(part),
+                f"this strict rule rests on {basis}, and `{name}` is defeasible",
+                "Its conclusion counts as definite all the same. Write `=>` if it should not.",
+            )
+
+    return Found(faults(), len(parts))
+
+
+def _defeasible(theory: Theory) -> Flags:
+    """The signed predicates that may hold defeasibly without holding definitely."""
+    clauses, size = theory.clauses, 2 * len(theory.atoms.predicates)
+    heads = theory.atoms.signed(clauses.heads)
+    parts = ~clauses.absent & (clauses.kinds[clauses.owners] == STRICT)
+    edges = theory.atoms.signed(clauses.body[parts]), heads[clauses.owners[parts]]
+    starts, targets = (each.data for each in arrays.adjacency(*edges, size))
+    found = arrays.marked(size, heads[clauses.kinds == DEFEASIBLE])
+    queue = np.flatnonzero(found).tolist()
+    for signed in queue:
+        for head in targets[starts[signed] : starts[signed + 1]]:
+            if not found[head]:
+                found[head] = True
+                queue.append(head)
+    return found
+
+
+def contradictions(theory: Theory) -> Found:
+    clauses = theory.clauses
+    rows = theory.rows_in_order(clauses.kinds == FACT)
+    heads = clauses.heads[rows]
+    facts = arrays.marked(2 * len(theory.atoms), heads)
+    clashing = theory.rivals.any_has(facts)[heads]
+    # Of two opposites, the negation is the one to point at.
+    clashing &= (heads & 1 == 1) | ~(facts[heads ^ 1] & theory.rivals.match(heads ^ 1, heads))
+    # Of the values for one key, the first is not at fault.
+    groups = theory.rivals.groups[heads]
+    is_first = np.isin(heads, heads[np.unique(groups, return_index=True)[1]]) & (groups >= 0)
+    clashing &= ~is_first
+    rows = rows[clashing][np.sort(np.unique(heads[clashing], return_index=True)[1])]
+
+    def describe(row: int) -> Fault:
+        rivals = heads[theory.rivals.match(np.full_like(heads, clauses.heads[row]), heads)]
+        both = theory.atoms.literals(np.array([rivals[0], clauses.heads[row]]))
+        clash = "have the same key" if both[0].signed == both[1].signed else "are contradictory"
+        return Fault(
+            theory.head_position(row),
+            "the facts `{}` and `{}` {}".format(*map(format_literal, both), clash),
+            "Both count as definite. Remove one, or make them defeasible rules.",
+        )
+
+    return Found(map(describe, rows.tolist()), len(rows))

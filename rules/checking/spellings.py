@@ -8,9 +8,7 @@ from decimal import Decimal
 from ..logic.numbers import is_number
 from ..logic.types import Type
 
-CURRENCY = re.compile("[$€£¥₹]|USD|EUR|GBP|CHF")
-
-_UNIT = rf"\s*(?:{CURRENCY.pattern})?\s*"
+_UNIT = r"\s*[$€£¥₹]?\s*"
 _DIGITS = r"(?:[0-9]+|[0-9]{1,3}(?:[,.'\s][0-9]{2,3})*[,.'\s][0-9]{3})(?:[.,][0-9]+)?|\.[0-9]+"
 _AMOUNT = re.compile(rf"[-+]?{_UNIT}[-+]?({_DIGITS}){_UNIT}")
 _MONTH = "(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*"

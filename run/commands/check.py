@@ -17,15 +17,15 @@ def command(
     Every error is reported at once, with exit status 2. Warnings leave the status at 0.
     """
     from defeasible.config.job import load_inputs
-    from defeasible.rules import check, load
+    from defeasible.rules import load
     from defeasible.rules.checking.option_errors import require_supported
+    from defeasible.rules.checking.warnings import check_under
 
     job = load_inputs(files, facts, data)
     theory = load(*job.rules)
-    warnings = check(theory, job.supplied)
-    require_supported(
-        theory, job.supplied, theory.logic_under(Logic(logic) if logic else None), negative=False
-    )
+    in_force = theory.logic_under(Logic(logic) if logic else None)
+    warnings = check_under(in_force, theory, job.supplied)
+    require_supported(theory, job.supplied, in_force, negative=False)
     for warning in warnings:
         click.echo(warning, err=True)
     click.echo(f"No errors in {theory.summary()}.")

@@ -161,3 +161,16 @@ def test_doubts_count_once_and_one_bucket_dispels_them_for_all():
     second = {kept._replace(seen=(("1", "A"),)), gone._replace(dispel=True)}
     notes = [note for doubts in (first, second, first) for note in note_of(doubts, None)]
     assert remaining(Note.DOUBTS.among(notes)) == [kept._replace(seen=(("0", "a"), ("1", "A")))]
+
+
+@pytest.mark.thorough
+def test_the_declaration_in_the_hint_mends_the_slip(tmp_path):
+    table = tmp_path / "p.csv"
+    table.write_text("Name,Date\nann,14/03/2024\nbob,25/11/2023\n")
+    text = 'p(N, D), D >= "2024-02-01" => q(N)\n'
+    slipped = reason(text, {"p": table}, only="q")
+    assert list(slipped.lines()) == ["+d q(bob)"]
+    declaration = slipped.manifest.description.warnings[-1].split("`")[3]
+    mended = reason(text + declaration, {"p": table}, only="q")
+    assert list(mended.lines()) == ["+d q(ann)"]
+    assert not mended.manifest.description.warnings

@@ -2,6 +2,7 @@ import pytest
 
 from defeasible.rules import InputError, TheoryError, check, parse
 from defeasible.rules.checking.option_errors import require_supported
+from defeasible.rules.checking.warnings import check_under
 from defeasible.rules.logic.tiers import Logic
 
 
@@ -23,6 +24,18 @@ def warnings(text, **supplied):
         ("=> a\na -> b\nnot b -> c", "rests on `not b`"),
         ("p(1)\n-p(1)\n-p(1)\n-p(2)", "`p(1)` and `-p(1)` are contradictory"),
         ('p("a\xa0b")', "non-breaking space"),
+        ("table(P), P = UA => q(P)", "1:15: warning: the variable `UA` occurs only once"),
+        ("(table(Name) or table(1)), table(Nme) => q(Nme)", "Did you mean `Nme`?"),
+        ("N = count{table(X)} => q(N)", "`X` occurs only once"),
+        ("ok: table(X) ~> -p(X)\nyoung: table(X) => p(X)\nok > young", "`ok` is a defeater"),
+        ("a\nok: (a or not a) ~> -p\nyoung: => p\nok > young", "`ok` is a defeater"),
+        ("ok: ~> -p\nyoung: => p\norder ok, young", "`ok` is a defeater"),
+        ("a: table(X) => p(X, 1)\nb: table(X) => p(X, 2)\na > b", "`declare p(...) key(...)`"),
+        ("a: (table(1) or table(2)) => p\nb: => p\na > b", "`a` and `b` cannot conflict"),
+        ("tx(a: A), not tx(a: A, b: 1) => q(A)", "nothing supplies `tx`"),
+        ("tabel(a: A) => q(A)", "Did you mean `table`?"),
+        ("tx(a: 1)\ntx(a: A) => q(A)\ndeclare txs(a)", "Did you mean `tx`?"),
+        ("table(X) => p(X)\ncount{p(_)} > 1 -> q", "rests on an aggregate over `p`"),
     ],
 )
 def test_each_warning(text, words):
@@ -39,10 +52,26 @@ def test_each_warning(text, words):
         "a\na -> b\nnot b, not table(1) -> c",
         "=> a\nnot a => c",
         'p("a\\u00a0b")',
+        "table(_Any), table(_) => q",
+        "logic propagating\nok: ~> -p\nyoung: => p\nok > young",
+        "a: => p\nb: ~> -p\nc: => p\norder a, b, c",
+        "declare tx(a, b)\ntx(a: 1)\ntx(a: A), not tx(a: A, b: _) => q(A)",
+        "declare table(a)\ntable(a: A) => q(A)",
+        "declare pay(a)\ntable(X) => [O]pay(X)",
     ],
 )
 def test_sound_theories_have_no_warning(text):
     assert warnings(text, table=1) == []
+
+
+def test_a_defeater_may_win_in_the_logic_that_a_run_asks_for():
+    assert check_under(Logic.PROPAGATING, parse("ok: ~> -p\nyoung: => p\nok > young"), {}) == []
+
+
+def test_a_table_with_almost_the_name_of_an_input():
+    (warning,) = warnings("flight(id: F) => q(F)", flight=None, fligth=None)
+    assert "a table gives `fligth`, which no rule mentions" in warning
+    assert "Did you mean `flight`?" in warning
 
 
 def test_many_warnings_of_a_kind_are_counted():
@@ -52,7 +81,7 @@ def test_many_warnings_of_a_kind_are_counted():
 
 
 def test_a_table_must_have_the_arity_that_the_theory_uses():
-    assert warnings("p(X) => q", p=None) == []
+    assert warnings("p(_) => q", p=None) == []
     with pytest.raises(TheoryError, match=r"1:1: .*1 argument here, but its table gives 2 columns"):
         warnings("p(X) => q", p=2)
 
