@@ -70,7 +70,7 @@ def test_a_choice_ends_the_warning_and_the_flag_wins(cli, write, statement, flag
 
 
 def test_a_recursion_gets_the_warning_with_a_bound(cli, write):
-    theory = "a: child(D,T) => dep(D)\nb: dep(T), child(D,T) => -dep(D)\nb > a\n"
+    theory = "a: child(D,_) => dep(D)\nb: dep(T), child(D,T) => -dep(D)\nb > a\n"
     theory += "child(b,a)\nchild(c,b)\nchild(d,c)"
     assert "up to 1 literal of dep, such as dep(d), may be" in cli("run", write(theory)).err
 
@@ -178,7 +178,7 @@ def test_errors(text, message):
         ("logic(propagating)", ["write `logic propagating`"]),
         ("a: => p\nb: => -p\norder(a, b)", ["write `order a, b`"]),
         ("a: => p\norder(a, 7)\nkey(k)\nclassic\nlogic(fuzzy)", []),
-        ("a: => p\nb: order(X, Y) => -p\norder(a, b)", []),
+        ("a: => p\nb: order(_, _) => -p\norder(a, b)", []),
         ("declare feee(k, v) key(k)\nfee(1,2)", ["Did you mean `fee`?"]),
     ],
 )
