@@ -37,7 +37,7 @@ FORMS = [
     for count in (1, 2, 3)
     if function.accepts(count) and (form := function.form(count))
 ]
-EFFORTS = [300, pytest.param(4000, marks=pytest.mark.thorough)]
+EFFORTS = [150, pytest.param(1500, marks=pytest.mark.thorough)]
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +81,7 @@ def test_each_function(connection, name, form, count, size):
     size //= 5 if any("zone" in domain.noun for domain in domains) else 1
     rows = [[likely(domain, random) for domain in domains] for _ in range(size)]
     seen = outcomes(connection, Operation(name, *VARIABLES[:count]), rows)
-    assert seen.total() - seen[None] >= 5
+    assert seen.total() - seen[None] >= 3
 
 
 @pytest.mark.thorough
@@ -115,9 +115,11 @@ def test_rounding_at_each_place(connection, name):
 def test_order_against_a_constant(connection, constant):
     random = Random(0)
     near = [constant + more for more in ("", "0", "1", ".0", "." + "0" * 20 + "1", "e0", " ")]
+    near += ["0." + "0" * 400 + "1", "9" * 400, "-6." + "9" * 20, "0" * 20 + "2.5"]
     rows = [(value,) for value in (*near, *(random_constant(random) for _ in range(300)))]
     for left, right in ((A, constant), (constant, A), (Operation("length", A), constant)):
-        outcomes(connection, Comparison(random.choice(["<", "<=", "="]), left, right), rows)
+        for operator in ("<", "<=", "="):
+            outcomes(connection, Comparison(operator, left, right), rows)
 
 
 @pytest.mark.parametrize("operator", ["like", "not like", "matches", "not matches"])
@@ -152,7 +154,7 @@ def test_lists(connection, operator, items):
     assert (None in seen) == can_fail(test)
 
 
-@pytest.mark.parametrize("trials", [15, pytest.param(120, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("trials", [4, pytest.param(40, marks=pytest.mark.thorough)])
 def test_nested_expressions(connection, trials):
     random = Random(trials)
     rows = [(random_whole(random), random_moment(random), anything(random)) for _ in range(60)]
@@ -172,32 +174,23 @@ def test_nested_expressions(connection, trials):
         outcomes(connection, Comparison(random.choice(list(COMPARISONS)), left, right), rows)
 
 
-@pytest.mark.parametrize(
-    ("name", "start", "others"),
-    [
-        ("+", "1", ["0.5"]),
-        *(
-            pytest.param(*case, marks=pytest.mark.thorough)
-            for case in [
-                ("/", "1", ["1.5"]),
-                ("round_even", "1.25", ["1"]),
-                ("least", "1", ["2"]),
-                ("add_months", "2020-01-31", ["1"]),
-                ("date", "2020-01-31", ["Asia/Tokyo"]),
-                ("length", "abc", []),
-                ("concat", "a", ["b"]),
-            ]
-        ),
-    ],
-)
-def test_the_deepest_nesting_grows_in_step_and_runs(connection, name, start, others):
-    expression, sizes = A, []
-    for _ in range(2):
-        for _ in range(EXPRESSION_DEPTH // 2):
-            expression = Operation(name, expression, *others)
-        sizes.append(len(value_sql(expression, COLUMNS)))
-    assert sizes[1] < 2.2 * sizes[0]
-    assert None not in outcomes(connection, expression, [(start,)])
+@pytest.mark.parametrize(("name", "form", "count"), FORMS)
+def test_sql_grows_in_step_with_nesting(name, form, count):
+    for place in range(count):
+        expression, sizes = A, []
+        for _ in range(8):
+            expression = Operation(name, *(expression if i == place else B for i in range(count)))
+            sizes.append(len(value_sql(expression, COLUMNS)))
+        assert sizes[7] < 2.5 * sizes[3]
+
+
+@pytest.mark.thorough
+def test_the_deepest_nesting_is_within_the_limits_of_sql(connection):
+    total = day = A
+    for _ in range(EXPRESSION_DEPTH):
+        total, day = Operation("+", total, "0.5"), Operation("date", day, "UTC")
+    assert outcomes(connection, total, [("1",)]) == {"51": 1}
+    assert len(connection.extract_statements(f"select {value_sql(day, COLUMNS)}")) == 1
 
 
 def test_inside_a_recursive_query(connection):

@@ -132,3 +132,5 @@ def install(connection: "DuckDBPyConnection") -> None:
         "varchar",
         null_handling="special",  # type: ignore[call-overload]
     )
+    # Each level of an expression is up to 15 of SQL.
+    connection.execute("set max_expression_depth = 2000")

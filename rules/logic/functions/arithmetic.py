@@ -20,17 +20,16 @@ _PLACES = whole_numbers(
 )
 
 number_sql = template(f"regexp_full_match({{0}}, '{NUMBER.pattern}')")
-spelled_sql = template("rtrim(rtrim({0}::varchar, '0'), '.')")
+spelled_sql = template(r"regexp_replace({0}::varchar, '\.?0*$', '')")
 
 # Each is one digit short of its decimal type, so that a sum cannot overflow.
 _SHORT = r"regexp_full_match({0}, '-?[0-9]{1,11}(?:\.[0-9]{1,6})?')"
 _LONG = r"regexp_full_match({0}, '-?[0-9]{1,25}(?:\.[0-9]{1,12})?')"
 _WIDTHS = {"decimal(18, 6)": template(_SHORT), "decimal(38, 12)": template(_LONG)}
 
-# A number is its digits, as an integer, over ten to the power of its places.
-_digits = template("try_cast(replace({0}, '.', '') as hugeint)")
+# A number is its digits, as an integer, over ten to the power of its places. `_digits` adds zeros.
+_digits = template("try_cast(replace({0}, '.', '') || repeat('0', {1}) as hugeint)")
 _places = template("if(contains({0}, '.'), strlen({0}) - instr({0}, '.'), 0)")
-_power = template("('1' || repeat('0', {0}))::hugeint")
 _half_even = template("{0} // {1} + (2 * ({0} % {1}) + (({0} // {1}) & 1) > {1})::integer")
 _quotient = sharing(lambda n, d: f"sign({n}) * sign({d}) * {_half_even(f'abs({n})', f'abs({d})')}")
 
@@ -39,10 +38,9 @@ def fallback_sql(name: str, *operands: str) -> str:
     return f"{FALLBACK}('{name}', [{', '.join(operands)}])"
 
 
-def _ratio(dividend: str, divisor: str, shift: str) -> str:
-    """The decimal that has dividend / divisor * 10^shift in its last place."""
-    units = _quotient(f"({dividend} * {_power(shift)})", f"({divisor} * {_power(f'-({shift})')})")
-    return spelled_sql(f"(0.000000000001 * {units}::decimal(38, 0))")
+def _ratio(dividend: str, divisor: str) -> str:
+    """The decimal that has the rounded quotient of two integers in its last place."""
+    return spelled_sql(f"(0.000000000001 * {_quotient(dividend, divisor)}::decimal(38, 0))")
 
 
 def _in_decimals(decimals: Sql, name: str, operands: list[str], given: list[str]) -> str:
@@ -69,17 +67,18 @@ def _native(name: str, parameters: str, exact: Callable[..., str | None], decima
 def product_sql(a: str, b: str) -> str:
     short, shift = _WIDTHS["decimal(18, 6)"], f"12 - {_places(a)} - {_places(b)}"
     product = f"try_cast({a} as decimal(18, 6))::decimal(38, 6) * try_cast({b} as decimal(18, 6))"
+    dividend, divisor = f"{_digits(a, shift)} * {_digits(b, '0')}", _digits("'1'", f"-({shift})")
     return f"""case when {short(a)} and {short(b)} then {spelled_sql(f"({product})")}
         when {number_sql(a)} and {number_sql(b)} then if(
             strlen({a}) + strlen({b}) + greatest({shift}, 0) < 38,
-            {_ratio(f"{_digits(a)} * {_digits(b)}", "1", shift)},
+            {_ratio(dividend, divisor)},
             {fallback_sql("*", a, b)}) end"""
 
 
 def division_sql(a: str, b: str) -> str:
     return f"""case when {number_sql(a)} and {number_sql(b)} and trim({b}, '-0.') != '' then if(
         greatest(strlen({a}) + 12 + {_places(b)}, strlen({b}) + {_places(a)}) < 38,
-        {_ratio(_digits(a), _digits(b), f"12 + {_places(b)} - {_places(a)}")},
+        {_ratio(_digits(a, f"12 + {_places(b)}"), _digits(b, _places(a)))},
         {fallback_sql("/", a, b)}) end"""
 
 

@@ -14,6 +14,7 @@ from .native import ask
 _DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _TIME = r"[T ](?:[01][0-9]|2[0-3]):[0-5][0-9](?::[0-5][0-9](?:\.[0-9]+)?)?"
 _OFFSET = "([-+])([01][0-9]|2[0-3])(?::?([0-5][0-9]))?"
+_IN_UTC = f"{_DAY}(?:{_TIME}Z?)?"
 _STAMP = re.compile(f"({_DAY}(?:{_TIME})?)|({_DAY}{_TIME})(?:Z|{_OFFSET})")
 _NOUN = "a date or a timestamp, such as 2024-02-29 or 2024-02-29T18:30:00Z"
 
@@ -31,18 +32,23 @@ def _moment(constant: str) -> datetime | None:
 _in_range = template("case when {0} >= date '0001-01-01' and {0} < date '10000-01-01' then {0} end")
 
 
+_offset_sql = template(
+    "to_minutes(try_cast({0}[:3] as int) * 60"
+    " + try_cast({0}[1] || '0' || ltrim({0}[4:], ':') as int))"
+)
+
+
+def _with_offset_sql(a: str) -> str:
+    """A cast ignores the offset."""
+    offset = _offset_sql(f"regexp_extract({a}, '^{_DAY}{_TIME}({_OFFSET})$', 1)")
+    return _in_range(f"(try_cast({a} as timestamp) - {offset})")
+
+
 @sharing
 def _moment_sql(a: str) -> str:
-    local = f"try_cast(regexp_replace({a}, '{_OFFSET}$', '') as timestamp)"
-    offset = template(
-        "to_minutes(if({0}[1] = '-', -1, 1) * (try_cast({0}[2:3] as integer) * 60"
-        " + if(strlen({0}) > 3, try_cast({0}[-2:] as integer), 0)))"
-    )(f"regexp_extract({a}, '{_OFFSET}$')")
     return f"""case when {a} >= '0001' then case
-        when regexp_full_match({a}, '{_DAY}(?:{_TIME}Z?)?')
-            then try_cast(rtrim({a}, 'Z') as timestamp)
-        when regexp_full_match({a}, '{_DAY}{_TIME}{_OFFSET}')
-            then {_in_range(f"({local} - {offset})")} end end"""
+        when regexp_full_match({a}, '{_IN_UTC}') then try_cast({a} as timestamp)
+        else {_with_offset_sql(a)} end end"""
 
 
 def _day(constant: str) -> date | None:
@@ -51,8 +57,9 @@ def _day(constant: str) -> date | None:
 
 @sharing
 def _day_sql(a: str) -> str:
-    return f"""case when regexp_full_match({a}, '{_DAY}') and {a} >= '0001'
-        then try_cast({a} as date) else {_moment_sql(a)}::date end"""
+    return f"""case when {a} >= '0001' then case
+        when regexp_full_match({a}, '{_IN_UTC}') then try_cast({a} as date)
+        else {_with_offset_sql(a)}::date end end"""
 
 
 def _spelled(moment: datetime) -> str:

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from ..numbers import is_number
-from .arithmetic import PLUS, number_sql
-from .definition import TEXT, Form, Function, sharing, template
+from .arithmetic import PLUS, fallback_sql, number_sql
+from .definition import TEXT, WHOLE, Form, Function, Sql, sharing, template
 
 # Doubles keep numbers of so many digits apart, and in order.
 DOUBLE_DIGITS = 15
+
+_ORDER = "order of"
 
 _of_texts = template("({0} > {1})::integer - ({0} < {1})::integer")
 _sign = template("case when trim({0}, '-0.') = '' then 0 when {0}[1] = '-' then -1 else 1 end")
@@ -41,6 +43,24 @@ def order_sql(a: str, b: str) -> str:
         when not {number_sql(b)} then {_of_texts(a, b)} end"""
 
 
+def ordering(operator: str, right: str | None) -> Sql:
+    """The SQL of `<` and its like. It is short if the right side is known, and so plans faster."""
+
+    def sql(a: str, b: str) -> str:
+        if right is not None and not is_number(right):
+            return f"case when not {number_sql(a)} then {a} {operator} {b} end"
+        if right is None or len(right) > DOUBLE_DIGITS:
+            return f"{order_sql(a, b)} {operator} 0"
+        # Rounding to a double keeps the order, but may make a tie. A tie is real if the number
+        # is short but for its last zeros.
+        near, exact = f"try_cast({a} as double)", f"{b}::double"
+        return f"""case when {number_sql(a)} then if(
+            {near} != {exact} or regexp_full_match({a}, '.{{1,{DOUBLE_DIGITS}}}0*'),
+            {near} {operator} {exact}, {fallback_sql(_ORDER, a, b)}::int {operator} 0) end"""
+
+    return sharing(sql)
+
+
 def _extreme(name: str, choose: Callable[..., str], better: str) -> Function:
     """A number is spelled as a result of arithmetic, so that `7` and `7.0` cannot tie."""
 
@@ -59,4 +79,11 @@ def _extreme(name: str, choose: Callable[..., str], better: str) -> Function:
     return Function(name, Form({"A": TEXT, "B": TEXT}, TEXT, meaning, sql, repeats=True))
 
 
-FUNCTIONS = (_extreme("least", min, "<"), _extreme("greatest", max, ">"))
+FUNCTIONS = (
+    _extreme("least", min, "<"),
+    _extreme("greatest", max, ">"),
+    Function(
+        _ORDER,
+        Form({"A": TEXT, "B": TEXT}, WHOLE, order, lambda *xs: f"sign({order_sql(*xs)})::bigint"),
+    ),
+)

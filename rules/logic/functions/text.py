@@ -17,7 +17,7 @@ from .definition import (
 from .native import ask
 
 # Unicode's White_Space.
-SPACES = (
+_SPACES = (
     "\t\n\v\f\r \x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a"
     "\u2028\u2029\u202f\u205f\u3000"
 )
@@ -29,7 +29,10 @@ _REGEX = Domain(
     lambda pattern: None if _matches("", pattern) is None else pattern,
 )
 
-trimmed_sql = template(f"trim({{0}}, '{SPACES}')")
+# DuckDB's `trim` takes ten times as long as it takes to see that there is nothing to do.
+_trim_sql = template(
+    f"if(regexp_matches({{0}}, '^[{_SPACES}]|[{_SPACES}]$'), trim({{0}}, '{_SPACES}'), {{0}})"
+)
 
 
 def _casing(name: str, of_ascii: Callable[[str], str]) -> Function:
@@ -64,7 +67,7 @@ def _matches(text: str, pattern: str) -> object:
 FUNCTIONS = (
     _casing("lower", str.lower),
     _casing("upper", str.upper),
-    Function("trim", Form({"Text": TEXT}, TEXT, lambda text: text.strip(SPACES), trimmed_sql)),
+    Function("trim", Form({"Text": TEXT}, TEXT, lambda text: text.strip(_SPACES), _trim_sql)),
     Function("length", Form({"Text": TEXT}, WHOLE, len, template("length({0})"))),
     Function(
         "substr",

@@ -11,11 +11,13 @@ from defeasible.rules.logic.functions import (
     operands_of,
 )
 from defeasible.rules.logic.functions.definition import TEXT, WHOLE, Domain, Form, strictly
-from defeasible.rules.logic.functions.order import order_sql
+from defeasible.rules.logic.functions.order import ordering
 from defeasible.rules.logic.model import Comparison, Expression, Operation, Variable, variables_in
 from ..database import text
 
 Columns = Mapping[Variable, str]
+
+_MIRRORED = str.maketrans("<>", "><")
 
 
 def value_sql(expression: Expression, columns: Columns, domain: Domain = TEXT) -> str:
@@ -24,11 +26,13 @@ def value_sql(expression: Expression, columns: Columns, domain: Domain = TEXT) -
         return domain.read_sql(columns[expression])
     if isinstance(expression, str) or not any(variables_in(expression)):
         constant = evaluate(expression, {})
-        fails = constant is None or domain.read(constant) is None
-        return domain.read_sql("null::varchar" if constant is None or fails else text(constant))
+        value = None if constant is None else domain.read(constant)
+        if isinstance(value, int):
+            return f"({value})::bigint"
+        return domain.read_sql("null::varchar" if value is None else text(str(constant)))
     form = _form(expression)
-    value = _applied(form, expression.operands, columns)
-    return value if form.result is domain else domain.read_sql(form.result.write_sql(value))
+    result = _applied(form, expression.operands, columns)
+    return result if form.result is domain else domain.read_sql(form.result.write_sql(result))
 
 
 def comparison_sql(comparison: Comparison, columns: Columns) -> str:
@@ -39,13 +43,15 @@ def comparison_sql(comparison: Comparison, columns: Columns) -> str:
         truth = _applied(PATTERN_TESTS[test], operands, columns)
         return truth if test == operator else f"(not {truth})"
     if test != "in" and all(map(_is_whole, operands)):
-        left, right = (value_sql(operand, columns, WHOLE) for operand in operands)
-        return f"({left} {operator} {right})"
+        return "(" + f" {operator} ".join(value_sql(x, columns, WHOLE) for x in operands) + ")"
     values = [value_sql(operand, columns) for operand in operands]
     if test in SAMENESS:
         return f"({values[0]} {operator} {values[1]})"
     if test != "in":
-        return f"({order_sql(*values)} {operator} 0)"
+        left, right = operands
+        if isinstance(left, str):
+            return ordering(operator.translate(_MIRRORED), left)(*reversed(values))
+        return ordering(operator, right if isinstance(right, str) else None)(*values)
 
     def member(value: str, *items: str) -> str:
         return f"({value} {operator} ({', '.join(items)}))"
