@@ -5,6 +5,7 @@ from decimal import Decimal
 from functools import partial
 
 from .functions import calculate
+from .functions.order import text_key
 from .numbers import WHOLE_DIGITS, is_number, on_numbers, rounded
 
 COUNT, SUM, AVG, MIN, MAX = "count", "sum", "avg", "min", "max"
@@ -29,7 +30,7 @@ def _extreme(choose: Callable[..., str], values: Sequence[str]) -> str | None:
     """Between two spellings of one number, the order of text decides."""
     if all(map(is_number, values)):
         return choose(values, key=lambda value: (Decimal(value), value))
-    return None if any(map(is_number, values)) else choose(values)
+    return None if any(map(is_number, values)) else choose(values, key=text_key)
 
 
 AGGREGATES: Mapping[str, Callable[[Sequence[str]], str | None]] = {

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import partial
+from itertools import combinations, product
 from random import Random
 
 import pyarrow as pa
@@ -120,6 +121,18 @@ def test_order_against_a_constant(connection, constant):
     for left, right in ((A, constant), (constant, A), (Operation("length", A), constant)):
         for operator in ("<", "<=", "="):
             outcomes(connection, Comparison(operator, left, right), rows)
+
+
+def test_timestamps_are_ordered_by_time(connection):
+    ends = ("", ".000001", ".05", ".5", ".55")
+    times = ["2024-02-29", *(f"2024-02-29 10:00:0{s}{end}Z" for s in "01" for end in ends)]
+    pairs = list(combinations(times, 2))
+    assert outcomes(connection, Comparison("<", A, B), pairs) == {True: len(pairs)}
+    assert outcomes(connection, Comparison("<", A, times[3]), pairs[-10:]) == {False: 10}
+    assert outcomes(connection, Operation("least", A, B), pairs) == Counter(a for a, _ in pairs)
+    odd = [times[1][:length] + end for length in (17, 18, 19) for end in ("", "Z", ",", "-", "é")]
+    for right in (B, *odd[::2]):
+        outcomes(connection, Comparison("<=", A, right), list(product(odd + times, odd)))
 
 
 @pytest.mark.parametrize("operator", ["like", "not like", "matches", "not matches"])

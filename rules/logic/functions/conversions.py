@@ -5,12 +5,17 @@ from decimal import Decimal
 
 from ..types import MISFIT, Type
 from .arithmetic import NUMERAL, PLUS
-from .dates import MOMENT, WRITTEN
-from .definition import TEXT, Form, Function, template
+from .dates import DAY, MOMENT
+from .definition import TEXT, Form, Function, sharing, template
 
 FITS = "fits type"
 
 _INTEGER = r"-?0*[0-9]{1,19}(?:\.0+)?"
+# As in a table, a time of day is dropped unread.
+_DATED = (
+    "[0-9]{4}-[0-9]{2}-[0-9]{2}"
+    r"(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?(?:Z|[-+][0-9]{2}(?::?[0-9]{2})?)?)?"
+)
 
 
 def conversion(kind: Type) -> str:
@@ -28,6 +33,16 @@ _integer_sql = template(
 )
 
 
+def _day(text: str) -> object:
+    return DAY.read(text[:10]) if re.fullmatch(_DATED, text) else None
+
+
+@sharing
+def _day_sql(a: str) -> str:
+    return f"""case when regexp_full_match({a}, '{_DATED}') and {a} >= '0001'
+        then try_cast({a}[:10] as date) end"""
+
+
 def _same(value: object) -> object:
     return value
 
@@ -38,7 +53,7 @@ _FORMS = {
     Type.NUMBER: Form(
         {"X": NUMERAL}, NUMERAL, lambda x: PLUS.meaning(x, "0"), lambda x: PLUS.sql(x, "'0'")
     ),
-    Type.DATE: Form({"X": WRITTEN}, TEXT, lambda x: x[:10], template("{0}[:10]")),
+    Type.DATE: Form({"X": TEXT}, DAY, _day, _day_sql),
     Type.TIMESTAMP: Form({"X": MOMENT}, MOMENT, _same, template("{0}")),
 }
 _FITS = Form(

@@ -84,7 +84,7 @@ def _zone_sql(zone: str) -> str:
 MOMENT = Domain(_NOUN, _moment, _moment_sql, _spelled, template("{0}::varchar || 'Z'"))
 DAY = Domain(_NOUN, _day, _day_sql, date.isoformat, template("{0}::varchar"))
 # The text itself, whose first ten characters are the day in its own zone.
-WRITTEN = Domain(
+_WRITTEN = Domain(
     _NOUN,
     lambda constant: constant if _moment(constant) else None,
     sharing(lambda a: f"case when {_day_sql(a)} is not null then {a} end"),
@@ -164,7 +164,7 @@ def _adding(
         day = plus_sql(f"try_cast({written}[:10] as date)", f"({steps} * {by})")
         return f"{day}::varchar || {written}[11:]"
 
-    parameters = {"Date": WRITTEN, unit.title(): WHOLE}
+    parameters = {"Date": _WRITTEN, unit.title(): WHOLE}
     return Function(f"add_{unit}", Form(parameters, TEXT, meaning, sharing(sql)))
 
 

@@ -1,5 +1,6 @@
 """The order of constants: two numbers by value, two other texts by code point, no other pair."""
 
+import re
 from collections.abc import Callable
 from decimal import Decimal
 
@@ -12,6 +13,14 @@ DOUBLE_DIGITS = 15
 
 _ORDER = "order of"
 
+# By code point `10:00:00Z` would follow `10:00:00.5Z`. So a timestamp's last `Z` changes places
+# with a sign that precedes the point and the digits.
+_STAMPED = "____-__-__ __:__:__"
+_SWAP = str.maketrans("Z,", ",Z")
+
+text_key_sql = template(
+    f"if({{0}} like '{_STAMPED}%', left({{0}}, -1) || translate({{0}}[-1], 'Z,', ',Z'), {{0}})"
+)
 _of_texts = template("({0} > {1})::integer - ({0} < {1})::integer")
 _sign = template("case when trim({0}, '-0.') = '' then 0 when {0}[1] = '-' then -1 else 1 end")
 # Text that orders as the number's magnitude does.
@@ -21,13 +30,19 @@ _aligned = template(
 )
 
 
+def text_key(text: str) -> str:
+    """What text is ordered by. The key of a key is the text again."""
+    is_stamped = re.match(_STAMPED.replace("_", "."), text, re.DOTALL)
+    return text[:-1] + text[-1].translate(_SWAP) if is_stamped else text
+
+
 def order(left: str, right: str) -> int | None:
     """Below, at or above zero as the left is to the right."""
     if is_number(left) != is_number(right):
         return None
     if is_number(left):
         return int(Decimal(left).compare(Decimal(right)))
-    return (left > right) - (left < right)
+    return (text_key(left) > text_key(right)) - (text_key(left) < text_key(right))
 
 
 @sharing
@@ -40,7 +55,8 @@ def order_sql(a: str, b: str) -> str:
             when {_sign(a)} != {_sign(b)} then {_sign(a)} - {_sign(b)}
             else {_sign(a)} * {_of_texts(_aligned(a, width), _aligned(b, width))}
             end end
-        when not {number_sql(b)} then {_of_texts(a, b)} end"""
+        when not {number_sql(b)} then if(least(strlen({a}), strlen({b})) < {len(_STAMPED)},
+            {_of_texts(a, b)}, {_of_texts(text_key_sql(a), text_key_sql(b))}) end"""
 
 
 def ordering(operator: str, right: str | None) -> Sql:
@@ -48,7 +64,8 @@ def ordering(operator: str, right: str | None) -> Sql:
 
     def sql(a: str, b: str) -> str:
         if right is not None and not is_number(right):
-            return f"case when not {number_sql(a)} then {a} {operator} {b} end"
+            sides = (a, b) if len(right) < len(_STAMPED) else map(text_key_sql, (a, b))
+            return f"case when not {number_sql(a)} then {f' {operator} '.join(sides)} end"
         if right is None or len(right) > DOUBLE_DIGITS:
             return f"{order_sql(a, b)} {operator} 0"
         # Rounding to a double keeps the order, but may make a tie. A tie is real if the number
@@ -66,7 +83,7 @@ def _extreme(name: str, choose: Callable[..., str], better: str) -> Function:
 
     def meaning(*constants: str) -> str | None:
         if not any(map(is_number, constants)):
-            return choose(constants)
+            return choose(constants, key=text_key)
         if not all(map(is_number, constants)):
             return None
         return PLUS.meaning(choose(constants, key=Decimal), "0")  # type: ignore[no-any-return]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from defeasible.rules.logic.aggregates import AVG, COUNT, MAX, MIN, SUM, SUMMED_PLACES
 from defeasible.rules.logic.functions.arithmetic import number_sql, spelled_sql
+from defeasible.rules.logic.functions.order import text_key_sql
 from defeasible.rules.logic.model import Operation, Variable
 from defeasible.rules.logic.numbers import PLACES, WHOLE_DIGITS
 from .expressions import value_sql
@@ -89,20 +90,20 @@ _AVERAGE = value_sql(
     Operation("/", _TOTAL, _MATCHES), {_TOTAL: _SUM.result, _MATCHES: "matches::varchar"}
 )
 
-# Text that orders as `<` does, and ends in the value. It starts with 0 for a negative number, 1 for
+# Text that orders as `<` does, and ends in its key. It starts with 0 for a negative number, 1 for
 # another, and 2 for other text. A magnitude is its number of whole digits, and then its digits.
 _SORTABLE = (
     f"case when {number_sql('value')} then ltrim(value, '-0') end as bare",
     """lpad(strlen(split_part(bare, '.', 1))::varchar, 10, '0') || split_part(bare, '.', 1)
         || rtrim(split_part(bare, '.', 2), '0') as magnitude""",
-    """case when bare is null then '2' when value[1] = '-' and trim(magnitude, '0') <> ''
+    f"""case when bare is null then '2' when value[1] = '-' and trim(magnitude, '0') <> ''
         then '0' || translate(magnitude, '0123456789', '9876543210') || '~'
-        else '1' || magnitude end || ' ' || value as sortable""",
+        else '1' || magnitude end || ' ' || {text_key_sql("value")} as sortable""",
 )
 
 
 def unsorted(column: str) -> str:
-    return f"{column}[instr({column}, ' ') + 1:]"
+    return text_key_sql(f"{column}[instr({column}, ' ') + 1:]")
 
 
 def _extreme(column: str) -> Measures:
