@@ -9,13 +9,14 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
 import apache_beam as beam
 import xxhash
 
-from defeasible.transforms.engine.blocks import Block, DamagedError, Element
+from defeasible.transforms.engine.blocks import Block, DamagedError, Element, Stamp
 from defeasible.transforms.engine.context import BLOCKS
 from defeasible.transforms.io import files
 
@@ -59,9 +60,10 @@ class Checkpoints(NamedTuple):
             raise DamagedError(f"{path} is damaged")
         path_of = cache(partial(files.join, self._blocks))
         elements = []
-        for bucket, dataset, size, place, *span in json.loads(rows):
+        for bucket, stamp, dataset, size, place, *span in json.loads(rows):
             where = (None, path_of(place), *span) if span else (base64.b64decode(place),)
-            elements.append((bucket, Block(sys.intern(dataset), size, *where)))
+            block = Block(sys.intern(dataset), size, *where)
+            elements.append((bucket, replace(block, stamp=stamp and Stamp(*stamp))))
         return elements
 
     def milestones(self) -> list[Milestone]:
@@ -92,7 +94,7 @@ class Checkpoints(NamedTuple):
 
 def _write(path: str, elements: Iterable[Element]) -> None:
     """Two lines: a checksum, and the list."""
-    rows = json.dumps([[bucket, *_fields(block)] for bucket, block in elements]).encode()
+    rows = json.dumps([[n, block.stamp, *_fields(block)] for n, block in elements]).encode()
     files.write(path, b"%d\n%b" % (xxhash.xxh3_64_intdigest(rows), rows))
 
 

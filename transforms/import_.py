@@ -37,7 +37,7 @@ def import_split(
             else:
                 yield item
 
-    yield from load(batches(), split.table.name, loads, context)
+    yield from load(batches(), split.table.name, loads, context, number)
     (tally,) = tallies
     yield from tally_note(str(number), tally)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from ..logic.inputs import View
 from ..logic.model import Literal, Variable
 from .datasets import Key
 from .frames import Frame, frame_names
@@ -61,9 +62,15 @@ def preferred_keys(units: Sequence[Unit], sizes: Sizes) -> dict[str, Key]:
                 break
     return {
         frame.name: tuple(thread[frame.name] for thread in alignment.threads(frame.name))
-        or frame.grouping
+        or _without_row(frame)
         for frame in frames
     }
+
+
+def _without_row(frame: Frame) -> Key:
+    """A row of a PCollection gets another number whenever its bundle is run."""
+    view = View.named(frame.name)
+    return frame.grouping[: len(view.columns)] if view else frame.grouping
 
 
 def pivots(unit: Unit) -> Sequence[Thread]:

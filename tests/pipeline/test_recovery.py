@@ -11,7 +11,7 @@ import pytest
 
 from defeasible.pipeline import Result, driver, workspace
 from defeasible.rules import RunError
-from defeasible.transforms import apply, infer
+from defeasible.transforms import apply, import_, infer
 from defeasible.transforms.engine import blocks
 from defeasible.transforms.io import files
 from tests.support.agreement import expected_lines
@@ -193,11 +193,12 @@ def test_resume_needs_a_work_folder(cli, command):
     )
 
 
-@pytest.mark.parametrize("both_arrive", [False, True])
-def test_bundles_that_run_twice_change_nothing(cli, command, monkeypatch, both_arrive):
+def run_twice(monkeypatch, both_arrive):
     def twice(work):
         def run(key, rest, *more):
-            rest = list(rest)
+            key, rest = (
+                each if isinstance(each, int | str) else list(each) for each in (key, rest)
+            )
             first = list(work(key, rest, *more))
             return [*(first if both_arrive else ()), *work(key, rest, *more)]
 
@@ -206,6 +207,48 @@ def test_bundles_that_run_twice_change_nothing(cli, command, monkeypatch, both_a
     monkeypatch.setattr(blocks, "INLINE_LIMIT", 0)
     monkeypatch.setattr(infer, "run_stage", twice(infer.run_stage))
     monkeypatch.setattr(apply, "run_stage", twice(apply.run_stage))
+    monkeypatch.setattr(import_, "load", twice(import_.load))
+
+
+TOTALS = """
+declare tx(person, day: integer, amount: number)
+tx(person: P, amount: A), A > 1 => large(P, A)
+=> read(P, sum{A : tx(person: P, amount: A)})
+=> derived(count{large(_, _)}, sum{A : tx(person: P, amount: A), large(P, 5)})
+tx(day: D) => so_far(D, count{tx(day: E), E <= D})
+"""
+TOTALLED = ["derived(2,11)", "read(a,11)", "read(b,2)", "so_far(1,3)", "so_far(2,4)"]
+
+
+@pytest.fixture
+def totalling(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("t.dfl").write_text(TOTALS)
+    Path("tx.csv").write_text("person,day,amount\na,1,5\na,1,5\na,2,1\nb,1,2\n")
+    only = [word for name in ("read", "derived", "so_far") for word in ("--only", name)]
+    return ["run", "t.dfl", "--facts", "tx=tx.csv", "--buckets", "3", *only]
+
+
+@pytest.mark.parametrize("both_arrive", [thorough(False), True])
+def test_bundles_that_run_twice_count_once(cli, totalling, monkeypatch, both_arrive):
+    run_twice(monkeypatch, both_arrive)
+    assert cli(*totalling).out.split()[1::2] == TOTALLED
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("call", [2, 3])
+def test_a_resumed_run_counts_once(cli, totalling, call):
+    resumable = [*totalling, "--work-dir", "work"]
+    killed = subprocess.run([sys.executable, "-c", KILLER, *SAVE, str(call), *resumable])
+    assert killed.returncode == -signal.SIGKILL
+    finished = cli(*resumable, "--resume")
+    assert "resuming after" in finished.err
+    assert finished.out.split()[1::2] == TOTALLED
+
+
+@pytest.mark.parametrize("both_arrive", [False, True])
+def test_bundles_that_run_twice_change_nothing(cli, command, monkeypatch, both_arrive):
+    run_twice(monkeypatch, both_arrive)
     finished = cli(*command, "--count")
     assert_finished(finished)
     assert f"total +d {sum(line.startswith('+d') for line in expected())}" in finished.out

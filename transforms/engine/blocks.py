@@ -1,9 +1,10 @@
 """The one element type of the pipeline: a bucket's number and a block of Arrow data."""
 
+import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO, NamedTuple, TypeAlias
 
 import pyarrow as pa
 import xxhash
@@ -28,6 +29,14 @@ class DamagedError(RunError):
     """A file of the work folder is not as it was written."""
 
 
+class Stamp(NamedTuple):
+    """Which attempt at which task made a block, and how many it had made before."""
+
+    task: int
+    attempt: int
+    serial: int
+
+
 @dataclass(frozen=True, slots=True)
 class Block:
     """Part of a dataset: `size` bytes, either in `data` or at `offset` of the file at `path`."""
@@ -39,6 +48,7 @@ class Block:
     offset: int = 0
     checksum: int = 0
     """Of the bytes in the file."""
+    stamp: Stamp | None = None
 
     @property
     def is_worth_mapping(self) -> bool:
@@ -130,13 +140,38 @@ def _write(content: Content, sink: pa.NativeFile) -> None:
             writer.write_table(content)
 
 
+def stamped(elements: Iterable[Element], task: int | None = None) -> Iterator[Element]:
+    """`task` tells apart those that make one dataset. Without it, no attempt repeats another."""
+    attempt = secrets.randbits(62)
+    for serial, (bucket, block) in enumerate(elements):
+        yield (
+            bucket,
+            replace(block, stamp=Stamp(~attempt if task is None else task, attempt, serial)),
+        )
+
+
+def once(blocks: Iterable[Block]) -> list[Block]:
+    """Of each task one attempt's blocks, each once. A sum cannot take a repeat."""
+    attempts: dict[tuple[str, int], int] = {}
+    kept: dict[object, Block] = {}
+    for number, block in enumerate(blocks):
+        if not (stamp := block.stamp):
+            kept[number] = block
+        elif attempts.setdefault((block.dataset, stamp.task), stamp.attempt) == stamp.attempt:
+            kept[block.dataset, stamp] = block
+    return list(kept.values())
+
+
 def renamed(elements: Iterable[Element], names: Mapping[str, str | None]) -> Iterator[Element]:
-    """Move blocks to other datasets, or drop those whose new name is None."""
+    """Move blocks to other datasets, or drop those whose new name is None.
+
+    Such a dataset gathers the evidence of many rounds, whose tasks look alike, so stamps come off.
+    """
     for bucket, block in elements:
         if block.dataset not in names:
             yield bucket, block
         elif (name := names[block.dataset]) is not None:
-            yield bucket, replace(block, dataset=name)
+            yield bucket, replace(block, dataset=name, stamp=None)
 
 
 _PREFIX = "note:"

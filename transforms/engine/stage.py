@@ -25,7 +25,7 @@ from defeasible.rules.planning.steps import (
     Total,
 )
 from .allowance import Allowance, out_of_memory
-from .blocks import Block, Element, renamed
+from .blocks import Block, Element, once, renamed, stamped
 from .context import Context
 from .kernels.aggregate import combine, match, total
 from .kernels.bucket import Bucket
@@ -42,7 +42,7 @@ def run_stage(
     number: int, sides: Sequence[Iterable[Block]], stage: Stage, context: Context
 ) -> Iterator[Element]:
     """All that the stage makes of a bucket's two sides, and what later stages still need."""
-    left, right = map(list, sides)
+    left, right = map(once, sides)
     retired = {dataset.name for dataset in stage.retires}
     passing = ((number, block) for block in (*left, *right) if block.dataset not in retired)
     names = {old.name: new.name for old, new in stage.renames.items()}
@@ -53,7 +53,7 @@ def run_stage(
             made = list(_made(stage, Bucket(number, left, right, stage, context, stack)))
     except duckdb.OutOfMemoryException as error:
         raise out_of_memory(str(error)) from error
-    return renamed(chain(passing, made), names)
+    return renamed(chain(passing, stamped(made, number)), names)
 
 
 def _of_first_bucket(stage: Stage, allowance: Allowance) -> Allowance:

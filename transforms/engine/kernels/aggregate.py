@@ -1,8 +1,4 @@
-"""Works out an aggregate: matches, a partial result for each group, and the totals.
-
-Unlike evidence, a partial result must not arrive twice. It does not, because an attempt's blocks
-count only once their names have been passed on, and a checkpoint lists each of them once.
-"""
+"""Works out an aggregate: matches, a partial result for each group, and the totals."""
 
 import json
 from collections.abc import Iterator

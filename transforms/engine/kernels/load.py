@@ -12,7 +12,7 @@ from defeasible.rules.arrays import to_arrow, to_flags
 from defeasible.rules.planning.frames import Frame, Given, Slot
 from defeasible.rules.planning.plan import Load
 from ...io.readers import FactBatch, Tally
-from ..blocks import Element, Note
+from ..blocks import Element, Note, stamped
 from ..context import Context
 from ..shuffle import Outbox
 from . import masks, sql
@@ -23,9 +23,19 @@ _SAMPLE_ROWS = 1024
 
 
 def load(
-    batches: Iterable[FactBatch], source: str, loads: Sequence[Load], context: Context
+    batches: Iterable[FactBatch],
+    source: str,
+    loads: Sequence[Load],
+    context: Context,
+    task: int | None = None,
 ) -> Iterator[Element]:
     """Facts that no frame takes are not needed by this run."""
+    return stamped(_blocks(batches, source, loads, context), task)
+
+
+def _blocks(
+    batches: Iterable[FactBatch], source: str, loads: Sequence[Load], context: Context
+) -> Iterator[Element]:
     takers = [
         (frame, Combiner(*steps, context) if steps else Outbox(output, context))
         for frame, output, steps in loads
