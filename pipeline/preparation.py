@@ -14,9 +14,11 @@ from defeasible.config.job_tables import Table
 from defeasible.rules import arrays
 from defeasible.rules.checking.option_errors import require_supported
 from defeasible.rules.checking.warnings import check_under
+from defeasible.rules.completion import converted
 from defeasible.rules.errors import InputError
+from defeasible.rules.logic.duties import duty_behind
 from defeasible.rules.logic.inputs import View, not_listed
-from defeasible.rules.logic.model import Signed
+from defeasible.rules.logic.model import Signed, split_mode
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.messages import did_you_mean
 from defeasible.rules.planning.frames import THEORY, Given
@@ -183,7 +185,7 @@ def plan_of(
     only = sorted({literal.predicate for literal in selection.only or ()})
     for name in filter(theory.inputs.__contains__, only):
         raise InputError(f"--only: {not_listed(name)}")
-    for name in set(only) - supplied.keys() - arities_of(theory, only).keys():
+    for name in _unknown(only, converted(theory), supplied):
         hint = did_you_mean(name, (x for x in (*theory.arities, *supplied) if x[0] != "$"))
         raise InputError(f"--only: there is no predicate `{name}`. {hint}".strip())
     strategy = Strategy(
@@ -203,11 +205,25 @@ def plan_of(
 
 
 def arities_of(theory: Theory, predicates: Sequence[str]) -> dict[str, int]:
-    """Of those that the theory uses, without listing all of a theory's million."""
+    """Of those that the theory uses in any mode, without listing all of a theory's million."""
     if not predicates:
         return {}
-    found = np.flatnonzero(theory.atoms.named(predicates)).tolist()
-    return {theory.atoms.name(each): int(theory.arity_of_predicate[each]) for each in found}
+    plain = {name: split_mode(name)[1] for name in predicates}
+    found = np.flatnonzero(theory.atoms.named_in_any_mode(plain.values())).tolist()
+    arities = {
+        split_mode(theory.atoms.name(x))[1]: int(theory.arity_of_predicate[x]) for x in found
+    }
+    return {name: arities[stem] for name, stem in plain.items() if stem in arities}
+
+
+def _unknown(names: Sequence[str], theory: Theory, supplied: Mapping[str, int]) -> list[str]:
+    """A duty brings its states with it, even those that nothing can be in."""
+    return [
+        name
+        for name in names
+        if (own := {name, duty_behind(name)}).isdisjoint(supplied)
+        and not theory.atoms.named(own).any()
+    ]
 
 
 def _held(

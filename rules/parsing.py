@@ -9,6 +9,7 @@ import numpy as np
 from . import arrays
 from .checking import theory_errors
 from .checking.label_errors import resolve_pairs, share_priorities, take_orders
+from .checking.mode_errors import resolve_clashes
 from .errors import InputError
 from .logic.clauses import Atoms, Clauses
 from .logic.conflict import Rivalry
@@ -131,7 +132,7 @@ def _assemble(batch: Batch, reader: Reader, lowering: Lowering) -> Theory:
         rewritten=rewritten,
         mode_statements=tuple(reader.mode_relations),
         pair_lines=pairs.lines,
-        rivalry=Rivalry(keys=unique),
+        rivalry=Rivalry(unique, resolve_clashes(reader.mode_relations, reader.faults)),
         declarations=declared,
         order_lines=reader.order_lines,
         logic=reader.choice.logic if reader.choice else None,

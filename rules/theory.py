@@ -9,7 +9,6 @@ from itertools import combinations, groupby
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from . import arrays
 from .arrays import Flags, Ints
@@ -17,7 +16,7 @@ from .logic.clauses import FACT, KINDS, Atoms, Clauses
 from .logic.conflict import Rivalry, Rivals, Superiority, order_start
 from .logic.dependencies import Dependencies
 from .logic.inputs import View
-from .logic.model import Literal, Rule, name_of
+from .logic.model import Literal, Rule, name_of, part_label
 from .logic.tiers import Logic
 from .logic.types import Type
 from .syntax.diagnostics import Position, Problem
@@ -53,6 +52,8 @@ class Theory:
     inputs: Mapping[str, tuple[View, ...]] = field(default_factory=dict)
     logic: Logic | None = None
     notices: tuple[Problem, ...] = ()
+    # What `completion` has made of it so far.
+    completions: dict[object, Theory] = field(default_factory=dict, init=False)
 
     @property
     def sources(self) -> tuple[tuple[str, str], ...]:
@@ -150,8 +151,7 @@ class Theory:
     def is_extended(self) -> bool:
         """Whether it has syntax that a reader of result format 2 lacks."""
         has_types = any(set(each.types) != {Type.TEXT} for each in self.declarations.values())
-        has_modes = pc.any(pc.starts_with(self.atoms.predicates, "[")).as_py()
-        return bool(self.rewritten or self.mode_statements or has_types or has_modes)
+        return bool(self.rewritten or self.mode_statements or has_types or self.atoms.is_modal)
 
     def summary(self) -> str:
         """The numbers of statements, not of the rows that they have become."""
@@ -166,11 +166,19 @@ class Theory:
         return rows[np.argsort(self.lines[rows], kind="stable")]
 
     def labels_of(self, rows: Ints) -> list[str]:
-        written = arrays.take(self.labels, rows).to_pylist()
+        written = map(bytes.decode, arrays.take(self.labels, rows).to_pylist())
         return [
-            label.decode() or self.text.invent_label(line)
-            for label, line in zip(written, self.lines[rows].tolist(), strict=True)
+            label if label[:1].strip() else self._invented_label(row, line) + label
+            for label, row, line in zip(
+                written, rows.tolist(), self.lines[rows].tolist(), strict=True
+            )
         ]
+
+    def _invented_label(self, row: int, line: int) -> str:
+        """A rule that no line has goes by its head."""
+        if line >= 0:
+            return self.text.invent_label(line)
+        return part_label(str(self.atoms.literals(self.clauses.heads[[row]])[0].signed), row)
 
     def clause(self, row: int) -> Clause:
         return self.rewritten.get(row) or self.text.clause(int(self.lines[row]))

@@ -4,8 +4,10 @@ from itertools import groupby
 
 import numpy as np
 
+from ..completion import completed
+from ..logic.duties import duty_behind
 from ..logic.functions import conversion
-from ..logic.model import Operation, Rule
+from ..logic.model import Operation, Rule, split_mode
 from ..logic.types import Type
 from ..messages import counted
 from ..syntax.diagnostics import Fault, Faults, Position
@@ -14,8 +16,14 @@ from ..theory import Theory
 
 
 def validate(theory: Theory, faults: Faults) -> None:
+    known = faults.count
     _check_arities(theory, faults)
     _check_declarations(theory, faults)
+    if theory.mode_statements or theory.atoms.is_modal:
+        # The rules that modes stand for need one arity, and a bound on their number.
+        if faults.count > known or (theory.mode_statements and known):
+            return
+        theory = completed(theory)
     if theory.clauses.absent.any():
         _check_stratification(theory, faults)
     if any(rule.assignments or rule.aggregates for rule in theory.first_order.values()):
@@ -40,34 +48,38 @@ def first_use(theory: Theory, predicate: int, arity: int) -> Position:
 def _check_arities(theory: Theory, faults: Faults) -> None:
     """Blame the arities that are used less, so that the order of statements does not matter."""
     atoms, clauses = theory.atoms, theory.clauses
-    if np.array_equal(theory.arity_of_predicate[atoms.predicate_of], atoms.arity_of):
+    stem_of = atoms.parted.stems[atoms.predicate_of] if atoms.is_modal else atoms.predicate_of
+    arities = np.zeros(len(atoms.predicates), np.int32)
+    arities[stem_of] = atoms.arity_of
+    if np.array_equal(arities[stem_of], atoms.arity_of):
         return
     used = np.concatenate([clauses.heads, clauses.body]) >> 1
-    radix = int(atoms.arity_of.max()) + 1
-    codes = atoms.predicate_of[used].astype(np.int64) * radix + atoms.arity_of[used]
-    codes, counts = np.unique(codes, return_counts=True)
+    codes = stem_of[used].astype(np.int64) * (atoms.arity_of.max() + 1) + atoms.arity_of[used]
+    _, firsts, counts = np.unique(codes, return_index=True, return_counts=True)
     usual: dict[int, int] = {}
-    clashes = []
-    for code in codes[np.argsort(-counts, kind="stable")].tolist():
-        predicate, arity = divmod(code, radix)
-        if usual.setdefault(predicate, arity) != arity:
-            clashes.append((predicate, arity))
+    examples = used[firsts[np.argsort(-counts, kind="stable")]].tolist()
+    clashes = [atom for atom in examples if usual.setdefault(stem_of[atom], atom) != atom]
 
-    def describe(predicate: int, arity: int) -> Fault:
-        other = theory.text.place(first_use(theory, predicate, usual[predicate]).line)
+    def describe(atom: int) -> Fault:
+        own, other = (
+            (int(atoms.predicate_of[x]), int(atoms.arity_of[x]))
+            for x in (atom, usual[stem_of[atom]])
+        )
+        place = theory.text.place(first_use(theory, *other).line)
+        rule = "A name has one arity" + " in all its modes" * (own[0] != other[0])
         return Fault(
-            first_use(theory, predicate, arity),
-            f"`{atoms.name(predicate)}` has {counted(arity, 'argument')} here, "
-            f"but {counted(usual[predicate], 'argument')} elsewhere",
-            f"A name has one arity. Make this agree with {other}, or rename one of them.",
+            first_use(theory, *own),
+            f"`{atoms.name(own[0])}` has {counted(own[1], 'argument')} here, "
+            f"but {counted(other[1], 'argument')} elsewhere",
+            f"{rule}. Make this agree with {place}, or rename one of them.",
         )
 
-    faults.extend((describe(*clash) for clash in clashes), len(clashes))
+    faults.extend(map(describe, clashes), len(clashes))
 
 
 def _check_declarations(theory: Theory, faults: Faults) -> None:
-    for predicate in np.flatnonzero(theory.atoms.named(theory.declarations)).tolist():
-        declaration = theory.declarations[theory.atoms.name(predicate)]
+    for predicate in np.flatnonzero(theory.atoms.named_in_any_mode(theory.declarations)).tolist():
+        declaration = theory.declarations[split_mode(theory.atoms.name(predicate))[1]]
         if (arity := int(theory.arity_of_predicate[predicate])) != len(declaration.columns):
             message = (
                 f"`{declaration.predicate}` has {counted(arity, 'argument')} here, but is declared "
@@ -82,6 +94,8 @@ def _check_stratification(theory: Theory, faults: Faults) -> None:
     edges = dependencies.one_for_each_component(dependencies.in_cycle & theory.clauses.absent)
 
     def describe(edge: int) -> Fault:
+        if theory.lines[theory.clauses.owners[edge]] < 0:
+            return _open_cycle(theory, edge)
         position, cycle = theory.body_position(edge), dependencies.describe_cycle(edge)
         conditions = theory.clause(int(theory.clauses.owners[edge])).body.conditions
         if any(braces.position == position for each in conditions for braces in each.aggregates):
@@ -95,6 +109,19 @@ def _check_stratification(theory: Theory, faults: Faults) -> None:
         )
 
     faults.extend(map(describe, edges), len(edges))
+
+
+def _open_cycle(theory: Theory, edge: int) -> Fault:
+    """The `not` is that of the rule for `[open]`, so the fault lies with what reads the state."""
+    dependencies = theory.dependencies
+    name = theory.atoms.name(int(dependencies.users[edge]))
+    readers = dependencies.in_cycle & (dependencies.used == dependencies.users[edge])
+    return Fault(
+        theory.body_position(int(readers.argmax())),
+        f"a cycle runs through `{name}`: {dependencies.describe_cycle(edge)}",
+        "A duty is open if it is neither fulfilled nor violated, so that has to be settled first. "
+        f"To count a missing deed as a breach, conclude its opposite from `{duty_behind(name)}`.",
+    )
 
 
 def _check_recursions(theory: Theory, faults: Faults) -> None:

@@ -349,7 +349,7 @@ class Superiority:
 
     def beats(self, winner: Rule, loser: Rule) -> bool:
         """Only a supporter defends, but where propagating logic refutes, any attacker may win."""
-        if (edge := self.clashes.edge(mode_of(winner), mode_of(loser))) is not Edge.BY_PRIORITY:
+        if (edge := self.clashes.edge(winner.head.mode, loser.head.mode)) is not Edge.BY_PRIORITY:
             return edge is Edge.ALWAYS
         high, low = self.ranks.get(winner.label, 0), self.ranks.get(loser.label, 0)
         return (winner.label, loser.label) in self.pairs or high < low < order_end(high)
@@ -371,10 +371,10 @@ class Superiority:
         ranks, before = [rank for rank, _ in ranked], [0, *accumulate(bit for _, bit in ranked)]
         by_mode: defaultdict[str, int] = defaultdict(int)
         for number, other in enumerate(others):
-            by_mode[mode_of(other)] |= 1 << number
+            by_mode[other.head.mode] |= 1 << number
         by_checks = defaultdict(list)
         for rule in rules:
-            rank, own = self.ranks.get(rule.label, 0), mode_of(rule)
+            rank, own = self.ranks.get(rule.label, 0), rule.head.mode
             span = (rank + 1, order_end(rank)) if unbeaten else (order_start(rank), rank)
             bits = before[bisect_left(ranks, span[1])] - before[bisect_left(ranks, span[0])]
             for label in (self._below if unbeaten else self._above).get(rule.label, ()):
@@ -404,10 +404,6 @@ class Superiority:
     @cached_property
     def _above(self) -> Mapping[str, list[str]]:
         return _grouped((loser, winner) for winner, loser in self.pairs)
-
-
-def mode_of(rule: Rule) -> str:
-    return split_mode(rule.head.predicate)[0]
 
 
 def _grouped(pairs: Iterable[tuple[str, str]]) -> Mapping[str, list[str]]:

@@ -83,6 +83,13 @@ class Literal(NamedTuple):
         return Literal(self.predicate, self.args, not self.negated)
 
     @property
+    def mode(self) -> str:
+        return split_mode(self.predicate)[0]
+
+    def in_mode(self, mode: str) -> Literal:
+        return Literal(in_mode(mode, split_mode(self.predicate)[1]), self.args, self.negated)
+
+    @property
     def variables(self) -> tuple[Variable, ...]:
         """The named variables, each once, from left to right."""
         named = (arg for arg in self.args if isinstance(arg, Variable) and arg != WILDCARD)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 from ..graph import components
 from ..logic.conflict import CEILINGS, Rivalry, implying, supports
+from ..logic.duties import implication
 from ..logic.inputs import View
-from ..logic.model import Kind, Literal, Rule, Signed
+from ..logic.model import Rule, Signed
 from ..logic.tiers import Logic, Tier
 from .frames import SETTLED, Given
 from .partition.dividing import Partition
@@ -43,11 +44,7 @@ def scope_of(partition: Partition, facts: Iterable[Given], strategy: Strategy) -
     rules = [rule for rule in rules if rule.label in floors]
     names = (Signed(name, negated) for name in partition.arities for negated in (False, True))
     implied = {name: duty for name in names if (duty := implying(name))}
-    # An implication passes tiers on as a strict rule does.
-    links = [
-        Rule("", Kind.STRICT, Literal(name, (), negated), (Literal(duty.predicate, (), negated),))
-        for (name, negated), duty in implied.items()
-    ]
+    links = [implication(name, 0) for name in implied]
     strongest = _strongest(rules + links, given)
     live = tuple(
         replace(rule, absent=tuple(each for each in rule.absent if each.signed in strongest))

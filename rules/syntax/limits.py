@@ -18,5 +18,8 @@ BRANCHES = 256
 LINKS = 16
 AGGREGATES = 32
 
+# In all statements `!=` and `==`. A literal may have a rival, and a rule a copy, in each.
+RELATED_MODES = 16
+
 # Of a function, or in a list.
 OPERANDS = 1_000

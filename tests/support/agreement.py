@@ -6,7 +6,7 @@ from defeasible.pipeline import reason
 from defeasible.rules import parse
 from defeasible.rules.syntax.printing import format_literal
 from tests.support import naive
-from tests.support.naive_modes import clash, mode
+from tests.support.naive_modes import clash
 
 
 def expected_lines(text, tags="D,d,l", only=None, **semantics):
@@ -34,7 +34,7 @@ def expected_remarks(theory, found, logic):
     keys = {name: key for name, key in keys.items() if len(key) < widths[name]}
 
     def key_of(q):
-        return clash(mode(q), mode(q), set()) and naive.by_key(q, keys)
+        return clash(q.mode, q.mode, set()) and naive.by_key(q, keys)
 
     applying = (q for q in found.literals for r in found.R_sd[q] if proved.issuperset(r.body))
     vacant = set(map(key_of, applying)) - set(map(key_of, proved))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from defeasible.rules.logic.functions import evaluate, holds
 from defeasible.rules.logic.model import WILDCARD, Defeat, Kind, Literal, Variable
 from defeasible.rules.logic.tiers import Logic
-from tests.support.naive_modes import as_written, clash, mode, moded, states
+from tests.support.naive_modes import as_written, clash, states
 
 
 class Instance(NamedTuple):
@@ -62,7 +62,7 @@ def evaluated(theory, facts=(), *, defeat="team", logic="parallel", negative=Fal
 
 def by_key(literal, keys):
     """What a positive literal shares with the other values for its key and mode, or None."""
-    key = keys.get(moded("", literal).predicate)
+    key = keys.get(literal.in_mode("").predicate)
     if literal.negated or key is None:
         return None
     return literal.predicate, tuple(literal.args[place] for place in key)
@@ -71,7 +71,7 @@ def by_key(literal, keys):
 def _opposed(literals, keys):
     """Of plain literals."""
     alike = defaultdict(list)
-    for literal in dict.fromkeys(moded("", each) for each in literals):
+    for literal in dict.fromkeys(each.in_mode("") for each in literals):
         if key := by_key(literal, keys):
             alike[key].append(literal)
     return lambda q: [q.opposite, *(x for x in alike.get(by_key(q, keys), ()) if x != q)]
@@ -80,7 +80,7 @@ def _opposed(literals, keys):
 def _with_permissions(rules, facts):
     """The predicates that the theory uses with [P]."""
     used = chain(facts, *((rule.head, *rule.body, *rule.absent) for rule in rules))
-    return {each.predicate for each in used if mode(each) == "P"}
+    return {each.predicate for each in used if each.mode == "P"}
 
 
 def instances(rules, facts, keys):
@@ -92,11 +92,11 @@ def instances(rules, facts, keys):
     while True:
         by_name = _by_name(supplied)
         found = list(dict.fromkeys(each for rule in rules for each in _instances(rule, by_name)))
-        duties = sorted(each for each in supplied if mode(each) == "O")
+        duties = sorted(each for each in supplied if each.mode == "O")
         opposed = _opposed(sorted(supplied), keys) if duties else None
         found += [Instance("", *parts) for duty in duties for parts in states(duty, opposed)]
         heads = {each.head for each in found if each.kind is not Kind.DEFEATER}
-        heads.update(moded("P", duty) for duty in duties)
+        heads.update(duty.in_mode("P") for duty in duties)
         if heads <= supplied:
             return found
         supplied |= heads
@@ -128,10 +128,10 @@ class _Conditions:
         self.facts, self.defeat, self.literals = facts, defeat, literals
         self.superiority = set(theory.superiority)
         self.overrides = getattr(theory, "overrides", set())
-        self.modes = sorted(set(map(mode, literals)))
+        self.modes = sorted({each.mode for each in literals})
         self.opposed = _opposed(literals, keys_of(theory))
         self.rivals, self.defenders = cache(self.rivals), cache(self.defenders)
-        self.duty_of = {q: moded("O", q) for q in literals if mode(q) == "P"}
+        self.duty_of = {q: q.in_mode("O") for q in literals if q.mode == "P"}
         self.instances = rules
         self.R, self.R_sd, self.R_s = defaultdict(list), defaultdict(list), defaultdict(list)
         for rule in rules:
@@ -230,8 +230,8 @@ class _Conditions:
         return any(a in self.P[tag] for a in rule.body)
 
     def rivals(self, q):
-        clashing = [each for each in self.modes if clash(mode(q), each, self.overrides)]
-        return [moded(each, x) for x in self.opposed(moded("", q)) for each in clashing]
+        clashing = [each for each in self.modes if clash(q.mode, each, self.overrides)]
+        return [x.in_mode(each) for x in self.opposed(q.in_mode("")) for each in clashing]
 
     def is_opposed(self, q):
         """What is only implied attacks nothing."""
@@ -244,12 +244,12 @@ class _Conditions:
         return [
             t
             for each in self.modes
-            if clash(each, mode(s.head), self.overrides) and (each != "P" or mode(q) == "P")
-            for t in self.R_sd[moded(each, q)]
+            if clash(each, s.head.mode, self.overrides) and (each != "P" or q.mode == "P")
+            for t in self.R_sd[q.in_mode(each)]
         ]
 
     def superior(self, t, s):
-        modes = mode(t.head), mode(s.head)
+        modes = t.head.mode, s.head.mode
         if modes in self.overrides or modes[::-1] in self.overrides:
             return modes in self.overrides
         return (t.label, s.label) in self.superiority
@@ -355,9 +355,9 @@ def _by_name(literals):
 def _literals(facts, ground, permitted):
     named = chain(facts, *((*each.body, *each.absent, each.head) for each in ground))
     atoms = [each for each in named if WILDCARD not in each.args]
-    atoms += [moded("O", each) for each in atoms if mode(each) == "P"]
+    atoms += [each.in_mode("O") for each in atoms if each.mode == "P"]
     atoms += [
-        x for each in atoms if mode(each) == "O" and (x := moded("P", each)).predicate in permitted
+        x for each in atoms if each.mode == "O" and (x := each.in_mode("P")).predicate in permitted
     ]
     return list(dict.fromkeys(chain(atoms, (each.opposite for each in atoms))))
 

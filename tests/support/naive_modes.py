@@ -9,20 +9,12 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 from defeasible.rules import parse
-from defeasible.rules.logic.model import Kind, in_mode, split_mode
+from defeasible.rules.logic.model import Kind
 
 STATES = ("fulfilled", "violated", "compensated", "open")
 
 _RELATION = re.compile(r"^(\w+) (!=|==) ([\w, ]+)$", re.MULTILINE)
 _CHAIN = re.compile(r"^(\w+):(.*=>)(.*?) otherwise (.*)$", re.MULTILINE)
-
-
-def mode(literal):
-    return split_mode(literal.predicate)[0]
-
-
-def moded(name, literal):
-    return literal._replace(predicate=in_mode(name, split_mode(literal.predicate)[1]))
 
 
 def as_written(theory):
@@ -61,11 +53,11 @@ def clash(first, second, overrides):
 
 def states(duty, opposed):
     """The kind, head, body and `not`s of each rule by which a state of this duty holds."""
-    fulfilled, violated, plain = (moded(name, duty) for name in ("fulfilled", "violated", ""))
+    fulfilled, violated, plain = (duty.in_mode(name) for name in ("fulfilled", "violated", ""))
     yield Kind.STRICT, fulfilled, (duty, plain), ()
     for other in opposed(plain):
         yield Kind.STRICT, violated, (duty, other), ()
-    yield Kind.DEFEASIBLE, moded("open", duty), (duty,), (fulfilled, violated)
+    yield Kind.DEFEASIBLE, duty.in_mode("open"), (duty,), (fulfilled, violated)
 
 
 def _named(name):
@@ -74,21 +66,21 @@ def _named(name):
 
 def _links(rule, links):
     for place, link in enumerate(links):
-        body = (*rule.body, *(moded("violated", each) for each in links[:place]))
+        body = (*rule.body, *(each.in_mode("violated") for each in links[:place]))
         yield replace(rule, head=link, body=body)
         for earlier in links[:place]:
-            made_good = (*body, moded("fulfilled", link))
+            made_good = (*body, link.in_mode("fulfilled"))
             yield replace(
-                rule, kind=Kind.STRICT, head=moded("compensated", earlier), body=made_good
+                rule, kind=Kind.STRICT, head=earlier.in_mode("compensated"), body=made_good
             )
 
 
 def _conversions(rule, pairs):
     for first, second in sorted(pairs):
-        fits = rule.body and not rule.absent and all(mode(x) in ("", first) for x in rule.body)
-        if fits and mode(rule.head) == first:
-            body = tuple(moded(second, each) for each in rule.body)
-            yield replace(rule, head=moded(second, rule.head), body=body)
+        fits = rule.body and not rule.absent and all(x.mode in ("", first) for x in rule.body)
+        if fits and rule.head.mode == first:
+            body = tuple(each.in_mode(second) for each in rule.body)
+            yield replace(rule, head=rule.head.in_mode(second), body=body)
 
 
 def _transitive(pairs):

@@ -71,6 +71,9 @@ class Border:
         incoming, outgoing = self._incoming(level, reified), self._outgoing(level)
         literals = np.concatenate([clauses.heads, clauses.body, incoming, outgoing])
         used = arrays.marked(len(theory.atoms), literals >> 1)
+        if theory.atoms.is_modal:
+            duties, permissions = theory.rivals.implications
+            used[permissions[arrays.marked(2 * len(used), clauses.heads)[duties]] >> 1] = True
         atoms = Atoms.of(arrays.take(theory.atoms.keys, np.flatnonzero(used)))
         renumbered = arrays.renumbering(used)
 
@@ -81,7 +84,7 @@ class Border:
             return Crossing(_crossing_name(purpose, level), local(ids), ids) if len(ids) else None
 
         predicates = theory.atoms.predicate_of[used]
-        shared = np.flatnonzero(own & levels.named).tolist()
+        shared = np.flatnonzero(own & levels.named & arrays.marked(len(own), predicates)).tolist()
         return GroundProgram(
             atoms,
             replace(clauses, heads=local(clauses.heads), body=local(clauses.body)),

@@ -13,6 +13,7 @@ from typing import cast
 import numpy as np
 
 from ...arrays import Flags
+from ...completion import completed
 from ...logic.clauses import FACT, KINDS
 from ...logic.conflict import Rivalry, order_start
 from ...logic.model import Kind, Literal, Rule, Signed
@@ -50,10 +51,10 @@ class Partition:
 def partition(
     theory: Theory, supplied: Mapping[str, int], thresholds: Thresholds = _USUAL
 ) -> Partition:
+    typed = typed_places(theory, supplied)
+    theory = completed(with_checks(theory, typed), supplied)
     if theory.variable_free and not supplied:
         return Partition((), (), {}, {}, (whole_program(theory),), theory.rivalry)
-    typed = typed_places(theory, supplied)
-    theory = with_checks(theory, typed)
     theory = detach(theory, supplied, max(thresholds.attached, thresholds.inline))
     levels = assign_levels(theory, supplied, thresholds)
     border = Border(theory, levels)

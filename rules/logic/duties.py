@@ -1,0 +1,54 @@
+"""What became of a duty, as rules of the core language."""
+
+from collections.abc import Iterator, Sequence
+
+from .model import (
+    Comparison,
+    Kind,
+    Literal,
+    Rule,
+    Signed,
+    Variable,
+    in_mode,
+    part_label,
+    split_mode,
+)
+from .modes import FULFILLED, OBLIGATION, OPEN, PERMISSION, STATES, VIOLATED
+
+
+def state_rules(name: Signed, arity: int, key: Sequence[int] | None) -> Iterator[Rule]:
+    """For the duties about a plain name. `[compensated]` comes with each chain instead."""
+    plain = _general(name, arity)
+    duty, fulfilled, violated = map(plain.in_mode, (OBLIGATION, FULFILLED, VIOLATED))
+    yield _rule(Kind.STRICT, fulfilled, duty, plain)
+    yield _rule(Kind.STRICT, violated, duty, plain.opposite)
+    left_open = plain.in_mode(OPEN)
+    yield Rule(str(left_open.signed), Kind.DEFEASIBLE, left_open, (duty,), (fulfilled, violated))
+    if key is not None and not name.negated:
+        others = [arg if n in key else Variable(f"Y{n + 1}") for n, arg in enumerate(plain.args)]
+        body = duty, plain._replace(args=tuple(others))
+        for place in (place for place in range(arity) if place not in key):
+            differs = Comparison("!=", plain.args[place], others[place])
+            label = part_label(str(violated.signed), place + 1)
+            yield Rule(label, Kind.STRICT, violated, body, comparisons=(differs,))
+
+
+def implication(name: Signed, arity: int) -> Rule:
+    """Tiers pass from a duty to its permission as by this rule, which is in no contest."""
+    plain = _general(name, arity)
+    return _rule(Kind.STRICT, plain.in_mode(PERMISSION), plain.in_mode(OBLIGATION))
+
+
+def duty_behind(predicate: str) -> str:
+    """`[O]pay` for a state of it, and any other predicate as it is."""
+    mode, plain = split_mode(predicate)
+    return in_mode(OBLIGATION, plain) if mode in STATES else predicate
+
+
+def _general(name: Signed, arity: int) -> Literal:
+    args = tuple(Variable(f"X{place + 1}") for place in range(arity))
+    return Literal(name.predicate, args, name.negated)
+
+
+def _rule(kind: Kind, head: Literal, *body: Literal) -> Rule:
+    return Rule(str(head.signed), kind, head, body)

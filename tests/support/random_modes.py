@@ -1,0 +1,119 @@
+"""Seeded random theories with modes, as text. Names start with `prefix`, as in `random_theories`.
+
+Statements about modes hold for a whole theory, so theories that are joined have to share them.
+"""
+
+from itertools import combinations
+from random import Random
+
+from defeasible.rules import parse
+from defeasible.rules.completion import completed
+from defeasible.rules.syntax.diagnostics import TheoryError
+
+# The statements about modes, and how often each mode is in a head.
+SETTINGS = {
+    "deontic": ("", ("", "", "O", "O", "O", "P", "P")),
+    "converting": ("plain == O, P\n", ("", "", "", "O", "O", "P")),
+    "agents": (
+        "plain != INT\nO != INT\nINT != DES\nO == INT\n",
+        ("", "O", "O", "P", "INT", "INT", "DES"),
+    ),
+    "lenient": ("P != O\nP != INT\n", ("", "O", "O", "P", "P", "INT")),
+    "strict": ("INT != P\n", ("", "O", "O", "P", "P", "INT")),
+}
+_ARROWS = ("=>",) * 7 + ("->", "~>")
+
+
+def contract(seed, prefix="", *, setting="deontic", ground=False, keys=None, loops=None):
+    """Without the statements of its `setting`. Seeds take `keys` and `loops` in turn."""
+    random = Random(seed)
+    keys = seed % 2 == 1 if keys is None else keys
+    loops = seed % 4 > 1 if loops is None else loops
+    while True:
+        text = _Contract(random, prefix, SETTINGS[setting][1], ground, keys, loops).text()
+        try:
+            theory = parse(SETTINGS[setting][0] + text)
+        except TheoryError as error:
+            # Chains and states make cycles through `not` by chance.
+            if "cycle runs through" not in str(error):
+                raise
+            continue
+        if loops or not completed(theory).dependencies.in_cycle.any():
+            return text
+
+
+def joined(seeds, setting="deontic", **options):
+    texts = (contract(seed, f"m{seed}_", setting=setting, **options) for seed in seeds)
+    return SETTINGS[setting][0] + "".join(texts)
+
+
+class _Contract:
+    def __init__(self, random, prefix, modes, ground, keys, loops):
+        self.random, self.prefix, self.modes, self.ground = random, prefix, modes, ground
+        self.keys, self.loops = keys, loops
+        self.cases = "ab" if ground else "abc"
+        self.valued = {name for name in "pqr" if keys and random.random() < 0.6}
+        self.lines, self.labels, self.concluded = [], [], []
+
+    def text(self):
+        random, prefix = self.random, self.prefix
+        for case in self.cases:
+            self.lines += [f"{prefix}{name}({case})" for name in "ef" if random.random() < 0.8]
+            self.lines += [f"{prefix}next({case},{random.choice(self.cases)})"]
+        for layer, name in enumerate("pqr"):
+            if name in self.valued:
+                self.lines.append(f"declare {prefix}{name}(id, value) key(id)")
+            for case in self.cases:
+                for mode, chance in ("", 0.6), (random.choice(self.modes), 0.15):
+                    if random.random() < chance:
+                        self.lines.append(self._literal(mode, name, case))
+            for _ in range(random.randint(3, 6) * (1 + self.ground)):
+                self._rule(name, "pqr"[layer + 1 - self.loops :])
+        random.shuffle(self.labels)
+        self.lines += [
+            f"{a} > {b}" for a, b in combinations(self.labels, 2) if random.random() < 0.3
+        ]
+        if len(order := [label for label in self.labels if random.random() < 0.4]) > 1:
+            self.lines.append(f"order {', '.join(order)}")
+        random.shuffle(self.lines)
+        return "".join(f"{line}\n" for line in self.lines)
+
+    def _rule(self, name, later):
+        random, prefix = self.random, self.prefix
+        case = random.choice(self.cases) if self.ground or random.random() < 0.1 else "X"
+        mode, arrow, other = random.choice(self.modes), random.choice(_ARROWS), case
+        body = [f"{prefix}{random.choice('ef')}({case})"]
+        if random.random() < (0.4 if self.loops else 0.15):
+            other = "Y" if case == "X" else random.choice(self.cases)
+            body = [f"{prefix}next({case},Y)"] if case == "X" else []
+        usable = [each for each in self.concluded if self.loops or each[1] < name]
+        for chance in (0.6, 0.15) if usable else ():
+            if random.random() < chance:
+                body.append(self._premise(*random.choice(usable), other))
+        if (below := [each for each in usable if each[1] < name]) and random.random() < 0.15:
+            body.append(f"not {self._premise(*random.choice(below), case)}")
+        heads = [(mode, name)]
+        if (mode, arrow) == ("O", "=>") and later and random.random() < 0.5:
+            heads += [("O", each) for each in sorted(random.sample(later, min(len(later), 2)))]
+        links = [self._literal(*head, case) for head in heads]
+        self.concluded += [
+            (*head, "]-" in link or link[0] == "-") for head, link in zip(heads, links, strict=True)
+        ]
+        self.labels.append(f"{prefix}r{len(self.labels)}")
+        self.lines.append(
+            f"{self.labels[-1]}: {', '.join(body)} {arrow} {' otherwise '.join(links)}"
+        )
+
+    def _premise(self, mode, name, negated, case):
+        """Something that may well hold, given a head."""
+        if mode == "O":
+            mode = self.random.choice(
+                ("O", "O", "P", "P", "violated", "fulfilled", "open", "compensated")
+            )
+        return self._literal(mode, name, case, negated)
+
+    def _literal(self, mode, name, case, negated=None):
+        if negated is None:
+            negated = self.random.random() < (0.25 if name in self.valued else 0.45)
+        value = f",{self.random.choice('112')}" if name in self.valued else ""
+        return f"{f'[{mode}]' if mode else ''}{'-' * negated}{self.prefix}{name}({case}{value})"
