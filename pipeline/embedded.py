@@ -9,8 +9,10 @@ from typing import Any
 import apache_beam as beam
 
 from defeasible.config.job import named_table
+from defeasible.rules.checking.supply import unread_inputs
 from defeasible.rules.checking.warnings import check_under
 from defeasible.rules.errors import InputError
+from defeasible.rules.logic.inputs import spoken
 from defeasible.rules.logic.model import Signed
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.messages import did_you_mean
@@ -24,7 +26,7 @@ from defeasible.transforms.io.readers import Intake, shapes_of
 from defeasible.transforms.io.writers import Declared, Output, Receipt
 from .api import Path, as_theory
 from .driver import transform_of
-from .preparation import Inputs, Prepared, arities_of, loaded, plan_of, unread
+from .preparation import Inputs, Prepared, arities_of, loaded, plan_of
 from .request import Observer, Request
 
 # The size of a PCollection is not known while the pipeline is being built.
@@ -126,8 +128,7 @@ class Reason(beam.PTransform):
         names = sorted(literal.predicate for literal in literals - shapes.keys())
         supplied = arities_of(theory, names)
         if unknown := [name for name in names if name not in supplied]:
-            known = (name for name in (*theory.arities, *theory.inputs) if name[0] != "$")
-            hint = did_you_mean(unknown[0], known)
+            hint = did_you_mean(unknown[0], spoken(theory.arities))
             raise InputError(f"Reason: the theory has no predicate `{unknown[0]}`. {hint}".strip())
         sizes: dict[Given, float] = {}
         for source in sorted(literals):
@@ -137,5 +138,5 @@ class Reason(beam.PTransform):
         buckets = self._request.buckets or DEFAULT_BUCKETS
         partition, plan = plan_of(theory, supplied, sizes, self._request, buckets, has_driver=False)
         warnings = [*map(str, check_under(plan.strategy.logic, theory, supplied))]
-        warnings += [f"warning: {each}" for each in unread(shapes.values())]
+        warnings += unread_inputs(theory, literals)
         return Prepared(Inputs(theory), (), partition, plan, warnings)

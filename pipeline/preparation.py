@@ -1,7 +1,7 @@
 """Before a run starts, the inputs are found and checked and the plan is made."""
 
 import pickle
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,11 +13,12 @@ from defeasible.config.job import Job
 from defeasible.config.job_tables import Table
 from defeasible.rules import arrays
 from defeasible.rules.checking.option_errors import require_supported
+from defeasible.rules.checking.supply import unread_inputs
 from defeasible.rules.checking.warnings import check_under
 from defeasible.rules.completion import converted
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.duties import duty_behind
-from defeasible.rules.logic.inputs import View, not_listed
+from defeasible.rules.logic.inputs import View, not_listed, spoken
 from defeasible.rules.logic.model import Signed, split_mode
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.messages import did_you_mean
@@ -120,10 +121,9 @@ def prepare(
     sources = _scaled(sources, imagined_size)
     supplied, sizes = _supplies(sources, held, known)
     # An optional table that is not there still counts as a supplier, so that nothing warns of it.
-    named = {name: None if name in theory.inputs else n for name, n in job.supplied.items()}
     logic = theory.logic_under(request.logic)
-    warnings = [str(each) for each in check_under(logic, theory, {**named, **supplied})]
-    warnings += [f"warning: {each}" for each in (*unread(shapes.values()), *survey.repeats())]
+    warnings = [str(each) for each in check_under(logic, theory, {**job.supplied, **supplied})]
+    warnings += [*unread_inputs(theory, given), *(f"warning: {x}" for x in survey.repeats())]
     warnings += [f"note: {notice}" for notice in notices]
 
     size = sum(s.size for s in sources) + sum(each.table.nbytes for each in held)
@@ -161,15 +161,6 @@ def loaded(plan: Plan) -> set[str]:
     return {slot.literal.predicate for slot in slots if isinstance(slot, Given)}
 
 
-def unread(shapes: Iterable[Shape]) -> list[str]:
-    return [
-        f"no rule reads `{each.source}`, so its table is left out. "
-        f"The rules read only the input `{each.source.opposite}`."
-        for each in shapes
-        if not each.targets
-    ]
-
-
 def plan_of(
     theory: Theory,
     supplied: Mapping[str, int],
@@ -187,6 +178,8 @@ def plan_of(
         raise InputError(f"--only: {not_listed(name)}")
     for name in _unknown(only, converted(theory), supplied):
         hint = did_you_mean(name, (x for x in (*theory.arities, *supplied) if x[0] != "$"))
+    for name in set(only) - supplied.keys() - arities_of(theory, only).keys():
+        hint = did_you_mean(name, spoken((*theory.arities, *supplied)))
         raise InputError(f"--only: there is no predicate `{name}`. {hint}".strip())
     strategy = Strategy(
         buckets,

@@ -1,6 +1,6 @@
 """How a theory fits the tables that supply it, and the names on which the two disagree."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import chain
 
 import numpy as np
@@ -91,6 +91,17 @@ def unused_declarations(theory: Theory, supplied: Supplied) -> Found:
         for name in unused
     )
     return Found(faults, len(unused))
+
+
+def unread_inputs(theory: Theory, given: Iterable[Signed]) -> list[str]:
+    """Warnings of tables for an input that the rules read only with the other sign."""
+    return [
+        f"warning: no rule reads `{literal}`, so its table is left out. "
+        f"The rules read only the input `{literal.opposite}`."
+        for literal in sorted(set(given))
+        if (views := theory.inputs.get(literal.predicate))
+        and all(view.source != literal for view in views)
+    ]
 
 
 def _given(theory: Theory, supplied: Supplied) -> Flags:

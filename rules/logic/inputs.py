@@ -1,5 +1,6 @@
 """Inputs: predicates that rules only read, and only by the names of their columns."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from .model import Signed
@@ -39,6 +40,12 @@ class View(NamedTuple):
 def source_of(name: Signed) -> Signed:
     """The input behind a view. Any other name stands for itself."""
     return view.source if (view := View.named(name.predicate)) else name
+
+
+def spoken(predicates: Iterable[str]) -> Iterator[str]:
+    """The predicates as users know them: a view by its input, and no other hidden one."""
+    names = (source_of(Signed(each)).predicate for each in predicates)
+    return (name for name in names if not name.startswith("$"))
 
 
 def not_listed(predicate: str) -> str:

@@ -19,6 +19,7 @@ def command(
     from defeasible.config.job import load_inputs
     from defeasible.rules import load
     from defeasible.rules.checking.option_errors import require_supported
+    from defeasible.rules.checking.supply import unread_inputs
     from defeasible.rules.checking.warnings import check_under
 
     job = load_inputs(files, facts, data)
@@ -26,6 +27,6 @@ def command(
     in_force = theory.logic_under(Logic(logic) if logic else None)
     warnings = check_under(in_force, theory, job.supplied)
     require_supported(theory, job.supplied, in_force, negative=False)
-    for warning in warnings:
+    for warning in (*warnings, *unread_inputs(theory, (query.literal for query in job.facts))):
         click.echo(warning, err=True)
     click.echo(f"No errors in {theory.summary()}.")

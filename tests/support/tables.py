@@ -9,6 +9,8 @@ import yaml
 
 from defeasible.config.job import load_inputs
 from defeasible.config.job_tables import Table
+from defeasible.rules import parse
+from defeasible.rules.logic.inputs import View
 from defeasible.rules.logic.model import Signed
 from defeasible.transforms.io.readers import (
     Intake,
@@ -16,6 +18,7 @@ from defeasible.transforms.io.readers import (
     Tally,
     combine_set_aside,
     read,
+    shapes_of,
     totals,
     warnings,
 )
@@ -56,6 +59,18 @@ def rows_of(batch, literal):
 
 def survey(job, wanted=None, **options):
     return Survey(job, **options).sources(wanted)
+
+
+def load_for(theory, job, folder, **options):
+    """As `load`, for a theory with inputs or declarations. A view is listed as `tx(a, b)`."""
+    shapes = shapes_of(parse(theory), (query.literal for query in job.facts))
+    loaded = load(job, folder, shapes=shapes, **options)
+    return replace(loaded, facts={spoken(name): rows for name, rows in loaded.facts.items()})
+
+
+def spoken(name):
+    view = View.named(name)
+    return f"{view.source}({', '.join(view.columns)}){'#' * view.counted}" if view else name
 
 
 def load(job, folder, **options):

@@ -91,7 +91,8 @@ class Converter:
         table = self.table
         if isinstance(cast.source, Formula):
             text = computed_text(values := computed[cast.source.sql])
-            table = table if pa.types.is_string(values.type) else replace(table, decimal=".")
+            if not (cast.source.is_textual and pa.types.is_string(values.type)):
+                table = replace(table, decimal=".")
         elif cast.rows:
             text = pc.if_else(computed[cast.rows.sql], cells[cast.source], NO_TEXT)
         else:

@@ -10,7 +10,7 @@ import numpy as np
 
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.inputs import View
-from defeasible.rules.logic.model import WILDCARD, Signed, split_mode
+from defeasible.rules.logic.model import WILDCARD, Signed, Variable, split_mode
 from defeasible.rules.logic.types import Type
 from defeasible.rules.messages import counted, shown
 from defeasible.rules.theory import Theory
@@ -115,7 +115,7 @@ def _tested(theory: Theory, views: Sequence[View]) -> set[str]:
     return {
         name
         for rule in theory.first_order.values()
-        for literal in (*rule.body, *rule.absent)
+        for literal in (*rule.body, *rule.settled)
         for name, term in zip(columns.get(literal.predicate, ()), literal.args, strict=False)
-        if term == WILDCARD
+        if term == WILDCARD or (isinstance(term, Variable) and not term.is_written)
     }

@@ -191,7 +191,8 @@ class Compiler:
             return self._exact(expression, indexes, place)
         texts = {name: index for name, index in indexes.items() if self._kind(name) == "text"}
         shortcut = shortcut_of(expression.tree, texts.get)
-        return Formula(expression.sql, place, frozenset(indexes.values()), shortcut)
+        columns, is_textual = frozenset(indexes.values()), 0 < len(texts) == len(indexes)
+        return Formula(expression.sql, place, columns, shortcut, is_textual=is_textual)
 
     def _exact(
         self, expression: guarded_sql.Expression, indexes: Mapping[str, int], place: str
@@ -248,7 +249,7 @@ def _guarded(argument: int | Formula, guard: Formula | None) -> int | Formula:
         return argument
     text = f"case when {guard.sql} then {argument.sql} end"
     columns, digits = argument.columns | guard.columns, argument.digits | guard.digits
-    return Formula(text, argument.place, columns, digits=digits)
+    return argument._replace(sql=text, columns=columns, shortcut=None, digits=digits)
 
 
 def _any_of(conditions: Sequence[Formula | None]) -> Formula | None:

@@ -38,6 +38,7 @@ class Formula(NamedTuple):
     """An SQL expression, the query that it comes from, and the indexes of its columns.
 
     Of the numbers in the columns `digits` it reads the whole text, under the name `digits_name`.
+    One that `is_textual` reads only text, and so keeps the table's way of writing numbers.
     """
 
     sql: str
@@ -45,6 +46,7 @@ class Formula(NamedTuple):
     columns: frozenset[int]
     shortcut: Shortcut | None = None
     digits: frozenset[int] = frozenset()
+    is_textual: bool = False
 
 
 def digits_name(index: int) -> str:
