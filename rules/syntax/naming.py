@@ -49,7 +49,7 @@ class Naming:
         self._columns: defaultdict[str, dict[str, None]] = defaultdict(dict)
         # Why each of the others that are read by name is no input.
         self._causes: dict[str, str] = {}
-        for clause in clauses if self._inputs else ():
+        for clause in clauses if any(each.is_extended for each in clauses) else ():
             for mention in _reads(clause):
                 self._rule_out(mention, "" if mention.columns else "a rule reads it by position")
             for head in clause.heads:

@@ -1,0 +1,123 @@
+"""Aggregates at their edges: long numbers, orders, plans and explanations."""
+
+import json
+from random import Random
+
+import pyarrow as pa
+import pytest
+
+from defeasible.pipeline import reason, why
+from defeasible.rules import parse
+from defeasible.rules.logic.aggregates import AGGREGATES
+from defeasible.rules.planning.windows import window_of
+from defeasible.rules.syntax.printing import format_constant
+from defeasible.transforms.engine.kernels import combiner
+from defeasible.transforms.engine.shuffle import Outbox
+from tests.support.random_values import random_constant, random_number
+
+EDGES = [
+    ["0.0000000000005"],
+    ["0.0000000000015", "0"],
+    ["-0.0000000000005", "-0.000000000000000000000000000000000001"],
+    ["0." + "0" * 36 + "1"],
+    ["9" * 26, "0.9999999999995"],
+    ["9" * 26, "9" * 26, "-" + "9" * 26],
+    ["9" * 26] * 3,
+    ["1" + "0" * 26, "-" + "9" * 26],
+    ["999999999999.999999"] * 2,
+    ["7", "7.0", "07"],
+    ["-0", "0", "-0.00"],
+    ["-1.5", "-1.55", "-10", "-9"],
+    ["a b", "a", " "],
+    ["10", "a"],
+]
+
+
+def test_the_sql_of_each_aggregate_equals_its_python():
+    random = Random(0)
+    makers = [random_number] * 300 + [random_constant] * 60
+    groups = EDGES + [[make(random) for _ in range(random.randint(1, 4))] for make in makers]
+    rows = [{"g": str(n), "v": value} for n, values in enumerate(groups) for value in values]
+    valued = [name for name in AGGREGATES if name != "count"]
+    text = "\n".join(f"=> r({name}, G, {name}{{V : t(g: G, v: V)}})" for name in valued)
+    expected = {
+        f"+d r({name},{number},{format_constant(value)})"
+        for name in valued
+        for number, values in enumerate(groups)
+        if (value := AGGREGATES[name](values)) is not None
+    }
+    assert set(reason(text, {"t": rows}, buckets=2).lines()) == expected
+
+
+@pytest.mark.parametrize(
+    ("tests", "ends"),
+    [
+        ("E <= D, days_between(E, D) < 30", [(True, 0), (False, -29)]),
+        ("add_months(D, -12) < E", [(False, 1)]),
+        ("E - D >= 0.5", [(False, 500_000)]),
+        ("minutes_between(E, D) <= 60, minutes_between(D, E) < 0", [(False, -3659), (True, -60)]),
+        ("E != D", None),
+        ("E + D < 3", None),
+        ("days_between(E, D) < 3, D - E < 3", None),
+    ],
+)
+def test_which_tests_make_a_range(tests, ends):
+    (rule,) = parse(f"p(D), count{{p(E), {tests}}} > 1 => q(D)").rules
+    window = window_of(rule.aggregates[0], rule.body[0])
+    assert (window and [(end.is_upper, end.shift) for end in window.ends]) == ends
+
+
+def test_a_hot_group_is_reduced_before_the_shuffle(cli, tmp_path, monkeypatch):
+    sent, add = [], Outbox.add
+    monkeypatch.setattr(Outbox, "add", lambda self, rows: sent.append(len(rows)) or add(self, rows))
+    monkeypatch.setattr(combiner, "POOL_SIZE", 1 << 10)
+    (tmp_path / "t.csv").write_text("g,v\n" + "a,0.1\n" * 300_000)
+    (tmp_path / "t.dfl").write_text("=> total(G, sum{V : t(g: G, v: V)})")
+    finished = cli("run", str(tmp_path / "t.dfl"), "--facts", f"t={tmp_path / 't.csv'}")
+    assert finished.out == "+d total(a,30000)\n"
+    assert sum(sent) < 10
+
+
+@pytest.fixture(scope="module")
+def cash():
+    text = """
+    declare tx(person, amount: number)
+    "31 CFR": T = sum{A : tx(person: P, amount: A)}, (T > 10 or T < 0) => report(P, T / 2)
+    one: tx(person: P, amount: A) => paid(P, A)
+    blank: tx(person: P), not tx(person: P, amount: _) => blank(P)
+    """
+    people, amounts = "aaaabccd", ["3", "3", "3", "3", "1", "20", "lots", None]
+    return reason(text, {"tx": pa.table({"person": list(people), "amount": amounts})})
+
+
+def test_a_cell_that_does_not_fit_fails_its_rule_and_its_group_and_is_not_empty(cash):
+    found = [line.removeprefix("+d ") for line in cash.lines()]
+    assert found == ["blank(d)", "paid(a,3)", "paid(b,1)", "paid(c,20)", "report(a,6)"]
+    warnings = "\n".join(cash.description.warnings)
+    assert "rule one: a comparison or calculation failed for 1 row" in warnings
+    assert 'rule "31 CFR": a comparison or calculation failed' in warnings
+
+
+@pytest.mark.parametrize(
+    ("literal", "phrases"),
+    [
+        ("report(a, 6)", ["is 12  (P = a, from 4 rows)", "amount: 3)", "and 1 more", "T / 2 is 6"]),
+        ("report(a, 7)", ["T / 2 is 6, not 7"]),
+        ("report(b, 0.5)", ["T > 10 is false  (T = 1)", "T < 0 is false", "from 1 row"]),
+        ("report(c, 10)", ["cannot be worked out", "amount: lots"]),
+        ("report(d, 0)", ["has no value  (P = d, with no row)"]),
+    ],
+)
+def test_why_speaks_of_the_rule_as_written(cash, literal, phrases):
+    explanation = why(literal, cash)
+    for phrase in [*phrases, '"31 CFR": T = sum{A : tx(person: P, amount: A)}, (T > 10 or T < 0)']:
+        assert phrase in str(explanation)
+    for form in str(explanation), explanation.to_json(), explanation.to_dot():
+        assert "$" not in form
+        assert " #" not in form
+
+
+def test_why_as_json_has_the_value_and_the_rows(cash):
+    (support,) = json.loads(why("report(a, 6)", cash).to_json())["steps"][0]["support"]
+    (group,) = support["aggregates"]
+    assert (group["value"], group["matches"], len(group["first"])) == ("12", 4, 3)
