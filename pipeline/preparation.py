@@ -177,8 +177,6 @@ def plan_of(
     for name in filter(theory.inputs.__contains__, only):
         raise InputError(f"--only: {not_listed(name)}")
     for name in _unknown(only, converted(theory), supplied):
-        hint = did_you_mean(name, (x for x in (*theory.arities, *supplied) if x[0] != "$"))
-    for name in set(only) - supplied.keys() - arities_of(theory, only).keys():
         hint = did_you_mean(name, spoken((*theory.arities, *supplied)))
         raise InputError(f"--only: there is no predicate `{name}`. {hint}".strip())
     strategy = Strategy(
