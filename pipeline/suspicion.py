@@ -8,11 +8,11 @@ from defeasible.rules.checking.spellings import form, meaning, type_to_order
 from defeasible.rules.logic.conflict import supports
 from defeasible.rules.logic.functions import compare
 from defeasible.rules.logic.inputs import View, source_of
-from defeasible.rules.logic.model import Literal, Rule, Signed, Variable, name_of
+from defeasible.rules.logic.model import Literal, Signed, Variable, name_of
 from defeasible.rules.logic.types import Type
 from defeasible.rules.messages import shown
 from defeasible.rules.planning.frames import Given
-from defeasible.rules.syntax.printing import format_constant
+from defeasible.rules.syntax.printing import format_constant, format_literal
 from defeasible.transforms.engine.kernels.doubts import Concern, Doubt, Row
 from .preparation import Prepared
 
@@ -25,6 +25,7 @@ class Suspicion:
         self._theory, self._job = prepared.inputs.theory, prepared.inputs.job
         self._sources = prepared.sources
         self._rules = {rule.label: rule for rule in prepared.partition.rules}
+        self._written = {rule.name for rule in self._theory.first_order.values()}
         slots = (slot for load in prepared.plan.loads for slot in load.frame.slots)
         given = (slot for slot in slots if isinstance(slot, Given))
         self._tabled = {each.literal for each in given if not each.source.startswith("$")}
@@ -48,6 +49,8 @@ class Suspicion:
                     f"a join inside `{doubt.about[0]}` sums one row several times, once for each "
                     "partner. If it should count once, test for a partner in a rule of its own."
                 )
+            case Concern.MERGED:
+                return _merged(Signed.parse(doubt.about[0]), doubt.seen[0])
             case _:
                 assert_never(doubt.concern)
 
@@ -55,7 +58,7 @@ class Suspicion:
         """That nobody meets an exception, or a derived condition, is no slip in itself."""
         names, variables = list(map(Signed.parse, doubt.about[:2])), doubt.about[2:]
         left, right = ([row[1:] for row in doubt.seen if row[0] == side] for side in "01")
-        if not (left and right):
+        if not (left and right and self._is_written(doubt.rule)):
             return None
         are_tables = all(map(self._is_whole_table, names))
         shows_form = are_tables or min(len(left), len(right)) >= _KEYS_THAT_SHOW_A_FORM
@@ -76,13 +79,22 @@ class Suspicion:
             f"the first has {own}, and the second {theirs}. {hint}"
         )
 
+    def _is_written(self, label: str) -> bool:
+        """Nobody wrote the joins of lifted rules, nor those that modes stand for."""
+        return name_of(label) in self._written
+
     def _is_whole_table(self, name: Signed) -> bool:
         filtered = (query.literal for query in self._job.facts if query.where)
         return name in self._tabled and source_of(name) not in filtered
 
     def _is_exception(self, label: str, other: Signed) -> bool:
         rule = self._rules.get(label)
-        if rule is None or rule.head.negated or not supports(rule):
+        if rule is None:
+            braces = (x for rule in self._rules.values() for x in rule.aggregates)
+            return any(
+                x.signed == other for each in braces for way in each.branches for x in way.absent
+            )
+        if rule.head.negated or not supports(rule):
             return True
         rivals = (x for x in self._rules.values() if x.head.predicate == rule.head.predicate)
         return any(literal.signed == other for literal in rule.absent) or any(
@@ -110,8 +122,11 @@ class Suspicion:
     def _declarations(self, label: str, variables: Sequence[str], kind: Type) -> Iterator[str]:
         """Those that give a type to the columns from which a rule's variables come."""
         places: defaultdict[Signed, set[int]] = defaultdict(set)
-        for variable in variables if label in self._rules else ():
-            for name, place in self._origins(self._rules[label], Variable(variable)):
+        rules = [x for x in self._rules.values() if x.name == name_of(label)]
+        read = [x for rule in rules for x in rule.body]
+        read += (x for rule in rules for each in rule.aggregates for x in each.literals)
+        for variable in variables:
+            for name, place in self._origins(read, Variable(variable)):
                 places[name].add(place)
         for name, chosen in places.items():
             predicate, (columns, is_whole) = source_of(name).predicate, self._columns(name)
@@ -124,13 +139,13 @@ class Suspicion:
             if chosen:
                 yield f"`declare {predicate}({', '.join(parts)})`"
 
-    def _origins(self, rule: Rule, variable: Variable) -> list[tuple[Signed, int]]:
+    def _origins(self, read: Iterable[Literal], variable: Variable) -> list[tuple[Signed, int]]:
         """The columns of tables from which a variable takes its values unchanged."""
 
         def places(body: Iterable[Literal], term: object) -> list[tuple[Signed, int]]:
             return [(x.signed, x.args.index(term)) for x in body if term in x.args]
 
-        found = places(rule.body, variable)
+        found = places(read, variable)
         for name, place in found:
             for other in self._rules.values():
                 if other.head.signed == name and isinstance(other.head.args[place], Variable):
@@ -156,6 +171,15 @@ class Suspicion:
         if header and all(each.isidentifier() for each in header):
             return [each.lower() for each in header], True
         return [f"COLUMN{place + 1}" for place in range(arity)], True
+
+
+def _merged(name: Signed, args: Row) -> str:
+    fact = shown(format_literal(Literal(name.predicate, args, name.negated)), 200)
+    return (
+        f"rows that repeat in the table of `{name}` were merged into one fact, such as {fact}, so "
+        "the aggregate takes them once. For each row to count, let all rules read the table by "
+        "the names of its columns, or add a column that tells its rows apart."
+    )
 
 
 def _spelled_apart(left: Sequence[Row], right: Sequence[Row]) -> tuple[Row, Row] | None:

@@ -71,6 +71,13 @@ class Lookout(NamedTuple):
     literal: Signed
 
 
+class Counted(NamedTuple):
+    """The facts that tables give of one literal, which an aggregate of `rule` counts or sums."""
+
+    rule: str
+    slots: tuple[Given, ...]
+
+
 @dataclass(frozen=True)
 class Frame:
     """Predicates over the same argument tuples, as the columns of one table.
@@ -92,6 +99,7 @@ class Frame:
     key: tuple[int, ...] | None = None
     """The declared key. Its rows have to meet, so no bucket key may go beyond it."""
     lookouts: tuple[Lookout, ...] = ()
+    counted: tuple[Counted, ...] = ()
 
     @cached_property
     def contests(self) -> Mapping[Signed, Contest]:

@@ -194,6 +194,7 @@ class Combine(_OneOutput):
 class Slide(_OneOutput):
     """From partial results for single positions to one for each range that `domain` asks about."""
 
+    rule: str
     aggregate: Aggregate
     range: Range
     partials: Dataset

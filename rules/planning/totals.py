@@ -45,7 +45,9 @@ class Totals:
             partials = self._partials([window.rows], len(window.keys) + 1, key(window.keys), False)
             domain = self._atom(self._domain[0]).at(key(self._domain[0].args))
             output = self._dataset("ranges", key(groups))
-            self.steps += [Slide(aggregate, window, each, domain, output) for each in partials]
+            self.steps += [
+                Slide(rule.label, aggregate, window, each, domain, output) for each in partials
+            ]
             inputs = [output] * len(partials)
         else:
             key = self._key(wanted or groups)
@@ -98,7 +100,9 @@ class Totals:
             view.predicate, frozenset([view.predicate]), len(view.args), slots, {}, (), (), ()
         )
         rows = self._dataset("rows", Spread.ANYWHERE)
-        match = Match(branch, Atom((rows,), view.args), _ANY_TIER, rows)
+        match = Match(
+            replace(branch, label=self._rule.label), Atom((rows,), view.args), _ANY_TIER, rows
+        )
         self.loads.append(Load(frame, combine.output, (match, combine)))
         return [combine.output]
 
@@ -135,7 +139,7 @@ class Totals:
 
     def _match(self, branch: Rule, atom: Atom, floor: int) -> Dataset:
         output = self._dataset("matches", placement_in(atom, branch.head.args))
-        self.steps.append(Match(branch, atom, floor, output))
+        self.steps.append(Match(replace(branch, label=self._rule.label), atom, floor, output))
         return output._replace(column=0)
 
 

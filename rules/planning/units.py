@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 from ..graph import components
 from ..logic.model import Rule, Signed
+from .aggregation import counted_by
 from .contests import Contests
-from .frames import SETTLED, THEORY, Contest, Frame, Given
+from .frames import SETTLED, THEORY, Contest, Counted, Frame, Given
 from .partition.dividing import Partition
 from .scope import Scope
 
@@ -60,6 +61,7 @@ class _Grouping:
             for export in program.exports
             if program.premises in self._rules
         }
+        self._counters = {name: rule.label for rule in scope.rules for name in counted_by(rule)}
         self._depths: dict[str, int] = {}
         self._layers: dict[str, int] = {}
         self._recursive: set[str] = set()
@@ -157,6 +159,12 @@ class _Grouping:
             key=self._key(topics[0]),
             lookouts=tuple(
                 each for t in topics for c in self._contests[t] for each in self._lookouts(c)
+            ),
+            counted=tuple(
+                Counted(self._counters[c.literal], slots)
+                for c in own
+                if c.literal in self._counters
+                and (slots := tuple(x for x in c.given if x.source not in (THEORY, SETTLED)))
             ),
         )
 

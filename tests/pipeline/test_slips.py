@@ -1,5 +1,6 @@
 """Slips that only the data shows, and the ordinary data that must not be taken for one."""
 
+import pyarrow as pa
 import pytest
 
 from defeasible.pipeline import reason
@@ -14,6 +15,8 @@ PLANS = [{}, thorough({"buckets": 5, "gather_limit": 0}), thorough({"buckets": 3
 def warnings(text, facts, **options):
     tables = {
         name: [row if isinstance(row, tuple) else (row,) for row in rows]
+        if isinstance(rows, list)
+        else rows
         for name, rows in facts.items()
     }
     found = reason(text, tables, **options).manifest.description.warnings
@@ -174,3 +177,32 @@ def test_the_declaration_in_the_hint_mends_the_slip(tmp_path):
     mended = reason(text + declaration, {"p": table}, only="q")
     assert list(mended.lines()) == ["+d q(ann)"]
     assert not mended.manifest.description.warnings
+
+
+@pytest.mark.parametrize("plan", PLANS)
+def test_slips_inside_braces(plan):
+    text = """
+        merged: T = sum{A : paid(P, A), vip(P)} => total(P, T)
+        apart: N = count{visit(_, _)}, M = count{distinct P : paid(P, _)} => visits(N, M)
+        read: N = count{tx(day: D), D >= "2024-02-01"} => recent(N)
+        joined: N = count{tx(person: P, amount: A), vip(P), A > "9,000"} => large(N)
+        running: tx(person: P, day: D), count{tx(person: P, day: E), E <= D} > 1 => again(P, D)
+        unmatched: N = count{tx(person: P), staff(P, _)} => internal(N)
+    """
+    tx = {"person": ["ann"] * 2, "day": ["04/03/2024", "25/11/2023"], "amount": ["10,500", "7"]}
+    facts = {
+        "paid": [("ann", "5")] * 3 + [("ann", "6")],
+        "vip": ["ann", "ann"],
+        "visit": [("ann", "1"), ("ann", "2")],
+        "staff": [("Ann", "1")],
+        "tx": pa.table(tx),
+    }
+    found = warnings(text, facts, **plan)
+    said = dict(each.removeprefix("rule ").split(": ", 1) for each in found)
+    assert said.keys() == {"merged", "read", "joined", "running", "unmatched"}
+    assert "table of `paid` were merged into one fact, such as paid(ann,5)" in said["merged"]
+    assert "`declare tx(..., day: date)`" in said["read"]
+    assert "`E <= D` orders dates as text" in said["running"]
+    assert "`declare tx(..., amount: number)`" in said["joined"]
+    assert "the join of `staff` and `tx` on P" in said["unmatched"]
+    assert not any("merged" in each for each in found if "`vip`" in each)

@@ -1,7 +1,7 @@
 """Works out an aggregate: matches, a partial result for each group, and the totals."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from defeasible.rules.checking.spellings import type_to_order
 from defeasible.rules.logic.aggregates import COUNT, MAX, MIN
@@ -17,9 +17,10 @@ from ..database import text
 from . import masks, sql
 from .bucket import Bucket
 from .conjunction import matches
-from .doubts import Concern, Doubt
+from .doubts import Concern, Doubt, Row
 from .expressions import comparison_sql, value_sql
 from .measures import MEASURES, unsorted
+from .sampling import order_doubts
 
 _PASSED, _FAILED = Tier.DEFINITE.strength, Tier.POTENTIAL.strength
 
@@ -27,6 +28,7 @@ _PASSED, _FAILED = Tier.DEFINITE.strength, Tier.POTENTIAL.strength
 def match(step: Match, bucket: Bucket) -> None:
     if source := bucket.source(*step.inputs):
         bucket.install_expressions()
+        bucket.doubts.update(branch_doubts(step, source, bucket.sample))
         bucket.define(step.output, len(step.branch.head.args), matches_sql(step, source), step)
 
 
@@ -74,6 +76,11 @@ def _doubt_order(step: Total, partials: str, bucket: Bucket) -> None:
             about = (aggregate.variable.name, kind, format_term(value))
             bucket.doubts.add(Doubt(Concern.TEXT_ORDER, step.rule, about, ((low, high),)))
             return
+
+
+def branch_doubts(step: Match, source: str, sample: Callable[[str], list[Row]]) -> Iterator[Doubt]:
+    branch, sources = step.branch, [(source, step.atom.args)]
+    return order_doubts(branch.label, branch.comparisons, branch.assignments, sources, sample)
 
 
 def matches_sql(step: Match, source: str) -> str:

@@ -11,16 +11,19 @@ from ..blocks import POOL_SIZE, Element
 from ..context import Context
 from ..database import connect
 from ..shuffle import Outbox
-from .aggregate import matches_sql, partials_sql
+from .aggregate import branch_doubts, matches_sql, partials_sql
 from .bucket import BATCH_ROWS
+from .doubts import Doubt, note_of
+
+_ROWS = f"(select *, {Tier.DEFINITE.strength}::uint8 as s0 from pool)"
 
 
 class Combiner:
     """It holds a pool of rows at a time, however large their groups are."""
 
     def __init__(self, match: Match, combine: Combine, context: Context) -> None:
-        rows = f"(select *, {Tier.DEFINITE.strength}::uint8 as s0 from pool)"
-        self._query = partials_sql(combine, f"({matches_sql(match, rows)})")
+        self._match, self._doubts = match, set[Doubt]()
+        self._query = partials_sql(combine, f"({matches_sql(match, _ROWS)})")
         self._context, self._outbox = context, Outbox(combine.output, context)
         self._pool: list[pa.RecordBatch] = []
         self._pooled = 0
@@ -35,6 +38,7 @@ class Combiner:
         if self._pool:
             yield from self._reduce()
         yield from self._outbox.flush()
+        yield from note_of(self._doubts, self._context.block_dir)
 
     def _reduce(self) -> Iterator[Element]:
         pool, allowance = pa.Table.from_batches(self._pool), self._context.allowance
@@ -44,5 +48,8 @@ class Combiner:
         ) as connection:
             install(connection)
             connection.register("pool", pool)
+            self._doubts.update(
+                branch_doubts(self._match, _ROWS, lambda query: connection.sql(query).fetchall())
+            )
             for batch in connection.sql(self._query).to_arrow_reader(BATCH_ROWS):
                 yield from self._outbox.add(batch)

@@ -24,6 +24,8 @@ class Concern(StrEnum):
     """About a test, a type and a variable. Each row seen is a pair of values that it orders."""
     SUMMED_AGAIN = "summed again"
     """About an aggregate."""
+    MERGED = "merged"
+    """About a literal's name. Each row seen is the arguments of a fact that several rows gave."""
 
 
 class Doubt(NamedTuple):

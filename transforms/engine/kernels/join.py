@@ -14,18 +14,21 @@ from . import masks, sql
 from .bucket import Bucket
 from .conjunction import Conjunction, connected_order, matches
 from .expressions import comparison_sql, value_sql
-from .sampling import check_matches, check_orders
+from .sampling import check_matches, order_doubts
 
 
 def join(step: Join, bucket: Bucket) -> Iterator[Element]:
-    # The rounds of a recursion see only what is new.
-    samples = step.tier is None and not bucket.context.streams
-    if samples:
+    # The rounds of a recursion see only what is new, so they raise no doubt.
+    if step.tier is None:
         check_matches(step, bucket)
     if any(bucket.is_empty(*atom.sources) for atom in step.atoms):
         return
-    if samples:
-        check_orders(step, bucket)
+    if step.tier is None:
+        sources = ((bucket.source(*atom.sources) or "", atom.args) for atom in step.atoms)
+        tests = step.guards + step.tests
+        bucket.doubts.update(
+            order_doubts(step.rule, tests, step.assignments, sources, bucket.sample)
+        )
     if step.assignments or any(map(can_fail, step.guards + step.tests)):
         bucket.install_expressions()
     body, columns = _body(step, bucket)

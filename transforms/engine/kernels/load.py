@@ -64,7 +64,8 @@ def evidence(
     rows = np.arange(batch.rows)
     # The rows of one case tend to be adjacent, and folding them here spares most of the shuffle.
     sample = min(batch.rows, _SAMPLE_ROWS)
-    if 4 * len(_run_starts([arg[:sample] for arg in args], sample)) < 3 * sample:
+    # Where rows are counted, those that repeat have to be seen, so that they can be warned of.
+    if not frame.counted and 4 * len(_run_starts([x[:sample] for x in args], sample)) < 3 * sample:
         rows = _run_starts(args, batch.rows)
         words = [np.bitwise_or.reduceat(word, rows) for word in words]
     if not (stated := np.logical_or.reduce([word != 0 for word in words])).all():

@@ -11,7 +11,7 @@ from defeasible.rules.planning.steps import Carry, Merge, Resolve
 from . import masks, sql
 from .bucket import BATCH_ROWS, Bucket
 from .proof_sql import Proof
-from .sampling import check_encounters, encounters
+from .sampling import check_encounters, check_repeats, encounters
 
 # Seven characters, their offset in Arrow, and their share of a mask.
 _SHORT_TEXT_BYTES = 12
@@ -22,9 +22,10 @@ def resolve(step: Resolve, bucket: Bucket) -> None:
         if not step.grouped and _has_short_texts(step, bucket):
             evidence = bucket.table(f"from {evidence}")
         rows = evidence if step.grouped else folded(step.frame, evidence)
-        if not bucket.context.streams and (pairs := encounters(step.frame)):
+        if (pairs := encounters(step.frame)) or step.frame.counted:
             rows = bucket.table(f"from {rows}")
             check_encounters(step.frame, pairs, rows, bucket)
+            check_repeats(step, rows, bucket)
         bucket.define(step.output, step.frame.arity, decided(step.frame, rows), step)
 
 

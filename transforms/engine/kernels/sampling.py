@@ -1,6 +1,6 @@
 """Looks at a few rows of what a step reads, for signs of a slip."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import cycle, islice
 from typing import NamedTuple
 
@@ -8,9 +8,18 @@ from defeasible.rules.arrays import to_numpy
 from defeasible.rules.checking.spellings import rough_size, type_to_order
 from defeasible.rules.logic.functions import evaluate
 from defeasible.rules.logic.inputs import source_of
-from defeasible.rules.logic.model import Rule, Signed, Variable, variables_in
+from defeasible.rules.logic.model import (
+    Assignment,
+    Comparison,
+    Rule,
+    Signed,
+    Term,
+    Variable,
+    variables_in,
+)
+from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.frames import Frame, Given, Slot
-from defeasible.rules.planning.steps import Atom, Join
+from defeasible.rules.planning.steps import Atom, Join, Resolve
 from defeasible.rules.syntax.printing import format_condition
 from . import masks, sql
 from .bucket import Bucket
@@ -24,6 +33,9 @@ _SHOWN_KEYS = 256
 _TESTED_ROWS = 64
 
 _ORDERS = ("<", "<=", ">", ">=")
+
+# The SQL of each literal that binds a rule's variables, with its arguments.
+Sources = Iterable[tuple[str, Sequence[Term]]]
 
 
 class Encounter(NamedTuple):
@@ -103,7 +115,7 @@ def _origins(frame: Frame) -> Mapping[Signed, frozenset[Slot]]:
 def check_encounters(frame: Frame, pairs: Sequence[Encounter], table: str, bucket: Bucket) -> None:
     """`table` has the frame's evidence, folded."""
     apart, present = list(pairs), set[frozenset[Slot]]()
-    for batch in bucket.batches(sql.select(masks.words(frame), table)):
+    for batch in bucket.batches(sql.select(masks.words(frame), table)) if pairs else ():
         words = list(map(to_numpy, batch.columns))
         origins = {origin for pair in apart for origin in pair.slots}
         rows = {origin: masks.rows_with_any(frame, origin, words) for origin in origins}
@@ -145,37 +157,63 @@ def _title(name: Signed | None) -> str:
     return str(name) if name else ""
 
 
-def check_orders(step: Join, bucket: Bucket) -> None:
-    """Whether `<` and its kin meet amounts or dates that are only text to them."""
-    tests = [x for x in dict.fromkeys(step.guards + step.tests) if x.operator in _ORDERS]
-    bindings = list(_some_bindings(step, bucket)) if tests else []
+def order_doubts(
+    label: str,
+    comparisons: Iterable[Comparison],
+    assignments: Sequence[Assignment],
+    sources: Sources,
+    sample: Callable[[str], list[Row]],
+) -> Iterator[Doubt]:
+    """Where `<` or its kin meets amounts or dates that are only text to it."""
+    tests = [each for each in dict.fromkeys(comparisons) if each.operator in _ORDERS]
+    bindings = list(_some_bindings(tests, assignments, sources, sample)) if tests else []
     for test in tests:
         found = []
         for binding in (each for each in bindings if test.variables <= each.keys()):
             left, right = evaluate(test.left, binding), evaluate(test.right, binding)
-            if left and right and (kind := type_to_order(left, right)):
+            if left and right and left != right and (kind := type_to_order(left, right)):
                 is_right = (left < right) == (rough_size(left) < rough_size(right))
                 found.append((is_right, kind, left, right))
         if found:
             _, kind, left, right = min(found)
             variables = (v.name for side in (test.left, test.right) for v in variables_in(side))
             about = (format_condition(test), kind, *variables)
-            bucket.doubts.add(Doubt(Concern.TEXT_ORDER, step.rule, about, ((left, right),)))
+            yield Doubt(Concern.TEXT_ORDER, label, about, ((left, right),))
 
 
-def _some_bindings(step: Join, bucket: Bucket) -> Iterator[dict[Variable, str]]:
+def _some_bindings(
+    tests: Sequence[Comparison],
+    assignments: Sequence[Assignment],
+    sources: Sources,
+    sample: Callable[[str], list[Row]],
+) -> Iterator[dict[Variable, str]]:
     """The first rows of each literal side by side, since to join them would cost a second join."""
-    computed = (v for assignment in step.assignments for v in variables_in(assignment.value))
-    wanted = set(computed).union(*(test.variables for test in step.guards + step.tests))
-    samples = []
-    for atom in step.atoms:
-        found = matches(bucket.source(*atom.sources) or "", atom.args, step.floor, wanted, False)
+    computed = (v for assignment in assignments for v in variables_in(assignment.value))
+    wanted = set(computed).union(*(test.variables for test in tests))
+    samples: list[list[dict[Variable, str]]] = []
+    for source, args in sources:
+        found = matches(source, args, Tier.DEFINITE.strength, wanted, folded=False)
         if found.variables:
-            rows = bucket.sample(f"select * exclude (s0) from {found.source} limit {_TESTED_ROWS}")
+            rows = sample(f"select * exclude (s0) from {found.source} limit {_TESTED_ROWS}")
+            # A table that is joined with itself should not meet the same row.
+            rows = rows[len(samples) :] + rows[: len(samples)]
             samples.append([dict(zip(found.variables, row, strict=True)) for row in rows])
             wanted.difference_update(found.variables)
     for parts in islice(zip(*map(cycle, samples), strict=False), max(map(len, samples), default=0)):
-        binding = {variable: value for part in parts for variable, value in part.items()}
-        for assignment in step.assignments:
+        binding = {variable: value or "" for part in parts for variable, value in part.items()}
+        for assignment in assignments:
             binding[assignment.variable] = evaluate(assignment.value, binding) or ""
         yield binding
+
+
+def check_repeats(step: Resolve, table: str, bucket: Bucket) -> None:
+    """Whether a fact that an aggregate counts came in several rows. `table` has them folded."""
+    frame = step.frame
+    came = bucket.source(*filter(bucket.blocks, step.inputs))
+    for rule, slots in frame.counted if came else ():
+        rows, facts = (f"from {each} where {masks.has_any(frame, slots)}" for each in (came, table))
+        if bucket.sample(f"select 1 where (select count(*) {rows}) > (select count(*) {facts})"):
+            args = f"[{', '.join(sql.arguments(frame.arity))}]::varchar[]"
+            query = f"select {args} {rows} group by all having count(*) > 1 limit 1"
+            seen = tuple(tuple(each) for (each,) in bucket.sample(query))
+            bucket.doubts.add(Doubt(Concern.MERGED, rule, (str(slots[0].literal),), seen))

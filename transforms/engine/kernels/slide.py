@@ -13,6 +13,7 @@ from .bucket import Bucket
 from .conjunction import matches
 from .expressions import comparison_sql, value_sql
 from .measures import MEASURES, SHORT
+from .sampling import order_doubts
 
 _DAY = "[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}"
 # For each scale, the spellings whose order as constants is that of their steps, and the steps.
@@ -44,6 +45,9 @@ def slide(step: Slide, bucket: Bucket) -> None:
     blank = [name if name in keys else f"null::varchar as {name}" for name in names]
     queries = [sql.select([*blank, *measures.columns], rows, [strays])]
     if domain:
+        positions = f"(select value as a0, {Tier.DEFINITE.strength} as s0 from {rows})"
+        sources = [(positions, (window.position,)), (domain, step.domain.args)]
+        bucket.doubts.update(order_doubts(step.rule, window.tests, (), sources, bucket.sample))
         found = matches(domain, step.domain.args, Tier.DEFINITE.strength, groups, folded=False)
         asked = sql.named((f"a{found.variables.index(each)}" for each in groups), "a")
         ranges = _ranges(step, scale, f"({sql.select(asked, found.source)})", columns, rows, bucket)
