@@ -18,12 +18,13 @@ from .sampling import check_matches, order_doubts
 
 
 def join(step: Join, bucket: Bucket) -> Iterator[Element]:
-    # The rounds of a recursion see only what is new, so they raise no doubt.
-    if step.tier is None:
+    # The rounds of a recursion see only what is new, and a user's own pipeline has no driver.
+    raises_doubts = step.tier is None and not bucket.context.streams
+    if raises_doubts:
         check_matches(step, bucket)
     if any(bucket.is_empty(*atom.sources) for atom in step.atoms):
         return
-    if step.tier is None:
+    if raises_doubts:
         sources = ((bucket.source(*atom.sources) or "", atom.args) for atom in step.atoms)
         tests = step.guards + step.tests
         bucket.doubts.update(

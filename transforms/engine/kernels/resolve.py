@@ -22,7 +22,8 @@ def resolve(step: Resolve, bucket: Bucket) -> None:
         if not step.grouped and _has_short_texts(step, bucket):
             evidence = bucket.table(f"from {evidence}")
         rows = evidence if step.grouped else folded(step.frame, evidence)
-        if (pairs := encounters(step.frame)) or step.frame.counted:
+        pairs = encounters(step.frame)
+        if (pairs or step.frame.counted) and not bucket.context.streams:
             rows = bucket.table(f"from {rows}")
             check_encounters(step.frame, pairs, rows, bucket)
             check_repeats(step, rows, bucket)
