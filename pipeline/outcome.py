@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from defeasible.rules.logic.inputs import source_of
 from defeasible.rules.logic.model import Signed, name_of, split_mode
 from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE, Remark
 from defeasible.rules.messages import counted, printable
@@ -18,7 +19,6 @@ from defeasible.transforms.io.writers.receipt import Remarked
 from .preparation import Prepared, arities_of
 from .request import Delivery, Request
 from .results import Description, Finding, InputTable, Options, Result, TheoryText
-from .results.manifest import supplied_as
 from .suspicion import Suspicion
 
 _MOST_NAMES = 10
@@ -97,7 +97,7 @@ def description_of(
     inputs = []
     for name, (paths, literals) in supplies.items():
         tally = totals.get(name, Tally(name))
-        given = tuple(dict.fromkeys(map(supplied_as, literals)))
+        given = tuple(dict.fromkeys(map(source_of, literals)))
         inputs.append(InputTable(name, paths, given, tally.rows_read, tally.rows_set_aside))
     arities, strategy, theory = (
         prepared.partition.arities,
@@ -133,6 +133,6 @@ def _format_of(prepared: Prepared) -> int:
     """The first format whose readers can both open and explain the result."""
     theory = prepared.inputs.theory
     is_modal = any(split_mode(name)[0] for name in prepared.partition.arities)
-    if theory.declarations or is_modal:
+    if theory.declarations or theory.is_extended or is_modal:
         return 3
     return 2 if prepared.plan.strategy.logic.alternates or theory.logic or theory.order_lines else 1

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from functools import cache
 
+from defeasible.rules.logic.inputs import source_of
 from defeasible.rules.logic.model import Literal
 from defeasible.rules.logic.tiers import TAGS, Tier
 from defeasible.transforms.engine.database import Connection, connect
@@ -12,7 +13,6 @@ from defeasible.transforms.io.writers.columns import argument_names
 from defeasible.transforms.io.writers.receipt import Section
 from defeasible.transforms.io.writers.selection import SHARED
 from ..results import Result
-from ..results.manifest import supplied_as
 from ..results.queries import Queries, queries
 from .claims import Claim, Origin
 from .lookup import Probe, StoredTable
@@ -59,7 +59,7 @@ class Knowledge:
     def sources(self, literal: Literal) -> tuple[Origin, ...]:
         """Where a definite literal was stated as a fact, if anywhere."""
         name, inputs = literal.signed, self._result.description.inputs
-        tables = [table for table in inputs if supplied_as(name) in table.predicates]
+        tables = [table for table in inputs if source_of(name) in table.predicates]
         if tables and str(name) in self._result.manifest.traced:
             given = self._table((Section.GIVEN,), name.predicate, len(literal.args), "table")
             rows = given.find(_probe(literal))

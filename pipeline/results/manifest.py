@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 from defeasible.rules.errors import InputError
-from defeasible.rules.logic.inputs import View
 from defeasible.rules.logic.model import Defeat, Signed
 from defeasible.rules.logic.tiers import TAGS, Logic
 from defeasible.rules.logic.types import Type
@@ -40,7 +39,7 @@ class Options:
 
 @dataclass(frozen=True)
 class InputTable:
-    """`name` is the one in `Verdicts.given`, and `predicates` are those it is `supplied_as`."""
+    """`name` is the one in `Verdicts.given`, and `predicates` are those it gives, never views."""
 
     name: str
     files: tuple[str, ...] = ()
@@ -51,12 +50,6 @@ class InputTable:
     @property
     def rows_used(self) -> int:
         return self.rows_read - self.rows_set_aside
-
-
-def supplied_as(name: Signed) -> Signed:
-    """The name that a user gives facts under, which for a view is that of its input."""
-    view = View.named(name.predicate)
-    return view.source if view else name
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import glob
 import os
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from defeasible.rules.logic.conflict import Rivalry
 from defeasible.rules.logic.model import Literal, Signed
 from defeasible.rules.logic.tiers import TAGS, Tier
 from defeasible.transforms.engine import database
@@ -25,7 +26,7 @@ from defeasible.transforms.io.writers.columns import (
     as_constants,
 )
 from defeasible.transforms.io.writers.formats import schema_of
-from defeasible.transforms.io.writers.receipt import Part, Section
+from defeasible.transforms.io.writers.receipt import Part, Section, implying
 from defeasible.transforms.io.writers.selection import SHARED
 from .result import Result
 
@@ -127,22 +128,37 @@ def conclusions(result: Result, name: Signed, tag: Tier, most: int) -> list[Lite
     return list(islice(found(), most))
 
 
-def conflicts(result: Result, predicate: str, tag: Tier, most: int) -> list[Literal]:
-    """Some atoms of which both signs have `tag` as their strongest."""
+def conflicts(
+    result: Result, rivalry: Rivalry, predicate: str, tag: Tier, most: int
+) -> list[Literal]:
+    """Some of the atoms that the manifest counts as in conflict, with `tag` on both sides."""
     parts = [
         *result.parts(Section.CONCLUSIONS, predicate),
         *result.parts(Section.WITHHELD, predicate),
     ]
     if not parts:
         return [Literal(predicate)]
-    columns = ", ".join(argument_names(parts[0].arity))
+    name, arity = Signed(predicate), parts[0].arity
+    args = ", ".join(argument_names(arity))
     with queries(result) as stored, database.connect() as connection:
-        atoms = connection.sql(
-            f"select {columns} from ({stored.literals(predicate, parts[0].arity)}) "
-            f"where strength = {tag.strength} group by all having count(*) = 2 "
-            f"order by all limit {most}"
-        )
-        return [Literal(predicate, args) for args in atoms.fetchall()]
+
+        def having(tier: Tier, names: Iterable[Signed | None]) -> str:
+            found = (
+                f"select {args} from ({stored.literals(each.predicate, arity)}) "
+                f"where negated = {each.negated} and strength >= {tier.strength} "
+                f"and strength <> {Tier.UNREFUTED.strength}"
+                for each in filter(None, names)
+            )
+            return f"({' union all '.join(found)})"
+
+        rivals = rivalry.of(name)
+        atoms = f"({having(tag, [name])} intersect {having(tag, rivals)})"
+        if duty := implying(name):
+            atoms += f" except {having(tag, [duty])}"
+        if tag is Tier.POTENTIAL:
+            atoms += f" except {having(Tier.DEFEASIBLE, [name, *rivals])}"
+        found = connection.sql(f"from ({atoms}) order by all limit {most}").fetchall()
+        return [Literal(predicate, each) for each in found]
 
 
 def set_aside(result: Result, most: int) -> list[dict[str, Any]]:

@@ -21,7 +21,7 @@ _EXAMPLES = 2
 
 
 class Cell(NamedTuple):
-    """`total` is None where the run did not list that mode. The examples have no mode."""
+    """`total` is None where the run did not list that mode."""
 
     total: int | None
     examples: list[Literal]
@@ -71,7 +71,7 @@ class Duties:
         count = self._counts.get(str(name), 0)
         is_shown = count and mode != OBLIGATION
         found = queries.conclusions(self._result, name, self._tag, _EXAMPLES) if is_shown else []
-        return Cell(count, [each._replace(predicate=content.predicate) for each in found])
+        return Cell(count, found)
 
 
 def with_mode(mode: str, content: Signed) -> Signed:

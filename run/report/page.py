@@ -4,7 +4,7 @@ import heapq
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -18,12 +18,12 @@ from defeasible.pipeline.explain.outline import Line
 from defeasible.pipeline.results import Finding, Result, queries
 from defeasible.rules import Theory
 from defeasible.rules.logic.model import Literal, Signed, in_mode
-from defeasible.rules.logic.modes import OBLIGATION, VIOLATED
+from defeasible.rules.logic.modes import OBLIGATION, STATES, VIOLATED
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.messages import printable
 from defeasible.rules.parsing import parse_literal, parse_sources
-from defeasible.rules.syntax.printing import format_literal
+from defeasible.rules.syntax.printing import format_literal, format_term
 from defeasible.transforms.io.writers.receipt import Remarked
 from .drawing import LINE_HEIGHT, Drawing, draw
 from .duties import HEADINGS, Duties, Duty
@@ -76,7 +76,7 @@ class Page:
         )
         tags = self.selection.tags
         self.tag = Tier.DEFEASIBLE if Tier.DEFEASIBLE in tags else max(tags)
-        self._finding_names = [finding.name.predicate for finding in self.about.findings]
+        self._finding_names = [finding.name for finding in self.about.findings]
         self.all_duties = Duties(result, self.tag)
 
     @cached_property
@@ -90,6 +90,10 @@ class Page:
         given = (name.predicate for table in self.about.inputs for name in table.predicates)
         is_written = pc.any(pc.starts_with(self._theory.atoms.predicates, prefix)).as_py()
         return bool(is_written) or any(name.startswith(prefix) for name in given)
+
+    @property
+    def has_aggregates(self) -> bool:
+        return any(rule.aggregates for rule in self._theory.first_order.values())
 
     def columns(self, name: str) -> str:
         """The declared columns of a counted name, if any, in brackets."""
@@ -110,14 +114,17 @@ class Page:
 
     @cached_property
     def counts(self) -> list[tuple[str, dict[str, int]]]:
-        """Findings, other conclusions and then facts, each with its count under every tag."""
+        """Findings, other conclusions, facts and then states, with their counts under every tag."""
         counts = self.result.counts
         findings = {str(finding.name) for finding in self.about.findings}
         given = {str(name) for table in self.about.inputs for name in table.predicates}
 
-        def rank(name: str) -> tuple[bool, bool, int, str]:
+        # The table of duties has these already.
+        states = tuple(in_mode(state, "") for state in STATES)
+
+        def rank(name: str) -> tuple[bool, bool, bool, int, str]:
             largest = max(by_name.get(name, 0) for by_name in counts.values())
-            return name not in findings, name in given, -largest, name
+            return name not in findings, name.startswith(states), name in given, -largest, name
 
         shown = heapq.nsmallest(_MOST_COUNTED, self.counted_names, key=rank)
         return [(name, {mark: counts[mark].get(name, 0) for mark in counts}) for name in shown]
@@ -144,7 +151,8 @@ class Page:
 
     @cached_property
     def figures(self) -> list[Figure]:
-        return [Figure(text, draw(graph, self._finding_names)) for text, graph in self._graphs]
+        boxes = [str(x) for name in self._finding_names for x in (name, name.opposite)]
+        return [Figure(text, draw(graph, boxes)) for text, graph in self._graphs]
 
     @property
     def is_too_large_to_prove(self) -> bool:
@@ -170,9 +178,9 @@ class Page:
 
     @cached_property
     def _graphs(self) -> list[tuple[str, Graph]]:
-        rules = RuleGraph(self._theory)
+        rules = RuleGraph(self._theory, self._finding_names)
         graphs = []
-        behind = rules.behind(self._finding_names, _PREDICATES_IN_AN_EXCERPT)
+        behind = rules.behind_findings(_PREDICATES_IN_AN_EXCERPT)
         if 0 < len(behind.predicates) < rules.size and rules.size > _PREDICATES_IN_AN_EXCERPT:
             graphs.append((f"The {len(behind.predicates)} predicates nearest the findings", behind))
         if rules.size <= _MOST_PREDICATES and len((whole := rules.whole()).edges) <= _MOST_EDGES:
@@ -195,27 +203,24 @@ class Page:
         return queries.conclusions(self.result, name, self.tag, most)
 
     def _conflicts(self, counts: Mapping[str, int], tag: Tier) -> list[Exemplified]:
+        find = partial(queries.conflicts, self.result, self._theory.rivalry)
         return [
-            Exemplified(name, counts[name], queries.conflicts(self.result, name, tag, _EXAMPLES))
+            Exemplified(name, counts[name], find(name, tag, _EXAMPLES))
             for name in heapq.nlargest(_MOST_CONFLICTS, counts, key=counts.__getitem__)
         ]
 
     def _worth_proving(self) -> Iterator[Literal]:
         """The worst breach and the findings, or else winners of conflicts and the furthest ends."""
-        breaches = [
-            each._replace(predicate=in_mode(VIOLATED, each.predicate))
-            for duty in self.duties
-            for each in duty.cells[VIOLATED].examples[:1]
-        ]
+        breaches = [each for duty in self.duties for each in duty.cells[VIOLATED].examples[:1]]
         found = [counted.examples[0] for counted in self.findings if counted.examples]
         if breaches or found:
             return chain(breaches[:1], found, breaches[1:])
         names = (
-            Signed(predicate, negated)
+            Signed(Signed.parse(name).predicate, negated)
             for _, graph in self._graphs[-1:]
-            for predicate in sorted(graph.predicates, key=graph.contested.__contains__)[::-1]
+            for name in sorted(graph.predicates, key=graph.contested.__contains__)[::-1]
             for negated in (True, False)
-            if predicate in graph.derived
+            if name in graph.derived
         )
         return chain.from_iterable(self._examples(name, 1) for name in names)
 
@@ -229,7 +234,7 @@ def render(result: Result) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number="{:,}".format, literal=format_literal)
+    environment.filters.update(number="{:,}".format, literal=format_literal, term=format_term)
     environment.filters.update(basename=os.path.basename)
     environment.globals.update(line_height=LINE_HEIGHT, duty_headings=HEADINGS)
     return environment.get_template("page.html").render(page=Page(result))

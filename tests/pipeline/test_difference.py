@@ -88,15 +88,19 @@ def compared(tmp_path, *sides):
 
 @pytest.mark.parametrize("backwards", [False, True])
 def test_text_is_compared_with_a_typed_column_by_value(tmp_path, backwards):
+    day = "2013-01-02"
     sides = [
-        ("", ["007|7.0|2013/01/02", "b|n/a|1/2/2013"]),
-        ("declare p(id, euros: number, day: date)", ["007|7|2013-01-02"]),
+        ("", ["007|7.0|2013/01/02|2013-01-02T01:00:00+01:00", "b|n/a|1/2/2013|x"]),
+        (
+            "declare p(id, euros: number, day: date, at: timestamp)",
+            [f"007|7|{day}|{day} 00:00:00Z"],
+        ),
     ]
     changes, notes = compared(tmp_path, *sides[:: -1 if backwards else 1])
     kind = "gained" if backwards else "lost"
-    assert changes == [(kind, f'{name}(b,"n/a","1/2/2013")') for name in ("[O]-p", "p")]
+    assert changes == [(kind, f'{name}(b,"n/a","1/2/2013",x)') for name in ("[O]-p", "p")]
     step = "number to text" if backwards else "text to number"
-    assert len(notes) == 2
+    assert len(notes) == 3
     assert notes[0].startswith(f"The column euros of p went from {step}, and is compared by value")
 
 
@@ -104,7 +108,7 @@ def test_reordered_columns_are_compared_by_name(tmp_path):
     changes, notes = compared(
         tmp_path,
         ("declare p(a, b, c)", ["x|1.0|y", "x|2|z"]),
-        ("declare p(b: number, c, a)", ["1|y|x"]),
+        ("declare p(b: integer, c, a)", ["1|y|x"]),
     )
     assert changes == [("lost", "[O]-p(2,z,x)"), ("lost", "p(2,z,x)")]
     assert "from (a, b, c) to (b, c, a), and are compared by name" in notes[0]

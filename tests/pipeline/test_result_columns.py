@@ -15,7 +15,7 @@ import pytest
 from defeasible.pipeline.explain import lookup
 from defeasible.pipeline.explain.knowledge import Knowledge
 from defeasible.pipeline.results import InputTable, Result
-from defeasible.pipeline.results.queries import queries
+from defeasible.pipeline.results.queries import conflicts, queries
 from defeasible.rules import RunError, parse
 from defeasible.rules.logic.inputs import View
 from defeasible.rules.logic.model import Literal, Signed
@@ -201,3 +201,35 @@ def test_views_and_misfits_are_withheld_and_found_again(tmp_path, monkeypatch, o
         knowledge = Knowledge(Result.open(result.folder), (), resources)
         assert all(knowledge.has(each, Tier.DEFINITE) for each in (row, *misfits))
         assert [origin.table for origin in knowledge.sources(other)] == ["two"]
+
+
+# By case: the literals and their strengths, and the name that a conflict is counted under.
+TIES = {
+    "duties": ("[O]p [O]-p [P]p [P]-p", "", "[O]p"),
+    "ban_and_permission": ("[O]-p [P]-p [P]p", "", "[P]p"),
+    "duty_and_exemption": ("[O]p [P]p [P]-p", "", "[O]p"),
+    "intention": ("[INT]p [O]-p [P]-p", "", "[INT]p"),
+    "permission_won": ("[O]-p [P]-p", "[P]p", None),
+    "duty_won": ("[P]-p", "[O]p [P]p", None),
+    "two_permissions": ("[P]p [P]-p", "", None),
+    "two_states": ("[open]p [open]-p", "", None),
+    "fact_and_duty": ("-p [O]p [P]p", "", None),
+}
+
+
+@pytest.mark.parametrize("refuted", [None, {}])
+@pytest.mark.parametrize("tag", [Tier.POTENTIAL, Tier.DEFINITE])
+def test_a_conflict_of_modes_is_counted_once(tmp_path, refuted, tag):
+    strengths, expected = {}, {}
+    for case, (tied, winners, name) in TIES.items():
+        if tag is Tier.POTENTIAL or not winners:
+            strengths |= {literal(each, case): tag.strength for each in tied.split()}
+            strengths |= {literal(each, case): DEFEASIBLE for each in winners.split()}
+        if name:
+            expected.setdefault(name, []).append(literal(name, case))
+    rivalry = parse("O != INT").rivalry
+    result = store(tmp_path / "out", strengths, refuted=refuted, rivalry=rivalry)
+    counts = result.manifest.unresolved if tag is Tier.POTENTIAL else result.manifest.contradictions
+    assert counts == {name: len(atoms) for name, atoms in expected.items()}
+    for name, atoms in expected.items():
+        assert conflicts(result, rivalry, name, tag, 9) == sorted(atoms)

@@ -187,3 +187,37 @@ def test_proofs_are_left_out_for_a_very_large_theory(tmp_path, monkeypatch):
     proofs = words(render(stored(tmp_path / "out", THEORY)), "proofs")
     assert "left out" in proofs
     assert "Why" not in proofs
+
+
+def links(text, *findings):
+    graph = RuleGraph(parse(text), [*map(Signed.parse, findings)]).whole()
+    return {f"{source} {link.name.lower()} {target}" for source, target, link in graph.edges}
+
+
+def test_the_graph_has_inputs_under_their_own_names():
+    text = """
+    tx(person: P), (vip(P) or old(P)), not tx(person: P, day: _) => odd(P)
+    sum{A : tx(person: P, amount: A), not void(A)} > 9, odd(P), not ok(P) => large(P)
+    """
+    assert links(text) == {
+        *(f"{name} supports odd" for name in ("tx", "vip", "old")),
+        *("tx absent odd", "odd supports large", "ok absent large"),
+        *("tx aggregated large", "void aggregated large"),
+    }
+
+
+@pytest.mark.parametrize("args", ["", "(X)"])
+def test_the_graph_of_a_prohibition(args):
+    text = (
+        f"inside{args} => [F]smoke{args}\nbooth{args} => [P]smoke{args}\nlit{args} -> smoke{args}"
+    )
+    usual = {
+        *("inside supports [O]-smoke", "booth supports [P]smoke", "[P]smoke opposes [O]-smoke"),
+        *("lit strict smoke", "[O]-smoke strict [violated]-smoke", "smoke strict [violated]-smoke"),
+    }
+    assert links(text) == usual
+    assert links(text, "[open]-smoke") > usual | {"[violated]-smoke absent [open]-smoke"}
+
+
+def test_the_graph_has_the_permission_that_a_duty_implies():
+    assert "[O]pay strict [P]pay" in links("=> [O]pay\n[P]pay => fine")

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from defeasible.pipeline.results import Description, Destination, Options
+from defeasible.rules.logic.conflict import Rivalry
 from defeasible.rules.logic.model import Literal, Signed
 from defeasible.rules.logic.tiers import TAGS
 from defeasible.transforms.io.writers import Declared, Format, Output, Receipt, Selection
@@ -59,7 +60,8 @@ def stage(destination, strengths, chosen=None, form="parquet", refuted=None, giv
     """The arguments of `commit`. With `refuted`, even if empty, literals go the ground way."""
     chosen = chosen or selection()
     declared = about.get("declared", Declared())
-    output = Output(chosen, destination.staging, Format(form), explainable=True, declared=declared)
+    rivalry = about.pop("rivalry", Rivalry())
+    output = Output(chosen, destination.staging, Format(form), True, rivalry, declared=declared)
     if refuted is None:
         receipt = Receipt.merge(output.record([batch]) for batch in as_verdicts(strengths, given))
     else:

@@ -20,7 +20,8 @@ from defeasible.rules import arrays
 from defeasible.rules.arrays import Strengths
 from defeasible.rules.logic.clauses import SEPARATOR, Atoms
 from defeasible.rules.logic.conflict import Rivalry
-from defeasible.rules.logic.model import Literal, Signed
+from defeasible.rules.logic.model import Literal, Signed, in_mode, split_mode
+from defeasible.rules.logic.modes import OBLIGATION, PERMISSION
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.syntax.printing import format_literal
@@ -55,13 +56,19 @@ class Counts:
         rows: defaultdict[Signed, Counter[str]] = defaultdict(Counter)
         # Conflicts are counted beyond the selection, unless that is nothing at all.
         is_silent = selection.only == frozenset()
+
+        def stated(name: Signed) -> Strengths:
+            own, duty = verdicts.strengths[name], implying(name)
+            return own & ~verdicts.strengths[duty] if duty and duty in verdicts.strengths else own
+
         for name, strengths in verdicts.strengths.items():
             if selection.includes(name):
                 for tag in selection.tags:
                     rows[name][f"+{tag.letter}"] = int(np.count_nonzero(strengths & int(tag)))
-            rivals = [verdicts.strengths[x] for x in rivalry.of(name) if x in verdicts.strengths]
-            if rivals and not (name.negated or name.predicate.startswith("$") or is_silent):
-                for kind, found in _conflicts(strengths, reduce(or_, rivals)).items():
+            if name.negated or name.predicate.startswith("$") or is_silent:
+                continue
+            if rivals := [stated(x) for x in rivalry.of(name) if x in verdicts.strengths]:
+                for kind, found in _conflicts(stated(name), reduce(or_, rivals)).items():
                     rows[name][kind] = int(np.count_nonzero(found))
         for name, _ in verdicts.given:
             rows[name][TRACED] = 1
@@ -101,6 +108,12 @@ class Counts:
         return {mark: self.by_name(mark) for mark in selection.marks}
 
 
+def implying(name: Signed) -> Signed | None:
+    """The duty that implies a permission. In that duty's tiers the permission has no conflicts."""
+    mode, plain = split_mode(name.predicate)
+    return Signed(in_mode(OBLIGATION, plain), name.negated) if mode == PERMISSION else None
+
+
 def _conflicts(own: Strengths, rivals: Strengths) -> dict[str, np.ndarray]:
     both = own & rivals
     return {
@@ -115,17 +128,28 @@ def _ground_conflicts(ground: pa.Table, rivalry: Rivalry) -> pa.Table:
     plain_rivalry = replace(rivalry, keys={})
     negations = held["predicate"].filter(held["negated"])
     # A modal literal may have a rival of another predicate.
-    if not pc.any(pc.starts_with(held["predicate"], "[")).as_py():
+    if not (is_modal := pc.any(pc.starts_with(held["predicate"], "[")).as_py()):
         held = held.filter(pc.is_in(held["predicate"], negations))
     numbers, keys = arrays.encode(_atom_keys(held))
     negated = np.asarray(held["negated"], bool)
     strengths = np.zeros(2 * len(keys), np.uint8)
     strengths[2 * numbers + negated] = held["strength"]
+    if is_modal:
+        _clear_implied(strengths.reshape(-1, 2), keys)
     rivals, plain = plain_rivalry.among(Atoms.of(keys)).pooled(strengths), 2 * numbers[~negated]
     rows = held.select(_NAMES).filter(~negated)
     for kind, found in _conflicts(strengths[plain], rivals[plain]).items():
         rows = rows.append_column(kind, pa.array(found.view(np.int8)))
     return rows
+
+
+def _clear_implied(strengths: Strengths, keys: pa.Array) -> None:
+    """Take from each permission the tiers of the duty `implying` it. An atom has a row."""
+    permission, duty = (in_mode(mode, "") for mode in (PERMISSION, OBLIGATION))
+    own = np.flatnonzero(arrays.to_flags(pc.starts_with(keys, permission)))
+    wanted = pc.binary_replace_slice(arrays.take(keys, own), 0, len(permission), duty)
+    duties = arrays.to_numpy(pc.index_in(wanted, keys).fill_null(-1)) if len(own) else own
+    strengths[own[duties >= 0]] &= ~strengths[duties[duties >= 0]]
 
 
 def _atom_keys(ground: pa.Table) -> pa.Array:
@@ -196,12 +220,12 @@ class Receipt:
 
     @property
     def contradictions(self) -> dict[str, int]:
-        """By predicate, the atoms of which both signs are definite."""
+        """By predicate, the atoms that are definite together with a rival."""
         return self.counts.by_name(CONTRADICTORY)
 
     @property
     def unresolved(self) -> dict[str, int]:
-        """By predicate, the atoms of which both signs are potential and neither is defeasible."""
+        """By predicate, the atoms that are potential together with a rival, and no side has won."""
         return self.counts.by_name(UNRESOLVED)
 
     @property
