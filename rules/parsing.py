@@ -135,6 +135,7 @@ def _assemble(batch: Batch, reader: Reader, lowering: Lowering) -> Theory:
         rivalry=Rivalry(unique, resolve_clashes(reader.mode_relations, reader.faults)),
         declarations=declared,
         order_lines=reader.order_lines,
+        ranks_quoted_labels=reader.ranks_quoted_labels,
         logic=reader.choice.logic if reader.choice else None,
         notices=tuple(reader.text.describe_all(reader.doubts, "warning")),
     )

@@ -45,6 +45,7 @@ class Theory:
     rivalry: Rivalry
     declarations: Mapping[str, Declaration] = field(default_factory=dict)
     order_lines: Sequence[int] = ()
+    ranks_quoted_labels: bool = False
     # The rows that differ from what their lines say. Those of one statement are adjacent.
     rewritten: Mapping[int, Clause] = field(default_factory=dict)
     mode_statements: Sequence[ModeRelation] = ()
@@ -151,7 +152,8 @@ class Theory:
     def is_extended(self) -> bool:
         """Whether it has syntax that a reader of result format 2 lacks."""
         has_types = any(set(each.types) != {Type.TEXT} for each in self.declarations.values())
-        return bool(self.rewritten or self.mode_statements or has_types or self.atoms.is_modal)
+        has_modes = self.mode_statements or self.atoms.is_modal
+        return bool(self.rewritten or self.ranks_quoted_labels or has_types or has_modes)
 
     def summary(self) -> str:
         """The numbers of statements, not of the rows that they have become."""

@@ -63,6 +63,7 @@ class ExpressionCursor(Cursor, ABC):
         earlier, self._variables, self._aggregates = self._variables, {}, []
         start, position, value = self.index, self.peek().position, self.expression()
         used, self._variables = self._variables, earlier
+        self.is_extended |= self.tokens[start].kind == "("
         if isinstance(value, str):
             return value
         if isinstance(value, Variable) and not self._aggregates:

@@ -25,6 +25,7 @@ class Reader:
         self.mode_relations: list[ModeRelation] = []
         self.declarations: dict[str, Declaration] = {}
         self.order_lines: list[int] = []
+        self.ranks_quoted_labels = False
         self.choice: Choice | None = None
         # Labels of statements that could not be read, which are not unknown for all that.
         self.unread_labels: set[str] = set()
@@ -59,6 +60,7 @@ class Reader:
         match statement:
             case Ranking():
                 self.rankings.append((tokens[0].line, statement))
+                self.ranks_quoted_labels |= any(token.kind == "text" for token in tokens)
                 if statement.is_order:
                     self.order_lines.append(tokens[0].line)
             case Declaration():
