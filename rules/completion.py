@@ -4,6 +4,7 @@ They are appended, so the atoms, predicates, rows and pairs of a theory keep the
 without variables stay in columns, since there may be a million.
 """
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
@@ -47,8 +48,13 @@ def converted(theory: Theory) -> Theory:
     return theory.completions.get("==", theory)
 
 
+def original_label(label: str) -> str:
+    """That of the rule which `==` has copied, or else the label itself."""
+    return re.sub(rf"{_COPY} #[0-9]+$", "", label)
+
+
 def is_copy(label: str) -> bool:
-    return f"{_COPY} #" in label
+    return original_label(label) != label
 
 
 def _with_copies(theory: Theory, pairs: Sequence[tuple[str, str]]) -> Theory:
@@ -68,7 +74,7 @@ def _with_copies(theory: Theory, pairs: Sequence[tuple[str, str]]) -> Theory:
         copies.append(np.full(len(clauses), -1))
         copies[-1][rows] = added
         for row in (row for row in theory.rewritten if chosen[row]):
-            appendix.rewritten[int(copies[-1][row])] = theory.rewritten[row]._replace(written="")
+            appendix.rewritten[int(copies[-1][row])] = theory.rewritten[row]
         for row, rule in theory.first_order.items():
             if chosen[row]:
                 appendix.first_order[int(copies[-1][row])] = _copy(rule, second, suffix)
@@ -95,7 +101,7 @@ def _convertible(theory: Theory, mode: str) -> Flags:
 
 def _copy(rule: Rule, mode: str, suffix: str) -> Rule:
     moved = rule.reading(lambda literal: literal.in_mode(mode))
-    return replace(moved, label=rule.label + suffix, head=rule.head.in_mode(mode), written="")
+    return replace(moved, label=rule.label + suffix, head=rule.head.in_mode(mode))
 
 
 def _with_states(theory: Theory, supplied: Mapping[str, int]) -> Theory:

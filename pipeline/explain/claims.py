@@ -23,6 +23,7 @@ class Claim(NamedTuple):
 class StepReason(StrEnum):
     FACT = "fact"
     RULE = "rule"
+    IMPLIED = "implied"
     NO_RULE = "no_rule"
     UNSUPPORTED = "unsupported"
     CIRCULAR = "circular"
@@ -66,12 +67,14 @@ class Attack:
     """`resists` labels the rules on the other side that are not superior to the attacker.
 
     `lost` has the claims that those of its premises which are only potential do not hold.
+    `by_mode` is the rule on the other side that `!=` ranks it against, if there is one.
     """
 
     attacker: Instance
     beaten_by: Instance | None = None
     resists: tuple[str, ...] = ()
     lost: tuple[Claim, ...] = ()
+    by_mode: Rule | None = None
 
     @property
     def is_only_potential(self) -> bool:
@@ -106,6 +109,15 @@ class Origin:
     files: tuple[str, ...] = ()
 
 
+class Sequel(NamedTuple):
+    """A duty for which a rule applies because of a breach. `is_owed` is None if that is unknown."""
+
+    rule: Rule
+    duty: Literal
+    is_owed: bool | None
+    states: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, slots=True)
 class ProofStep:
     """One application of a proof condition, or the reason why there can be none.
@@ -113,7 +125,8 @@ class ProofStep:
     `support` has the rule that proves the claim, or those that apply in vain. `gaps` are the
     nearest misses of rules that do not apply, on either side, and `omitted` counts the others.
     `opposite` is the claim about a rival that decides this one. `loop` has the literals that wait
-    for each other, in the first step that is undecided.
+    for each other, in the first step that is undecided. Only the breach that was asked about has
+    `sequels`.
     """
 
     claim: Claim
@@ -125,6 +138,7 @@ class ProofStep:
     omitted: int = 0
     opposite: Claim | None = None
     loop: tuple[Literal, ...] = ()
+    sequels: tuple[Sequel, ...] | None = None
 
     @property
     def needs(self) -> list[Claim]:

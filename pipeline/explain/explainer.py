@@ -3,11 +3,14 @@
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
+from defeasible.rules.completion import converted
 from defeasible.rules.errors import InputError
-from defeasible.rules.logic.model import Defeat, Literal
+from defeasible.rules.logic.duties import duty_behind
+from defeasible.rules.logic.model import Defeat, Literal, in_mode, split_mode
+from defeasible.rules.logic.modes import OBLIGATION, PERMISSION, PLAIN, STATES, VIOLATED
 from defeasible.rules.logic.tiers import Logic
 from defeasible.rules.messages import did_you_mean, printable
 from defeasible.rules.parsing import parse_literal, parse_sources
@@ -22,6 +25,7 @@ from .phrases import Role
 from .proof_steps import Conditions
 from .rulebook import Rulebook
 from .search import Search
+from .sequels import Sequels
 from .serial import as_json
 from .wording import blocking_hint
 
@@ -73,14 +77,25 @@ class Explainer:
         about = result.description
         theory = parse_sources([(source.name, source.text) for source in about.theory])
         self._options = about.options
-        self._arities = {**result.arities, **theory.arities}
         self._supplied = {name.predicate for table in about.inputs for name in table.predicates}
         self._resources = ExitStack()
         views = (view.literal.predicate for each in theory.inputs.values() for view in each)
         typed = typed_places(theory, [*self._supplied - theory.inputs.keys(), *views])
-        self._rulebook = Rulebook(with_checks(theory, typed))
+        theory = converted(with_checks(theory, typed))
+        arities = {**result.arities, **theory.arities}
+        parts = ((*split_mode(duty_behind(name)), arity) for name, arity in arities.items())
+        duties = {name: arity for mode, name, arity in parts if mode == OBLIGATION}
+        modes = (PLAIN, OBLIGATION, PERMISSION, *STATES)
+        self._arities = {in_mode(x, name): n for name, n in duties.items() for x in modes} | arities
+        self._rulebook = Rulebook(theory, duties)
+        unlisted = {
+            permission: in_mode(OBLIGATION, name)
+            for name in duties
+            if (permission := in_mode(PERMISSION, name)) not in arities
+        }
         self._declarations, self._inputs = theory.declarations, theory.inputs
-        self._knowledge = Knowledge(result, theory.facts, self._resources)
+        self._knowledge = Knowledge(result, theory.facts, unlisted, self._resources)
+        self._sequels = Sequels(self._rulebook, self._knowledge, self._is_kept)
         conditions = Conditions(
             self._rulebook, self._knowledge, about.options.logic, about.options.defeat
         )
@@ -101,6 +116,8 @@ class Explainer:
         self._require_kept(literal)
         claim = self._knowledge.claim(literal)
         steps = self._search.steps(claim)
+        if claim.holds and literal.mode == VIOLATED:
+            steps[claim] = replace(steps[claim], sequels=tuple(self._sequels.of(literal)))
         blocked = next(filter(self._search.is_blocked, steps.values() if self._hints else ()), None)
         hint = blocking_hint(format_literal(blocked.claim.literal)) if blocked else ""
         return Explanation(claim, steps, self._options.logic, self._options.defeat, hint)
@@ -120,9 +137,12 @@ class Explainer:
             plural = "" if arity == 1 else "s"
             raise InputError(f"`{name}` takes {arity} argument{plural}, not {len(literal.args)}.")
 
-    def _require_kept(self, literal: Literal) -> None:
+    def _is_kept(self, predicate: str) -> bool:
         only = self._options.selection.only
-        if only and not self._rulebook.is_below(literal.predicate, (x.predicate for x in only)):
+        return not only or self._rulebook.is_below(predicate, (each.predicate for each in only))
+
+    def _require_kept(self, literal: Literal) -> None:
+        if (only := self._options.selection.only) and not self._is_kept(literal.predicate):
             chosen = " ".join(f"--only {name}" for name in sorted(only))
             raise InputError(
                 f"this result cannot explain `{literal.predicate}`: it was made with {chosen}, "

@@ -1,6 +1,6 @@
 """What a stored result knows about literals: how strongly they hold, and who stated them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import cache
 
@@ -22,9 +22,19 @@ _LITERALS = (Section.CONCLUSIONS, Section.WITHHELD)
 
 
 class Knowledge:
-    """`facts` are those written in the theory. What this opens is left to `resources` to close."""
+    """`facts` are those written in the theory. What this opens is left to `resources` to close.
 
-    def __init__(self, result: Result, facts: Iterable[Literal], resources: ExitStack) -> None:
+    `unlisted` has the permissions that no result stores, each with the duty that it is equal to.
+    """
+
+    def __init__(
+        self,
+        result: Result,
+        facts: Iterable[Literal],
+        unlisted: Mapping[str, str],
+        resources: ExitStack,
+    ) -> None:
+        self._unlisted = unlisted
         self._result, self._facts, self._resources = result, set(facts), resources
         self._has_unrefuted = result.description.options.logic.alternates
         self._database = cache(self._open_database)
@@ -69,10 +79,13 @@ class Knowledge:
         return (*written, *(Origin(table.name, table.files) for table in tables))
 
     def _stored(self, pattern: Literal) -> Iterator[tuple[Literal, int]]:
-        predicate, arity = pattern.predicate, len(pattern.args)
+        predicate, arity = (
+            self._unlisted.get(pattern.predicate, pattern.predicate),
+            len(pattern.args),
+        )
         table = self._table(_LITERALS, predicate if arity else SHARED, arity, "tag")
         for row in table.find(_probe(pattern) if arity else ((0, predicate),)):
-            yield Literal(predicate, row[:arity], row[-2]), _STRENGTHS[row[-1]]
+            yield Literal(pattern.predicate, row[:arity], row[-2]), _STRENGTHS[row[-1]]
 
     def _open_table(
         self, sections: tuple[Section, ...], predicate: str, arity: int, last: str

@@ -1,25 +1,39 @@
 """A theory's rules, arranged for reading backwards from a conclusion."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
+from defeasible.rules.completion import original_label
 from defeasible.rules.graph import components
-from defeasible.rules.logic.conflict import supports
+from defeasible.rules.logic.conflict import Edge, supports
+from defeasible.rules.logic.duties import implication, state_rules
 from defeasible.rules.logic.model import WILDCARD, Literal, Rule, Signed, Variable
+from defeasible.rules.logic.modes import OBLIGATION, VIOLATED
 from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.syntax.printing import format_rule
 from defeasible.rules.theory import Theory
 
 
 class Rulebook:
-    def __init__(self, theory: Theory) -> None:
+    """`duties` has the arity of each plain predicate that there are duties about."""
+
+    def __init__(self, theory: Theory, duties: Mapping[str, int]) -> None:
         self.rivalry, self.beats = theory.rivalry, theory.priorities.beats
+        rules, self._implications = _as_written(theory.rules), dict[Signed, Rule]()
+        for name, arity in duties.items():
+            for signed in Signed(name), Signed(name, True):
+                rules += state_rules(signed, arity, self.rivalry.key(name))
+                link = implication(signed, arity)
+                self._implications[link.head.signed] = link
+        self._reparations: dict[Signed, list[tuple[Rule, int]]] = defaultdict(list)
         self._topic = topic = theory.rivalry.topic
         self._by_name: dict[Signed, list[Rule]] = defaultdict(list)
         # A theory may have very many rules about one predicate, each for a literal of its own.
         self._by_head: dict[Literal | Signed, list[Rule]] = defaultdict(list)
         self._needs: dict[str, list[str]] = defaultdict(list)
-        attacking = self.rivalry.attacking(theory.rules)
-        for rule in theory.rules:
+        attacking = self.rivalry.attacking(rules)
+        for rule in rules:
             head = rule.head
             # A defeater with nothing to attack decides nothing, so a run may skip its body.
             if not supports(rule) and head.signed not in attacking:
@@ -29,6 +43,9 @@ class Rulebook:
             self._needs[topic(head.predicate)] += [
                 topic(x.predicate) for x in rule.body + rule.settled
             ]
+            for place, premise in enumerate(rule.body if head.mode == OBLIGATION else ()):
+                if premise.mode == VIOLATED and supports(rule):
+                    self._reparations[premise.signed].append((rule, place))
         self._loops = {
             predicate: number
             for number, members in enumerate(components(self._needs))
@@ -37,7 +54,7 @@ class Rulebook:
         }
         self._contested = {
             self.loop_of(rule.head)
-            for rule in theory.rules
+            for rule in rules
             if rule.head.signed in attacking and any(self.recurs(rule, each) for each in rule.body)
         }
 
@@ -59,8 +76,26 @@ class Rulebook:
             (rule, rival)
             for rival in self.rivalry.of_literal(literal)
             for rule in self.rules_for(rival)
-            if rival.signed != literal.signed or self.rivalry.may_attack(literal, rule.head)
+            if rival.negated != literal.negated or self.rivalry.may_attack(literal, rule.head)
         ]
+
+    def allies(self, literal: Literal) -> list[Rule]:
+        """The rules of other modes that may defend the literal."""
+        twins = (
+            literal._replace(predicate=name) for name, _ in self.rivalry.allies(literal.signed)
+        )
+        return [rule for twin in twins for rule in self.supporters(twin, Tier.DEFEASIBLE)]
+
+    def overrides(self, winner: Rule, loser: Rule) -> bool:
+        return self.rivalry.clashes.edge(winner.head.mode, loser.head.mode) is Edge.ALWAYS
+
+    def implications(self, literal: Literal) -> list[Rule]:
+        """For a permission, the way from its duty."""
+        return [link] if (link := self._implications.get(literal.signed)) else []
+
+    def reparations(self, breach: Literal) -> list[tuple[Rule, int]]:
+        """The rules for duties that may read this breach, each with the place of that premise."""
+        return self._reparations.get(breach.signed, [])
 
     def recurs(self, rule: Rule, premise: Literal) -> bool:
         loop = self.loop_of(premise)
@@ -90,6 +125,17 @@ class Rulebook:
             found |= new
             unread += new
         return self._topic(predicate) in found
+
+
+def _as_written(rules: Sequence[Rule]) -> list[Rule]:
+    """Each copy that `==` has made gets the text of its original."""
+    by_label = {rule.label: rule for rule in rules}
+    return [
+        rule
+        if (first := by_label[original_label(rule.label)]) is rule
+        else replace(rule, written=format_rule(first))
+        for rule in rules
+    ]
 
 
 def unify(

@@ -3,11 +3,14 @@
 import json
 from collections.abc import Mapping
 
-from defeasible.rules.logic.model import Defeat, Variable, name_of
+from defeasible.rules.completion import is_copy
+from defeasible.rules.logic.model import Defeat, Rule, Variable, name_of
 from defeasible.rules.logic.tiers import Logic
 from defeasible.rules.logic.types import MISFIT
 from defeasible.rules.syntax.printing import format_condition, format_literal, format_rule
-from .claims import Attack, Claim, Gap, Group, Instance, ProofStep
+from .claims import Attack, Claim, Gap, Group, Instance, ProofStep, Sequel
+from .modal_wording import meaning
+from .rulebook import substitute
 
 FORMAT = 1
 
@@ -39,6 +42,7 @@ class _Writer:
 
     def step(self, step: ProofStep) -> _Json:
         details = {
+            "meaning": meaning(step),
             "sources": [{"table": each.table, "files": each.files} for each in step.sources],
             "support": [self._instance(each) for each in step.support],
             "attacks": [self._attack(each) for each in step.attacks],
@@ -48,6 +52,8 @@ class _Writer:
             "opposite": step.opposite and self._claim(step.opposite),
         }
         stated = {key: value for key, value in details.items() if value}
+        if step.sequels is not None:
+            stated["owed_next"] = list(map(self._sequel, step.sequels))
         return self._claim(step.claim) | {"reason": step.reason} | stated
 
     def _claim(self, claim: Claim) -> _Json:
@@ -67,6 +73,7 @@ class _Writer:
             "only_potential": attack.is_only_potential,
             "beaten_by": attack.beaten_by and self._instance(attack.beaten_by),
             "not_beaten_by": list(dict.fromkeys(map(name_of, attack.resists))),
+            **({"by_mode": True} if attack.by_mode else {}),
             **({"lost": list(map(self._claim, attack.lost))} if attack.lost else {}),
         }
 
@@ -77,12 +84,22 @@ class _Writer:
             "cause": gap.cause and self._claim(gap.cause),
         }
 
+    def _sequel(self, sequel: Sequel) -> _Json:
+        rule, duty, is_owed, states = sequel
+        literal = format_literal(duty)
+        return {"rule": self._listed(rule), "literal": literal, "holds": is_owed, "states": states}
+
     def _bound(self, use: Instance | Gap) -> _Json:
-        rule = use.rule
+        rule, head = use.rule, substitute(use.rule.head, use.binding)
+        # A chain, and a rule that `==` converts, has several heads.
+        modal = {"head": format_literal(head)} if head.mode or is_copy(rule.label) else {}
+        worked = {"aggregates": list(map(self._group, use.groups))} if use.groups else {}
+        return {"rule": self._listed(rule), **modal, "binding": _written(use.binding), **worked}
+
+    def _listed(self, rule: Rule) -> str:
         if rule.name not in self.rules:
             self.rules[rule.name] = {"text": format_rule(rule), "description": rule.description}
-        worked = {"aggregates": list(map(self._group, use.groups))} if use.groups else {}
-        return {"rule": rule.name, "binding": _written(use.binding), **worked}
+        return rule.name
 
     def _group(self, group: Group) -> _Json:
         return {

@@ -20,6 +20,7 @@ from defeasible.rules.syntax.printing import (
     format_literal,
     format_rule,
 )
+from . import modal_wording as modal
 from .calculations import unmet, worked_out
 from .claims import Attack, Claim, Gap, Instance, Obstacle, Origin, ProofStep, StepReason
 from .phrases import Phrase, Role
@@ -52,10 +53,14 @@ def headline(step: ProofStep) -> Phrase:
         )
     elif is_row:
         note = "no row has these columns filled so"
+    elif words := modal.meaning(step):
+        note = words
     elif claim.holds:
         note = _ONLY.get(claim.tag, "")
-    elif step.opposite and step.opposite.literal.signed == claim.literal.signed:
+    elif step.opposite and step.opposite.literal.negated == claim.literal.negated:
         note = "another value for its key is definite"
+    elif step.opposite and step.opposite.literal.mode != claim.literal.mode:
+        note = "its opposite is definite, in a mode that clashes"
     elif step.reason is StepReason.CIRCULAR and _has_one_way(step):
         note = "its only support is circular"
     else:
@@ -65,14 +70,20 @@ def headline(step: ProofStep) -> Phrase:
 
 def phrases(step: ProofStep) -> list[Phrase | Claim]:
     said: list[Phrase | Claim] = []
-    if step.claim.holds:
+    if step.claim.holds and step.support and modal.is_built_in(step.support[0].rule):
+        said += [*modal.grounds(step.support[0]), *modal.aftermath(step)]
+    elif step.claim.holds:
         said += [_argument(Role.RULE, "by", each) for each in step.support]
         said += [_beaten(attack, step) for attack in step.attacks]
     else:
         said += [_mention(Role.RULE, "supported by", each) for each in step.support]
         said += [_standing(attack, step) for attack in step.attacks]
-    for _, gaps in groupby(step.gaps, key=lambda gap: gap.rule.name):
-        said.append(_inapplicable(list(gaps), step.claim))
+    for _, group in groupby(step.gaps, key=lambda gap: (gap.rule.name, gap.rule.head.signed)):
+        if modal.is_built_in((gaps := list(group))[0].rule):
+            for each in modal.shortfalls(gaps, list(map(_gap, gaps))):
+                said += [] if each in said else [each]
+        else:
+            said.append(_inapplicable(gaps, step.claim))
     if step.loop:
         first, *rest = abridge([format_literal(each) for each in (*step.loop, step.loop[0])])
         said.append(
@@ -117,14 +128,18 @@ def _mention(role: Role, lead: str, instance: Instance, *below: Phrase) -> Phras
 def _beaten(attack: Attack, step: ProofStep) -> Phrase:
     winner = attack.beaten_by
     assert winner is not None
+    why = modal.overriding(winner.rule, attack.attacker.rule) if attack.by_mode else ""
     if winner is step.support[0]:
-        verdict = Phrase(Role.RULE, f"beaten by {printable(winner.rule.name)}")
+        verdict = Phrase(Role.RULE, f"beaten by {printable(winner.rule.name)}", why)
+    elif winner.rule.head.mode == step.claim.literal.mode:
+        verdict = _argument(Role.RULE, "beaten by", winner, why)
     else:
-        verdict = _argument(Role.RULE, "beaten by", winner)
+        note = "; ".join(filter(None, ["a defender in another mode", why]))
+        verdict = _argument(Role.RULE, "beaten by", winner, note)
     if not attack.attacker.holds:
         rule = attack.attacker.rule
         note, below = "whether or not it applies", [*_description(rule), verdict]
-        return Phrase(Role.ATTACKER, f"attacker {_rule(rule)}", note, below)
+        return Phrase(Role.ATTACKER, f"{_part(rule, step.claim)} {_rule(rule)}", note, below)
     return _mention(Role.ATTACKER, _attacked(attack, step), attack.attacker, verdict)
 
 
@@ -133,6 +148,8 @@ def _standing(attack: Attack, step: ProofStep) -> Phrase:
     note = {StepReason.UNBEATEN: "unbeaten", StepReason.OVERRULED: f"superior to {labels}"}.get(
         step.reason, f"not beaten by {labels}"
     )
+    if attack.by_mode:
+        note += f", {modal.overriding(attack.attacker.rule, attack.by_mode)}"
     weakest = min((premise.tag for premise in attack.attacker.premises), default=Tier.DEFINITE)
     if weakest < Tier.DEFEASIBLE:
         note += f"; its body is only {weakest.word}, which is enough to attack"
@@ -142,8 +159,17 @@ def _standing(attack: Attack, step: ProofStep) -> Phrase:
 
 def _attacked(attack: Attack, step: ProofStep) -> str:
     rival = substitute(attack.attacker.rule.head, attack.attacker.binding)
-    is_opposite = rival == step.claim.literal.opposite
-    return "attacked by" if is_opposite else f"attacked for {format_literal(rival)} by"
+    literal = step.claim.literal
+    if part := modal.part_in(attack.attacker.rule, literal):
+        value = "" if rival.args == literal.args else f" for {format_literal(rival)},"
+        return f"{'overcame' if step.claim.holds else 'attacked by'} the {part}{value}"
+    return (
+        "attacked by" if rival == literal.opposite else f"attacked for {format_literal(rival)} by"
+    )
+
+
+def _part(attacker: Rule, claim: Claim) -> str:
+    return modal.part_in(attacker, claim.literal) or "attacker"
 
 
 def _inapplicable(gaps: list[Gap], claim: Claim) -> Phrase:
@@ -156,9 +182,11 @@ def _inapplicable(gaps: list[Gap], claim: Claim) -> Phrase:
     # The branches of a choice may all stop at a part that they share.
     reasons = list(map(_gap, gaps))
     below = [*_description(rule), *(x for n, x in enumerate(reasons) if x not in reasons[:n])]
-    if not claim.holds and may_match(substitute(rule.head, gaps[0].binding), claim.literal):
-        return Phrase(Role.RULE, f"rule {_rule(rule)}", note, below)
-    return Phrase(Role.ATTACKER, f"attacker {_rule(rule)}", note, below)
+    head = substitute(rule.head, gaps[0].binding)
+    if not claim.holds and may_match(head.in_mode(claim.literal.mode), claim.literal):
+        lead = "rule" if head.mode == claim.literal.mode else "defender"
+        return Phrase(Role.RULE, f"{lead} {_rule(rule)}", note, below)
+    return Phrase(Role.ATTACKER, f"{_part(rule, claim)} {_rule(rule)}", note, below)
 
 
 def _gap(gap: Gap) -> Phrase | Claim:
@@ -182,7 +210,7 @@ def _has_one_way(step: ProofStep) -> bool:
 
 
 def _rule(rule: Rule) -> str:
-    text = format_rule(rule)
+    text = format_rule(rule) + modal.as_converted(rule)
     return f"{printable(rule.name)}: {text}" if re.match(r"line \d", rule.name) else text
 
 

@@ -29,7 +29,7 @@ def state_rules(name: Signed, arity: int, key: Sequence[int] | None) -> Iterator
         body = duty, plain._replace(args=tuple(others))
         for place in (place for place in range(arity) if place not in key):
             differs = Comparison("!=", plain.args[place], others[place])
-            label = part_label(str(violated.signed), place + 1)
+            label = part_label(f"{violated.signed} by another value", place + 1)
             yield Rule(label, Kind.STRICT, violated, body, comparisons=(differs,))
 
 
@@ -39,10 +39,25 @@ def implication(name: Signed, arity: int) -> Rule:
     return _rule(Kind.STRICT, plain.in_mode(PERMISSION), plain.in_mode(OBLIGATION))
 
 
+def is_state_rule(rule: Rule) -> bool:
+    return rule.head.mode in (FULFILLED, VIOLATED, OPEN)
+
+
+def is_implication(rule: Rule) -> bool:
+    """No written label starts with a bracket."""
+    return rule.label.startswith(in_mode(PERMISSION, ""))
+
+
 def duty_behind(predicate: str) -> str:
     """`[O]pay` for a state of it, and any other predicate as it is."""
     mode, plain = split_mode(predicate)
     return in_mode(OBLIGATION, plain) if mode in STATES else predicate
+
+
+def bases_of(predicate: str) -> tuple[str, ...]:
+    """The duty and the deed of a state."""
+    duty = duty_behind(predicate)
+    return () if duty == predicate else (duty, split_mode(predicate)[1])
 
 
 def _general(name: Signed, arity: int) -> Literal:

@@ -92,8 +92,11 @@ def _check_usage(folder: str | None, shared: dict[str, Any]) -> None:
 def _run(literal: Literal, shared: dict[str, Any], stack: ExitStack) -> Result:
     """A temporary result, with only what the literal's predicate depends on."""
     from defeasible.pipeline.request import Delivery
+    from defeasible.rules.logic.modes import PERMISSION, VIOLATED
 
-    options = RunOptions(only=[literal.predicate], **shared)
+    # What a breach brings into force lies above it, and a permission may be only implied.
+    only = [] if literal.mode in (VIOLATED, PERMISSION) else [literal.predicate]
+    options = RunOptions(only=only, **shared)
     try:
         outcome = stack.enter_context(options.run(Delivery(listed=True, explainable=True)))
     except InputError as error:

@@ -1,20 +1,37 @@
 """Replays an explanation against the proof conditions, with the oracle's ground instances."""
 
+import json
 from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
 from itertools import pairwise
+from typing import NamedTuple
 
 from defeasible.pipeline.explain import Explainer
 from defeasible.pipeline.explain.claims import Claim, Obstacle, StepReason
 from defeasible.pipeline.results import Description, Destination, Options, TheoryText
 from defeasible.rules import parse
+from defeasible.rules.completion import converted
 from defeasible.rules.graph import components
 from defeasible.rules.logic import functions
-from defeasible.rules.logic.model import WILDCARD, Assignment, Defeat, Kind
+from defeasible.rules.logic.duties import is_implication, is_state_rule
+from defeasible.rules.logic.model import WILDCARD, Assignment, Defeat, Kind, Literal, name_of
 from defeasible.rules.logic.tiers import TAGS, Logic, Tier
 from defeasible.transforms.io.writers import Output, Selection
 from tests.support import naive
+from tests.support.naive_modes import STATES, clash
 from tests.support.stored import as_ground
+
+
+class Who(NamedTuple):
+    """A rule as the oracle tells it apart: by its written label, and the name of its head."""
+
+    label: str
+    head: Literal
+
+
+def who(rule):
+    label = "" if is_state_rule(rule) else name_of(rule.label)
+    return Who(label, rule.head._replace(args=()))
 
 
 class Replay:
@@ -33,7 +50,7 @@ class Replay:
         if Logic(logic).alternates:
             self.tiers[Tier.UNREFUTED] = oracle.unrefuted
         self.blocked = oracle.blocked() if logic == "parallel" else set()
-        self.priorities = set(theory.superiority)
+        self.rules = converted(theory).rules
         self.instances = defaultdict(list)
         for each in oracle.instances:
             self.instances[each.head].append(each)
@@ -55,6 +72,7 @@ class Replay:
         """Both signs of everything that is stated, concluded or needed."""
         atoms = {*self.facts, *self.instances}
         atoms.update(q for rules in self.instances.values() for each in rules for q in each.body)
+        atoms.update(q for q in self.oracle.literals if q.mode == "P")
         return sorted(atoms | {atom.opposite for atom in atoms})
 
     def check(self, explanation, literal):
@@ -70,6 +88,8 @@ class Replay:
                 self.check_gap(gap, claim)
             if WILDCARD not in claim.literal.args:
                 getattr(self, f"check_{step.reason}")(step)
+                if claim.literal.mode == "P" and not claim.holds:
+                    self.check_not_implied(step)
             if step.reason is StepReason.CIRCULAR:
                 assert claim in _reached(steps, claim)
             for waiting, awaited in pairwise(step.loop + step.loop[:1]):
@@ -78,6 +98,8 @@ class Replay:
             if step.loop and self.logic == "well-founded":
                 firsts = [(q, steps[Claim(q)].gaps[0]) for q in step.loop]
                 assert any(_bound(gap.rule.head, gap.binding) != q for q, gap in firsts)
+        if explanation.holds and literal.mode == "violated":
+            self.check_sequels(steps[explanation.claim])
         undecided = [step for step in steps.values() if step.reason is StepReason.UNDECIDED]
         assert not undecided or undecided[0].loop
         failed = {claim.literal for claim in steps if claim == Claim(claim.literal)}
@@ -122,10 +144,10 @@ class Replay:
         return literal in self.facts or self.instances[literal]
 
     def standing(self, literal, tag, kinds=(Kind.STRICT, Kind.DEFEASIBLE)):
-        """The labels of the rules for the literal that have an instance with no refuted premise."""
+        """The rules for the literal that have an instance with no refuted premise."""
         kinds = (Kind.STRICT,) if tag is Tier.DEFINITE else kinds
         return {
-            each.label
+            who(each)
             for each in self.instances[literal]
             if each.kind in kinds and not any(self.refuted(q, tag) for q in each.body)
         }
@@ -136,7 +158,15 @@ class Replay:
         return tiers.get(self.logic, Tier.DEFEASIBLE)
 
     def superior(self, winner, loser):
-        return (winner, loser) in self.priorities
+        return self.oracle.superior(winner, loser)
+
+    def defending(self, literal, attacker):
+        """The literals whose supporters may beat this attacker."""
+        rules = self.oracle.defenders(literal, attacker) if self.team else ()
+        return {literal, *(each.head for each in rules)}
+
+    def resisted(self, attack):
+        return {who(rule) for rule in self.rules if rule.label in attack.resists}
 
     def check_claim(self, claim):
         assert self.holds(claim.literal, claim.tag) == claim.holds
@@ -144,7 +174,7 @@ class Replay:
     def check_instance(self, instance, head, tag=None):
         body = tuple(premise.literal for premise in instance.premises)
         if all(premise.holds for premise in instance.premises):
-            assert (instance.rule.label, body) in {(i.label, i.body) for i in self.instances[head]}
+            assert (who(instance.rule), body) in {(who(i), i.body) for i in self.instances[head]}
         for pattern, premise in zip(instance.rule.body, body, strict=True):
             assert naive.match(pattern, premise, instance.binding) == instance.binding
         assert _bound(instance.rule.head, instance.binding) == head
@@ -162,13 +192,28 @@ class Replay:
         assert instance.rule.kind is not Kind.DEFEATER
         assert instance.rule.kind is Kind.STRICT or claim.tag is not Tier.DEFINITE
 
+    def may_rival(self, literal):
+        modes = {rule.head.mode for rule in self.rules}
+        signs = (
+            literal.opposite,
+            *[literal] * bool(naive.by_key(literal, naive.keys_of(self.theory))),
+        )
+        return [
+            q.in_mode(x)
+            for q in signs
+            for x in modes
+            if clash(literal.mode, x, self.oracle.overrides)
+        ]
+
     def check_gap(self, gap, claim):
         rule, culprit, literal = gap.rule, gap.culprit, claim.literal
         head = _bound(rule.head, gap.binding)
-        assert head.signed in {q.signed for q in (literal, *self.rivals(literal))}
+        assert head.in_mode("").predicate == literal.in_mode("").predicate
+        is_ours = head.negated == literal.negated and not claim.holds
+        assert is_ours or head.signed in {q.signed for q in self.may_rival(literal)}
         places = range(len(head.args))
-        if head.signed == literal.signed and (claim.holds or gap.obstacle is Obstacle.UNDECIDED):
-            places = naive.keys_of(self.theory).get(literal.predicate, places)
+        if head.negated == literal.negated and (claim.holds or gap.obstacle is Obstacle.UNDECIDED):
+            places = naive.keys_of(self.theory).get(literal.in_mode("").predicate, places)
         assert all(literal.args[place] in (head.args[place], WILDCARD) for place in places)
         if gap.obstacle is Obstacle.TEST:
             assert culprit in (*rule.comparisons, *rule.assignments)
@@ -180,7 +225,7 @@ class Replay:
         elif gap.obstacle is Obstacle.OVERRULED:
             assert culprit == head
             assert not self.holds(head, claim.tag)
-            assert rule.label in self.standing(head, claim.tag)
+            assert is_implication(rule) or who(rule) in self.standing(head, claim.tag)
         else:
             present = gap.obstacle is Obstacle.PRESENT
             assert any(
@@ -199,13 +244,13 @@ class Replay:
     def check_ruled_out(self, step, literal, wanted):
         """Each wanted rule with this head has a gap."""
         labels = {
-            rule.label
-            for rule in self.theory.rules
+            who(rule)
+            for rule in self.rules
             if rule.head.signed == literal.signed
             and naive.match(rule.head, literal, {}) is not None
             and wanted(rule)
         }
-        assert labels <= {gap.rule.label for gap in step.gaps}
+        assert labels <= {who(gap.rule) for gap in step.gaps}
         return labels
 
     def check_fact(self, step):
@@ -221,27 +266,54 @@ class Replay:
         self.check_support(support, claim)
         if claim.tag is Tier.UNREFUTED:
             attackers = (self.standing(q, Tier.DEFEASIBLE, tuple(Kind)) for q in rivals)
-            assert not any(self.superior(s, support.rule.label) for s in set().union(*attackers))
+            assert not any(self.superior(s, who(support.rule)) for s in set().union(*attackers))
             return
-        assert claim.tag is Tier.DEFINITE or all(
-            self.refuted(rival, Tier.DEFINITE)
-            or (claim.tag is Tier.POTENTIAL and not self.holds(rival, Tier.DEFINITE))
-            for rival in rivals
-        )
+        assert claim.tag is Tier.DEFINITE or not self.oracle.is_opposed(claim.literal)
+        if self.refutes and claim.tag is Tier.DEFEASIBLE:
+            assert all(map(self.oracle.minus_definite, rivals))
         if claim.tag is not Tier.DEFEASIBLE:
             return
-        beaten = {attack.attacker.rule.label for attack in step.attacks}
+        beaten = {who(attack.attacker.rule) for attack in step.attacks}
         for rival in rivals:
             assert self.standing(rival, self.attack_tier, tuple(Kind)) <= beaten
-            if rival.signed != claim.literal.signed:
-                self.check_ruled_out(step, rival, lambda rule: rule.label not in beaten)
+            if rival.negated != claim.literal.negated:
+                self.check_ruled_out(step, rival, lambda rule: who(rule) not in beaten)
         for attack in step.attacks:
             self.check_attacker(
                 attack, claim.literal, self.attack_tier if self.logic == "parallel" else None
             )
-            self.check_support(attack.beaten_by, claim)
-            assert self.superior(attack.beaten_by.rule.label, attack.attacker.rule.label)
+            winner, loser = who(attack.beaten_by.rule), who(attack.attacker.rule)
+            defended = claim.literal.in_mode(winner.head.mode)
+            assert defended in self.defending(claim.literal, loser)
+            self.check_support(attack.beaten_by, claim._replace(literal=defended))
+            assert self.superior(winner, loser)
             assert self.team or attack.beaten_by == support
+
+    def check_implied(self, step):
+        literal, tag, holds = step.claim
+        ((premise,),) = (each.premises for each in step.support)
+        assert (holds, literal.mode) == (True, "P")
+        assert premise == Claim(literal.in_mode("O"), tag, True)
+
+    def check_not_implied(self, step):
+        """A permission fails only if its duty does, which the step has to show."""
+        literal, tag, _ = step.claim
+        duty = literal.in_mode("O")
+        if self.instances_or_facts(duty) and step.reason is not StepReason.UNDECIDED:
+            assert Claim(duty, tag) in step.needs
+
+    def check_sequels(self, step):
+        breach, proved = step.claim.literal, self.found["+d"]
+        owed = {
+            each.head
+            for each in self.oracle.instances
+            if each.head.mode == "O" and each.kind is not Kind.DEFEATER
+            if breach in each.body and proved.issuperset(each.body)
+        }
+        assert sorted(each.duty for each in step.sequels) == sorted(owed)
+        for _, duty, is_owed, states in step.sequels:
+            assert is_owed == (duty in proved)
+            assert states == tuple(x for x in STATES if duty.in_mode(x) in proved)
 
     def check_no_rule(self, step):
         assert not self.check_unsupported(step)
@@ -259,6 +331,7 @@ class Replay:
     def check_definite_opposite(self, step):
         assert self.refuted(step.claim.literal, Tier.DEFINITE)
         assert step.opposite in {(q, Tier.DEFINITE, True) for q in self.rivals(step.claim.literal)}
+        assert self.oracle.plus_definite(step.opposite.literal)
 
     def check_attacks(self, step):
         literal = step.claim.literal
@@ -273,29 +346,31 @@ class Replay:
             lost = [q for q in body if q not in self.found["+d"]]
             assert attack.is_only_potential == (bool(lost) and self.logic == "parallel")
             assert [claim.literal for claim in attack.lost] == lost
-            assert not any(self.superior(r, attack.attacker.rule.label) for r in attack.resists)
+            assert not any(
+                self.superior(r, who(attack.attacker.rule)) for r in self.resisted(attack)
+            )
         return self.standing(literal, Tier.DEFEASIBLE)
 
     def check_unbeaten(self, step):
-        standing = self.check_attacks(step)
-        for label in (attack.attacker.rule.label for attack in step.attacks):
-            assert not any(self.superior(winner, label) for winner in standing)
-            self.check_ruled_out(
-                step,
-                step.claim.literal,
-                lambda r, label=label: (
-                    r.kind is not Kind.DEFEATER and self.superior(r.label, label)
-                ),
-            )
+        self.check_attacks(step)
+        for loser in (who(attack.attacker.rule) for attack in step.attacks):
+            for literal in self.defending(step.claim.literal, loser):
+                standing = self.standing(literal, Tier.DEFEASIBLE)
+                assert not any(self.superior(winner, loser) for winner in standing)
+                self.check_ruled_out(
+                    step,
+                    literal,
+                    lambda r, s=loser: r.kind is not Kind.DEFEATER and self.superior(who(r), s),
+                )
 
     def check_no_single_winner(self, step):
         assert not self.team
-        resisted = {label for attack in step.attacks for label in attack.resists}
+        resisted = set().union(*map(self.resisted, step.attacks))
         assert self.check_attacks(step) <= resisted
         self.check_ruled_out(
             step,
             step.claim.literal,
-            lambda rule: rule.kind is not Kind.DEFEATER and rule.label not in resisted,
+            lambda rule: rule.kind is not Kind.DEFEATER and who(rule) not in resisted,
         )
 
     def check_overruled(self, step):
@@ -303,8 +378,8 @@ class Replay:
         assert (self.logic, step.claim.tag) == ("propagating", Tier.UNREFUTED)
         for attack in step.attacks:
             self.check_attacker(attack, literal, Tier.DEFEASIBLE)
-            assert all(self.superior(attack.attacker.rule.label, r) for r in attack.resists)
-        beaten = {label for attack in step.attacks for label in attack.resists}
+            assert all(self.superior(who(attack.attacker.rule), r) for r in self.resisted(attack))
+        beaten = set().union(*map(self.resisted, step.attacks))
         assert self.standing(literal, Tier.UNREFUTED) <= beaten
 
     def check_undecided(self, step):
@@ -344,6 +419,9 @@ def replay_all(text, folder, logic, defeat, **semantics):
             explanation = explainer.explain(literal)
             try:
                 replay.check(explanation, literal)
+                if literal.mode:
+                    assert json.loads(explanation.to_json())["holds"] == explanation.holds
+                    assert " #0" not in str(explanation) + explanation.to_dot()
             except AssertionError as error:
                 error.add_note(f"{text}\n{explanation}")
                 raise
