@@ -88,9 +88,9 @@ def _with_copies(theory: Theory, pairs: Sequence[tuple[str, str]]) -> Theory:
 def _convertible(theory: Theory, mode: str) -> Flags:
     """The rows of the statements that `mode == ...` copies. A chain has a row of another mode."""
     atoms, clauses = theory.atoms, theory.clauses
-    in_first = _of_modes(atoms, mode)
+    in_first = atoms.of_modes(mode)
     # The view of an input has no other mode to be read in.
-    fits = (in_first | _of_modes(atoms, PLAIN)) & ~arrays.to_flags(
+    fits = (in_first | atoms.of_modes(PLAIN)) & ~arrays.to_flags(
         pc.starts_with(atoms.predicates, "$")
     )
     unfit = (clauses.kinds == FACT) | ~in_first[atoms.predicates_in(clauses.heads)]
@@ -107,9 +107,9 @@ def _copy(rule: Rule, mode: str, suffix: str) -> Rule:
 def _with_states(theory: Theory, supplied: Mapping[str, int]) -> Theory:
     atoms, clauses = theory.atoms, theory.clauses
     held = clauses.heads[supporting(clauses)]
-    owed = held[_of_modes(atoms, OBLIGATION)[atoms.predicates_in(held)]]
+    owed = held[atoms.of_modes(OBLIGATION)[atoms.predicates_in(held)]]
     read = clauses.body[
-        _of_modes(atoms, FULFILLED, VIOLATED, OPEN)[atoms.predicates_in(clauses.body)]
+        atoms.of_modes(FULFILLED, VIOLATED, OPEN)[atoms.predicates_in(clauses.body)]
     ]
     is_general, general = _general_duties(theory, np.append(owed, read), supplied)
     tables = [Literal(name, (WILDCARD,) * arity) for name, arity in supplied.items()]
@@ -117,10 +117,8 @@ def _with_states(theory: Theory, supplied: Mapping[str, int]) -> Theory:
     appendix = _Appendix(theory, outlines)
     # A table has to meet the rivals of its literals, even if no rule mentions its own mode.
     appendix.outlines(tables)
-    if PERMISSION in atoms.parted.names:
-        stems = atoms.parted.stems
-        is_permitted = arrays.marked(len(stems), stems[_of_modes(atoms, PERMISSION)])[stems]
-        appendix.in_mode(PERMISSION, appendix.stems(owed[is_permitted[atoms.predicates_in(owed)]]))
+    is_permitted = atoms.in_mode(PERMISSION)[atoms.predicates_in(owed)] >= 0
+    appendix.in_mode(PERMISSION, appendix.stems(owed[is_permitted]))
     owed, read = (appendix.stems(x[~is_general[atoms.predicates_in(x)]]) for x in (owed, read))
     _add_ground_states(appendix, owed, read, arrays.marked(2 * len(atoms), held))
     appendix.add_rules(
@@ -174,11 +172,6 @@ def _add_ground_states(appendix: "_Appendix", owed: Ints, read: Ints, is_held: F
         appendix.add_parts(rows, duties[wanted])
         appendix.add_parts(rows, appendix.in_mode(PLAIN, deeds[wanted]))
         appendix.add_parts(left_open[wanted], heads, absent=True)
-
-
-def _of_modes(atoms: Atoms, *modes: str) -> Flags:
-    """For each predicate."""
-    return np.isin(atoms.parted.names, modes)[atoms.parted.modes]
 
 
 def _joined(*pieces: pa.Array | str) -> pa.Array:

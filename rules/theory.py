@@ -143,10 +143,9 @@ class Theory:
     @cached_property
     def origins(self) -> Ints:
         """For each row, the first row of its statement."""
-        origins, firsts = np.arange(len(self.clauses)), dict[Position, int]()
-        for row, clause in self.rewritten.items():
-            origins[row] = firsts.setdefault(clause.position, row)
-        return origins
+        firsts = np.zeros(self.lines.max(initial=0) + 2, np.int32)
+        firsts[self.lines[::-1]] = np.arange(len(self.lines))[::-1]
+        return firsts[self.lines]
 
     @property
     def is_extended(self) -> bool:

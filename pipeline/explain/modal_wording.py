@@ -42,15 +42,14 @@ def meaning(step: ProofStep) -> str:
     if tag < Tier.DEFEASIBLE or literal.mode not in _MEANINGS:
         return ""
     if holds:
-        deed = Literal(literal.in_mode(PLAIN).predicate, literal.args)
-        return _MEANINGS[literal.mode][literal.negated].format(format_literal(deed))
+        return _MEANINGS[literal.mode][literal.negated].format(_deed(literal))
     if step.reason is not StepReason.UNSUPPORTED or tag is Tier.DEFINITE or not step.gaps:
         return ""
     if not all(is_state_rule(gap.rule) for gap in step.gaps):
         return ""
     culprit = step.gaps[0].culprit
     if isinstance(culprit, Literal) and culprit.mode == OBLIGATION:
-        return "there is no such duty"
+        return "no such duty is in force"
     if isinstance(culprit, Literal) and literal.mode == OPEN:
         return f"the duty was {culprit.mode}"
     return "nothing shows a breach" if literal.mode == VIOLATED else "nothing shows that it was met"
@@ -70,8 +69,8 @@ def grounds(instance: Instance) -> Iterator[Phrase]:
         is_other_value = deed.literal.args != duty.literal.args
         yield Phrase(Role.RULE, _DEEDS[mode], "another value for its key" * is_other_value, [deed])
     if mode == OPEN:
-        plain = format_literal(duty.literal.in_mode(PLAIN))
-        yield Phrase(Role.DETAIL, f"neither {plain} nor anything opposed to it holds")
+        plain = _deed(duty.literal)
+        yield Phrase(Role.DETAIL, f"neither {plain} nor -{plain} holds")
 
 
 def shortfalls(gaps: list[Gap], said: list[Phrase | Claim]) -> list[Phrase | Claim]:
@@ -120,6 +119,10 @@ def aftermath(step: ProofStep) -> Iterator[Phrase]:
         lead = "owed next" if sequel.is_owed else "would be owed next"
         text = f"{lead}, by {printable(sequel.rule.name)}: {format_literal(sequel.duty)}"
         yield Phrase(Role.DETAIL, text, _outcome(sequel))
+
+
+def _deed(literal: Literal) -> str:
+    return format_literal(literal.in_mode(PLAIN)._replace(negated=False))
 
 
 def _outcome(sequel: Sequel) -> str:

@@ -8,8 +8,9 @@ import numpy as np
 from .. import arrays
 from ..arrays import Flags, Ints
 from ..logic.clauses import DEFEATER, FACT
-from ..logic.conflict import ORDER_SPAN
+from ..logic.conflict import ORDER_SPAN, Edge
 from ..logic.model import Literal
+from ..logic.modes import PLAIN
 from ..logic.tiers import Logic
 from ..messages import did_you_mean
 from ..syntax.diagnostics import Fault, Position
@@ -33,19 +34,30 @@ def idle_priorities(theory: Theory, logic: Logic) -> Found:
     opposed[open_pairs] = list(map(theory.rivalry.may_attack, *heads))
     with_fact = (clauses.kinds[winners] == FACT) | (clauses.kinds[losers] == FACT)
     cannot_win = (clauses.kinds[winners] == DEFEATER) & (logic is not Logic.PROPAGATING)
-    is_used = (opposed & ~with_fact & ~cannot_win) | np.isin(theory.pair_lines, theory.order_lines)
+    overridden = np.zeros_like(opposed)
+    if theory.rivalry.clashes.overrides:
+        overridden = (
+            theory.rivals.edges(clauses.heads[losers], clauses.heads[winners]) == Edge.ALWAYS
+        )
+    is_used = (opposed & ~with_fact & ~cannot_win & ~overridden) | np.isin(
+        theory.pair_lines, theory.order_lines
+    )
     idle = _once_as_written(theory, is_used)
 
     def describe(pair: int) -> Fault:
         rows = np.array([winners[pair], losers[pair]])
         winner, loser = theory.labels_of(rows)
         position = pair_position(theory.text, int(theory.pair_lines[pair]), winner, loser)
+        heads = _heads(theory, rows)
+        if opposed[pair] and overridden[pair]:
+            low, high = (head.mode or "plain" for head in heads)
+            message = f"`{high} != {low}` puts `{loser}` above `{winner}`, whatever this says"
+            return Fault(position, message, "Remove one of the two.")
         if opposed[pair] and not with_fact[pair]:
             return _defeater_on_top(position, winner)
-        heads = _heads(theory, rows)
         first, second = map(format_literal, heads)
         hint = f"Superiority settles only opposite heads, and these are `{first}` and `{second}`."
-        hint += _key_hint(theory, heads)
+        hint += _mode_hint(theory, *heads) or _key_hint(theory, heads)
         return Fault(
             position,
             f"`{winner}` and `{loser}` cannot conflict, so this priority has no effect",
@@ -58,7 +70,7 @@ def idle_priorities(theory: Theory, logic: Logic) -> Found:
 
 def _once_as_written(theory: Theory, is_used: Flags) -> Ints:
     """The first pair of each two statements between which no pair is used."""
-    if not theory.rewritten:
+    if np.array_equal(theory.origins, np.arange(len(theory.clauses))):
         return np.flatnonzero(~is_used)
     winners, losers = theory.clauses.winners, theory.clauses.losers
     high, low = theory.origins[winners], theory.origins[losers]
@@ -113,17 +125,24 @@ def _has_rivals(theory: Theory, rows: Ints, heads: list[Literal]) -> bool:
     general = theory.has_variables[rows]
     ground = arrays.marked(2 * len(theory.atoms), theory.clauses.heads[rows[~general]])
     return bool((theory.rivals.any_has(ground) & ground).any()) or any(
-        theory.rivalry.may_meet(head, other)
+        theory.rivalry.may_attack(head, other)
         for head in dict.fromkeys(_heads(theory, rows[general]))
         for other in heads
     )
 
 
+def _mode_hint(theory: Theory, first: Literal, second: Literal) -> str:
+    is_alike = first.in_mode(second.mode).predicate == second.predicate
+    if not is_alike or second.mode in theory.rivalry.clashes.of(first.mode):
+        return ""
+    return " Their modes do not clash, so both can hold."
+
+
 def _key_hint(theory: Theory, heads: list[Literal]) -> str:
-    name = heads[0].signed
+    name = heads[0].in_mode(PLAIN).signed
     if name.negated or name.predicate in theory.rivalry.keys or not heads[0].args:
         return ""
-    if any(head.signed != name for head in heads):
+    if any(head.in_mode(PLAIN).signed != name for head in heads):
         return ""
     if (declared := theory.declarations.get(name.predicate)) and declared.key is not None:
         return f" The key of `{name}` has all its columns, which leaves no value to contest."

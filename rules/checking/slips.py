@@ -6,8 +6,10 @@ import numpy as np
 
 from .. import arrays
 from ..arrays import Flags
+from ..completion import completed
 from ..logic.clauses import DEFEASIBLE, FACT, STRICT
 from ..logic.model import Literal
+from ..logic.modes import OBLIGATION, PERMISSION
 from ..logic.tiers import Logic
 from ..messages import did_you_mean
 from ..syntax.diagnostics import Fault
@@ -71,7 +73,7 @@ def shaky_strict_rules(theory: Theory) -> Found:
         # The branches of a statement repeat its literals.
         written = np.column_stack([theory.origins[clauses.owners[parts]], signed])
         firsts = arrays.marked(len(parts), np.unique(written, axis=0, return_index=True)[1])
-        parts = parts_in_order(theory, parts[firsts & _defeasible(theory)[signed]])
+        parts = parts_in_order(theory, parts[firsts & _defeasible(completed(theory))[signed]])
 
     def faults() -> Iterator[Fault]:
         for part in parts.tolist():
@@ -94,6 +96,13 @@ def _defeasible(theory: Theory) -> Flags:
     heads = theory.atoms.signed(clauses.heads)
     parts = ~clauses.absent & (clauses.kinds[clauses.owners] == STRICT)
     edges = theory.atoms.signed(clauses.body[parts]), heads[clauses.owners[parts]]
+    if theory.atoms.is_modal:
+        permission = np.repeat(theory.atoms.in_mode(PERMISSION), 2)
+        duties = np.flatnonzero(np.repeat(theory.atoms.of_modes(OBLIGATION), 2) & (permission >= 0))
+        edges = (
+            np.append(edges[0], duties),
+            np.append(edges[1], 2 * permission[duties] + duties % 2),
+        )
     starts, targets = (each.data for each in arrays.adjacency(*edges, size))
     found = arrays.marked(size, heads[clauses.kinds == DEFEASIBLE])
     queue = np.flatnonzero(found).tolist()
@@ -112,9 +121,9 @@ def contradictions(theory: Theory) -> Found:
     facts = arrays.marked(2 * len(theory.atoms), heads)
     clashing = theory.rivals.any_has(facts)[heads]
     # Of two opposites, the negation is the one to point at.
-    clashing &= (heads & 1 == 1) | ~(facts[heads ^ 1] & theory.rivals.match(heads ^ 1, heads))
+    clashing &= (heads & 1 == 1) | ~theory.rivals.pooled(facts)[heads]
     # Of the values for one key, the first is not at fault.
-    groups = theory.rivals.groups[heads]
+    groups = theory.rivals.keys[heads]
     is_first = np.isin(heads, heads[np.unique(groups, return_index=True)[1]]) & (groups >= 0)
     clashing &= ~is_first
     rows = rows[clashing][np.sort(np.unique(heads[clashing], return_index=True)[1])]
@@ -122,7 +131,7 @@ def contradictions(theory: Theory) -> Found:
     def describe(row: int) -> Fault:
         rivals = heads[theory.rivals.match(np.full_like(heads, clauses.heads[row]), heads)]
         both = theory.atoms.literals(np.array([rivals[0], clauses.heads[row]]))
-        clash = "have the same key" if both[0].signed == both[1].signed else "are contradictory"
+        clash = "have the same key" if both[0].negated == both[1].negated else "are contradictory"
         return Fault(
             theory.head_position(row),
             "the facts `{}` and `{}` {}".format(*map(format_literal, both), clash),

@@ -6,6 +6,8 @@ from itertools import chain
 import numpy as np
 
 from ..arrays import Flags, Ints
+from ..completion import converted
+from ..errors import InputError
 from ..logic.conflict import supporting
 from ..logic.inputs import source_of
 from ..logic.model import Signed, split_mode
@@ -13,6 +15,7 @@ from ..messages import counted, did_you_mean, nearest
 from ..syntax.diagnostics import Fault, Faults
 from ..theory import Theory
 from .findings import Found, listed, parts_in_order
+from .modal_supply import ModalSupply
 from .theory_errors import first_use
 
 # The predicates that tables give, each with its arity if that is known.
@@ -20,33 +23,49 @@ Supplied = Mapping[str, int | None]
 
 
 def require_arities(theory: Theory, supplied: Supplied) -> None:
-    faults = Faults()
-    for predicate in np.flatnonzero(theory.atoms.named(supplied)).tolist():
+    """A predicate has one arity in all its modes."""
+    faults, widths = Faults(), dict[str, tuple[str, int]]()
+    for name, given in supplied.items():
+        if given is not None:
+            first, known = widths.setdefault(split_mode(name)[1], (name, given))
+            if known != given:
+                raise InputError(
+                    f"the table of `{name}` gives {counted(given, 'column')}, and that of "
+                    f"`{first}` {known}. A name has one arity in all its modes."
+                )
+    for predicate in np.flatnonzero(theory.atoms.named_in_any_mode(widths)).tolist():
         name, arity = theory.atoms.name(predicate), int(theory.arity_of_predicate[predicate])
-        if (width := supplied[name]) is not None and width != arity:
+        table, width = widths[split_mode(name)[1]]
+        if width != arity:
             arguments, columns = counted(arity, "argument"), counted(width, "column")
-            message = f"`{name}` has {arguments} here, but its table gives {columns}"
+            whose = "its table" if name in supplied else f"the table of `{table}`"
+            message = f"`{name}` has {arguments} here, but {whose} gives {columns}"
             hint = "Each column is an argument. Write `_` for one that a rule does not need."
             faults.add(Fault(first_use(theory, predicate, arity), message, hint))
     for name, declaration in theory.declarations.items():
-        if not faults.count and (width := supplied.get(name)) not in (
-            None,
-            len(declaration.columns),
-        ):
-            message = f"the table of `{name}` gives {counted(width or 0, 'column')}"
+        table, width = widths.get(name, (name, len(declaration.columns)))
+        if not faults.count and width != len(declaration.columns):
+            message = f"the table of `{table}` gives {counted(width, 'column')}"
             faults.add(Fault(declaration.position, message, "Declare each of its columns."))
     theory.text.refuse(faults)
 
 
 def unsupplied(theory: Theory, supplied: Supplied) -> Found:
-    atoms, clauses, given = theory.atoms, theory.clauses, _given(theory, supplied)
+    clauses, theory = theory.clauses, converted(theory)
+    atoms, given = theory.atoms, _given(theory, supplied)
     needed = atoms.signed(clauses.body)
-    parts = parts_in_order(theory, np.flatnonzero(~given[needed]))
+    lacking = ~given[needed]
+    is_modal = atoms.is_modal or any(split_mode(name)[0] for name in supplied)
+    if modal := ModalSupply(theory, supplied, given) if is_modal else None:
+        lacking &= modal.lacking(clauses)
+    parts = parts_in_order(theory, np.flatnonzero(lacking))
     parts = parts[np.sort(np.unique(_as_written(theory)[needed[parts]], return_index=True)[1])]
 
     def describe(part: int) -> Fault:
         predicate, negated = divmod(int(needed[part]), 2)
         name = source_of(Signed(atoms.name(predicate), bool(negated)))
+        if modal and (cause := modal.cause(int(needed[part]))):
+            return Fault(theory.body_position(part), *cause)
         if given[needed[part] ^ 1]:
             other = name.opposite
             hint = f"Only `{other}` is supplied. `not {other}` tests that it does not hold."

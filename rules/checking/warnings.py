@@ -3,6 +3,7 @@
 from itertools import islice
 from types import MappingProxyType
 
+from ..completion import converted
 from ..logic.tiers import Logic
 from ..syntax.diagnostics import Problem
 from ..theory import Theory
@@ -29,8 +30,8 @@ def check_under(logic: Logic, theory: Theory, supplied: Supplied) -> list[Proble
         (supply.misnamed_tables(theory, supplied), "tables that no rule mentions"),
         (slips.statements_read_as_facts(theory), "statements that are read as facts"),
         (slips.lone_variables(theory), "variables that occur only once"),
-        (priorities.idle_priorities(theory, logic), "priorities that have no effect"),
-        (priorities.idle_orders(theory, logic), "orders that have no effect"),
+        (priorities.idle_priorities(converted(theory), logic), "priorities that have no effect"),
+        (priorities.idle_orders(converted(theory), logic), "orders that have no effect"),
         (supply.unused_declarations(theory, supplied), "declarations of unknown predicates"),
         (slips.shaky_strict_rules(theory), "strict rules that rest on something defeasible"),
         (slips.contradictions(theory), "contradictory facts"),

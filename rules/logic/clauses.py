@@ -98,6 +98,17 @@ class Atoms:
         """Of the predicates."""
         return Parted.of(self.predicates)
 
+    def of_modes(self, *modes: str) -> Flags:
+        """For each predicate, whether it has one of these."""
+        return np.isin(self.parted.names, modes)[self.parted.modes]
+
+    def in_mode(self, mode: str) -> Ints:
+        """For each predicate, the number of the same in this mode, or -1."""
+        stems, own = self.parted.stems, np.flatnonzero(self.of_modes(mode))
+        numbers = np.full(len(stems), -1, np.int32)
+        numbers[stems[own]] = own
+        return numbers[stems]
+
     def named_in_any_mode(self, names: Iterable[str]) -> Flags:
         """For each predicate, whether its plain form is among `names`."""
         if not self.is_modal:

@@ -148,7 +148,7 @@ class Rivalry:
         return Literal(self.topic(literal.predicate), args)
 
     def may_attack(self, literal: Literal, other: Literal) -> bool:
-        """Whether some instance of `other` is a rival of an instance of `literal`."""
+        """Whether some instance of `other` is a rival of an instance of `literal`, and so back."""
         if other.signed in self.by_key(literal.signed) and all(
             own == theirs and isinstance(own, str)
             for own, theirs, shared in zip(
@@ -158,9 +158,6 @@ class Rivalry:
         ):
             return False
         return any(may_match(rival, other) for rival in self.of_literal(literal))
-
-    def may_meet(self, first: Literal, second: Literal) -> bool:
-        return self.may_attack(first, second)
 
     def topic(self, predicate: str) -> str:
         """The same for all predicates that conflict ties together, which settle as one."""

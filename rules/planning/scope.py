@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from ..graph import components
 from ..logic.conflict import CEILINGS, Rivalry, implying, supports
-from ..logic.duties import implication
+from ..logic.duties import bases_of, implication
 from ..logic.inputs import View
 from ..logic.model import Rule, Signed
 from ..logic.tiers import Logic, Tier
@@ -72,6 +72,8 @@ def _demand(
     attackers = partition.rivalry.attacking(rules)
 
     wanted = {each.predicate for each in strategy.only or ()}
+    # A state that cannot hold may have no rule, and `why` still asks for the duty and the deed.
+    wanted |= {base for name in wanted for base in bases_of(name)}
     if strategy.only is None:
         wanted = {name for name in partition.arities if not View.named(name)}
     logic, asked = strategy.logic, strategy.weakest_tier

@@ -156,7 +156,7 @@ def _pairs(theory: Theory, rows: Flags) -> Iterator[tuple[int, int]]:
     winners, losers = clauses.winners[among], clauses.losers[among]
     high, low = (theory.atoms.literals(clauses.heads[each]) for each in (winners, losers))
     for winner, loser, *heads in zip(winners.tolist(), losers.tolist(), high, low, strict=True):
-        if theory.rivalry.may_meet(*heads):
+        if theory.rivalry.may_attack(*heads):
             yield winner, loser
 
 
@@ -176,5 +176,5 @@ def _ordered_pairs(
         )
     for (order, _), members in contests.items():
         for one, other in chain(combinations(members, 2), product(members, general[order])):
-            if rivalry.may_meet(heads[one], heads[other]):
+            if rivalry.may_attack(heads[one], heads[other]):
                 yield (one, other) if ranks[one] < ranks[other] else (other, one)

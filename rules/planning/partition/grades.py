@@ -74,7 +74,7 @@ class _Grader:
             rivals = {
                 grade: (teams[other][0] in team.beats) - (teams[other][0] in team.beaten_by)
                 for grade, other in seated.items()
-                if self._rivalry.may_meet(other.head, team.head)
+                if self._rivalry.may_attack(other.head, team.head)
             }
             seated[self._grade_for(team, rivals, seated)] = team
         return list(seated)
