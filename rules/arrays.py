@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 Ints = NDArray[np.signedinteger[Any]]
@@ -61,6 +62,12 @@ def binaries(values: Sequence[bytes]) -> pa.Array:
 def texts(values: Sequence[str]) -> pa.Array:
     """The values in UTF-8, as binary."""
     return binaries([value.encode(errors="replace") for value in values])
+
+
+def joined(*pieces: pa.Array | str) -> pa.Array:
+    """Binary values side by side. A text stands for itself in each."""
+    parts = (texts([each])[0] if isinstance(each, str) else each for each in (*pieces, ""))
+    return pc.binary_join_element_wise(*parts)
 
 
 def take(values: pa.Array, indices: Ints) -> pa.Array:

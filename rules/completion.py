@@ -68,7 +68,7 @@ def _with_copies(theory: Theory, pairs: Sequence[tuple[str, str]]) -> Theory:
             part_label(_COPY, number),
         )
         heads, body = (appendix.in_mode(second, appendix.stems(x)) for x in (own.heads, own.body))
-        labels = _joined(arrays.take(theory.labels, rows), suffix)
+        labels = arrays.joined(arrays.take(theory.labels, rows), suffix)
         added = appendix.add(own.kinds, heads, theory.lines[rows], labels, own.ranks)
         appendix.add_parts(added[own.owners], body)
         copies.append(np.full(len(clauses), -1))
@@ -174,11 +174,6 @@ def _add_ground_states(appendix: "_Appendix", owed: Ints, read: Ints, is_held: F
         appendix.add_parts(left_open[wanted], heads, absent=True)
 
 
-def _joined(*pieces: pa.Array | str) -> pa.Array:
-    parts = (arrays.texts([each])[0] if isinstance(each, str) else each for each in (*pieces, ""))
-    return pc.binary_join_element_wise(*parts)
-
-
 class _Appendix:
     """New atoms and rows for a theory. A *stem* is a literal without its mode, numbered likewise.
 
@@ -213,7 +208,9 @@ class _Appendix:
         missing = np.flatnonzero(arrays.marked(len(atoms), stems >> 1) & (atoms < 0))
         atoms[missing] = self._atom_count + np.arange(len(missing))
         self._atom_count += len(missing)
-        self._keys.append(_joined(in_mode(mode, ""), arrays.take(self._parted.plain, missing)))
+        self._keys.append(
+            arrays.joined(in_mode(mode, ""), arrays.take(self._parted.plain, missing))
+        )
         return self.find(mode, stems)
 
     def outlines(self, literals: Sequence[Literal]) -> Ints:

@@ -26,7 +26,7 @@ from .syntax.reader import Reader
 from .syntax.sources import Sources
 from .syntax.statements import Declaration
 from .syntax.tokens import Token
-from .theory import Theory
+from .theory import Theory, origins_of
 
 # Lines. For fewer, compiling the patterns of the bulk path costs more than it saves.
 _BULK_ABOVE = 200
@@ -104,9 +104,10 @@ def _assemble(batch: Batch, reader: Reader, lowering: Lowering) -> Theory:
     literals = 2 * numbers + batch.negated
     is_head = batch.roles == HEAD
     in_body = ~is_head
-    pairs, ranks = take_orders(resolve_pairs(batch, reader), batch, reader)
+    origins = origins_of(batch.lines)
+    pairs, ranks = take_orders(resolve_pairs(batch, origins, reader), batch, reader)
     rewritten = {row: clause for row, clause in enumerate(lowering.rows) if clause.written}
-    pairs = share_priorities(pairs, ranks, rewritten)
+    pairs = share_priorities(pairs, ranks, origins)
     clauses = Clauses(
         kinds=batch.kinds,
         heads=literals[is_head],

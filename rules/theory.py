@@ -17,11 +17,15 @@ from .logic.conflict import Rivalry, Rivals, Superiority, order_start
 from .logic.dependencies import Dependencies
 from .logic.inputs import View
 from .logic.model import Literal, Rule, name_of, part_label
+from .logic.modes import COMPENSATED
 from .logic.tiers import Logic
 from .logic.types import Type
 from .syntax.diagnostics import Position, Problem
+from .syntax.expansion import expanded
+from .syntax.naming import Naming
 from .syntax.sources import Sources
 from .syntax.statements import Clause, Declaration, ModeRelation
+from .syntax.tokens import spelled
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,6 +81,7 @@ class Theory:
         heads = self.atoms.literals(self.clauses.heads[rows])
         body = self.atoms.literals(self.clauses.body)
         starts, absent = self.clauses.starts.data, self.clauses.absent.tolist()
+        chains = {line: spelled(self.text.scan(line)[0]) for line in self._chain_lines()}
 
         def rule(row: int, label: str, head: Literal) -> Rule:
             kind, parts = KINDS[self.clauses.kinds[row]], range(starts[row], starts[row + 1])
@@ -87,8 +92,10 @@ class Theory:
                 head,
                 body=tuple(body[part] for part in parts if not absent[part]),
                 absent=tuple(body[part] for part in parts if absent[part]),
-                description=self.text.description(int(self.lines[row])),
-                written=self.rewritten[row].written if row in self.rewritten else "",
+                description=self.text.description(line := int(self.lines[row])),
+                written=self.rewritten[row].written
+                if row in self.rewritten
+                else chains.get(line, ""),
             )
 
         return tuple(
@@ -110,6 +117,12 @@ class Theory:
         rows = np.flatnonzero(self.clauses.ranks)
         ranks = zip(self.labels_of(rows), self.clauses.ranks[rows].tolist(), strict=True)
         return Superiority(frozenset(self._pairs()), dict(ranks), self.rivalry.clashes)
+
+    def _chain_lines(self) -> set[int]:
+        if not self.atoms.is_modal:
+            return set()
+        heads = self.atoms.predicates_in(self.clauses.heads)
+        return set(self.lines[self.atoms.of_modes(COMPENSATED)[heads]].tolist())
 
     def _pairs(self) -> Iterator[tuple[str, str]]:
         kinds, winners, losers = self.clauses.kinds, self.clauses.winners, self.clauses.losers
@@ -143,9 +156,7 @@ class Theory:
     @cached_property
     def origins(self) -> Ints:
         """For each row, the first row of its statement."""
-        firsts = np.zeros(self.lines.max(initial=0) + 2, np.int32)
-        firsts[self.lines[::-1]] = np.arange(len(self.lines))[::-1]
-        return firsts[self.lines]
+        return origins_of(self.lines)
 
     @property
     def is_extended(self) -> bool:
@@ -182,7 +193,11 @@ class Theory:
         return part_label(str(self.atoms.literals(self.clauses.heads[[row]])[0].signed), row)
 
     def clause(self, row: int) -> Clause:
-        return self.rewritten.get(row) or self.text.clause(int(self.lines[row]))
+        clause = self.rewritten.get(row) or self.text.clause(int(self.lines[row]))
+        if not clause.reparations:
+            return clause
+        # A chain that was read in bulk.
+        return list(expanded(clause, Naming({}, ())))[row - int(self.origins[row])]
 
     def head_position(self, row: int) -> Position:
         return self.clause(row).head.position
@@ -195,3 +210,10 @@ class Theory:
 
     def __repr__(self) -> str:
         return f"<Theory of {self.summary()}>"
+
+
+def origins_of(lines: Ints) -> Ints:
+    """For each row, the first one of the same line."""
+    firsts = np.zeros(lines.max(initial=0) + 2, np.int32)
+    firsts[lines[::-1]] = np.arange(len(lines))[::-1]
+    return firsts[lines]

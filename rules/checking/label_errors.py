@@ -1,7 +1,7 @@
 """Finding the rules that superiority names, and what is wrong with labels."""
 
-from collections.abc import Iterator, Mapping
-from itertools import chain, groupby, pairwise
+from collections.abc import Iterator
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,6 @@ from ..syntax.batch import Batch
 from ..syntax.diagnostics import Fault, Position
 from ..syntax.reader import Reader
 from ..syntax.sources import Sources
-from ..syntax.statements import Clause
 
 # Each pass drops the top and bottom of the relation. Few relations are deeper than this.
 _PEELING_PASSES = 4
@@ -31,17 +30,17 @@ class Pairs(NamedTuple):
     lines: Ints
 
 
-def resolve_pairs(batch: Batch, reader: Reader) -> Pairs:
+def resolve_pairs(batch: Batch, origins: Ints, reader: Reader) -> Pairs:
     """Superiority between rows. Repeated and unknown labels and cycles go to `reader.faults`."""
     numbers, names = arrays.encode(pa.concat_arrays([batch.labels, batch.winners, batch.losers]))
     own, winners, losers = np.split(numbers, np.cumsum([len(batch.labels), len(batch.winners)]))
     rows = np.flatnonzero(arrays.to_numpy(pc.binary_length(batch.labels)))
+    rows = rows[origins[rows] == rows]
     rows = rows[np.argsort(batch.lines[rows], kind="stable")]
     row_of = np.full(len(names), -1, np.int32)
     row_of[own[rows[::-1]]] = rows[::-1]
 
     repeats = rows[row_of[own[rows]] != rows]
-    repeats = repeats[np.unique(batch.lines[repeats], return_index=True)[1]]
     repeated = (
         _repeated(reader.text, int(batch.lines[row]), int(batch.lines[row_of[own[row]]]))
         for row in repeats
@@ -82,15 +81,12 @@ def take_orders(pairs: Pairs, batch: Batch, reader: Reader) -> tuple[Pairs, Ints
     return Pairs(*map(np.concatenate, zip(*found, strict=True))), ranks
 
 
-def share_priorities(pairs: Pairs, ranks: Ints, rewritten: Mapping[int, Clause]) -> Pairs:
+def share_priorities(pairs: Pairs, ranks: Ints, origins: Ints) -> Pairs:
     """Give each row of a statement the priorities of its first. `ranks` changes in place."""
-    sizes = np.ones(len(ranks), np.int64)
-    for _, group in groupby(rewritten, key=lambda row: rewritten[row].position):
-        first, *others = group
-        sizes[first] += len(others)
-        ranks[others] = ranks[first]
+    sizes = np.bincount(origins)
     if sizes.max(initial=1) == 1:
         return pairs
+    ranks[:] = ranks[origins]
     counts = sizes[pairs.winners] * sizes[pairs.losers]
     winners, losers, lines = (np.repeat(each, counts) for each in pairs)
     serials = np.arange(len(lines)) - np.repeat(np.cumsum(counts) - counts, counts)

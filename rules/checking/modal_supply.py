@@ -33,7 +33,7 @@ class ModalSupply:
         follows = of(PERMISSION, OPEN) | (of(FULFILLED) & self._deed) | (of(VIOLATED) & breach)
         # These rules only repeat the links of their chain.
         is_generated = of(COMPENSATED)[atoms.signed(clauses.heads)][clauses.owners]
-        return np.logical_not((self._duty & follows)[atoms.signed(clauses.body)] | is_generated)
+        return np.asarray(~(self._duty & follows)[atoms.signed(clauses.body)] & ~is_generated)
 
     def cause(self, signed: int) -> tuple[str, str] | None:
         """The message and the hint for a lacking signed predicate, if modes are behind it."""

@@ -1,6 +1,7 @@
 """What became of a duty, as rules of the core language."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from .model import (
     Comparison,
@@ -13,7 +14,7 @@ from .model import (
     part_label,
     split_mode,
 )
-from .modes import FULFILLED, OBLIGATION, OPEN, PERMISSION, STATES, VIOLATED
+from .modes import COMPENSATED, FULFILLED, OBLIGATION, OPEN, PERMISSION, STATES, VIOLATED
 
 
 def state_rules(name: Signed, arity: int, key: Sequence[int] | None) -> Iterator[Rule]:
@@ -31,6 +32,22 @@ def state_rules(name: Signed, arity: int, key: Sequence[int] | None) -> Iterator
             differs = Comparison("!=", plain.args[place], others[place])
             label = part_label(f"{violated.signed} by another value", place + 1)
             yield Rule(label, Kind.STRICT, violated, body, comparisons=(differs,))
+
+
+class Link(NamedTuple):
+    """A duty of a chain, by its place, or else a state of that duty."""
+
+    place: int
+    mode: str = OBLIGATION
+
+
+def chain_rules(length: int) -> Iterator[tuple[Kind, Link, list[Link]]]:
+    """The kind, the head and the further premises of each rule that a chain stands for."""
+    for place in range(length):
+        breaches = [Link(earlier, VIOLATED) for earlier in range(place)]
+        yield Kind.DEFEASIBLE, Link(place), breaches
+        for earlier in range(place):
+            yield Kind.STRICT, Link(earlier, COMPENSATED), [*breaches, Link(place, FULFILLED)]
 
 
 def implication(name: Signed, arity: int) -> Rule:

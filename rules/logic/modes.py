@@ -17,6 +17,12 @@ _SPELLINGS = {
 }
 
 
-def spelled_mode(name: str) -> tuple[str, bool]:
+def spelled_mode(name: str, is_dual: bool = False) -> tuple[str, bool]:
     """The mode that a name stands for, and whether it also negates the literal."""
-    return _SPELLINGS.get(name.upper(), (name.upper(), False))
+    mode, flips = _SPELLINGS.get(name.upper(), (name.upper(), False))
+    return (DUALS[mode], not flips) if is_dual else (mode, flips)
+
+
+def spellings_of(*modes: str) -> list[str]:
+    """In upper case."""
+    return sorted({*map(str.upper, modes), *(x for x in _SPELLINGS if _SPELLINGS[x][0] in modes)})

@@ -16,8 +16,10 @@ from numpy.typing import NDArray
 from .. import arrays
 from ..arrays import Flags, Ints
 from ..logic.clauses import DEFEASIBLE, DEFEATER, FACT, SEPARATOR, STRICT
+from ..logic.modes import DUALS, OBLIGATION, PLAIN, STATES, spelled_mode, spellings_of
 from . import limits
 from .batch import ABSENT, HEAD, PRESENT, Batch
+from .bulk_chains import ModalLines, Rows, unchained
 
 Bytes = NDArray[np.uint8]
 
@@ -26,10 +28,26 @@ _NAME = r"(?:[A-Za-mo-z_]\w*|n(?:[^o\W]\w*)?|no(?:[^t\W]\w*)?|not\w+)"
 # Without escapes, non-breaking spaces or surrogates.
 _TEXT = r'"(?:[^"\\\xc2\xed]|\xc2[^\xa0]|\xed[\x80-\x9f])*"'
 _CONSTANT = rf"(?:[a-z]\w*|-?\d+(?:\.\d+)?|{_TEXT})"
-_LITERAL = rf"(?:-|~ |\xc2\xac )?{_NAME}(?:\( {_CONSTANT} (?:, {_CONSTANT} )*\))?"
+_PLAIN = rf"(?:-|~ |\xc2\xac )?{_NAME}(?:\( {_CONSTANT} (?:, {_CONSTANT} )*\))?"
+_DUAL, _OBLIGATION, _STATE = (
+    f"(?i:{'|'.join(spellings_of(*modes))})" for modes in (DUALS, [OBLIGATION], STATES)
+)
+_MODE = rf"\[ (?:{_NAME}|[-~]{_DUAL}) \]"
+# Compiling takes time, so lines without a mode get a pattern in which this stands for nothing.
+_ANY_MODE = f"(?:{_MODE} )?"
+_LITERAL = rf"{_ANY_MODE}{_PLAIN}"
 _PART = rf"(?:not[\x20\t] )?{_LITERAL}"
+_BODY = rf"(?:{_PART} (?:, {_PART} )*)?"
 _ARROW = r"(?:[-=~]>|\xe2\x86\x92|\xe2\x87\x92|\xe2\x86\x9d)"
-_CLAUSE = rf"(?:{_NAME} : )?(?:>> |(?:{_PART} (?:, {_PART} )*)?{_ARROW} )?{_LITERAL} \.?"
+_LEAD = rf"(?:>> |{_BODY}{_ARROW} )?"
+_CLAUSE = rf"(?:{_NAME} : )?{_LEAD}{_LITERAL} \.?"
+_WITH_MODE_IN_LABEL = rf"(?:{_NAME} )?{_MODE} : {_LEAD}{_PLAIN} \.?"
+_LINK = rf"\[ {_OBLIGATION} \] {_PLAIN}"
+_CHAIN = (
+    rf"(?:{_NAME} : )?{_BODY}(?:=>|\xe2\x87\x92) {_LINK}"
+    rf"(?: (?:[\x20\t]otherwise|\xe2\x8a\x97) {_LINK})+ \.?"
+)
+_STATING_A_STATE = rf".*\[ {_STATE} \] (?::.*|{_PLAIN} \.?)"
 _RANKING = rf"{_NAME} [<>] {_NAME} \.?"
 _BEFORE_COMMENT = r'^((?:[^"#]|"[^"]*")*)#.*'
 
@@ -58,9 +76,15 @@ class PlainLines:
         if b"#" in content:
             self._lines = pc.replace_substring_regex(self._lines, _BEFORE_COMMENT, r"\1")
         short = lengths <= _LONGEST_LINE
-        self._clauses = short & self._matches(_CLAUSE)
-        self._rankings = short & self._matches(_RANKING)
-        blank = short & self._matches("")
+        modal = short & (self._count("[") > 0 if b"[" in content else False)
+        self._clauses = self._matches(_CLAUSE.replace(_ANY_MODE, ""), short & ~modal)
+        if modal.any():
+            modal &= ~self._matches(_STATING_A_STATE, modal)
+            modal &= self._count("otherwise") + self._count("⊗") < limits.LINKS
+            for pattern in _CLAUSE, _WITH_MODE_IN_LABEL, _CHAIN:
+                self._clauses |= self._matches(pattern, modal & ~self._clauses)
+        self._rankings = self._matches(_RANKING, short & ~self._clauses)
+        blank = self._matches("", short & ~(self._clauses | self._rankings))
         self.others: list[int] = np.flatnonzero(~(self._clauses | self._rankings | blank)).tolist()
 
     def read(self, continuations: Iterable[int]) -> Batch:
@@ -68,16 +92,18 @@ class PlainLines:
         whole = ~arrays.marked(len(self._lines), list(continuations))
         clause_lines = np.flatnonzero(self._clauses & whole).astype(np.int32)
         pair_lines = np.flatnonzero(self._rankings & whole).astype(np.int32)
-        return Batch(
-            clause_lines,
-            *_clauses(_Words.of(arrays.take(self._lines, clause_lines))),
-            pair_lines,
-            *_pairs(_Words.of(arrays.take(self._lines, pair_lines))),
-        )
+        rows = _clauses(_Words.of(arrays.take(self._lines, clause_lines)), clause_lines)
+        return Batch(*rows, pair_lines, *_pairs(_Words.of(arrays.take(self._lines, pair_lines))))
 
-    def _matches(self, pattern: str) -> Flags:
-        spaced = f"^ {pattern} \\n$".replace(" ", r"[ \t]*")
-        return arrays.to_flags(pc.match_substring_regex(self._lines, spaced))
+    def _count(self, text: str) -> Ints:
+        return arrays.to_numpy(pc.count_substring(self._lines, text))
+
+    def _matches(self, pattern: str, among: Flags) -> Flags:
+        spaced, found = f"^ {pattern} \\n$".replace(" ", r"[ \t]*"), among.copy()
+        if among.any():
+            lines = self._lines if among.all() else arrays.take(self._lines, np.flatnonzero(among))
+            found[among] = arrays.to_flags(pc.match_substring_regex(lines, spaced))
+        return found
 
 
 class _Words(NamedTuple):
@@ -108,6 +134,21 @@ class _Words(NamedTuple):
     def after(self, sign: str) -> Ints:
         return self.following.compress(self.signs == ord(sign))
 
+    def or_empty(self, indices: Ints) -> pa.Array:
+        """These words, with an empty one for the index past the last."""
+        return arrays.take(pa.concat_arrays([self.values, arrays.texts([""])]), indices)
+
+
+class _Parts(NamedTuple):
+    """What the words are. The first two give a word for each line, and the others go by word."""
+
+    heads: Ints
+    labels: Ints
+    is_atom: Flags
+    kinds: Ints
+    negated: Flags
+    roles: Ints
+
 
 def _arguments(data: Bytes, blank: Flags) -> tuple[Bytes, Flags, Flags]:
     """The bytes with separators put in, those in brackets, and those that are not part of a key."""
@@ -120,10 +161,9 @@ def _arguments(data: Bytes, blank: Flags) -> tuple[Bytes, Flags, Flags]:
     return data, bracketed, quotes | closing | (bare & blank)
 
 
-def _clauses(words: _Words) -> tuple[Ints, pa.Array, pa.Array, Flags, Ints]:
-    """The kinds, labels, keys, signs and roles of a Batch."""
+def _clauses(words: _Words, lines: Ints) -> Rows:
     size, signs = len(words.values), words.signs
-    heads, labels = words.after("\n") - 1, words.after(":") - 1
+    heads, labels, modes = words.after("\n") - 1, words.after(":") - 1, words.after("[")
     couples = signs[:-1].astype(np.uint16) << 8 | signs[1:]
     negates = np.isin(signs[:-1], list(b"-~\xac"))
     kinds = np.full(size, FACT, np.int8)
@@ -134,14 +174,57 @@ def _clauses(words: _Words) -> tuple[Ints, pa.Array, pa.Array, Flags, Ints]:
     negated = arrays.marked(size, words.following[:-1][negates])
 
     nots = np.flatnonzero(arrays.to_flags(pc.is_in(words.values, arrays.texts(["not"]))))
+    is_atom = ~arrays.marked(size, np.concatenate([labels, nots, modes]))
     roles = np.full(size, PRESENT, np.int8)
     roles[nots + 1], roles[heads] = ABSENT, HEAD
-    atoms = np.flatnonzero(~arrays.marked(size, np.concatenate([labels, nots])))
-
     label_of = np.full(len(heads), size)
     label_of[np.searchsorted(heads, labels)] = labels
-    written = arrays.take(pa.concat_arrays([words.values, arrays.texts([""])]), label_of)
-    return kinds[heads], written, arrays.take(words.values, atoms), negated[atoms], roles[atoms]
+    parts = _Parts(heads, label_of, is_atom, kinds, negated, roles)
+    if len(modes):
+        return unchained(_with_modes(words, lines, parts))
+    atoms = np.flatnonzero(is_atom)
+    keys = arrays.take(words.values, atoms)
+    return lines, kinds[heads], words.or_empty(label_of), keys, negated[atoms], roles[atoms]
+
+
+def _with_modes(words: _Words, lines: Ints, parts: _Parts) -> ModalLines:
+    """`parts` takes each mode for the word that it belongs to, which is put right here."""
+    heads, label_of, is_atom, kinds, negated, roles = parts
+    size, modes = len(words.values), words.after("[")
+    # A mode stands before its atom, or else before a colon and for the head.
+    line_of, in_label = np.searchsorted(heads, modes), arrays.marked(size + 1, label_of)[modes]
+    atom_of = np.where(in_label, heads[line_of], modes + 1)
+    starts = np.append(0, heads + 1)[line_of[in_label]]
+    label_of[line_of[in_label]] = np.where(starts < modes[in_label], starts, size)
+    is_atom[starts] = False
+    own = modes[~in_label]
+    roles[own[roles[own] == ABSENT] + 1] = ABSENT
+    # What has a mode after the arrow is a link, and any other word between two is `otherwise`.
+    arrows = np.flatnonzero(kinds != FACT)
+    arrow_of = heads.copy()
+    arrow_of[np.searchsorted(heads, arrows)] = arrows
+    later = np.flatnonzero(np.arange(size) > np.repeat(arrow_of, np.diff(heads, prepend=-1)))
+    is_atom[later] = arrays.marked(size, atom_of)[later]
+    roles[later] = HEAD
+
+    numbers, spellings = arrays.encode(arrays.take(words.values, modes))
+    used, numbers = np.unique(2 * numbers + negated[modes], return_inverse=True)
+    spelled = [spelled_mode(spellings[x // 2].as_py().decode(), x % 2 == 1) for x in used.tolist()]
+    negated[atom_of] ^= np.array([flips for _, flips in spelled])[numbers]
+    mode_of = np.zeros(size, np.int32)
+    mode_of[atom_of] = numbers + 1
+    atoms = np.flatnonzero(is_atom)
+    return ModalLines(
+        lines,
+        kinds[arrow_of],
+        words.or_empty(label_of),
+        np.searchsorted(heads, atoms),
+        arrays.take(words.values, atoms),
+        mode_of[atoms],
+        negated[atoms],
+        roles[atoms],
+        [PLAIN, *(mode for mode, _ in spelled)],
+    )
 
 
 def _pairs(words: _Words) -> tuple[pa.Array, pa.Array]:

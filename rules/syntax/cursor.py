@@ -76,9 +76,9 @@ class Cursor:
         """`mode` is one that has been written earlier, and `term` another way to read arguments."""
         self._variables = {}
         position, own = self.peek().position, self.mode()
-        if own and mode and own != mode:
+        if own and mode and own[1] != mode[1]:
             raise Fault(position, "this rule has another mode after its label", "Keep one.")
-        mode_name, flips = own or mode or ("", False)
+        mode_name, flips = mode or own or ("", False)
         is_signed = self.accept("-", "~") is not None
         if is_signed and self.peek().kind == "[":
             hint = (
@@ -101,11 +101,10 @@ class Cursor:
         name = self.name("a mode", _MODE_HINT)
         self.expect(["]"], "`]`", _MODE_HINT)
         self.is_extended = True
-        mode, flips = spelled_mode(name.text)
-        if is_dual and mode not in DUALS:
+        if is_dual and spelled_mode(name.text)[0] not in DUALS:
             hint = "Only `[-O]`, `[-P]` and `[-F]` have a meaning."
             raise Fault(name.position, f"the mode `{name.text}` cannot be negated", hint)
-        return DUALS[mode] if is_dual else mode, flips != is_dual
+        return spelled_mode(name.text, is_dual)
 
     def _arguments(
         self, term: Callable[[], Term] | None

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from math import prod
 
+from ..logic.duties import Link, chain_rules
 from ..logic.functions import conversion
-from ..logic.model import Comparison, Kind, Operation, Variable, in_mode, split_mode
-from ..logic.modes import COMPENSATED, FULFILLED, VIOLATED
+from ..logic.model import Comparison, Kind, Operation, Variable
 from ..logic.types import Type
 from . import limits
 from .diagnostics import Fault, Position
@@ -47,17 +47,15 @@ def _chain(
     kind: Kind | None, links: Sequence[Mention]
 ) -> Iterator[tuple[Kind | None, Mention, list[Mention]]]:
     """The kind, the head and the further premises of each rule of a chain."""
-    for number, link in enumerate(links):
-        breaches = [_in_state(VIOLATED, earlier) for earlier in links[:number]]
-        yield kind, link, breaches
-        for earlier in links[:number]:
-            premises = [*breaches, _in_state(FULFILLED, link)]
-            yield Kind.STRICT, _in_state(COMPENSATED, earlier), premises
+    if len(links) == 1:
+        yield kind, links[0], []
+        return
 
+    def mention(link: Link) -> Mention:
+        return links[link.place]._replace(literal=links[link.place].literal.in_mode(link.mode))
 
-def _in_state(state: str, duty: Mention) -> Mention:
-    predicate = in_mode(state, split_mode(duty.literal.predicate)[1])
-    return duty._replace(literal=duty.literal._replace(predicate=predicate))
+    for own, head, premises in chain_rules(len(links)):
+        yield own, mention(head), list(map(mention, premises))
 
 
 def _typed(head: Mention, body: Body, naming: Naming) -> Mention:

@@ -1,6 +1,6 @@
 """The forms of a statement: fact, rule, superiority, and those that start with a keyword."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise, product, takewhile
 
@@ -67,9 +67,23 @@ def label_of(tokens: Sequence[Token]) -> str | None:
     return None
 
 
+def replaced_modes(tokens: Sequence[Token], clause: Clause) -> Iterator[Fault]:
+    """The mode after a label takes the place of a head's own, as it does in SPINdle."""
+    if mode := _label(Cursor(tokens))[1]:
+        for head in clause.heads:
+            own = Cursor([token for token in tokens if token.position >= head.position]).mode()
+            if own and own != mode:
+                message = f"this head is read as `{head.literal.signed}`, in the mode of its rule"
+                yield Fault(head.position, message, "Keep one of the two modes.")
+
+
 def _label(cursor: Cursor) -> tuple[str | None, Mode | None]:
-    """With the mode of the head, if that is written as in `r[O]:`."""
+    """With the mode of the head, if that is written as in `r[O]:` or `[O]:`."""
     after = [cursor.peek(ahead).kind for ahead in range(1, 6)]
+    if cursor.peek().kind == "[" and ("]", ":") in pairwise(after[:4]):
+        mode = cursor.mode()
+        cursor.accept(":")
+        return None, mode
     if after[0] != ":" and not (after[0] == "[" and ("]", ":") in pairwise(after)):
         return None, None
     hint = "A label is a name that starts with a letter, such as `r1`, or text in quotes."

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from ..logic.model import split_mode
 from ..logic.types import Type
 from .diagnostics import Fault, Faults, Position
-from .grammar import label_of, read_statement
+from .grammar import label_of, read_statement, replaced_modes
 from .naming import read_by_name
 from .sources import Sources
 from .statements import Choice, Clause, Declaration, ModeRelation, Ranking
@@ -69,6 +69,8 @@ class Reader:
                 self._choose(statement)
             case Clause():
                 self.clauses.append(statement)
+                for doubt in replaced_modes(tokens, statement) if statement.is_extended else ():
+                    self.doubts.add(doubt)
             case ModeRelation():
                 self.mode_relations.append(statement)
         for token in tokens:

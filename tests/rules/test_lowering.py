@@ -58,7 +58,7 @@ def core(text):
         ('"a.1": => p\n"a.1" > §"a.2"', 'Did you mean `"a.1"`'),
         ("a => §-[O]b", "`[P]-p`"),
         ("a => §[violated]b", "not stated"),
-        ("r[O]: a => §[P]b", "another mode"),
+        ("r[O]: a => §[F]b", "another mode"),
         ("a -> [O]b otherwise §[O]c", "only a defeasible"),
         ("a => [O]b otherwise §[P]c", "has to be an obligation"),
         ("a => [O]b\notherwise §[O]c", "end the line"),
