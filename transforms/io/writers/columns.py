@@ -57,7 +57,6 @@ class Declared:
             {
                 predicate: tuple(map(ResultColumn, each.columns, each.types))
                 for predicate, each in theory.declarations.items()
-                if predicate not in theory.inputs
             }
         )
 
