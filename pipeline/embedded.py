@@ -11,6 +11,7 @@ import apache_beam as beam
 from defeasible.config.job import named_table
 from defeasible.rules.checking.supply import unread_inputs
 from defeasible.rules.checking.warnings import check_under
+from defeasible.rules.completion import completed
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.inputs import spoken
 from defeasible.rules.logic.model import Signed
@@ -116,11 +117,13 @@ class Reason(beam.PTransform):
             )
             for key, (literal, settings) in named.items()
         }
+        # The states of a duty are concluded though no statement names them.
+        concluded = {**completed(self._theory).arities, **prepared.partition.arities}
         stages = (phase for phase in plan.phases if isinstance(phase, Stage))
         return [
             Import(plan.loads, context, list(prepared.ready(context)), (), collections),
             *(transform_of(stage, number, context) for number, stage in enumerate(stages, 1)),
-            Conclusions(name for name in arities if selection.includes(Signed(name, True))),
+            Conclusions(filter(selection.touches, concluded)),
         ]
 
     def _prepare(self, literals: set[Signed]) -> Prepared:
