@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from defeasible.pipeline import Result, driver, workspace
+from defeasible.pipeline.results import Destination
 from defeasible.rules import RunError
 from defeasible.transforms import apply, import_, infer
 from defeasible.transforms.engine import blocks
@@ -233,6 +234,22 @@ def totalling(tmp_path, monkeypatch):
 def test_bundles_that_run_twice_count_once(cli, totalling, monkeypatch, both_arrive):
     run_twice(monkeypatch, both_arrive)
     assert cli(*totalling).out.split()[1::2] == TOTALLED
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("form", ["csv", "jsonl"])
+def test_typed_files_that_were_staged_are_kept(cli, totalling, monkeypatch, form):
+    def fail(*_):
+        raise RunError("the disk went away")
+
+    Path("t.dfl").write_text(f"{TOTALS}declare read(person, total: number)")
+    resumable = [*totalling, "--work-dir", "work", "--out", "out", "--format", form]
+    with monkeypatch.context() as patch:
+        patch.setattr(Destination, "commit", fail)
+        assert cli(*resumable).status == 1
+    assert "damaged" not in (said := cli(*resumable, "--resume").err)
+    assert "resuming after stage" in said
+    assert sorted(Result.open("out").table("read")["total"].to_pylist()) == [2, 11]
 
 
 @pytest.mark.thorough

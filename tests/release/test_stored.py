@@ -2,11 +2,12 @@
 
 import os
 import shutil
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
 
-from defeasible.pipeline.results import Result
+from defeasible.pipeline import Result, why
 
 STORED = Path(__file__).with_name("stored")
 FOLDER = STORED / "set-aside"
@@ -62,6 +63,41 @@ def test_a_result_with_a_logic_a_key_and_an_order(cli, copy):
     again = ("modes.dfl", "--facts", "road=road.csv", "--only", "mode", "--only", "liar")
     assert cli("run", *again, "--out", "new").status == 0
     assert cli("diff", "format-2", "new").out == "No differences.\n"
+
+
+OWED = [
+    'owed("=ann",1,20.25,"2024-01-31","2024-03-02 09:30:00.5Z")',
+    'owed(bob,1,7,"2024-02-29","2024-04-02 00:00:00Z")',
+]
+
+
+@pytest.mark.parametrize("folder", ["format-3", "format-3-csv", "format-3-jsonl"])
+def test_a_result_with_types_an_input_aggregates_and_duties(folder):
+    result = Result.open(str(STORED / folder))
+    assert [line[3:] for line in result.lines() if "owed" in line] == OWED
+    assert sorted(result.table("owed")["euros"].to_pylist()) == [7, Decimal("20.25")]
+    proof = str(why(OWED[0], result))
+    assert "[violated]pay(I)} is 20.25" in proof
+    assert 'invoice(id: 2, customer: "=ann", euros: 20.25)  (a row in invoice.csv)' in proof
+    assert "invoice(id: 6)  (a row in the theory)" in str(why("[O]pay(6)", result))
+
+
+def test_the_modes_of_a_result():
+    result = Result.open(str(STORED / "format-3"))
+    assert result.counts["+d"]["[O]pay"] == 6
+    assert result.table("[compensated]pay")["id"].to_pylist() == [3]
+    assert {'+d [violated]-resell("=ann")', "+d [open]keep_books"} < set(result.lines())
+    assert result.manifest.unresolved == {"[P]resell": 1}
+    assert why("[open]keep_books", result).holds
+    assert not why("[F]resell(bob)", result).holds
+
+
+@pytest.mark.thorough
+def test_a_typed_result_equals_a_new_one(cli, copy):
+    assert cli("run", "shop.dfl", "--facts", "invoice=invoice.csv", "--out", "new").status == 0
+    assert cli("diff", "format-3", "new").out == "No differences.\n"
+    for folder in "format-3-csv", "format-3-jsonl":
+        assert cli("diff", folder, "new").out.startswith("No differences.\n--only differs")
 
 
 def test_an_interrupted_run_is_finished(cli, copy):

@@ -5,20 +5,21 @@ import random
 import re
 import shutil
 import subprocess
-from itertools import combinations
+from itertools import combinations, product
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from defeasible.pipeline.results import Finding, InputTable, TheoryText
+from defeasible.pipeline.results import Finding, InputTable, Result, TheoryText
 from defeasible.rules import parse
 from defeasible.rules.logic.model import Signed
 from defeasible.run.report.drawing import draw
 from defeasible.run.report.graph import Edge, Link, RuleGraph
-from defeasible.run.report.page import render
+from defeasible.run.report.page import Page, render
 from tests.support.naive import conclusions
-from tests.support.stored import DEFEASIBLE, DEFINITE, POTENTIAL, selection, store
+from tests.support.stored import DEFEASIBLE, DEFINITE, POTENTIAL, literal, selection, store
 
 MARKUP = "</pre></title><img src=x onerror=alert(1)>{{7*7}}"
 THEORY = f"""
@@ -94,6 +95,56 @@ def page(tmp_path_factory):
     return render(result)
 
 
+@pytest.fixture(scope="module")
+def shop():
+    return render(Result.open(str(Path(__file__).parents[1] / "release" / "stored" / "format-3")))
+
+
+def test_the_page_opens_with_the_duties(shop):
+    assert re.search('<section id="(.*?)"', shop)[1] == "duties"
+    assert words(shop, "duties").partition("Compensated Open ")[2].split(" [O]") == [
+        "[O]pay (id) obligation 6 1 1 2 2 3 1 3 3 4 5",
+        '-resell prohibition 2 0 1 "=ann" 0 1 not broken cy',
+        "surcharge obligation 2 1 3 0 0 1 2",
+        "keep_books obligation 1 0 0 0 1",
+    ]
+
+
+def test_the_page_speaks_in_the_users_words(shop):
+    assert "owed (customer, invoices, euros, since, last) 0 2" in words(shop, "counts")
+    assert "Why [violated]pay(2)" in words(shop, "proofs")
+    assert "(dealer(C) or agent(C)) => [P]resell(C)" in words(shop, "proofs")
+    assert "[P]resell 1 [P]resell(dan)" in words(shop, "conflicts")
+    assert not re.search(r"\$|\\u001f| #[0-9]+\b", shop.partition("<body>")[2])
+
+
+@pytest.mark.parametrize(
+    ("chosen", "counts"),
+    [
+        (selection(), [1, 0, 0, 0, 1]),
+        (selection("D"), [1, 0, 0, 0, None]),
+        (selection(only=["[open]pay"]), [None, None, None, None, 1]),
+    ],
+)
+def test_what_was_not_listed_of_a_duty_is_not_shown_as_zero(tmp_path, chosen, counts):
+    strengths = {literal("[O]pay", MARKUP): DEFINITE, literal("[open]pay", MARKUP): DEFEASIBLE}
+    result = store(tmp_path / "out", strengths, chosen)
+    assert [cell.total for cell in Page(result).duties[0].cells.values()] == counts
+
+
+@pytest.mark.parametrize(
+    ("chosen", "said"),
+    [
+        (selection(), "Duties No duty is in force."),
+        (selection(only=["p"]), "Duties This run listed no duty."),
+        (selection("D"), "so these are the definite conclusions. This run listed no duty."),
+    ],
+)
+def test_a_theory_whose_duties_are_not_there(tmp_path, chosen, said):
+    page = render(stored(tmp_path / "out", "p => [O]q", chosen))
+    assert words(page, "duties").endswith(said)
+
+
 def test_the_page_shows_the_result(page):
     assert words(page, "findings").startswith(f"Findings 3 {MARKUP} fly(")
     assert words(page, "findings").endswith("0 Swimmers swim")
@@ -110,11 +161,12 @@ def test_users_text_is_escaped(page):
     assert page.count(html.escape(MARKUP)) >= 10
 
 
-def test_in_chromium_wide_and_narrow(page, tmp_path):
+def test_in_chromium_wide_and_narrow(page, shop, tmp_path):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None:
         pytest.skip("Chromium is not installed")
-    frames = (f'<iframe width={w} srcdoc="{html.escape(page)}"></iframe>' for w in (1280, 360))
+    views = product((page, shop), (1280, 360))
+    frames = (f'<iframe width={w} srcdoc="{html.escape(each)}"></iframe>' for each, w in views)
     (tmp_path / "probe.html").write_text("<meta charset=utf-8>" + "".join(frames) + PROBE, "utf-8")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
     flags += "disable-component-update disable-sync dump-dom" + " no-sandbox" * (os.geteuid() == 0)
@@ -122,9 +174,10 @@ def test_in_chromium_wide_and_narrow(page, tmp_path):
     command.append("--host-resolver-rules=MAP * ~NOTFOUND")
     command += [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "probe.html").as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=600, check=True).stdout
-    wide, narrow = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.DOTALL)[1]))
-    for view in (wide, narrow):
+    seen = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.DOTALL)[1]))
+    for view in seen:
         assert (view["overflow"], view["foreign"], view["cutLabels"]) == (0, 0, 0)
+    for view in seen[:2]:
         assert view["sections"][:2] == ["findings", "counts"]
         assert view["title"] == MARKUP
         assert view["labels"] == 8

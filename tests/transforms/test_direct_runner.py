@@ -88,6 +88,12 @@ def test_a_logic_and_a_declared_key(pipeline):
     assert_rows(tables["mode"], [(*each, False, "defeasible") for each in modes])
 
 
+def test_the_states_of_a_duty_are_tables_with_the_declared_types(pipeline):
+    facts = collections(pipeline, bill=[("01",), ("2",)], pay=[(2,)])
+    theory = "declare bill(id: integer)\ndeclare pay(id: integer)\nbill(B) => [O]pay(B)"
+    assert_rows((facts | Reason(theory, buckets=1))["[open]pay"], [(1, False, "defeasible")])
+
+
 def test_remarks_are_counted():
     theory = "u: e(X,Y) => p(X)\nv: e(X,Y), p(Y) => -p(X)\nv > u"
     pipeline = beam.Pipeline(FnApiRunner())
