@@ -4,20 +4,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from ..logic.functions import FITS
-from ..logic.model import WILDCARD, Comparison, Operation, Rule, Variable, split_mode
+from ..logic.model import WILDCARD, Comparison, Operation, Rule, Term, Variable, split_mode
 from ..logic.types import Type
 from ..syntax.naming import types_of
 from ..syntax.printing import format_rule
 from ..theory import Theory
 
 # By predicate, and the same for all its modes.
-TypedPlaces = Mapping[str, tuple[int, ...]]
+TypedPlaces = Mapping[str, Mapping[int, Type]]
 
 
 def typed_places(theory: Theory, supplied: Iterable[str]) -> TypedPlaces:
     found = {split_mode(name)[1]: types_of(name, theory.declarations) for name in supplied}
     places = {
-        p: tuple(n for n, x in enumerate(own) if x is not Type.TEXT) for p, own in found.items()
+        p: {n: x for n, x in enumerate(own) if x is not Type.TEXT} for p, own in found.items()
     }
     return {predicate: own for predicate, own in places.items() if own}
 
@@ -35,11 +35,15 @@ def checked_by(test: Comparison) -> Variable | None:
     return next(iter(test.variables), None) if is_check else None
 
 
+def typed_terms(rule: Rule, places: TypedPlaces) -> dict[Term, Type]:
+    found = ((x, places.get(split_mode(x.predicate)[1], {})) for x in rule.body)
+    return {literal.args[place]: kind for literal, own in found for place, kind in own.items()}
+
+
 def _checked(rule: Rule, places: TypedPlaces) -> Rule:
-    cells = (x.args[n] for x in rule.body for n in places.get(split_mode(x.predicate)[1], ()))
     checks = (
         Comparison("=", Operation(FITS, cell), "1")
-        for cell in dict.fromkeys(cells)
+        for cell in typed_terms(rule, places)
         if isinstance(cell, Variable) and cell.is_written and cell != WILDCARD
     )
     aggregates = (

@@ -20,7 +20,7 @@ from .rewrite import TRUE
 from .scope import scope_of
 from .sizes import BYTES_PER_ARGUMENT, Sizes
 from .steps import Carry, Close, Export, Join, Report, Resolve, Solve, Step
-from .totals import Totals
+from .totals import Supply, Totals
 from .units import Unit, units
 
 
@@ -95,7 +95,8 @@ class _Planner:
         self._resolve(frame, [each.at(key) for each in evidence], grouped)
 
     def _total(self, rule: Rule, frame: Frame) -> None:
-        totals = Totals(rule, frame, self._key(frame), self._settled, [*self._facts], self._sizes)
+        sources = Supply(self._settled, [*self._facts], self._partition.typed, self._sizes)
+        totals = Totals(rule, frame, self._key(frame), sources)
         self._loads += totals.loads
         self._steps += totals.steps
         self._resolve(frame, [*totals.steps[-1].outputs], grouped=True)
@@ -168,7 +169,7 @@ class _Planner:
         kept = tuple(views) if self._strategy.keeps_inputs else ()
         places = {c: self._partition.typed.get(split_mode(c.predicate)[1]) for c in shown}
         if shown or kept or frame.lookouts:
-            typed = {literal: own for literal, own in places.items() if own}
+            typed = {literal: tuple(own) for literal, own in places.items() if own}
             self._steps.append(Report(frame, output, shown, kept, typed))
 
     def _solve_what_is_ready(self) -> None:

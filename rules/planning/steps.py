@@ -188,6 +188,8 @@ class Combine(_OneOutput):
     """Whether a match may come several times, all of them in one bucket."""
     summed: tuple[int, ...] = ()
     """The arguments that pick out what is summed, if a join could repeat that."""
+    is_numeral: bool = False
+    """Whether the value comes from a column of numbers."""
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..logic.aggregates import AVG, SUM
 from ..logic.model import Literal, Rule, Signed, Variable, variables_in
 from ..logic.tiers import Tier
+from ..logic.types import Type
 from .aggregation import is_rowwise
 from .datasets import GATHERED, Dataset, Key, Placement, Spread
 from .frames import Frame, Given
 from .joins import Chain, Operand, operands, placement_in
+from .misfits import TypedPlaces, typed_terms
 from .plan import Load
 from .rewrite import normalise
 from .sizes import Sizes
@@ -20,21 +23,22 @@ _DOMAIN = "$domain"
 _ANY_TIER = Tier.DEFINITE.strength
 
 
+class Supply(NamedTuple):
+    """What the planner knows of the literals in the braces."""
+
+    settled: Mapping[Signed, Dataset]
+    facts: Sequence[Given]
+    typed: TypedPlaces
+    sizes: Sizes
+
+
 class Totals:
     """The last of `steps` yields the evidence. `preferred` is the key that the frame would like."""
 
-    def __init__(
-        self,
-        rule: Rule,
-        frame: Frame,
-        preferred: Key,
-        settled: Mapping[Signed, Dataset],
-        facts: Sequence[Given],
-        sizes: Sizes,
-    ) -> None:
+    def __init__(self, rule: Rule, frame: Frame, preferred: Key, supply: Supply) -> None:
         self.steps: list[Step] = []
         self.loads: list[Load] = []
-        self._rule, self._settled, self._facts, self._sizes = rule, settled, facts, sizes
+        self._rule, (self._settled, self._facts, self._typed, self._sizes) = rule, supply
         (self._aggregate,) = (aggregate,) = rule.aggregates
         self._domain = rule.body if aggregate.outer else ()
         self._is_spread = preferred != GATHERED
@@ -75,6 +79,10 @@ class Totals:
         combine = Combine(
             self._rule.label, aggregate, groups, len(first.head.args), (), output, repeats
         )
+        values = (
+            typed_terms(x, self._typed).get(v) for x in branches for v in x.head.args[groups:][:1]
+        )
+        combine = replace(combine, is_numeral={*values} <= {Type.INTEGER, Type.NUMBER})
         if is_rowwise(aggregate, self._domain):
             return self._while_reading(normalise(first), combine)
         domain = [self._domain_operand(each) for each in self._domain if is_last]

@@ -19,7 +19,7 @@ from .bucket import Bucket
 from .conjunction import matches
 from .doubts import Concern, Doubt, Row
 from .expressions import comparison_sql, value_sql
-from .measures import MEASURES, unsorted
+from .measures import MEASURES, is_short_sql, unsorted
 from .sampling import order_doubts
 
 _PASSED, _FAILED = Tier.DEFINITE.strength, Tier.POTENTIAL.strength
@@ -111,12 +111,15 @@ def matches_sql(step: Match, source: str) -> str:
     return sql.select([*args, strength], rows, ["passed is not false"])
 
 
-def partials_sql(step: Combine, source: str) -> str:
+def partials_sql(step: Combine, source: str, merges: bool = True) -> str:
+    """Unless it `merges`, each match is a partial result by itself."""
     measures, groups = MEASURES[step.aggregate.function], sql.arguments(step.groups)
     if step.repeats:
         source = f"({sql.fold(sql.arguments(step.arity), ['s0'], source)})"
-    value = [] if step.aggregate.function == COUNT else [f"a{step.groups} as value"]
+    value = [f"a{step.groups} as value", f"{is_short_sql(step.is_numeral)} as is_short"]
+    value *= step.aggregate.function != COUNT
     rows = f"({sql.select([*groups, *value, f's0 = {_PASSED} as passed'], source)})"
     for column in measures.prepared:
         rows = f"(select *, {column} from {rows})"
-    return sql.grouped(groups, measures.started(), rows)
+    columns = measures.started(merges)
+    return sql.grouped(groups, columns, rows) if merges else sql.select([*groups, *columns], rows)

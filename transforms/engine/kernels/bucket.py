@@ -12,7 +12,7 @@ import pyarrow as pa
 from defeasible.rules.logic.functions import install
 from defeasible.rules.planning.datasets import Dataset, Spread
 from defeasible.rules.planning.plan import Stage
-from defeasible.rules.planning.steps import Close, Join, Step
+from defeasible.rules.planning.steps import Close, Join, Slide, Step
 from ..blocks import Block, decode
 from ..context import Context
 from ..database import Connection, connect
@@ -52,7 +52,7 @@ class Bucket:
         self._on_the_right = stage.right_side
         reads = [dataset for step in stage.steps for dataset in step.inputs]
         self._uses = Counter(dataset.relation for dataset in (*reads, *stage.sends))
-        joins = (step for step in stage.steps if isinstance(step, Join | Close))
+        joins = (step for step in stage.steps if isinstance(step, Join | Close | Slide))
         self._joined = {dataset.relation for step in joins for dataset in step.inputs}
         self._relations: dict[str, _Relation] = {}
         self._registered: dict[str, tuple[str, int]] = {}

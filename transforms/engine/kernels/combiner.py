@@ -9,7 +9,7 @@ from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.steps import Combine, Match
 from ..blocks import POOL_SIZE, Element
 from ..context import Context
-from ..database import connect
+from ..database import Connection, connect
 from ..shuffle import Outbox
 from .aggregate import branch_doubts, matches_sql, partials_sql
 from .bucket import BATCH_ROWS
@@ -23,7 +23,7 @@ class Combiner:
 
     def __init__(self, match: Match, combine: Combine, context: Context) -> None:
         self._match, self._doubts = match, set[Doubt]()
-        self._query = partials_sql(combine, f"({matches_sql(match, _ROWS)})")
+        self._combine, self._matches = combine, f"({matches_sql(match, _ROWS)})"
         self._context, self._outbox = context, Outbox(combine.output, context)
         self._pool: list[pa.RecordBatch] = []
         self._pooled = 0
@@ -51,5 +51,15 @@ class Combiner:
             self._doubts.update(
                 branch_doubts(self._match, _ROWS, lambda query: connection.sql(query).fetchall())
             )
-            for batch in connection.sql(self._query).to_arrow_reader(BATCH_ROWS):
+            query = partials_sql(self._combine, self._matches, self._has_few_groups(connection))
+            for batch in connection.sql(query).to_arrow_reader(BATCH_ROWS):
                 yield from self._outbox.add(batch)
+
+    def _has_few_groups(self, connection: Connection) -> bool:
+        """With many, merging would cost as much as it does after the shuffle, and save little."""
+        groups, args = self._match.branch.head.args[: self._combine.groups], self._match.atom.args
+        columns = ["0", *(f"a{place}" for place, arg in enumerate(args) if arg in groups)]
+        query = (
+            f"select 2 * approx_count_distinct(hash({', '.join(columns)})) <= count(*) from pool"
+        )
+        return bool(connection.sql(query).fetchall()[0][0])

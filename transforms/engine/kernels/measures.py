@@ -23,7 +23,7 @@ class Measure(NamedTuple):
 
 
 class Measures(NamedTuple):
-    """`prepared` are columns worked out in turn from a match's `value`, before `columns` are.
+    """`prepared` are columns worked out in turn from `value` and `is_short`, before `columns` are.
 
     `result` reads the merged columns, and is null for a group that fails.
     """
@@ -32,11 +32,14 @@ class Measures(NamedTuple):
     columns: Mapping[str, Measure]
     result: str
 
-    def merged(self, over: str = "") -> list[str]:
-        return [f"{x.merge}({name}) {over}::{x.kind} as {name}" for name, x in self.columns.items()]
+    def merged(self) -> list[str]:
+        return [f"{x.merge}({name})::{x.kind} as {name}" for name, x in self.columns.items()]
 
-    def started(self) -> list[str]:
-        return [f"{x.merge}({x.start})::{x.kind} as {name}" for name, x in self.columns.items()]
+    def started(self, merges: bool) -> list[str]:
+        return [
+            f"{x.merge if merges else ''}({x.start})::{x.kind} as {name}"
+            for name, x in self.columns.items()
+        ]
 
 
 def _tally(is_usable: str) -> dict[str, Measure]:
@@ -50,6 +53,13 @@ SHORT = r"-?[0-9]{1,12}(?:\.[0-9]{1,6})?"
 _LONG = rf"-?0*[0-9]{{1,{WHOLE_DIGITS}}}(?:\.[0-9]{{1,{SUMMED_PLACES}}}0*)?"
 _REST = f"{10 ** (SUMMED_PLACES - PLACES)}::hugeint"
 _PLACES = f"rpad(split_part(long, '.', 2), {SUMMED_PLACES}, '0')"
+
+
+def is_short_sql(is_numeral: bool) -> str:
+    """A pattern takes a quarter of the time of a whole sum, and a typed column needs none."""
+    if is_numeral:
+        return "instr(value, '.') not between 1 and strlen(value) - 7"
+    return f"regexp_full_match(value, '{SHORT}')"
 
 
 def _piece(digits: str) -> Measure:
@@ -71,7 +81,7 @@ def _long_sum() -> str:
 
 _SUM = Measures(
     (
-        f"case when regexp_full_match(value, '{SHORT}') then value::decimal(18, 6) end as brief",
+        "case when is_short then try_cast(value as decimal(18, 6)) end as brief",
         f"""case when brief is null
             then case when regexp_full_match(value, '{_LONG}') then value end end as long""",
     ),

@@ -4,16 +4,21 @@ That needs values on a scale. Where a row of some key, or the end of a range, is
 tests decide, pair by pair.
 """
 
-from defeasible.rules.logic.model import Variable
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from defeasible.rules.arrays import Flags, Ints, marked, take, to_flags, to_numpy
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.steps import Slide
 from defeasible.rules.planning.windows import FARTHEST, Scale
-from . import sql
+from ..allowance import MOST_FOR_A_THREAD
+from . import ranges, sql
 from .bucket import Bucket
 from .conjunction import matches
 from .expressions import comparison_sql, value_sql
 from .measures import MEASURES, SHORT
-from .sampling import order_doubts
 
 _DAY = "[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}"
 # For each scale, the spellings whose order as constants is that of their steps, and the steps.
@@ -27,97 +32,130 @@ _SCALES = {
 }
 
 
+# What a row or a range takes while it is worked on. Keys are taken in slices that fit the memory.
+BYTES_PER_ROW = 160
+
+
 def slide(step: Slide, bucket: Bucket) -> None:
-    partials, domain = bucket.source(step.partials), bucket.source(*step.domain.sources)
-    if not partials:
+    if not (partials := bucket.source(step.partials)):
         return
     bucket.install_expressions()
-    window, groups = step.range, step.aggregate.groups
-    measures, names = MEASURES[step.aggregate.function], sql.arguments(len(groups))
-    columns = dict(zip(groups, names, strict=True))
-    keys, position = [columns[each] for each in window.keys], f"a{len(window.keys)}"
-    scale = _scale(window.scales, position, partials, bucket)
-    renamed = [f"a{place} as {key}" for place, key in enumerate(keys)]
-    own = [*renamed, f"{position} as value", f"{_steps(scale, position)} as steps"]
-    rows = bucket.table(sql.select([*own, *measures.columns], partials))
-    # A row whose key could not be worked out goes on as it is, to be counted.
-    strays = sql.any_of([f"{key} is null" for key in keys])
-    blank = [name if name in keys else f"null::varchar as {name}" for name in names]
-    queries = [sql.select([*blank, *measures.columns], rows, [strays])]
-    if domain:
-        positions = f"(select value as a0, {Tier.DEFINITE.strength} as s0 from {rows})"
-        sources = [(positions, (window.position,)), (domain, step.domain.args)]
-        bucket.doubts.update(order_doubts(step.rule, window.tests, (), sources, bucket.sample))
-        found = matches(domain, step.domain.args, Tier.DEFINITE.strength, groups, folded=False)
-        asked = sql.named((f"a{found.variables.index(each)}" for each in groups), "a")
-        ranges = _ranges(step, scale, f"({sql.select(asked, found.source)})", columns, rows, bucket)
-        queries += [_slid(step, keys, ranges, rows), _paired(step, columns, keys, ranges, rows)]
-    bucket.define(step.output, len(groups), f"from {sql.union(queries)}", step)
+    slider = _Slider(step, partials, bucket)
+    table = bucket.table(slider.strays())
+    if domain := bucket.source(*step.domain.sources):
+        size = bucket.rows(*step.inputs) * BYTES_PER_ROW if step.range.keys else 0
+        slices = 1 + size // min(bucket.context.allowance.spill_limit, MOST_FOR_A_THREAD)
+        for number in range(slices):
+            for query in slider.queries(domain, number, slices):
+                bucket.connection.execute(f"insert into {table} {query}")
+    bucket.define(step.output, len(step.aggregate.groups), f"from {table}", step)
+
+
+class _Slider:
+    """In its queries a key has the column that it has in a group."""
+
+    def __init__(self, step: Slide, partials: str, bucket: Bucket) -> None:
+        self._step, self._connection = step, bucket.connection
+        groups, window = step.aggregate.groups, step.range
+        self._measures = MEASURES[step.aggregate.function]
+        self._columns = dict(zip(groups, sql.arguments(len(groups)), strict=True))
+        self._keys = [self._columns[each] for each in window.keys]
+        own = [f"a{place} as {name}" for place, name in enumerate([*self._keys, "value"])]
+        self._rows = f"({sql.select([*own, *self._measures.columns], partials)})"
+        # No answer depends on the scale, so a sample may choose it.
+        counts = (f"count({_steps(scale, 'value')})" for scale in window.scales)
+        (fits,) = self._connection.sql(
+            sql.select(counts, f"(from {self._rows} limit 999)")
+        ).fetchall()
+        self._scale = window.scales[fits.index(max(fits))]
+
+    def strays(self) -> str:
+        """A row whose key could not be worked out goes on as it is, to be counted."""
+        groups = (x if x in self._keys else f"null::varchar as {x}" for x in self._columns.values())
+        is_stray = sql.any_of([f"{key} is null" for key in self._keys])
+        return sql.select([*groups, *self._measures.columns], self._rows, [is_stray])
+
+    def queries(self, domain: str, number: int, slices: int) -> Iterator[str]:
+        """For one slice. Each has to be run before the next is asked for."""
+        chosen = [f"hash({', '.join(self._keys)}) % {slices} = {number}"] * (slices > 1)
+        chosen += [f"{key} is not null" for key in self._keys]
+        steps = f"{_steps(self._scale, 'value')} as steps"
+        rows = self._fetch(sql.select(["*", steps], self._rows, chosen))
+        asked = self._fetch(self._ranges(domain, chosen))
+        if not (rows and asked):
+            return
+        both = (pa.concat_arrays([rows[key], asked[key]]) for key in self._keys)
+        keys = ranges.numbered(list(both), len(rows) + len(asked))
+        own_keys, asked_keys = keys[: len(rows)], keys[len(rows) :]
+        odd = marked(len(keys), own_keys[to_flags(rows["steps"].is_null())])
+        exact = to_flags(asked["on_scale"]) & ~odd[asked_keys]
+        if exact.any():
+            self._connection.register("slid", self._slid(rows, own_keys, asked, asked_keys, exact))
+            yield "from slid"
+        if not exact.all():
+            self._connection.register("found", pa.table(rows))
+            self._connection.register("asked", pa.table(asked).filter(~exact))
+            yield self._paired()
+
+    def _fetch(self, query: str) -> pa.RecordBatch:
+        table = self._connection.sql(query).to_arrow_table()
+        return pa.record_batch(
+            [each.combine_chunks() for each in table.columns], table.schema.names
+        )
+
+    def _ranges(self, domain: str, chosen: list[str]) -> str:
+        """The groups, with their `lower` and `upper` steps if those are `on_scale`."""
+        ends, groups = self._step.range.ends, self._step.aggregate.groups
+        found = matches(domain, self._step.domain.args, Tier.DEFINITE.strength, groups, False)
+        own = sql.named((f"a{found.variables.index(each)}" for each in groups), "a")
+        bases = {base: f"steps{n}" for n, base in enumerate(dict.fromkeys(x.base for x in ends))}
+        values = sql.named((value_sql(base, self._columns) for base in bases), "base")
+        rows = sql.select(["*", *values], f"({sql.select(own, found.source)})", chosen)
+        steps = sql.named((_steps(self._scale, f"base{n}") for n in range(len(bases))), "steps")
+
+        def tightest(function: str, is_upper: bool) -> str:
+            limits = (f"{bases[x.base]} + {x.shift}" for x in ends if x.is_upper == is_upper)
+            return (
+                f"{function}({', '.join([*limits, str(2 * FARTHEST * (1 if is_upper else -1))])})"
+            )
+
+        on_scale = sql.all_of([f"{name} is not null" for name in bases.values()])
+        limits = [f"{tightest('greatest', False)} as lower", f"{tightest('least', True)} as upper"]
+        columns = [*self._columns.values(), *limits, f"{on_scale} as on_scale"]
+        return sql.select(columns, f"({sql.select(['*', *steps], f'({rows})')})")
+
+    def _slid(
+        self,
+        rows: pa.RecordBatch,
+        keys: Ints,
+        asked: pa.RecordBatch,
+        asked_keys: Ints,
+        exact: Flags,
+    ) -> pa.Table:
+        steps, lower, upper = rows["steps"].fill_null(0), asked["lower"], asked["upper"]
+        found = ranges.spans(keys, to_numpy(steps), asked_keys, to_numpy(lower), to_numpy(upper))
+        kept = np.flatnonzero(exact & (found.starts < found.stops))
+        within = ranges.Spans(found.order, found.starts[kept], found.stops[kept])
+        columns = {name: take(asked[name], kept) for name in self._columns.values()}
+        for name, measure in self._measures.columns.items():
+            if measure.merge == "sum":
+                columns[name] = ranges.sums(rows[name], within)
+            else:
+                columns[name] = ranges.extremes(rows[name], within, measure.merge == "max")
+        return pa.table(columns)
+
+    def _paired(self) -> str:
+        window, measures = self._step.range, self._measures
+        values = {variable: f"asked.{name}" for variable, name in self._columns.items()}
+        tests = [comparison_sql(x, values | {window.position: "found.value"}) for x in window.tests]
+        chosen = [*values.values(), *measures.columns, f"{sql.all_of(tests)} as passed"]
+        same = sql.all_of([f"asked.{key} = found.{key}" for key in self._keys])
+        pairs = f"""(select * replace (if(passed, failed, 1) as failed)
+            from ({sql.select(chosen, f"asked join found on {same}")}) where passed is not false)"""
+        return sql.grouped(list(self._columns.values()), measures.merged(), pairs)
 
 
 def _steps(scale: Scale, value: str) -> str:
     pattern, steps = _SCALES[scale]
     fits = f"regexp_full_match({value}, '{pattern}')"
     return f"case when {fits} then ({steps.format(value)})::bigint end"
-
-
-def _scale(scales: tuple[Scale, ...], position: str, partials: str, bucket: Bucket) -> Scale:
-    """The one that suits a sample best. No answer depends on it."""
-    counts = (f"count({_steps(scale, position)})" for scale in scales)
-    (fits,) = bucket.connection.sql(sql.select(counts, f"(from {partials} limit 1000)")).fetchall()
-    return scales[fits.index(max(fits))]
-
-
-def _ranges(
-    step: Slide, scale: Scale, domain: str, columns: dict[Variable, str], rows: str, bucket: Bucket
-) -> str:
-    """A table of the groups with their `lower` and `upper` steps, and whether those are `exact`."""
-    ends, keys = step.range.ends, [columns[each] for each in step.range.keys]
-    bases = list(dict.fromkeys(end.base for end in ends))
-    values = sql.named((value_sql(base, columns) for base in bases), "base")
-    steps = sql.named((_steps(scale, f"base{number}") for number in range(len(bases))), "steps")
-    source = f"(select *, {', '.join(steps)} from (select *, {', '.join(values)} from {domain}))"
-
-    def tightest(function: str, is_upper: bool) -> str:
-        own = (f"steps{bases.index(x.base)} + {x.shift}" for x in ends if x.is_upper == is_upper)
-        return f"{function}({', '.join([*own, str(2 * FARTHEST * (1 if is_upper else -1))])})"
-
-    odd = f"({sql.grouped(keys, ['true as is_odd'], f'(from {rows} where steps is null)')})"
-    exact = sql.all_of(["is_odd is null", *(f"steps{n} is not null" for n in range(len(bases)))])
-    limits = [f"{tightest('greatest', False)} as lower", f"{tightest('least', True)} as upper"]
-    chosen = [*(f"asked.{name}" for name in columns.values()), *limits, f"{exact} as exact"]
-    return bucket.table(
-        sql.select(chosen, f"{source} asked left join {odd} found on {_same(keys)}")
-    )
-
-
-def _slid(step: Slide, keys: list[str], ranges: str, rows: str) -> str:
-    """Each range is a row without measures at its upper end, which looks back over its width."""
-    measures, names = MEASURES[step.aggregate.function], sql.arguments(len(step.aggregate.groups))
-    ends = [*names, "upper as steps", "upper - lower as width"]
-    asking = sql.select(ends, ranges, ["exact", "lower <= upper"])
-    found = sql.select([*keys, "steps", *measures.columns], rows, ["steps is not null"])
-    both = f"({asking} union all by name {found})"
-    partition = f"partition by {', '.join(keys)}" if keys else ""
-    frame = f"over ({partition} order by steps range coalesce(width, 0) preceding)"
-    slid = f"({sql.select([*names, 'width', *measures.merged(frame)], both)})"
-    return sql.select([*names, *measures.columns], slid, ["width is not null", "matches > 0"])
-
-
-def _paired(
-    step: Slide, columns: dict[Variable, str], keys: list[str], ranges: str, rows: str
-) -> str:
-    measures = MEASURES[step.aggregate.function]
-    values = {variable: f"asked.{name}" for variable, name in columns.items()}
-    tests = (
-        comparison_sql(x, values | {step.range.position: "found.value"}) for x in step.range.tests
-    )
-    chosen = [*values.values(), *measures.columns, f"{sql.all_of(list(tests))} as passed"]
-    pairs = f"{rows} found join (from {ranges} where not exact) asked on {_same(keys)}"
-    marked = f"""(select * replace (if(passed, failed, 1) as failed)
-        from ({sql.select(chosen, pairs)}) where passed is not false)"""
-    return sql.grouped(list(columns.values()), measures.merged(), marked)
-
-
-def _same(keys: list[str]) -> str:
-    return sql.all_of([f"asked.{key} = found.{key}" for key in keys])
