@@ -34,6 +34,7 @@ def folder(tmp_path, monkeypatch):
     Path("tx.dfl").write_text(RULES)
 
 
+@pytest.mark.thorough
 def test_a_run_speaks_of_the_input_by_its_own_name(cli):
     arguments = ("tx.dfl", "--facts", "tx[nulls=NA]=tx.csv")
     run = cli("run", *arguments, "--out", "out")
@@ -50,6 +51,13 @@ def test_a_run_speaks_of_the_input_by_its_own_name(cli):
 def test_a_table_of_the_sign_that_no_rule_reads_is_warned_of(cli):
     for command in ("check", "plan"):
         assert "no rule reads `-tx`" in cli(command, "tx.dfl", "--facts=-tx=tx.csv").err
+
+
+@pytest.mark.thorough
+def test_a_declared_predicate_takes_its_columns_from_a_wider_table():
+    rules = "declare tx(person, amount: integer)\ntx(P, A) => paid(P, A)\nother(X) => more(X)"
+    for value in ("tx.csv", pd.read_csv("tx.csv")):
+        assert list(reason(rules, {"tx": value}, only=["paid"]).lines()) == ["+d paid(bob,2)"]
 
 
 def test_only_the_views_that_the_plan_loads_are_built():

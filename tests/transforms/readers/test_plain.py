@@ -9,6 +9,7 @@ import pytest
 from defeasible.config.job_tables import Table
 from defeasible.transforms.io.readers.facts import row_ids
 from defeasible.transforms.io.readers.typed import typed
+from tests.support.marks import thorough
 
 TABLE = Table("t", (), decimal=".")
 
@@ -27,7 +28,7 @@ def day(chance):
         ["02", "02", "12", "13"],
         ["01", "29"],
     )
-    return "-".join(map(chance.choice, parts))
+    return chance.choice([*"-------/", ""]).join(map(chance.choice, parts))
 
 
 def moment(chance):
@@ -40,18 +41,19 @@ def moment(chance):
     ("kind", "cell"),
     [("number", number), ("integer", number), ("date", day), ("timestamp", moment)],
 )
-def test_a_cell_is_read_alike_on_both_paths(kind, cell):
+@pytest.mark.parametrize("rounds", [40, thorough(600)])
+def test_a_cell_is_read_alike_on_both_paths(kind, cell, rounds):
     chance = random.Random(kind)
     pool = [None, *dict.fromkeys(cell(chance) for _ in range(400))]
     general = typed(pa.array([*pool, "junk"]), kind, TABLE, False)
     expected, fast = dict(zip(pool, general.marked().to_pylist(), strict=False)), 0
     assert general.indices is not None
-    for _ in range(300):
+    for _ in range(rounds):
         cells = chance.choices([None] * 20 + pool, k=chance.randint(1, 3))
         result = typed(pa.array(["0", *cells], pa.string())[1:], kind, TABLE, False)
         assert result.marked().to_pylist() == [expected[each] for each in cells]
         fast += result.indices is None
-    assert fast > 15
+    assert fast > rounds / 20
 
 
 def test_a_moment_with_an_offset_is_the_one_that_python_finds():

@@ -19,6 +19,7 @@ _MINUS, _POINT, _SLASH, _ZERO, _NINE = b"-./09"
 _LONGEST_NUMBER = 18
 _DAY_LENGTH = len("2013-01-01")
 _FIRST_DAY = (date.min - date(1970, 1, 1)).days
+# Past the end of any timestamp.
 _BEYOND = 99
 _MOMENT = (
     r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ]"
@@ -58,6 +59,8 @@ def plain_numbers(column: pa.Array, may_have_points: bool) -> pa.Array | None:
 
 
 def plain_dates(column: pa.Array) -> pa.Array | None:
+    if len(concatenated(column)) != _DAY_LENGTH * (len(column) - column.null_count):
+        return None
     try:
         column[:_FEW].cast(pa.date32())
         days = column.cast(pa.date32()).view(pa.int32())
