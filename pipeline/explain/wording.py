@@ -52,7 +52,7 @@ def headline(step: ProofStep) -> Phrase:
             [_source(source) for source in step.sources]
         )
     elif is_row:
-        note = "no row has these columns filled so"
+        note = "no such row"
     elif words := modal.meaning(step):
         note = words
     elif claim.holds:
