@@ -42,6 +42,7 @@ def reason(
     out: Path | None = None,
     format: str = "parquet",
     overwrite: bool = False,
+    rule_counts: bool = False,
 ) -> Result:
     """Draw the conclusions of a theory, given parsed, as text, or as the path of a file.
 
@@ -50,7 +51,7 @@ def reason(
     run`. Raises InputError or RunError.
     """
     request = Request.parse(
-        tags, only, negative, defeat, logic, buckets, gather_limit, workers, memory
+        tags, only, negative, defeat, logic, buckets, gather_limit, workers, memory, rule_counts
     )
     folder = None if out is None else os.fspath(out)
     delivery = Delivery(folder, choice(Format, format), overwrite, listed=True, explainable=True)

@@ -19,6 +19,7 @@ from .outcome import Outcome, declared_in, description_of, warnings_of
 from .preparation import Inputs, Prepared, prepare
 from .request import Delivery, Observer, Request
 from .results import Destination
+from .rule_counts import take_rule_counts
 from .runners import Runner
 from .workspace import Workspace, fingerprint
 
@@ -136,6 +137,7 @@ class Execution:
         destination: Destination | None,
     ) -> Outcome:
         receipt = Receipt.merge(map(Receipt.from_bytes, Note.RECEIPT.among(notes)))
+        rule_counts, receipt = take_rule_counts(prepared, receipt)
         tallies = [readers.Tally.from_json(json.loads(each)) for each in Note.TALLY.among(notes)]
         warnings = warnings_of(prepared, receipt, tallies, notes)
         for warning in warnings:
@@ -151,8 +153,10 @@ class Execution:
                 [*prepared.warnings, *warnings],
                 set_aside if readers.combine_set_aside(tallies, set_aside) else None,
             )
-            result = destination.commit(receipt, description)
-        return Outcome(receipt, readers.totals(tallies), [*prepared.warnings, *warnings], result)
+            result = destination.commit(receipt, replace(description, rule_counts=rule_counts))
+        return Outcome(
+            receipt, readers.totals(tallies), [*prepared.warnings, *warnings], result, rule_counts
+        )
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from defeasible.rules.logic.inputs import source_of
 from defeasible.rules.logic.model import Signed, name_of, split_mode
 from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE, Remark
 from defeasible.rules.messages import counted, printable
+from defeasible.rules.planning.supports import is_added
 from defeasible.transforms.engine.blocks import Element, Note
 from defeasible.transforms.engine.kernels.doubts import remaining
 from defeasible.transforms.io import readers
@@ -30,6 +31,7 @@ class Outcome:
     tallies: Mapping[str, Tally]
     warnings: Sequence[str]
     result: Result | None
+    rule_counts: Mapping[str, int] | None = None
 
 
 def warnings_of(
@@ -37,7 +39,8 @@ def warnings_of(
 ) -> list[str]:
     failed = Counter[str]()
     for label, rows in map(json.loads, Note.FAILURES.among(notes)):
-        failed[name_of(label)] += rows
+        if not is_added(label):
+            failed[name_of(label)] += rows
     warnings = readers.warnings(tallies) + [
         f"rule {rule}: a comparison or calculation failed for {counted(rows, 'row')}, "
         "so the rule did not apply there. The cause is text in place of a number or date, "

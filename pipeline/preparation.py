@@ -12,6 +12,7 @@ import pyarrow as pa
 from defeasible.config.job import Job
 from defeasible.config.job_tables import Table
 from defeasible.rules import arrays
+from defeasible.rules.arrays import Ints
 from defeasible.rules.checking.option_errors import require_supported
 from defeasible.rules.checking.supply import unread_inputs
 from defeasible.rules.checking.warnings import check_under
@@ -26,6 +27,7 @@ from defeasible.rules.planning.frames import THEORY, Given
 from defeasible.rules.planning.partition.dividing import Partition, partition
 from defeasible.rules.planning.plan import Plan, Strategy
 from defeasible.rules.planning.planner import make_plan, stated_facts
+from defeasible.rules.planning.supports import is_added, statements_about
 from defeasible.rules.theory import Theory
 from defeasible.transforms.engine.blocks import Element, store
 from defeasible.transforms.engine.context import Context
@@ -150,7 +152,7 @@ def prepare(
         f"warning: rule {rule} is a cross product of about {rows:,.0f} rows, because parts of its "
         "body share no variable. If that is not meant, check the variables' names."
         for rule, rows in plan.cross_products
-        if rows >= RUNAWAY_ROWS
+        if rows >= RUNAWAY_ROWS and not is_added(rule)
     ]
     return Prepared(inputs, sources, parts, plan, warnings, sizing, held)
 
@@ -184,15 +186,25 @@ def plan_of(
         request.gather_limit,
         request.defeat,
         logic,
-        min(*selection.tags, Tier.DEFEASIBLE if explainable else Tier.DEFINITE),
+        min(
+            *selection.tags,
+            Tier.DEFEASIBLE if explainable or request.rule_counts else Tier.DEFINITE,
+        ),
         selection.only,
         selection.negative,
         has_driver,
         hints=not (request.logic or theory.logic),
         keeps_inputs=explainable,
+        counts_rules=request.rule_counts,
     )
-    parts = partition(theory, supplied)
+    counted = counted_statements(theory, strategy)
+    parts = partition(theory, supplied, counted=None if counted is None else theory.lines[counted])
     return parts, make_plan(parts, sizes, strategy)
+
+
+def counted_statements(theory: Theory, strategy: Strategy) -> Ints | None:
+    """The first row of each. Under `--only` the others are not worked out, and so have no count."""
+    return statements_about(converted(theory), strategy.only) if strategy.counts_rules else None
 
 
 def arities_of(theory: Theory, predicates: Sequence[str]) -> dict[str, int]:

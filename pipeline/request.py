@@ -41,6 +41,7 @@ class Request:
     is_gather_limit_given: bool = False
     workers: int | None = None
     memory: int | None = None
+    rule_counts: bool = False
 
     @classmethod
     def parse(
@@ -54,6 +55,7 @@ class Request:
         gather_limit: int | str | None = None,
         workers: int | None = None,
         memory: int | str | None = None,
+        rule_counts: bool = False,
     ) -> Self:
         if buckets is not None and not 1 <= buckets <= MAX_BUCKETS:
             raise InputError(f"--buckets: {buckets} is not between 1 and {MAX_BUCKETS:,}.")
@@ -75,6 +77,7 @@ class Request:
             gather_limit is not None,
             workers,
             allowed,
+            rule_counts,
         )
 
     def within(self, memory: int | None) -> Self:

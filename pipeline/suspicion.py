@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import assert_never
 
 from defeasible.rules.checking.spellings import form, meaning, type_to_order
+from defeasible.rules.completion import is_copy
 from defeasible.rules.logic.conflict import supports
 from defeasible.rules.logic.functions import compare
 from defeasible.rules.logic.inputs import View, source_of
@@ -34,7 +35,7 @@ class Suspicion:
         """Of the rules that share a slip, only the first is named."""
         rules: dict[str, str] = {}
         for doubt in doubts:
-            if message := self._message(doubt):
+            if self._is_written(doubt.rule) and (message := self._message(doubt)):
                 rules.setdefault(message, name_of(doubt.rule))
         return [f"rule {rule}: {message}" for message, rule in rules.items()]
 
@@ -58,7 +59,7 @@ class Suspicion:
         """That nobody meets an exception, or a derived condition, is no slip in itself."""
         names, variables = list(map(Signed.parse, doubt.about[:2])), doubt.about[2:]
         left, right = ([row[1:] for row in doubt.seen if row[0] == side] for side in "01")
-        if not (left and right and self._is_written(doubt.rule)):
+        if not (left and right):
             return None
         are_tables = all(map(self._is_whole_table, names))
         shows_form = are_tables or min(len(left), len(right)) >= _KEYS_THAT_SHOW_A_FORM
@@ -80,8 +81,8 @@ class Suspicion:
         )
 
     def _is_written(self, label: str) -> bool:
-        """Nobody wrote the joins of lifted rules, nor those that modes stand for."""
-        return name_of(label) in self._written
+        """Nobody wrote the rules that lifting, modes and counting add."""
+        return name_of(label) in self._written and not is_copy(label)
 
     def _is_whole_table(self, name: Signed) -> bool:
         filtered = (query.literal for query in self._job.facts if query.where)

@@ -177,6 +177,7 @@ def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dic
             delivery.format.value,
             delivery.listed,
             job.bad_rows,
+            *["rule counts"] * request.rule_counts,
         ],
         "inputs": [
             [(query.literal, query.table, query.select, query.where) for query in job.facts],

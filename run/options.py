@@ -124,6 +124,7 @@ class RunOptions:
     workers: int | None = None
     memory: str | None = None
     resume: bool = False
+    rule_counts: bool = False
 
     def request(self) -> Request:
         from defeasible.pipeline.request import Request
@@ -138,6 +139,7 @@ class RunOptions:
             self.gather_limit,
             self.workers,
             self.memory,
+            self.rule_counts,
         )
 
     def inputs(self) -> Inputs:

@@ -77,6 +77,7 @@ class Description:
     set_aside: str | None = None
     format: int = 1
     declared: Declared = field(default_factory=Declared)
+    rule_counts: dict[str, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,10 @@ class Manifest:
         }
         if about.declared.columns:
             document["columns"] = _columns_to_json(about.declared)
-        entries = len(self.parts) + len(self.unresolved) + sum(map(len, self.counts.values()))
+        if about.rule_counts is not None:
+            document["rule_counts"] = about.rule_counts
+        lists = self.parts, self.unresolved, about.rule_counts or (), *self.counts.values()
+        entries = sum(map(len, lists))
         indent = 2 if entries <= _MOST_INDENTED_ENTRIES else None
         return (json.dumps(document, indent=indent) + "\n").encode()
 
@@ -139,6 +143,7 @@ class Manifest:
             warnings=tuple(document["warnings"]),
             format=document["format"],
             declared=_columns_from_json(document.get("columns", {})),
+            rule_counts=document.get("rule_counts"),
             title=job["title"],
             notice=job["notice"],
             findings=tuple(

@@ -49,6 +49,11 @@ class Result:
     def counts(self) -> dict[str, dict[str, int]]:
         return self.manifest.counts
 
+    @property
+    def rule_counts(self) -> dict[str, int] | None:
+        """How many conclusions each rule supports, if the run was asked for that."""
+        return self.description.rule_counts
+
     @cached_property
     def arities(self) -> dict[str, int]:
         """The predicates with arguments that have a table of conclusions."""

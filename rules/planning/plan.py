@@ -28,6 +28,7 @@ class Strategy:
     """Whether to look for what `well-founded` would conclude, no logic having been chosen."""
     keeps_inputs: bool = False
     """Whether to store the rows of inputs, for explanations."""
+    counts_rules: bool = False
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from .rewrite import TRUE
 from .scope import scope_of
 from .sizes import BYTES_PER_ARGUMENT, Sizes
 from .steps import Carry, Close, Export, Join, Report, Resolve, Solve, Step
+from .supports import is_counted
 from .totals import Supply, Totals
 from .units import Unit, units
 
@@ -168,9 +169,10 @@ class _Planner:
         views = (c for c in frame.columns if View.named(c.predicate))
         kept = tuple(views) if self._strategy.keeps_inputs else ()
         places = {c: self._partition.typed.get(split_mode(c.predicate)[1]) for c in shown}
-        if shown or kept or frame.lookouts:
+        supports = tuple(c for c in frame.columns if is_counted(c.predicate))
+        if shown or kept or supports or frame.lookouts:
             typed = {literal: tuple(own) for literal, own in places.items() if own}
-            self._steps.append(Report(frame, output, shown, kept, typed))
+            self._steps.append(Report(frame, output, shown, kept, typed, supports))
 
     def _solve_what_is_ready(self) -> None:
         for number in list(self._unsolved):

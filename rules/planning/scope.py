@@ -14,6 +14,7 @@ from .frames import SETTLED, Given
 from .partition.dividing import Partition
 from .plan import Strategy
 from .rewrite import normalise
+from .supports import COUNTED, among, is_counted
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ def _demand(
     wanted = {each.predicate for each in strategy.only or ()}
     # A state that cannot hold may have no rule, and `why` still asks for the duty and the deed.
     wanted |= {base for name in wanted for base in bases_of(name)}
+    wanted.update(filter(is_counted, partition.arities))
     if strategy.only is None:
         wanted = {name for name in partition.arities if not View.named(name)}
     logic, asked = strategy.logic, strategy.weakest_tier
@@ -90,7 +92,11 @@ def _demand(
             pending.append((premises, asked | settling | logic.attack_tier))
 
     for number, program in enumerate(partition.programs):
-        if strategy.only is None or any(map(program.defines, wanted)):
+        if (
+            strategy.only is None
+            or any(map(program.defines, wanted))
+            or among(program.atoms.predicates, COUNTED).any()
+        ):
             need_program(number)
     while pending:
         predicate, tiers = pending.pop()

@@ -256,10 +256,13 @@ class Report:
     """What is stored for explanations, and never listed."""
     typed: Mapping[Signed, tuple[int, ...]] = field(default_factory=dict)
     """The arguments in which a table's cell may not fit. Such a row is only kept, too."""
+    supports: tuple[Signed, ...] = ()
+    """What is only counted, to tell how many conclusions a rule supports."""
 
     @property
     def inputs(self) -> tuple[Dataset, ...]:
-        return (self.source,) * (1 + bool(self.frame.lookouts) + bool(self.kept or self.typed))
+        further = self.frame.lookouts, self.kept or self.typed, self.supports
+        return (self.source,) * (1 + sum(map(bool, further)))
 
     @property
     def outputs(self) -> tuple[Dataset, ...]:

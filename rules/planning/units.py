@@ -11,6 +11,7 @@ from .contests import Contests
 from .frames import SETTLED, THEORY, Contest, Counted, Frame, Given
 from .partition.dividing import Partition
 from .scope import Scope
+from .supports import is_added
 
 # Each layer nests the query once more, and DuckDB's planning time grows faster than the nesting.
 MAX_LAYERS = 16
@@ -61,7 +62,12 @@ class _Grouping:
             for export in program.exports
             if program.premises in self._rules
         }
-        self._counters = {name: rule.label for rule in scope.rules for name in counted_by(rule)}
+        self._counters = {
+            name: rule.label
+            for rule in scope.rules
+            if not is_added(rule.label)
+            for name in counted_by(rule)
+        }
         self._depths: dict[str, int] = {}
         self._layers: dict[str, int] = {}
         self._recursive: set[str] = set()

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 @input_options
 @selection_options
 @click.option("--count", is_flag=True, help="Count the conclusions, and do not list them.")
+@click.option("--rule-counts", is_flag=True, help="Count the conclusions that each rule supports.")
 @click.option("--json", "as_json", is_flag=True, help="Print the counts as JSON.")
 @click.option("--out", metavar="DIR", help="Store the result, with a table for each predicate.")
 @click.option(
@@ -43,11 +44,12 @@ def command(
 ) -> None:
     """Run theories, a job file, or a shipped job (faers-paper, faers-audit).
 
-    Without --count or --out, the conclusions go to standard output, sorted, one a line.
+    Unless they are counted or stored, the conclusions go to standard output, sorted, one a line.
     """
-    if as_json and not count:
+    has_counts = count or shared["rule_counts"]
+    if as_json and not has_counts:
         raise click.UsageError(
-            "--json is a format for --count. For rows, use --out --format jsonl."
+            "--json is a format for --count and --rule-counts. For rows, use --out --format jsonl."
         )
     if out is None and (file_format or overwrite):
         raise click.UsageError("--format and --overwrite need --out.")
@@ -58,14 +60,18 @@ def command(
 
     options = RunOptions(**shared)
     selection = options.request().selection
-    lists = out is None and not count
+    lists = out is None and not has_counts
     delivery = Delivery(out, Format(file_format or "parquet"), overwrite, lists, out is not None)
     try:
         with options.run(delivery) as outcome:
             if lists and outcome.result:
                 sys.stdout.writelines(outcome.result.text())
-            elif count:
-                sys.stdout.write((_json if as_json else _table)(outcome, selection))
+            elif as_json:
+                sys.stdout.write(_json(outcome, selection))
+            else:
+                sys.stdout.write(_table(outcome, selection) if count else "")
+                by_rule = (outcome.rule_counts or {}).items()
+                sys.stdout.writelines(f"rule {name} {n}\n" for name, n in by_rule)
             sys.stdout.flush()
             click.echo(_summary(outcome, selection, out, time.monotonic() - started), err=True)
     except NotRunError as dry_run:
@@ -83,6 +89,8 @@ def _json(outcome: Outcome, selection: Selection) -> str:
         "tables": {name: tally.summary() for name, tally in outcome.tallies.items()},
         "warnings": outcome.warnings,
     }
+    if outcome.rule_counts is not None:
+        document["rule_counts"] = outcome.rule_counts
     return json.dumps(document) + "\n"
 
 

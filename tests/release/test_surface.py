@@ -24,13 +24,13 @@ PUBLIC = {
         "Reason": f"theory {OPTIONS}",
         "Result": None,
         "reason": f"theory facts {OPTIONS} negative runner beam_args out format overwrite"
-        " workers memory",
+        " workers memory rule_counts",
         "why": "literal result",
     },
 }
 MEMBERS = {
     "rules.Theory": "sources facts rules superiority arities variable_free",
-    "pipeline.Result": "open counts table tables negative lines",
+    "pipeline.Result": "open counts table tables negative lines rule_counts",
     "pipeline.Explanation": "holds to_json to_dot",
     "pipeline.Reason": "transforms",
 }
@@ -42,7 +42,7 @@ SELECTION = "--tags --negative --only"
 ENGINE = "--runner --work-dir --buckets --gather-limit --workers --memory"
 OUTPUT = "--count --json --out --format=parquet --format=csv --format=jsonl --overwrite"
 COMMANDS = {
-    "run": f"files {INPUT} {SELECTION} {ENGINE} {OUTPUT} --resume",
+    "run": f"files {INPUT} {SELECTION} {ENGINE} {OUTPUT} --resume --rule-counts",
     "check": f"files {INPUT}",
     "plan": f"files {INPUT} {SELECTION} {ENGINE} --size",
     "why": f"literal files --from --json --dot --steps {INPUT} {ENGINE}",

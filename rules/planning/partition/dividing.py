@@ -12,13 +12,14 @@ from typing import cast
 
 import numpy as np
 
-from ...arrays import Flags
+from ...arrays import Flags, Ints
 from ...completion import completed
 from ...logic.clauses import FACT, KINDS
 from ...logic.conflict import Rivalry, order_start
 from ...logic.model import Kind, Literal, Rule, Signed
 from ...theory import Theory
 from ..misfits import TypedPlaces, typed_places, with_checks
+from ..supports import with_supports
 from .border import Border, whole_program
 from .detaching import detach
 from .grades import Contender, assign_grades
@@ -49,10 +50,16 @@ class Partition:
 
 
 def partition(
-    theory: Theory, supplied: Mapping[str, int], thresholds: Thresholds = _USUAL
+    theory: Theory,
+    supplied: Mapping[str, int],
+    thresholds: Thresholds = _USUAL,
+    counted: Ints | None = None,
 ) -> Partition:
+    """The statements on the `counted` lines get rules that tell what they support."""
     typed = typed_places(theory, supplied)
     theory = completed(with_checks(theory, typed), supplied)
+    if counted is not None:
+        theory = with_supports(theory, counted)
     if theory.variable_free and not supplied:
         return Partition((), (), {}, {}, (whole_program(theory),), theory.rivalry)
     theory = detach(theory, supplied, max(thresholds.attached, thresholds.inline))

@@ -14,6 +14,7 @@ from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.logic.types import MISFIT
 from defeasible.rules.planning.frames import SETTLED, Frame, Given
 from defeasible.rules.planning.steps import Report, Solve
+from defeasible.rules.planning.supports import COUNTED, among
 from ...io.writers import Output, Receipt, Selection
 from ...io.writers.selection import Verdicts
 from ..blocks import Element, Note
@@ -25,7 +26,7 @@ def report(step: Report, bucket: Bucket) -> Iterator[Element]:
     if not (source := bucket.source(step.source)):
         return
     output, frame = _output(bucket), step.frame
-    receipts = list(_remarks(frame, source, bucket))
+    receipts = [*_remarks(frame, source, bucket), *_supports(step, source, bucket)]
     listed, kept = _strengths(step)
     verdicts = _verdicts(frame, listed, source, bucket) if listed else ()
     if kept and output.explainable:
@@ -61,6 +62,14 @@ def _remarks(frame: Frame, source: str, bucket: Bucket) -> Iterator[Receipt]:
             yield Receipt.remarking(remark, [name.predicate], [name.negated], [count], example)
 
 
+def _supports(step: Report, source: str, bucket: Bucket) -> Iterator[Receipt]:
+    if step.supports:
+        columns = (f"s{step.frame.columns.index(each)}" for each in step.supports)
+        counts = (f"count(*) filter ({sql.has(each, Tier.DEFEASIBLE)})" for each in columns)
+        (found,) = bucket.connection.execute(sql.select(counts, source)).fetchall()
+        yield Receipt.supporting([each.predicate for each in step.supports], found)
+
+
 def solve(step: Solve, bucket: Bucket) -> Iterator[Element]:
     if bucket.is_empty(step.program):
         return
@@ -82,11 +91,18 @@ def solve(step: Solve, bucket: Bucket) -> Iterator[Element]:
             rows = bucket.register(table.rename_columns([*args, "s0"]))
             words = sql.named(masks.pack(frame, {Given(literal, SETTLED): "s0"}), "m")
             bucket.define(output, frame.arity, sql.select([*args, *words], rows), step)
-    receipts = [solution.remarks]
+    receipts, verdicts = [solution.remarks], solution.verdicts
+    if strategy.counts_rules:
+        is_counted = among(verdicts["predicate"], COUNTED)
+        holds = np.asarray(verdicts["strength"])[is_counted] >= Tier.DEFEASIBLE
+        receipts.append(
+            Receipt.supporting(verdicts["predicate"].filter(is_counted), holds.view(np.int8))
+        )
+        verdicts = verdicts.filter(~is_counted)
     if context.streams:
-        yield from _streamed(context.output.ground_tables(solution.verdicts), bucket)
+        yield from _streamed(context.output.ground_tables(verdicts), bucket)
     else:
-        receipts.append(_output(bucket).record_ground(solution.verdicts))
+        receipts.append(_output(bucket).record_ground(verdicts))
     yield from _noted(Receipt.merge(receipts), step.program.relation, bucket)
 
 

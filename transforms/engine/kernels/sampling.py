@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from defeasible.rules.arrays import to_numpy
 from defeasible.rules.checking.spellings import rough_size, type_to_order
+from defeasible.rules.completion import is_copy
 from defeasible.rules.logic.functions import evaluate
 from defeasible.rules.logic.inputs import source_of
 from defeasible.rules.logic.model import (
@@ -17,9 +18,11 @@ from defeasible.rules.logic.model import (
     Variable,
     variables_in,
 )
+from defeasible.rules.logic.modes import STATES
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.frames import Frame, Given, Slot
 from defeasible.rules.planning.steps import Atom, Join, Resolve
+from defeasible.rules.planning.supports import is_added
 from defeasible.rules.syntax.printing import format_condition
 from . import masks, sql
 from .bucket import Bucket
@@ -85,7 +88,7 @@ def _have_a_key(large: str | None, small: str | None, bucket: Bucket) -> bool:
 def encounters(frame: Frame) -> list[Encounter]:
     """The joins that the frame's inline rules stand for, once for each pair of origins."""
     origins, found = _origins(frame), dict[object, Encounter]()
-    for rule in frame.inline.values():
+    for rule in filter(_is_written, frame.inline.values()):
         first, *others = (literal.signed for literal in rule.body + rule.absent)
         for other in others if frame.arity else ():
             slots = origins[first], origins[other]
@@ -93,6 +96,10 @@ def encounters(frame: Frame) -> list[Encounter]:
                 about = (_title(first), _title(other), *(v.name for v in rule.head.variables))
                 found.setdefault(frozenset(slots), Encounter(rule.label, about, slots))
     return list(found.values())
+
+
+def _is_written(rule: Rule) -> bool:
+    return not (is_added(rule.label) or is_copy(rule.label) or rule.head.mode in STATES)
 
 
 def _origins(frame: Frame) -> Mapping[Signed, frozenset[Slot]]:

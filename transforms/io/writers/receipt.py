@@ -33,6 +33,8 @@ CONTRADICTORY = "contradictory"
 UNRESOLVED = "unresolved"
 # Not zero for a name whose facts come with their table, in `Verdicts.given`.
 TRACED = "traced"
+# Of the hidden predicates that tell what each rule supports.
+SUPPORTED = "supported"
 _MEASURES = ("+D", "+d", "+l", "-D", "-d", "-l", CONTRADICTORY, UNRESOLVED, TRACED)
 _NAMES = ["predicate", "negated"]
 _SCHEMA = pa.schema(
@@ -217,6 +219,11 @@ class Receipt:
         table = pa.table([predicates, negated, counts], [*_NAMES, remark.value])
         shown = {} if example.predicate.startswith("$") else {remark.value: format_literal(example)}
         return cls(Counts(table), (), shown)
+
+    @classmethod
+    def supporting(cls, predicates: Any, counts: Any) -> Self:
+        columns = [predicates, np.zeros(len(counts), np.bool_), np.asarray(counts)]
+        return cls(Counts(pa.table(columns, [*_NAMES, SUPPORTED])))
 
     @property
     def contradictions(self) -> dict[str, int]:
