@@ -45,6 +45,55 @@ _SAME_GENERATION = """
 """
 _OVER_LINKS = {"reach": _REACH, "closure": _CLOSURE, "same-generation": _SAME_GENERATION}
 
+_GROUPED_SUM = """
+    select count(*) from (
+        select 1 from tx where kind in ('deposit', 'withdrawal')
+        group by person, day having sum(amount) > 10000
+    )
+"""
+_WINDOW = """
+    select count(*) from (
+        select 1 from (select person, day, count(*) as payments from tx group by all)
+        qualify sum(payments) over (
+            partition by person order by day - date '1970-01-01' range 29 preceding
+        ) >= 6
+    )
+"""
+_OVER_PAYMENTS = {"grouped-sum": _GROUPED_SUM, "window": _WINDOW}
+_PAYMENTS = (
+    "columns = {id: varchar, person: varchar, day: date, amount: 'decimal(18, 2)', kind: varchar}"
+)
+
+_CASE_TABLES = "customer licence approval commission use publish comment remove kept"
+_DUTIES = """
+    licence as may_use,
+    customer and not may_use as must_not_use,
+    approval or commission as may_publish,
+    customer and not may_publish as must_not_publish,
+    must_not_publish and publish as must_remove
+"""
+# What holds of a case under each test. A prohibition implies a permission to refrain.
+_CONTRACT = {
+    "-remove": "kept",
+    "[P]use": "may_use",
+    "[O]-use [P]-use": "must_not_use",
+    "[violated]-use": "must_not_use and use",
+    "[open]-use": "must_not_use and not use",
+    "[P]publish [P]comment": "may_publish",
+    "[O]-publish [P]-publish [O]-comment [P]-comment": "must_not_publish",
+    "[violated]-publish [O]remove": "must_remove",
+    "[open]-publish": "must_not_publish and not publish",
+    "[fulfilled]remove [compensated]-publish": "must_remove and remove",
+    "[violated]remove": "must_remove and kept",
+    "[open]remove": "must_remove and not remove and not kept",
+    "[violated]-comment": "must_not_publish and comment",
+    "[open]-comment": "must_not_publish and not comment",
+    "[O]publish": "commission",
+    "[fulfilled]publish": "commission and publish",
+    "[open]publish": "commission and not publish",
+    "breach": "must_not_use and use or must_remove and kept or must_not_publish and comment",
+}
+
 
 def count(program: str, folder: Path, faers_tables: Sequence[str] = ()) -> int:
     """Facts count too, and constants are text, as they are for the product."""
@@ -53,12 +102,28 @@ def count(program: str, folder: Path, faers_tables: Sequence[str] = ()) -> int:
         database.execute("set variable folder = ?", [str(folder)])
         if program == "faers":
             return _number(database, _faers(faers_tables))
+        if program == "contract":
+            return _number(database, _contract())
+        if program in _OVER_PAYMENTS:
+            tx = _csv("tx.csv", _PAYMENTS, "auto_detect = false")
+            return _number(database, f"with tx as (from {tx}) {_OVER_PAYMENTS[program]}")
         if program == "conflict":
             return sum(_load(database, name) for name in "rstu") + _number(database, _CONFLICT)
         edges, broken = _load(database, "edge"), _load(database, "broken")
         links = _number(database, "create table link as select * from edge except from broken")
         refuted_links = broken
         return edges + broken + links + refuted_links + _number(database, _OVER_LINKS[program])
+
+
+def _contract() -> str:
+    """One grouping folds a bit for each table, and each conclusion is an expression over those."""
+    bits = {name: 1 << place for place, name in enumerate(_CASE_TABLES.split())}
+    scans = (f"select id, {bit}::int2 as bit from {_csv(f'{x}.csv')}" for x, bit in bits.items())
+    facts = ", ".join(f"bit_or(bit) & {bit} <> 0 as {name}" for name, bit in bits.items())
+    cases = f"select {facts} from ({' union all '.join(scans)}) group by id"
+    tests = {name: name for name in bits} | _CONTRACT
+    total = " + ".join(f"{len(names.split())} * count_if({test})" for names, test in tests.items())
+    return f"select {total} from (select *, {_DUTIES} from ({cases}))"
 
 
 def _load(database: duckdb.DuckDBPyConnection, name: str) -> int:

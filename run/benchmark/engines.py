@@ -57,6 +57,8 @@ def lacking(peer: str, spindle_jar: Path | None) -> str | None:
         return "--spindle JAR"
     if peer == "spark" and not importlib.util.find_spec("pyspark"):
         return "pyspark, from the extra `bench`"
+    if peer == "clingo" and not importlib.util.find_spec("clingo"):
+        return "clingo, from the extra `bench`"
     if peer in ("spark", "spindle"):
         try:
             find_java()
@@ -118,6 +120,10 @@ def _spark(entry: Entry, site: Site) -> list[str]:
     return [sys.executable, "-m", f"{__package__}.spark_peer", str(site.data), *tables]
 
 
+def _clingo(_: Entry, site: Site) -> list[str]:
+    return [sys.executable, "-m", f"{__package__}.clingo_peer", str(site.data)]
+
+
 def _souffle(entry: Entry, site: Site) -> list[str]:
     jobs = f"--jobs={machine.cores()}"
     binary = _compiled(entry.question.input.shape.program, jobs, site.cache)
@@ -166,6 +172,7 @@ ENGINES = {
     "imports": Launcher(_imports),
     "duckdb": Launcher(_duckdb, int),
     "spark": Launcher(_spark, int),
+    "clingo": Launcher(_clingo, int),
     "souffle": Launcher(_souffle, _souffle_count),
     "spindle": Launcher(_spindle, _spindle_count),
 }

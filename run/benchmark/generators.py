@@ -14,6 +14,7 @@ _Pairs = NDArray[np.int64]
 
 _SEED = 2020
 _GENERATIONS = 20
+_ROWS_AT_ONCE = 1_000_000
 
 _CONFLICT = ["r1: r(X,Z), s(Z,Y) => q(X,Y)", "r2: t(X,Z), u(Z,Y) => -q(X,Y)", "r1 > r2"]
 _LINKS = ["linked: edge(X,Y) => link(X,Y)", "cut: broken(X,Y) => -link(X,Y)", "cut > linked"]
@@ -45,6 +46,32 @@ _DEPENDANTS = [
     "usually: child(D,T) => dependant(D,T)",
     "unless: dependant(T,_), child(D,T) => -dependant(D,T)",
     "unless > usually",
+]
+_TX = "declare tx(person, day: date, amount: number, kind)"
+_GROUPED_SUM = [
+    _TX,
+    "cash: T = sum{A : tx(person: P, day: D, amount: A, kind: K), K in (deposit, withdrawal)},",
+    "    T > 10000 => report(P, D)",
+]
+_WINDOW = [
+    _TX,
+    "often: tx(person: P, day: D),",
+    "    count{tx(person: P, day: E), E <= D, days_between(E, D) < 30} >= 6 => busy(P, D)",
+]
+_CONTRACT = [
+    "art1: customer(C) => [F]use(C)",
+    "art1a: licence(C) => [P]use(C)",
+    "art2: customer(C) => [F]publish(C) otherwise [O]remove(C)",
+    "art2a: approval(C) => [P]publish(C)",
+    "art3: customer(C) => [F]comment(C)",
+    "art3a: [P]publish(C) => [P]comment(C)",
+    "art4: commission(C) => [O]publish(C)",
+    "art1a > art1",
+    "art2a > art2",
+    "art3a > art3",
+    "art4 > art2",
+    "kept(C) -> -remove(C)",
+    "([violated]-use(C) or [violated]remove(C) or [violated]-comment(C)) => breach(C)",
 ]
 _TWEETY = [
     ">> penguin(tweety)",
@@ -125,6 +152,31 @@ def dependants(folder: Path, people: int) -> None:
     _write(folder, _DEPENDANTS, child=child)
 
 
+def grouped_sum(folder: Path, rows: int) -> None:
+    """Twenty payments for each person and day, whose cash is over the limit about half the time."""
+    _write(folder, _GROUPED_SUM)
+    _write_payments(folder, rows, people=max(rows // 200, 1), days=10)
+
+
+def window(folder: Path, rows: int) -> None:
+    """Fifty payments for each person in a year, so about five in each window of 30 days."""
+    _write(folder, _WINDOW)
+    _write_payments(folder, rows, people=max(rows // 50, 1), days=365)
+
+
+def contract(folder: Path, cases: int) -> None:
+    """A licence of four articles, and a table of cases for each thing that was granted or done."""
+    _write(folder, _CONTRACT)
+    random = np.random.default_rng(_SEED)
+    shares = {"customer": 1, "licence": 0.8, "approval": 0.2, "commission": 0.1}
+    shares |= {"use": 0.6, "publish": 0.3, "comment": 0.2}
+    tables = {name: random.random(cases) < share for name, share in shares.items()}
+    fate = random.integers(3, size=cases)
+    tables |= {"remove": tables["publish"] & (fate == 0), "kept": tables["publish"] & (fate == 1)}
+    for name, chosen in tables.items():
+        pyarrow.csv.write_csv(pa.table({"id": np.flatnonzero(chosen)}), folder / f"{name}.csv")
+
+
 def chain(folder: Path, rules: int) -> None:
     """Variable-free rules in a row."""
     _write(folder, [">> a0", *(f"r{n}: a{n - 1} => a{n}" for n in range(1, rules + 1))])
@@ -161,6 +213,24 @@ def _rival_joins(rows: int) -> dict[str, _Pairs]:
     t[1::2] = r[1::2]
     u[1::2] = s[1::2]
     return {"r": r, "s": s, "t": t, "u": u}
+
+
+def _write_payments(folder: Path, rows: int, people: int, days: int) -> None:
+    """tx.csv, in no order, with a first column that no rule reads."""
+    random, kinds = np.random.default_rng(_SEED), pa.array(["deposit", "withdrawal", "transfer"])
+    with (folder / "tx.csv").open("wb") as file:
+        for start in range(0, rows, _ROWS_AT_ONCE):
+            size = min(rows - start, _ROWS_AT_ONCE)
+            cents = pa.array(random.integers(1, 150_000, size=size)).cast(pa.decimal128(19))
+            columns = {
+                "id": np.arange(start, start + size),
+                "person": random.integers(people, size=size),
+                "day": np.datetime64("2023-01-01") + random.integers(days, size=size),
+                "amount": cents.view(pa.decimal128(19, 2)),
+                "kind": kinds.take(random.integers(len(kinds), size=size)),
+            }
+            options = pyarrow.csv.WriteOptions(include_header=not start, quoting_style="none")
+            pyarrow.csv.write_csv(pa.table(columns), file, options)
 
 
 def _random_tree(nodes: int) -> _Pairs:

@@ -45,6 +45,9 @@ INHERITANCE = Shape(
     "inheritance", "folders", 18, generators.inheritance, formula=lambda n: 2 * n + (n - 1) // 10
 )
 DEPENDANTS = Shape("dependants", "people", 14, generators.dependants, formula=lambda n: 2 * n)
+GROUPED_SUM = Shape("grouped-sum", "rows", 43, generators.grouped_sum, program="grouped-sum")
+WINDOW = Shape("window", "rows", 42, generators.window, program="window")
+CONTRACT = Shape("contract", "cases", 28, generators.contract, program="contract")
 CHAIN = Shape("chain", "rules", 32, generators.chain, formula=lambda rules: rules + 1)
 TEAMS = Shape("teams", "levels", 140, generators.teams, formula=generators.team_atoms)
 TWEETY = Shape("tweety", "", 200, generators.tweety, formula=lambda _: 5)

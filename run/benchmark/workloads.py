@@ -6,7 +6,7 @@ from . import faers, inputs
 from .inputs import Input
 
 PRODUCT = "defeasible"
-PEERS = ("duckdb", "spark", "souffle", "spindle")
+PEERS = ("duckdb", "spark", "souffle", "spindle", "clingo")
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,9 @@ _EXCEPTIONS = Question(Input(inputs.EXCEPTIONS, 5_000_000))
 _TREE = Question(Input(inputs.TREE, 1_000_000))
 _INHERITANCE = Question(Input(inputs.INHERITANCE, 1_000_000))
 _DEPENDANTS = Question(Input(inputs.DEPENDANTS, 100_000))
+_GROUPED_SUM = Question(Input(inputs.GROUPED_SUM, 20_000_000))
+_WINDOW = Question(Input(inputs.WINDOW, 5_000_000))
+_CONTRACT = Question(Input(inputs.CONTRACT, 5_000_000))
 _CHAIN = Question(Input(inputs.CHAIN, 1_000_000))
 _TEAMS = Question(Input(inputs.TEAMS, 8))
 _TWEETY = Question(Input(inputs.TWEETY, 1))
@@ -141,6 +144,10 @@ WORKLOADS = (
     Workload("warning", Entry(PRODUCT, _EXCEPTIONS), controls=(_PARALLEL,)),
     Workload("inheritance", Entry(PRODUCT, _INHERITANCE), controls=(Entry("reachability", _TREE),)),
     _growth("dependants-growth", _DEPENDANTS),
+    _race("grouped-sum", _GROUPED_SUM, _SQL),
+    _race("window", _WINDOW, _SQL),
+    _race("contract", _CONTRACT, _SQL),
+    _race("contract-tenth", Question(_CONTRACT.input.scaled(0.1)), ("duckdb", "clingo")),
     _race("chain", _CHAIN, ("spindle",)),
     _growth("chain-growth", _CHAIN),
     _race("teams", _TEAMS, ("spindle",)),

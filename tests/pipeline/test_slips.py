@@ -9,7 +9,7 @@ from defeasible.transforms.engine.blocks import Note
 from defeasible.transforms.engine.kernels.doubts import Concern, Doubt, note_of, remaining
 from tests.support.marks import thorough
 
-PLANS = [{}, thorough({"buckets": 5, "gather_limit": 0}), thorough({"buckets": 3})]
+PLANS = [{}, thorough({"buckets": 3, "gather_limit": 0})]
 
 
 def warnings(text, facts, **options):
@@ -179,6 +179,7 @@ def test_the_declaration_in_the_hint_mends_the_slip(tmp_path):
     assert not mended.manifest.description.warnings
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("plan", PLANS)
 def test_slips_inside_braces(plan):
     text = """

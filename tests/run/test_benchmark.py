@@ -16,6 +16,7 @@ from defeasible.run.benchmark.measure import Failed, measure
 from defeasible.run.benchmark.runner import Bench, Disagreement, Referee, Settings
 from defeasible.run.benchmark.table import table
 from defeasible.run.benchmark.workloads import PRODUCT, WORKLOADS, Entry, Question
+from tests.support.marks import thorough
 
 SUBJECTS = {workload.name: workload.subject for workload in WORKLOADS}
 TINY = {
@@ -32,6 +33,7 @@ TINY = {
     "teams": 2,
     "tweety": 1,
 }
+SLOWER = [thorough("grouped-sum", 2000), thorough("window", 500), thorough("contract", 300)]
 PRODUCT_COMMAND = [sys.executable, "-m", "defeasible.run"]
 
 
@@ -54,7 +56,7 @@ def answer_with(monkeypatch, name, code):
     monkeypatch.setitem(engines.ENGINES, name, engine)
 
 
-@pytest.mark.parametrize(("name", "size"), TINY.items())
+@pytest.mark.parametrize(("name", "size"), [*TINY.items(), *SLOWER])
 def test_the_product_agrees_with_the_sql_or_the_formula(cli, tmp_path, name, size):
     question = SUBJECTS[name].question
     shape = question.input.shape
@@ -63,8 +65,9 @@ def test_the_product_agrees_with_the_sql_or_the_formula(cli, tmp_path, name, siz
     store.hold(question.inputs)
     site = Bench(Settings(tmp_path, (), 1, 1, 60), store, print).site(question, tmp_path)
     engine = engines.ENGINES[PRODUCT]
+    command = engine.command(Entry(PRODUCT, question), site)[len(PRODUCT_COMMAND) :]
 
-    done = cli(*engine.command(Entry(PRODUCT, question), site)[len(PRODUCT_COMMAND) :])
+    done = cli(*command)
 
     if shape.formula:
         assert engine.count(done.out) == shape.formula(size)
@@ -77,9 +80,24 @@ def test_the_product_agrees_with_the_sql_or_the_formula(cli, tmp_path, name, siz
         assert ("has_demographics" in counts) == (not question.table)
     elif shape.program == "conflict":
         assert min(counts["q"], counts["-q"]) > 10
+    elif shape.program in ("grouped-sum", "window"):
+        assert 20 < sum(counts.values()) < size // 2
+    elif shape.program == "contract":
+        states = ("violated", "fulfilled", "open")
+        assert {"[compensated]-publish", *(f"[{each}]remove" for each in states)} < counts.keys()
+        plan = ["plan", *command[1 : command.index("--count")], "--buckets=4", "--gather-limit=0"]
+        assert "1 shuffle," in cli(*plan).out
     elif shape.program:
         assert counts["-link"] > 0
         assert sum(counts.get(derived, 0) for derived in ("reachable", "tc", "sg")) > 20
+
+
+def test_clingo_agrees_with_the_sql(tmp_path):
+    pytest.importorskip("clingo")
+    from defeasible.run.benchmark import clingo_peer
+
+    Input(inputs.CONTRACT, 300).write(tmp_path)
+    assert clingo_peer.count(tmp_path) == duckdb_peer.count("contract", tmp_path)
 
 
 def test_a_disagreement_fails_the_run_and_leaves_nothing(tmp_path, monkeypatch):
@@ -171,7 +189,7 @@ def test_the_figures_of_separate_runs_add_up(tmp_path):
     ("args", "message"),
     [
         (["fears"], "No workload is called fears"),
-        (["--peers", "clingo"], "No peer is called 'clingo'"),
+        (["--peers", "prolog"], "No peer is called 'prolog'"),
         (["--peers", "spindle"], "needs --spindle JAR"),
         (["--saved"], "has no figures"),
         (["--figures", __file__], "does not hold benchmark figures"),
