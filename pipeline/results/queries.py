@@ -109,12 +109,13 @@ def queries(result: Result) -> Iterator[Queries]:
 
 
 def conclusions(result: Result, name: Signed, tag: Tier, most: int) -> list[Literal]:
-    """Some listed literals of this name that have this tag, from the first files that hold any."""
+    """Some literals of this name that are listed under this tag, from the first files with any."""
+    if str(name) not in result.counts[f"+{tag.letter}"]:
+        return []
+    if name.predicate not in result.arities:
+        return [Literal(name.predicate, (), name.negated)]
     tags = [stronger.word for stronger in TAGS if stronger >= tag]
     wanted = (pc.field("negated") == name.negated) & pc.field("tag").isin(tags)
-    if name.predicate not in result.arities:
-        rows = result.propositions.filter(wanted & (pc.field("predicate") == name.predicate))
-        return [Literal(name.predicate, (), name.negated)] * len(rows)
 
     def found() -> Iterator[Literal]:
         for part in result.parts(Section.CONCLUSIONS, name.predicate):

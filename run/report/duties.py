@@ -69,7 +69,7 @@ class Duties:
         if is_unknown or not self._result.description.options.selection.includes(name):
             return Cell(None, [])
         count = self._counts.get(str(name), 0)
-        is_shown = count and mode != OBLIGATION
+        is_shown = mode != OBLIGATION
         found = queries.conclusions(self._result, name, self._tag, _EXAMPLES) if is_shown else []
         return Cell(count, found)
 

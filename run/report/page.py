@@ -198,8 +198,6 @@ class Page:
         return Exemplified(name, count, self._examples(finding.name, _EXAMPLES), finding.title)
 
     def _examples(self, name: Signed, most: int) -> list[Literal]:
-        if str(name) not in self.result.counts[f"+{self.tag.letter}"]:
-            return []
         return queries.conclusions(self.result, name, self.tag, most)
 
     def _conflicts(self, counts: Mapping[str, int], tag: Tier) -> list[Exemplified]:
