@@ -18,12 +18,12 @@ from defeasible.pipeline.explain.outline import Line
 from defeasible.pipeline.results import Finding, Result, queries
 from defeasible.rules import Theory
 from defeasible.rules.logic.model import Literal, Signed, in_mode
-from defeasible.rules.logic.modes import OBLIGATION, STATES, VIOLATED
+from defeasible.rules.logic.modes import OBLIGATION, PLAIN, STATES, VIOLATED
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.messages import printable
 from defeasible.rules.parsing import parse_literal, parse_sources
-from defeasible.rules.syntax.printing import format_literal, format_term
+from defeasible.rules.syntax.printing import format_literal, format_rule
 from defeasible.transforms.io.writers.receipt import Remarked
 from .drawing import LINE_HEIGHT, Drawing, draw
 from .duties import HEADINGS, Duties, Duty
@@ -134,6 +134,17 @@ class Page:
         return max(max(by_mark.values()) for _, by_mark in self.counts)
 
     @cached_property
+    def rule_counts(self) -> list[tuple[str, str, int]]:
+        """Label, text and count: the rules that support nothing, and then those that do most."""
+        counts = self.about.rule_counts or {}
+        shown = heapq.nsmallest(_MOST_COUNTED, counts, key=lambda x: (counts[x] > 0, -counts[x]))
+        rules = () if self.is_too_large_to_prove or not shown else self._theory.rules
+        texts = {rule.label: format_rule(rule) for rule in rules if rule.label in counts}
+        return [
+            (name, texts.get(name, "").removeprefix(f"{name}: "), counts[name]) for name in shown
+        ]
+
+    @cached_property
     def unresolved(self) -> list[Exemplified]:
         return self._conflicts(self.result.manifest.unresolved, Tier.POTENTIAL)
 
@@ -232,10 +243,14 @@ def render(result: Result) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number="{:,}".format, literal=format_literal, term=format_term)
+    environment.filters.update(number="{:,}".format, literal=format_literal, atom=_plain_atom)
     environment.filters.update(basename=os.path.basename)
     environment.globals.update(line_height=LINE_HEIGHT, duty_headings=HEADINGS)
     return environment.get_template("page.html").render(page=Page(result))
+
+
+def _plain_atom(literal: Literal) -> str:
+    return format_literal(literal.in_mode(PLAIN)._replace(negated=False))
 
 
 def _harmless(value: object) -> object:

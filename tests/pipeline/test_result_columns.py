@@ -23,6 +23,7 @@ from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.logic.types import MISFIT
 from defeasible.rules.syntax.printing import format_literal
 from defeasible.transforms.io.writers import Declared, Output
+from tests.support.marks import thorough
 from tests.support.stored import (
     DEFEASIBLE,
     DEFINITE,
@@ -69,7 +70,7 @@ def random_result(rng):
     return strengths, declared(text)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 2, *map(thorough, range(3, 12))])
 def test_each_reader_gets_the_constants_back(tmp_path, seed):
     strengths, columns = random_result(random.Random(seed))
     ground = {} if seed % 2 else None
@@ -198,7 +199,7 @@ def test_views_and_misfits_are_withheld_and_found_again(tmp_path, monkeypatch, o
     assert manifest["conflicts"] == {"contradictory": {}, "unresolved": {}}
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"_why", "manifest.json"}
     with ExitStack() as resources:
-        knowledge = Knowledge(Result.open(result.folder), (), resources)
+        knowledge = Knowledge(Result.open(result.folder), (), {}, resources)
         assert all(knowledge.has(each, Tier.DEFINITE) for each in (row, *misfits))
         assert [origin.table for origin in knowledge.sources(other)] == ["two"]
 

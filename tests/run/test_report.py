@@ -18,6 +18,7 @@ from defeasible.rules.logic.model import Signed
 from defeasible.run.report.drawing import draw
 from defeasible.run.report.graph import Edge, Link, RuleGraph
 from defeasible.run.report.page import Page, render
+from tests.support.marks import thorough
 from tests.support.naive import conclusions
 from tests.support.stored import DEFEASIBLE, DEFINITE, POTENTIAL, literal, selection, store
 
@@ -103,9 +104,9 @@ def shop():
 def test_the_page_opens_with_the_duties(shop):
     assert re.search('<section id="(.*?)"', shop)[1] == "duties"
     assert words(shop, "duties").partition("Compensated Open ")[2].split(" [O]") == [
-        "[O]pay (id) obligation 6 1 1 2 2 3 1 3 3 4 5",
-        '-resell prohibition 2 0 1 "=ann" 0 1 not broken cy',
-        "surcharge obligation 2 1 3 0 0 1 2",
+        "[O]pay (id) obligation 6 1 pay(1) 2 pay(2) pay(3) 1 pay(3) 3 pay(4) pay(5)",
+        '-resell prohibition 2 0 1 resell("=ann") 0 1 not broken resell(cy)',
+        "surcharge obligation 2 1 surcharge(3) 0 0 1 surcharge(2)",
         "keep_books obligation 1 0 0 0 1",
     ]
 
@@ -135,7 +136,7 @@ def test_what_was_not_listed_of_a_duty_is_not_shown_as_zero(tmp_path, chosen, co
 @pytest.mark.parametrize(
     ("chosen", "said"),
     [
-        (selection(), "Duties No duty is in force."),
+        thorough(selection(), "Duties No duty is in force."),
         (selection(only=["p"]), "Duties This run listed no duty."),
         (selection("D"), "so these are the definite conclusions. This run listed no duty."),
     ],
@@ -194,6 +195,12 @@ def test_a_finding_that_was_not_listed_is_not_shown_as_zero(tmp_path):
     findings = (Finding(Signed("walks"), "Walkers"),)
     page = render(stored(tmp_path / "out", THEORY, selection("D", ["fly"]), findings=findings))
     assert "Not listed Walkers" in words(page, "findings")
+
+
+def test_rules_that_support_nothing_come_first(tmp_path):
+    text = 'p\n"a b": (p or q) => r\nq => s'
+    page = render(stored(tmp_path / "out", text, rule_counts={'"a b"': 1, "line 3": 0}))
+    assert words(page, "rule-counts").endswith('line 3 q => s 0 "a b" (p or q) => r 1')
 
 
 def test_an_empty_theory(tmp_path):
