@@ -10,7 +10,7 @@ from defeasible.rules.logic.conflict import supports
 from defeasible.rules.logic.functions import compare
 from defeasible.rules.logic.inputs import View, source_of
 from defeasible.rules.logic.model import Literal, Signed, Variable, name_of
-from defeasible.rules.logic.types import Type
+from defeasible.rules.logic.types import MISFIT, Type
 from defeasible.rules.messages import shown
 from defeasible.rules.planning.frames import Given
 from defeasible.rules.syntax.printing import format_constant, format_literal
@@ -82,7 +82,8 @@ class Suspicion:
 
     def _is_written(self, label: str) -> bool:
         """Nobody wrote the rules that lifting, modes and counting add."""
-        return name_of(label) in self._written and not is_copy(label)
+        # An aggregate's rules are labelled like copies, but are made after the partition.
+        return name_of(label) in self._written and not (label in self._rules and is_copy(label))
 
     def _is_whole_table(self, name: Signed) -> bool:
         filtered = (query.literal for query in self._job.facts if query.where)
@@ -213,4 +214,4 @@ def _key(key: Row) -> str:
 
 
 def _value(constant: str) -> str:
-    return shown(format_constant(constant))
+    return shown(format_constant(constant.removeprefix(MISFIT)))

@@ -33,6 +33,8 @@ def test_joins_that_matched_nothing(plan):
         absent: carrier(C), not banned(C) => flies(C)
         column: carrier(C), airline(C, _) => -flies(C)
         strangers: customer(P), member(P, Y) => loyal(P, Y)
+        paid(A) => reach(A)
+        loop: reach(A), edge(A, B) => reach(B)
     """
     found = warnings(
         text,
@@ -45,12 +47,16 @@ def test_joins_that_matched_nothing(plan):
             "carrier": ["UA"],
             "banned": ["ua "],
             "airline": [("United Air", "UA")],
+            "edge": [("7.0", "8.0")],
             "customer": ["ann"],
             "member": [("bob", "2020")],
         },
         **plan,
     )
     said = dict(each.removeprefix("rule ").split(": ", 1) for each in found)
+    if not plan:
+        # The driver's rounds never see all of a recursion, so they raise no doubt.
+        assert "`edge` and `reach` on A matched nothing: the first has 7.0," in said.pop("loop")
     assert said.keys() == {"times", "inline", "derived", "absent", "column", "strangers"}
     assert said["times"] == (
         'the join of `flight` and `fog` on T matched nothing: the first has "2013-01-01T10:00:00Z",'
@@ -92,6 +98,7 @@ def test_ordinary_data_raises_no_doubt(plan):
     assert warnings(text, facts, **plan) == []
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("plan", PLANS)
 def test_amounts_and_dates_ordered_as_text(plan):
     text = """
@@ -179,7 +186,6 @@ def test_the_declaration_in_the_hint_mends_the_slip(tmp_path):
     assert not mended.manifest.description.warnings
 
 
-@pytest.mark.thorough
 @pytest.mark.parametrize("plan", PLANS)
 def test_slips_inside_braces(plan):
     text = """

@@ -10,7 +10,7 @@ import duckdb
 
 from defeasible.rules.errors import RunError
 from defeasible.rules.logic.functions import can_fail
-from defeasible.rules.logic.model import Literal
+from defeasible.rules.logic.model import Literal, Rule
 from defeasible.rules.logic.tiers import ALTERNATING, Tier
 from defeasible.rules.planning.frames import SETTLED, Frame, Given
 from defeasible.rules.planning.steps import Close
@@ -20,6 +20,7 @@ from .bucket import Bucket
 from .fixpoint import FIXED_ORDER, PADDING, Fixpoint
 from .residue import recursive_labels, solve_residue
 from .resolve import decided, folded, reopened
+from .sampling import Side, check_matches
 
 # A closure is often far larger than its inputs, so it pays to turn their constants into small
 # integers. Below this many rows there is nothing to gain, and above it the encoding costs more.
@@ -59,11 +60,25 @@ def close(step: Close, bucket: Bucket) -> None:
     closed = _passes(fixpoint, seeds, tuple(step.rules), slices, bucket)
     if step.feedback:
         closed = _alternated(fixpoint, closed, slices, bucket)
+    for rule in () if bucket.context.streams else dict.fromkeys(rules):
+        _check_matches(rule, fixpoint, closed, bucket)
     for frame, sources, output in zip(step.frames, step.seeds, step.outputs, strict=True):
         queries = [_evidence(fixpoint, frame, closed)]
         if step.keeps_seeds and (source := bucket.source(*sources)):
             queries.append(f"from {source}")
         bucket.define(output, frame.arity, f"from {sql.union(queries)}", step)
+
+
+def _check_matches(rule: Rule, fixpoint: Fixpoint, closed: str, bucket: Bucket) -> None:
+    """The closure comes last, so that only its first rows are looked at if all is well."""
+
+    def side(literal: Literal) -> Side:
+        frame = fixpoint.frame_of(literal)
+        own = frame and f"({sql.select(['*'], closed, fixpoint.is_of(frame))})"
+        return Side(literal.signed, literal.args, own or fixpoint.fixed.get((rule.label, literal)))
+
+    body = sorted(rule.body, key=lambda literal: fixpoint.frame_of(literal) is not None)
+    check_matches(rule.label, list(map(side, body)), list(map(side, rule.absent)), bucket)
 
 
 def _passes(

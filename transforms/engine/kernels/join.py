@@ -14,14 +14,15 @@ from . import masks, sql
 from .bucket import Bucket
 from .conjunction import Conjunction, connected_order, matches
 from .expressions import comparison_sql, value_sql
-from .sampling import check_matches, order_doubts
+from .sampling import Side, check_matches, order_doubts
 
 
 def join(step: Join, bucket: Bucket) -> Iterator[Element]:
     # The rounds of a recursion see only what is new, and a user's own pipeline has no driver.
     raises_doubts = step.tier is None and not bucket.context.streams
     if raises_doubts:
-        check_matches(step, bucket)
+        sides = [Side(x.name, x.args, bucket.source(*x.sources)) for x in step.atoms + step.absent]
+        check_matches(step.rule, sides[: len(step.atoms)], sides[len(step.atoms) :], bucket)
     if any(bucket.is_empty(*atom.sources) for atom in step.atoms):
         return
     if raises_doubts:

@@ -12,6 +12,7 @@ from defeasible.rules.logic.inputs import source_of
 from defeasible.rules.logic.model import (
     Assignment,
     Comparison,
+    Literal,
     Rule,
     Signed,
     Term,
@@ -21,7 +22,7 @@ from defeasible.rules.logic.model import (
 from defeasible.rules.logic.modes import STATES
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.frames import Frame, Given, Slot
-from defeasible.rules.planning.steps import Atom, Join, Resolve
+from defeasible.rules.planning.steps import Resolve
 from defeasible.rules.planning.supports import is_added
 from defeasible.rules.syntax.printing import format_condition
 from . import masks, sql
@@ -41,6 +42,18 @@ _ORDERS = ("<", "<=", ">", ">=")
 Sources = Iterable[tuple[str, Sequence[Term]]]
 
 
+class Side(NamedTuple):
+    """A literal of a join, or without a `name` a partly joined body, and the SQL of any rows."""
+
+    name: Signed | None
+    args: tuple[Term, ...]
+    rows: str | None
+
+    def keys(self, variables: Sequence[Variable]) -> str | None:
+        columns = sql.named((f"a{self.args.index(each)}::varchar" for each in variables), "k")
+        return self.rows and sql.select(columns, self.rows)
+
+
 class Encounter(NamedTuple):
     """Two literals of an inline rule, and the slots without which each cannot hold."""
 
@@ -49,26 +62,20 @@ class Encounter(NamedTuple):
     slots: tuple[frozenset[Slot], frozenset[Slot]]
 
 
-def check_matches(step: Join, bucket: Bucket) -> None:
+def check_matches(label: str, body: Sequence[Side], absent: Sequence[Side], bucket: Bucket) -> None:
     """Whether each literal has a key in common with the first one that it shares variables with.
 
     Constants and tests are left aside, since it is ordinary that no row passes them.
     """
-    for place, atom in enumerate(step.atoms + step.absent):
-        for other in step.atoms[:place]:
-            if shared := [v for v in other.pattern.variables if v in atom.args]:
-                if _are_strangers(other.name, atom.name):
-                    about = (_title(other.name), _title(atom.name), *(v.name for v in shared))
-                    sides = [_keys(each, shared, bucket) for each in (other, atom)]
-                    doubt = Doubt(Concern.UNMATCHED, step.rule, about)
-                    _settle(doubt, _have_a_key(sides[0], sides[1], bucket), sides, bucket)
+    for place, own in enumerate((*body, *absent)):
+        for other in body[:place]:
+            if shared := [v for v in Literal("", other.args).variables if v in own.args]:
+                if _are_strangers(other.name, own.name):
+                    about = (_title(other.name), _title(own.name), *(v.name for v in shared))
+                    large, small = other.keys(shared), own.keys(shared)
+                    doubt = Doubt(Concern.UNMATCHED, label, about)
+                    _settle(doubt, _have_a_key(large, small, bucket), (large, small), bucket)
                 break
-
-
-def _keys(atom: Atom, variables: Sequence[Variable], bucket: Bucket) -> str | None:
-    source = bucket.source(*atom.sources)
-    columns = sql.named((f"a{atom.args.index(variable)}" for variable in variables), "k")
-    return source and sql.select(columns, source)
 
 
 def _have_a_key(large: str | None, small: str | None, bucket: Bucket) -> bool:
