@@ -19,6 +19,7 @@ from .bucket import Bucket
 from .conjunction import matches
 from .expressions import comparison_sql, value_sql
 from .measures import MEASURES, SHORT
+from .sampling import order_doubts
 
 _DAY = "[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}"
 # For each scale, the spellings whose order as constants is that of their steps, and the steps.
@@ -43,6 +44,10 @@ def slide(step: Slide, bucket: Bucket) -> None:
     slider = _Slider(step, partials, bucket)
     table = bucket.table(slider.strays())
     if domain := bucket.source(*step.domain.sources):
+        window, any_tier = step.range, Tier.DEFINITE.strength
+        positions = f"(select a{len(window.keys)} as a0, {any_tier} as s0 from {partials})"
+        sources = [(positions, (window.position,)), (domain, step.domain.args)]
+        bucket.doubts.update(order_doubts(step.rule, window.tests, (), sources, bucket.sample))
         size = bucket.rows(*step.inputs) * BYTES_PER_ROW if step.range.keys else 0
         slices = 1 + size // min(bucket.context.allowance.spill_limit, MOST_FOR_A_THREAD)
         for number in range(slices):
