@@ -45,7 +45,7 @@ class StoredTable:
         self._size = sum(part.rows for part in parts)
         self._scans_left = MOST_SCANS if self._size > SMALL_TABLE else 0
         self._scanned: list[tuple[frozenset[tuple[int, str]], _Tuples]] = []
-        self._whole: _Tuples | _Columns | None = None
+        self._whole: _Tuples | _ArrowRows | None = None
 
     def find(self, probe: Probe) -> Iterable[Row]:
         if self._whole is not None:
@@ -60,7 +60,7 @@ class StoredTable:
             return self.find(probe)
         tables = [self._read(part) for part in self._parts if part.rows]
         if self._size > MOST_TUPLES:
-            self._whole = _Columns(pa.concat_tables(tables))
+            self._whole = _ArrowRows(pa.concat_tables(tables))
         else:
             self._whole = _Tuples([row for table in tables for row in _rows(table)])
         return self._whole.find(probe)
@@ -102,7 +102,7 @@ class _Tuples:
         return self._indexes[places].get(values, ())
 
 
-class _Columns:
+class _ArrowRows:
     """Rows that stay in Arrow, found by the sorted hashes of their keys."""
 
     def __init__(self, table: pa.Table) -> None:

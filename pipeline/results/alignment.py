@@ -17,7 +17,7 @@ _MACHINE_WRITTEN = Table("", (), decimal=".", date_order="ymd")
 
 
 @dataclass(frozen=True)
-class Alignment:
+class Redeclaration:
     """One predicate's columns in the first and the second result, of which there are as many.
 
     They are paired by name if they have the same names, and otherwise by place. Text that is paired
@@ -65,17 +65,17 @@ class Alignment:
         return list(map(old.index, new)) if set(old) == set(new) else list(range(len(new)))
 
 
-def alignments(first: Result, second: Result) -> dict[str, Alignment]:
+def alignments(first: Result, second: Result) -> dict[str, Redeclaration]:
     """By plain predicate, for those whose columns differ in name, order or type."""
     before, after = _columns(first), _columns(second)
     return {
-        name: Alignment(before[name], after[name])
+        name: Redeclaration(before[name], after[name])
         for name in sorted(before.keys() & after.keys())
         if before[name] != after[name] and len(before[name]) == len(after[name])
     }
 
 
-def aligned(rows: pa.Table, how: Mapping[str, Alignment], side: int) -> Iterator[pa.Table]:
+def aligned(rows: pa.Table, how: Mapping[str, Redeclaration], side: int) -> Iterator[pa.Table]:
     """The rows of a table with a `predicate` column, in pieces."""
     predicates = (
         pc.unique(rows["predicate"]).to_pylist() if how and "arg1" in rows.column_names else []

@@ -15,7 +15,7 @@ from defeasible.transforms.engine import database, machine
 from defeasible.transforms.io.writers import Selection
 from defeasible.transforms.io.writers.receipt import Part, Section
 from defeasible.transforms.io.writers.selection import SHARED, TAG_NAMES
-from .alignment import Alignment, aligned, alignments
+from .alignment import Redeclaration, aligned, alignments
 from .listing import literal_texts
 from .result import Result
 
@@ -93,7 +93,7 @@ def difference(first: Result, second: Result, examples: int = 3) -> Difference:
 class _Comparison:
     connection: database.Connection
     results: tuple[Result, Result]
-    redeclared: Mapping[str, Alignment]
+    redeclared: Mapping[str, Redeclaration]
     examples: int
 
     def changes(

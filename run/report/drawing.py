@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import fmean
 
-from .graph import Graph, Link
+from .graph import Bearing, Graph
 
 # In pixels, for the 12-pixel monospaced font of the style sheet.
 LINE_HEIGHT = 16
@@ -59,7 +59,7 @@ class Arrow:
     """`route` runs from left to right. An arrow that closes a cycle points back along it."""
 
     route: tuple[Box, ...]
-    link: Link
+    link: Bearing
     points_back: bool
 
     @property
@@ -93,7 +93,7 @@ def draw(graph: Graph, findings: Sequence[str] = ()) -> Drawing:
         boxes[source].is_recursive |= source == target
     _assign_columns(boxes, sorted({(min(a, b), max(a, b)) for a, b, _ in links if a != b}))
 
-    lanes: dict[tuple[Box, Link, int], Box] = {}
+    lanes: dict[tuple[Box, Bearing, int], Box] = {}
     arrows = []
     for source, target, link in links:
         if source != target:

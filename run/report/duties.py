@@ -20,7 +20,7 @@ HEADINGS = {
 _EXAMPLES = 2
 
 
-class Cell(NamedTuple):
+class DutyCount(NamedTuple):
     """`total` is None where the run did not list that mode."""
 
     total: int | None
@@ -31,7 +31,7 @@ class Duty(NamedTuple):
     """`content` is what has to be the case, and `cells` are by the modes of `HEADINGS`."""
 
     content: Signed
-    cells: Mapping[str, Cell]
+    cells: Mapping[str, DutyCount]
 
     @property
     def name(self) -> str:
@@ -62,16 +62,16 @@ class Duties:
             Duty(each, {mode: self._cell(mode, each) for mode in HEADINGS}) for each in contents
         ]
 
-    def _cell(self, mode: str, content: Signed) -> Cell:
+    def _cell(self, mode: str, content: Signed) -> DutyCount:
         name = with_mode(mode, content)
         # A duty is open only by default, so that definite conclusions say nothing about it.
         is_unknown = mode == OPEN and self._tag is Tier.DEFINITE
         if is_unknown or not self._result.description.options.selection.includes(name):
-            return Cell(None, [])
+            return DutyCount(None, [])
         count = self._counts.get(str(name), 0)
         is_shown = mode != OBLIGATION
         found = queries.conclusions(self._result, name, self._tag, _EXAMPLES) if is_shown else []
-        return Cell(count, found)
+        return DutyCount(count, found)
 
 
 def with_mode(mode: str, content: Signed) -> Signed:

@@ -20,7 +20,7 @@ from defeasible.rules.logic.modes import OBLIGATION, PERMISSION, STATES, VIOLATE
 from defeasible.transforms.io.writers.receipt import implying
 
 
-class Link(IntEnum):
+class Bearing(IntEnum):
     """What a body literal does for the predicate in its rule's head."""
 
     STRICT = 0
@@ -30,10 +30,10 @@ class Link(IntEnum):
     AGGREGATED = 4
 
 
-class Edge(NamedTuple):
+class Arc(NamedTuple):
     source: str
     target: str
-    link: Link
+    link: Bearing
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Graph:
     """`predicates` come after those that they rest on, but for cycles. They are printed names."""
 
     predicates: tuple[str, ...]
-    edges: tuple[Edge, ...]
+    edges: tuple[Arc, ...]
     derived: frozenset[str]
     contested: frozenset[str]
 
@@ -78,13 +78,13 @@ class RuleGraph:
         self._sources = nodes[atoms.predicates_in(clauses.body)]
         self._targets = heads[clauses.owners]
         links = np.select(
-            [opposes, clauses.kinds == STRICT], [Link.OPPOSES, Link.STRICT], Link.SUPPORTS
+            [opposes, clauses.kinds == STRICT], [Bearing.OPPOSES, Bearing.STRICT], Bearing.SUPPORTS
         )
-        self._links = np.where(clauses.absent, Link.ABSENT, links[clauses.owners])
+        self._links = np.where(clauses.absent, Bearing.ABSENT, links[clauses.owners])
         for row, rule in theory.first_order.items():
             # The literals in braces come last in a row.
             end = clauses.starts[row + 1]
-            self._links[end - len(rule.settled) + len(rule.absent) : end] = Link.AGGREGATED
+            self._links[end - len(rule.settled) + len(rule.absent) : end] = Bearing.AGGREGATED
         self._derived = marked(self._all, heads[is_rule])
         self._contested = marked(self._all, heads[opposes]) & marked(self._all, heads[~opposes])
         self._contested |= atoms.named_in_any_mode(theory.rivalry.keys) & ~is_state
@@ -123,7 +123,7 @@ class RuleGraph:
         inside = shown[self._sources] & shown[self._targets]
         rows = np.stack([each[inside] for each in (self._sources, self._targets, self._links)])
         by_rules = (
-            Edge(names[source], names[target], Link(link))
+            Arc(names[source], names[target], Bearing(link))
             for source, target, link in np.unique(rows, axis=1).T.tolist()
         )
         by_modes = list(self._between_modes(set(names.values())))
@@ -136,19 +136,21 @@ class RuleGraph:
         return Graph(
             tuple(name for component in components(needs) for name in component),
             tuple(edges),
-            frozenset(derived | {edge.target for edge in by_modes if edge.link is Link.STRICT}),
-            frozenset(contested | {edge.target for edge in by_modes if edge.link is Link.OPPOSES}),
+            frozenset(derived | {edge.target for edge in by_modes if edge.link is Bearing.STRICT}),
+            frozenset(
+                contested | {edge.target for edge in by_modes if edge.link is Bearing.OPPOSES}
+            ),
         )
 
     def _name(self, number: int) -> str:
         predicate = source_of(Signed(self._atoms.name(number))).predicate
         return str(Signed(predicate, bool(self._negated[number])))
 
-    def _between_modes(self, names: Collection[str]) -> Iterator[Edge]:
+    def _between_modes(self, names: Collection[str]) -> Iterator[Arc]:
         """A duty implies its permission, and a permission or an overriding mode opposes a duty."""
         for name in map(Signed.parse, names):
             if (duty := implying(name)) and str(duty) in names:
-                yield Edge(str(duty), str(name), Link.STRICT)
+                yield Arc(str(duty), str(name), Bearing.STRICT)
             mode = split_mode(name.predicate)[0]
             for rival in self._rivalry.of(name):
                 other = split_mode(rival.predicate)[0]
@@ -156,7 +158,7 @@ class RuleGraph:
                     mode, other
                 )
                 if opposes and str(rival) in names:
-                    yield Edge(str(name), str(rival), Link.OPPOSES)
+                    yield Arc(str(name), str(rival), Bearing.OPPOSES)
 
 
 def _inputs_merged(theory: Theory) -> Ints:

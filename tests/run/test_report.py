@@ -16,7 +16,7 @@ from defeasible.pipeline.results import Finding, InputTable, Result, TheoryText
 from defeasible.rules import parse
 from defeasible.rules.logic.model import Signed
 from defeasible.run.report.drawing import draw
-from defeasible.run.report.graph import Edge, Link, RuleGraph
+from defeasible.run.report.graph import Arc, Bearing, RuleGraph
 from defeasible.run.report.page import Page, render
 from tests.support.marks import thorough
 from tests.support.naive import conclusions
@@ -218,8 +218,8 @@ def test_a_large_theory_gives_a_small_page(tmp_path):
 
 def test_the_links_of_the_graph():
     graph = RuleGraph(parse("a -> p\nb, not c => p\nd => -p\ne ~> p\nf => -p")).whole()
-    links = {"a": Link.STRICT, "b": Link.SUPPORTS, "c": Link.ABSENT}
-    assert list(graph.edges) == [Edge(x, "p", links.get(x, Link.OPPOSES)) for x in "abcdef"]
+    links = {"a": Bearing.STRICT, "b": Bearing.SUPPORTS, "c": Bearing.ABSENT}
+    assert list(graph.edges) == [Arc(x, "p", links.get(x, Bearing.OPPOSES)) for x in "abcdef"]
     assert graph.contested == graph.derived == {"p"}
     assert ("d", "e", "f") in graph.groups()
 
@@ -236,7 +236,7 @@ def test_every_edge_is_drawn_and_no_boxes_overlap(seed):
     drawn = set()
     for arrow in drawing.arrows:
         source, *_, target = arrow.route[:: -1 if arrow.points_back else 1]
-        drawn |= {Edge(a, b, arrow.link) for a in source.names for b in target.names}
+        drawn |= {Arc(a, b, arrow.link) for a in source.names for b in target.names}
     assert drawn == {edge for edge in graph.edges if edge.source != edge.target}
     for one, other in combinations(drawing.boxes, 2):
         assert one.column != other.column or abs(one.y - other.y) > (one.height + other.height) / 2
