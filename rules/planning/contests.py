@@ -42,7 +42,7 @@ class Contests:
             return
         if has_key:
             yield Lookout(Remark.VACANT_KEY, name)
-        if contest.logic is Logic.WELL_FOUNDED and topic(name.predicate) in scope.unsure:
+        if self._strategy.logic is Logic.WELL_FOUNDED and topic(name.predicate) in scope.unsure:
             yield Lookout(Remark.UNDECIDED, name)
         premises = (each for rule in self._attackers(name) for each in rule.body)
         doubtful = {

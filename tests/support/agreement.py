@@ -58,7 +58,7 @@ def assert_remarks(remarks, expected):
     for name, bound in [(key[1], n) for key, n in found.items() if key[0] == "perhaps_blocked"]:
         del found["perhaps_blocked", name]
         assert expected.pop(("blocked", name), 0) <= bound
-    assert found == expected
+    assert found == expected, (found - expected, expected - found)
 
 
 def _lines(found, tags, only=None):

@@ -3,12 +3,14 @@
 Statements about modes hold for a whole theory, so theories that are joined have to share them.
 """
 
+import re
 from itertools import combinations
 from random import Random
 
 from defeasible.rules import parse
 from defeasible.rules.completion import completed
 from defeasible.rules.syntax.diagnostics import TheoryError
+from tests.support.random_theories import exceptions
 
 # The statements about modes, and how often each mode is in a head.
 SETTINGS = {
@@ -25,7 +27,10 @@ _ARROWS = ("=>",) * 7 + ("->", "~>")
 
 
 def contract(seed, prefix="", *, setting="deontic", ground=False, keys=None, loops=None):
-    """Without the statements of its `setting`. Seeds take `keys` and `loops` in turn."""
+    """Without the statements of its `setting`. Seeds take `keys` and `loops` in turn.
+
+    `ground` is the share of rules without variables.
+    """
     random = Random(seed)
     keys = seed % 2 == 1 if keys is None else keys
     loops = seed % 4 > 1 if loops is None else loops
@@ -42,9 +47,32 @@ def contract(seed, prefix="", *, setting="deontic", ground=False, keys=None, loo
             return text
 
 
-def joined(seeds, setting="deontic", **options):
+def contracts(seeds, setting="deontic", **options):
+    """Whole theories with names of their own."""
     texts = (contract(seed, f"m{seed}_", setting=setting, **options) for seed in seeds)
-    return SETTINGS[setting][0] + "".join(texts)
+    return [SETTINGS[setting][0] + text for text in texts]
+
+
+def standoff(seed, prefix=""):
+    """`exceptions` with modes, so that attackers and defenders rest on their own recursion."""
+    random, modes = Random(seed), ("O", "O", "O", "P", *["INT"] * (seed % 2))
+
+    def with_mode(found):
+        is_head = found.string[found.end() :].startswith("\n")
+        mode = random.choice(modes if is_head else (*modes, "P", "violated"))
+        return f"[{mode}]{found[0]}"
+
+    text = re.sub(
+        rf"(?<!declare )(?<!\w)-?{prefix}[pq]\([^)]*\)", with_mode, exceptions(seed, prefix)
+    )
+    width = parse(text).arities
+    deeds = (
+        f"{random.choice(('', '-'))}{prefix}{name}({node}{',a' * (arity - 1)})\n"
+        for name in "pq"
+        for arity in {n for each, n in width.items() if each.endswith(f"]{prefix}{name}")}
+        for node in range(6)
+    )
+    return f"O != INT\n{text}{''.join(deeds)}"
 
 
 class _Contract:
@@ -53,7 +81,7 @@ class _Contract:
         self.keys, self.loops = keys, loops
         self.cases = "ab" if ground else "abc"
         self.valued = {name for name in "pqr" if keys and random.random() < 0.6}
-        self.lines, self.labels, self.concluded = [], [], []
+        self.lines, self.labels, self.concluded, self.rankings = [], [], [], []
 
     def text(self):
         random, prefix = self.random, self.prefix
@@ -64,12 +92,20 @@ class _Contract:
             if name in self.valued:
                 self.lines.append(f"declare {prefix}{name}(id, value) key(id)")
             for case in self.cases:
-                for mode, chance in ("", 0.6), (random.choice(self.modes), 0.15):
+                for mode, chance in ("", 0.6), (random.choice(self.modes), 0.1):
                     if random.random() < chance:
                         self.lines.append(self._literal(mode, name, case))
-            for _ in range(random.randint(3, 6) * (1 + self.ground)):
+            for case in self.cases if random.random() < self.ground else "X":
+                if random.random() < 0.7:
+                    self._dispute(name, "pqr"[layer + 1 - self.loops :], case)
+            for _ in range(random.randint(1, 4) * (1 + bool(self.ground))):
                 self._rule(name, "pqr"[layer + 1 - self.loops :])
         random.shuffle(self.labels)
+        # All priorities follow one order, so they have no cycle.
+        for high, low in self.rankings:
+            first, second = sorted(map(self.labels.index, (high, low)))
+            self.labels[first], self.labels[second] = high, low
+            self.lines.append(f"{high} > {low}")
         self.lines += [
             f"{a} > {b}" for a, b in combinations(self.labels, 2) if random.random() < 0.3
         ]
@@ -78,9 +114,40 @@ class _Contract:
         random.shuffle(self.lines)
         return "".join(f"{line}\n" for line in self.lines)
 
+    def _dispute(self, name, later, case):
+        """A duty and a permission that are sure to meet, and at times a third that takes sides."""
+        random, negated = self.random, self.random.random() < 0.5
+        e, f = ([f"{self.prefix}{each}({case})"] for each in "ef")
+        own = self._literal("O", name, case, negated)
+        other = own.replace("]-", "]") if negated else own.replace("]", "]-")
+        if name in self.valued and not negated and random.random() < 0.7:
+            other = f"{own[:-2]}{3 - int(own[-2])})"
+        links = [own, *(self._literal("O", each, case) for each in later[:2])]
+        duty = self._add(e, "=>", links)
+        permission = self._add(f, "=>", [other.replace("[O]", "[P]")])
+        if random.random() < 0.5:
+            self.rankings.append(
+                (permission, duty) if random.random() < 0.7 else (duty, permission)
+            )
+        else:
+            self.rankings.append((self._add(e + f, "=>", [other]), duty))
+            self._add(e, "=>", [own.replace("[O]", "[P]")])
+        for link, sign in zip(links, (True, False), strict=False):
+            if random.random() < 0.7:
+                deed = link.removeprefix("[O]").replace("(X", f"({random.choice(self.cases)}")
+                self.lines.append((deed[1:] if deed[0] == "-" else f"-{deed}") if sign else deed)
+
+    def _add(self, body, arrow, heads):
+        for head in heads:
+            mode, sign, name = re.match(rf"(?:\[(\w+)\])?(-?){self.prefix}(\w)", head).groups("")
+            self.concluded.append((mode, name, bool(sign)))
+        self.labels.append(label := f"{self.prefix}r{len(self.labels)}")
+        self.lines.append(f"{label}: {', '.join(body)} {arrow} {' otherwise '.join(heads)}")
+        return label
+
     def _rule(self, name, later):
         random, prefix = self.random, self.prefix
-        case = random.choice(self.cases) if self.ground or random.random() < 0.1 else "X"
+        case = random.choice(self.cases) if random.random() < max(self.ground, 0.1) else "X"
         mode, arrow, other = random.choice(self.modes), random.choice(_ARROWS), case
         body = [f"{prefix}{random.choice('ef')}({case})"]
         if random.random() < (0.4 if self.loops else 0.15):
@@ -95,14 +162,7 @@ class _Contract:
         heads = [(mode, name)]
         if (mode, arrow) == ("O", "=>") and later and random.random() < 0.5:
             heads += [("O", each) for each in sorted(random.sample(later, min(len(later), 2)))]
-        links = [self._literal(*head, case) for head in heads]
-        self.concluded += [
-            (*head, "]-" in link or link[0] == "-") for head, link in zip(heads, links, strict=True)
-        ]
-        self.labels.append(f"{prefix}r{len(self.labels)}")
-        self.lines.append(
-            f"{self.labels[-1]}: {', '.join(body)} {arrow} {' otherwise '.join(links)}"
-        )
+        self._add(body, arrow, [self._literal(*head, case) for head in heads])
 
     def _premise(self, mode, name, negated, case):
         """Something that may well hold, given a head."""
