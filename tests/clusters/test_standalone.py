@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import apache_beam as beam
+import pyarrow as pa
 import pytest
 
 from defeasible.config.profile import Engine, load_profile
@@ -14,7 +15,8 @@ from defeasible.pipeline import api, reason, runners
 from defeasible.pipeline.runners import open_runner
 from defeasible.run.cluster.launch import running_cluster
 from defeasible.run.synthetic import write_quarters
-from tests.support.agreement import assert_agrees
+from tests.support.agreement import assert_agrees, expected_lines
+from tests.support.random_modes import LEASE, contracts, lease_tables
 from tests.support.cases import cases, joined
 from tests.support.random_theories import exceptions, first_order, stratified, with_keys
 
@@ -73,6 +75,26 @@ def test_exceptions_to_exceptions_and_keys(cluster, logic):
     texts = [exceptions(seed, f"e{seed}_") for seed in range(6)]
     texts += [with_keys(stratified(seed, f"k{seed}_")) for seed in range(2)]
     assert_agrees(texts, logic=logic, buckets=3, runner=cluster.engine)
+
+
+def test_a_contract_over_tables_and_random_modal_theories(cluster):
+    facts = lease_tables(range(64))
+    lines = reason(LEASE, facts, buckets=3, runner=cluster.engine).lines()
+    stated = "".join(f"{name}({case})\n" for name, rows in facts.items() for (case,) in rows)
+    assert set(lines) == expected_lines(LEASE + stated, "D,d", logic="well-founded")
+    assert_agrees(contracts(range(4), "agents"), buckets=3, runner=cluster.engine)
+
+
+def test_a_grouped_aggregate(cluster):
+    theory = """
+        declare tx(person, amount: number)
+        T = sum{A : tx(person: P, amount: A)}, N = count{tx(person: P)} => total(P, T, N)
+    """
+    rows = [(f"p{n % 7}", n % 10) for n in range(500)]
+    facts = {"tx": pa.table(list(zip(*rows, strict=True)), ["person", "amount"])}
+    groups = {person: [n for own, n in rows if own == person] for person, _ in rows}
+    lines = reason(theory, facts, runner=cluster.engine, **DISTRIBUTED).lines()
+    assert set(lines) == {f"+d total({p},{sum(own)},{len(own)})" for p, own in groups.items()}
 
 
 def test_classic_logic_with_keys(cluster):

@@ -25,6 +25,20 @@ SETTINGS = {
 }
 _ARROWS = ("=>",) * 7 + ("->", "~>")
 
+LEASE = """logic well-founded
+art1: tenant(T) => [F]sublet(T) otherwise [O]penalty(T) otherwise [O]leave(T)
+art2: consent(T) => [P]sublet(T)
+art3: holiday_let(T) => [F]sublet(T)
+art3 > art2 > art1
+no_record: [O]penalty(T) => -penalty(T)
+"""
+
+
+def lease_tables(cases):
+    """The first 64 cases have each combination of facts."""
+    names = ("tenant", "sublet", "consent", "holiday_let", "penalty", "leave")
+    return {name: [(n,) for n in cases if n >> bit & 1] for bit, name in enumerate(names)}
+
 
 def contract(seed, prefix="", *, setting="deontic", ground=False, keys=None, loops=None):
     """Without the statements of its `setting`. Seeds take `keys` and `loops` in turn.
