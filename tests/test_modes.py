@@ -168,3 +168,10 @@ def test_explanations(tmp_path, logic, seeds):
             )
     assert {"rule", "unsupported", "definite_opposite"} <= set(reasons)
     assert len(seeds) == 1 or {"implied", "unbeaten"} <= set(reasons)
+
+
+@pytest.mark.thorough
+def test_permitted_values_of_a_key_in_a_recursion():
+    assert_agrees(
+        "declare p(id, value) key(id)\n[P]p(1,a)\n[P]p(1,b)\ne(1,2)\n[P]p(X,V), e(X,Y) => [P]p(Y,V)"
+    )

@@ -51,13 +51,18 @@ def require_arities(theory: Theory, supplied: Supplied) -> None:
 
 
 def unsupplied(theory: Theory, supplied: Supplied) -> Found:
-    clauses, theory = theory.clauses, converted(theory)
-    atoms, given = theory.atoms, _given(theory, supplied)
+    written, theory = len(theory.clauses), converted(theory)
+    atoms, clauses, given = theory.atoms, theory.clauses, _given(theory, supplied)
     needed = atoms.signed(clauses.body)
     lacking = ~given[needed]
     is_modal = atoms.is_modal or any(split_mode(name)[0] for name in supplied)
     if modal := ModalSupply(theory, supplied, given) if is_modal else None:
         lacking &= modal.lacking(clauses)
+    if written < len(clauses):
+        # A rule may be there only for the copies that `==` makes of it.
+        usable = np.setdiff1d(np.arange(written, len(clauses)), clauses.owners[lacking])
+        lacking &= clauses.owners < written
+        lacking &= ~np.isin(theory.lines[clauses.owners], theory.lines[usable])
     parts = parts_in_order(theory, np.flatnonzero(lacking))
     parts = parts[np.sort(np.unique(_as_written(theory)[needed[parts]], return_index=True)[1])]
 

@@ -117,6 +117,11 @@ class Frame:
         return sum(1 if is_fact(slot) else len(Tier) for slot in self.slots)
 
     @property
+    def has_rival_rows(self) -> bool:
+        """Not every key brings them: permitted values, and denied ones, do not conflict."""
+        return any(contest.elsewhere for contest in self.contests.values())
+
+    @property
     def grouping(self) -> tuple[int, ...]:
         """The arguments that rivals share."""
         return tuple(range(self.arity)) if self.key is None else self.key

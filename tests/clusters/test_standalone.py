@@ -16,8 +16,8 @@ from defeasible.pipeline.runners import open_runner
 from defeasible.run.cluster.launch import running_cluster
 from defeasible.run.synthetic import write_quarters
 from tests.support.agreement import assert_agrees, expected_lines
-from tests.support.random_modes import LEASE, contracts, lease_tables
 from tests.support.cases import cases, joined
+from tests.support.random_modes import LEASE, contracts, lease_tables
 from tests.support.random_theories import exceptions, first_order, stratified, with_keys
 
 DISTRIBUTED = {"buckets": 4, "gather_limit": 0}

@@ -41,7 +41,9 @@ def test_the_rules_as_the_paper_first_gives_them_yield_the_same_obligations(cli,
     flat = (ROOT / "rules/library/faers-paper.dfl").read_text(encoding="utf-8")
     (tmp_path / "deontic.dfl").write_text(flat.replace("owes_", "[OAPNP]report_"), encoding="utf-8")
     job = (ROOT / "config/jobs/faers-paper.yaml").read_text(encoding="utf-8")
-    (tmp_path / "job.yaml").write_text(job.replace("faers-paper.dfl", "deontic.dfl"), encoding="utf-8")
+    (tmp_path / "job.yaml").write_text(
+        job.replace("faers-paper.dfl", "deontic.dfl"), encoding="utf-8"
+    )
 
     flattened, deontic = (
         cli("run", each, "--data", tmp_path / "data").out.splitlines()

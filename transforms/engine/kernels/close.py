@@ -85,7 +85,7 @@ def _passes(
     fixpoint: Fixpoint, rows: str, tiers: Sequence[Tier], slices: int, bucket: Bucket
 ) -> str:
     """A table of all that follows from some rows in these tiers, one after the other."""
-    keyed = [frame for frame in fixpoint.step.frames if frame.key is not None]
+    keyed = [frame for frame in fixpoint.step.frames if frame.has_rival_rows]
     for together in [[tier] for tier in tiers] if keyed else [list(tiers)]:
         if together != [Tier.DEFINITE]:
             by_key = {f.name: bucket.table(fixpoint.evidence_by_key(f, rows)) for f in keyed}

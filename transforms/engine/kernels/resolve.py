@@ -96,7 +96,7 @@ def reopened(frame: Frame, recursive: Iterable[str]) -> list[str]:
 
 def with_others(frame: Frame, rows: str) -> str:
     """Folded evidence, with that of the other rows of each key in `other_m0` and so on."""
-    if not any(contest.elsewhere for contest in frame.contests.values()):
+    if not frame.has_rival_rows:
         return rows
     key = ", ".join(f"a{place}" for place in frame.grouping)
     others = f"""{key and f"partition by {key}"}
