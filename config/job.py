@@ -83,6 +83,12 @@ def shipped_jobs() -> list[str]:
     return sorted(path.stem for path in _SHIPPED_JOBS.glob("*.yaml"))
 
 
+def shipped_cases(files: Sequence[str]) -> list[str]:
+    """The files of test cases that come with any shipped job among these."""
+    paths = (_library() / f"{file}-cases.dfl" for file in files if _is_shipped(file))
+    return [str(path) for path in paths if path.is_file()]
+
+
 def load_inputs(files: Sequence[str], facts: Sequence[str] = (), data: str | None = None) -> Job:
     """One job from the command line's theories, job file or shipped job, `--facts` and `--data`."""
     jobs = [file for file in dict.fromkeys(files) if _is_job(file)]

@@ -15,7 +15,7 @@ from defeasible.transforms.io.writers import Output, Receipt
 from . import recovery
 from .checkpoint import Checkpoints
 from .driver import Driver
-from .outcome import Outcome, declared_in, description_of, warnings_of
+from .outcome import Outcome, declared_in, description_of, failures_in, warnings_of
 from .preparation import Inputs, Prepared, prepare
 from .request import Delivery, Observer, Request
 from .results import Destination
@@ -154,9 +154,8 @@ class Execution:
                 set_aside if readers.combine_set_aside(tallies, set_aside) else None,
             )
             result = destination.commit(receipt, replace(description, rule_counts=rule_counts))
-        return Outcome(
-            receipt, readers.totals(tallies), [*prepared.warnings, *warnings], result, rule_counts
-        )
+        shown, totals = [*prepared.warnings, *warnings], readers.totals(tallies)
+        return Outcome(receipt, totals, shown, result, rule_counts, failures_in(notes))
 
 
 @contextmanager

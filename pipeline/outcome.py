@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 from defeasible.rules.logic.inputs import source_of
@@ -32,21 +32,31 @@ class Outcome:
     warnings: Sequence[str]
     result: Result | None
     rule_counts: Mapping[str, int] | None = None
+    failures: Counter[str] = field(default_factory=Counter)
+
+
+def failures_in(notes: Sequence[Element]) -> Counter[str]:
+    """For each statement, the rows on which a comparison or a calculation failed."""
+    failed = Counter[str]()
+    for label, rows in map(json.loads, Note.FAILURES.among(notes)):
+        if not is_added(label):
+            failed[name_of(label)] += rows
+    return failed
+
+
+def failure_warnings(failures: Mapping[str, int]) -> list[str]:
+    return [
+        f"rule {rule}: a comparison or calculation failed for {counted(rows, 'row')}, "
+        "so the rule did not apply there. The cause is text in place of a number or date, "
+        "a division by zero, or a result too large to hold."
+        for rule, rows in sorted(failures.items())
+    ]
 
 
 def warnings_of(
     prepared: Prepared, receipt: Receipt, tallies: Iterable[Tally], notes: Sequence[Element]
 ) -> list[str]:
-    failed = Counter[str]()
-    for label, rows in map(json.loads, Note.FAILURES.among(notes)):
-        if not is_added(label):
-            failed[name_of(label)] += rows
-    warnings = readers.warnings(tallies) + [
-        f"rule {rule}: a comparison or calculation failed for {counted(rows, 'row')}, "
-        "so the rule did not apply there. The cause is text in place of a number or date, "
-        "a division by zero, or a result too large to hold."
-        for rule, rows in sorted(failed.items())
-    ]
+    warnings = readers.warnings(tallies) + failure_warnings(failures_in(notes))
     warnings += Suspicion(prepared).warnings(remaining(Note.DOUBTS.among(notes)))
     if contradictions := receipt.contradictions:
         warnings.append(

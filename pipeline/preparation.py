@@ -61,6 +61,8 @@ class Inputs:
     """Those of the `tables` that were given before any file of their predicate."""
     settings: Mapping[Signed, Table] = field(default_factory=dict)
     """For some of the `tables`."""
+    is_checked: bool = False
+    """Whether the caller has given the theory's warnings already."""
 
 
 class Held(NamedTuple):
@@ -124,7 +126,8 @@ def prepare(
     supplied, sizes = _supplies(sources, held, known)
     # An optional table that is not there still counts as a supplier, so that nothing warns of it.
     logic = theory.logic_under(request.logic)
-    warnings = [str(each) for each in check_under(logic, theory, {**job.supplied, **supplied})]
+    found = [] if inputs.is_checked else check_under(logic, theory, {**job.supplied, **supplied})
+    warnings = list(map(str, found))
     warnings += [*unread_inputs(theory, given), *(f"warning: {x}" for x in survey.repeats())]
     warnings += [f"note: {notice}" for notice in notices]
 

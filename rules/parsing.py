@@ -17,6 +17,7 @@ from .logic.model import Literal, split_mode
 from .messages import did_you_mean, printable
 from .syntax.batch import ABSENT, HEAD, Batch
 from .syntax.bulk import PlainLines
+from .syntax.cases import refuse_cases
 from .syntax.cursor import Cursor
 from .syntax.decoding import decode
 from .syntax.diagnostics import Fault, Faults, Problem
@@ -40,7 +41,7 @@ def parse(text: str, name: str = "<theory>") -> Theory:
 def load(*paths: str | os.PathLike[str]) -> Theory:
     """The one theory that these files make together."""
     names = {os.path.realpath(path): os.fspath(path) for path in paths}.values()
-    return parse_files((name, _read(name)) for name in names)
+    return parse_files((name, read_file(name)) for name in names)
 
 
 def parse_files(files: Iterable[tuple[str, bytes]]) -> Theory:
@@ -65,6 +66,7 @@ def parse_sources(sources: Sequence[tuple[str, str]], *, bulk_above: int = _BULK
         batches.append(plain.read(reader.lines_read))
     else:
         reader.read(range(text.starts[-1]))
+    refuse_cases(text, reader.faults)
     naming = Naming(reader.declarations, reader.clauses)
     lowering = Lowering(reader.clauses, naming, text, reader.faults)
     reader.unread_labels |= lowering.lost_labels
@@ -142,7 +144,7 @@ def _assemble(batch: Batch, reader: Reader, lowering: Lowering) -> Theory:
     )
 
 
-def _read(path: str) -> bytes:
+def read_file(path: str) -> bytes:
     try:
         with open(path, "rb") as file:
             return file.read()

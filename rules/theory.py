@@ -192,6 +192,23 @@ class Theory:
             return self.text.invent_label(line)
         return part_label(str(self.atoms.literals(self.clauses.heads[[row]])[0].signed), row)
 
+    def rule(self, row: int) -> Rule:
+        """One of `rules`, without the work for all. A variable-free one has no description."""
+        if row in self.first_order:
+            return self.first_order[row]
+        clauses, kind = self.clauses, KINDS[self.clauses.kinds[row]]
+        assert kind is not None
+        parts = np.arange(clauses.starts[row], clauses.starts[row + 1])
+        body, absent = (
+            tuple(self.atoms.literals(clauses.body[parts[clauses.absent[parts] == each]]))
+            for each in (False, True)
+        )
+        (label,), (head,) = (
+            self.labels_of(np.array([row])),
+            self.atoms.literals(clauses.heads[[row]]),
+        )
+        return Rule(label, kind, head, body, absent)
+
     def clause(self, row: int) -> Clause:
         clause = self.rewritten.get(row) or self.text.clause(int(self.lines[row]))
         if not clause.reparations:

@@ -16,10 +16,9 @@ from itertools import pairwise
 import click
 
 from defeasible.rules.errors import InputError, RunError
+from .status import BAD_INPUT, DONE, FAILED, INTERRUPTED
 
-COMMANDS = ("run", "check", "plan", "why", "diff", "report")
-
-DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+COMMANDS = ("run", "check", "test", "plan", "why", "diff", "report")
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,8 @@ def invoke(argv: Sequence[str]) -> int:
     own, beam_args = _split_off_beam_args(list(argv))
     args = [arg for arg in own if arg != "--verbose"]
     try:
-        defeasible.main(args, "defeasible", standalone_mode=False, obj=Invocation(beam_args))
+        invocation = Invocation(beam_args)
+        status = defeasible.main(args, "defeasible", standalone_mode=False, obj=invocation)
         sys.stdout.flush()
     except click.ClickException as error:
         error.show()
@@ -85,7 +85,7 @@ def invoke(argv: Sequence[str]) -> int:
             traceback.print_exc()
         click.echo(_message(error), err=True)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
-    return DONE
+    return status or DONE
 
 
 def _split_off_beam_args(argv: list[str]) -> tuple[list[str], list[str]]:

@@ -29,6 +29,20 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
     return decorate
 
 
+logic_options = _together(
+    click.option(
+        "--defeat",
+        type=click.Choice([each.value for each in Defeat]),
+        default="team",
+        help="Whether rules may beat the attackers as a team (the default), or one must beat all.",
+    ),
+    click.option(
+        "--logic",
+        type=click.Choice([each.value for each in Logic]),
+        help="The default is the one that the theory names, or else parallel.",
+    ),
+)
+
 input_options = _together(
     click.option(
         "--facts",
@@ -42,17 +56,7 @@ input_options = _together(
         type=click.Choice(["stop", "skip"]),
         help="Stop at a malformed row (the default), or set it aside and count it.",
     ),
-    click.option(
-        "--defeat",
-        type=click.Choice([each.value for each in Defeat]),
-        default="team",
-        help="Whether rules may beat the attackers as a team (the default), or one must beat all.",
-    ),
-    click.option(
-        "--logic",
-        type=click.Choice([each.value for each in Logic]),
-        help="The default is the one that the theory names, or else parallel.",
-    ),
+    logic_options,
 )
 
 selection_options = _together(

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from .. import arrays
 from ..arrays import Flags, Ints
-from ..logic.clauses import DEFEASIBLE, DEFEATER, FACT, KINDS, Atoms, atom_key
+from ..logic.clauses import DEFEASIBLE, DEFEATER, FACT, Atoms, atom_key
 from ..logic.model import WILDCARD, Kind, Literal, Rule, Signed, Variable
 from ..logic.modes import STATES
 from ..theory import Theory
@@ -85,7 +85,7 @@ def with_supports(theory: Theory, lines: Ints) -> Theory:
 
 def _beside(theory: Theory, row: int) -> Iterator[Rule]:
     """The rules for one row of a statement that has variables, if not in this branch."""
-    rule = theory.first_order.get(row) or _ground_rule(theory, row)
+    rule = theory.rule(row)
     head = theory.atoms.signed(theory.clauses.heads[[row]])[0]
     name, args = f"{_PREFIX}{theory.lines[row]} {head}", rule.head.args
     applies = Literal(name if rule.kind is Kind.DEFEATER else f"{name} applies", args)
@@ -94,15 +94,6 @@ def _beside(theory: Theory, row: int) -> Iterator[Rule]:
         args = tuple(Variable(f"X{place + 1}") for place in range(len(args)))
         body = applies._replace(args=args), rule.head._replace(args=args)
         yield Rule(name, Kind.DEFEASIBLE, Literal(name, args), body)
-
-
-def _ground_rule(theory: Theory, row: int) -> Rule:
-    atoms, clauses = theory.atoms, theory.clauses
-    parts = np.arange(clauses.starts[row], clauses.starts[row + 1])
-    body, absent = (clauses.body[parts[clauses.absent[parts] == each]] for each in (False, True))
-    (head,), kind = atoms.literals(clauses.heads[[row]]), KINDS[clauses.kinds[row]]
-    assert kind is not None
-    return Rule("", kind, head, tuple(atoms.literals(body)), tuple(atoms.literals(absent)))
 
 
 def _with_ground(theory: Theory, chosen: Flags) -> Theory:

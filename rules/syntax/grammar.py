@@ -47,15 +47,15 @@ def read_statement(tokens: Sequence[Token]) -> Statement:
         return _mode_relation(cursor)
     if ":" not in kinds and not kinds.isdisjoint("<>"):
         ranking = _ranking(cursor)
-        _finish(cursor, _RANKING_HINT)
+        finish(cursor, _RANKING_HINT)
         return ranking
     label, mode = _label(cursor)
     cursor.accept(">>")
-    head = _stated(cursor.literal(mode=mode))
+    head = stated(cursor.literal(mode=mode))
     hint = f"A fact is one literal, on a line of its own. {_RULE_HINT}"
     if "otherwise" in (label, head.literal.predicate) or cursor.peek().text in _OTHERWISE:
         hint = _CHAIN_HINT
-    _finish(cursor, f"Write `{label}` with no colon after it." if label in _KEYWORDS else hint)
+    finish(cursor, f"Write `{label}` with no colon after it." if label in _KEYWORDS else hint)
     return Clause(position, label, None, head, is_extended=cursor.is_extended)
 
 
@@ -102,7 +102,7 @@ def _label_token(cursor: Cursor, hint: str) -> Token:
     return token._replace(text=format_label(text))
 
 
-def _finish(cursor: Cursor, hint: str) -> None:
+def finish(cursor: Cursor, hint: str) -> None:
     cursor.accept(".")
     if cursor.peek().kind != "end":
         raise cursor.unexpected("the end of the statement", hint)
@@ -113,13 +113,13 @@ def _rule(cursor: RuleCursor) -> Clause:
     body = Body() if cursor.peek().kind in ARROWS else cursor.body()
     hint = f"{_RULE_HINT} Commas separate a body's parts."
     kind = Kind(cursor.expect(ARROWS, "`,` or an arrow", hint).kind)
-    heads = [_stated(cursor.head(mode))]
+    heads = [stated(cursor.head(mode))]
     while cursor.peek().text in _OTHERWISE:
         cursor.index += 1
         heads.append(cursor.head(mode))
     if heads[1:]:
         _check_chain(kind, heads)
-    _finish(cursor, _HEADS_HINT)
+    finish(cursor, _HEADS_HINT)
     clause = Clause(
         position,
         label,
@@ -140,7 +140,7 @@ def _rule(cursor: RuleCursor) -> Clause:
     return clause
 
 
-def _stated(head: Mention) -> Mention:
+def stated(head: Mention) -> Mention:
     if (mode := split_mode(head.literal.predicate)[0]) in STATES:
         hint = "It follows from the duty and from what is the case. State those instead."
         raise Fault(head.position, f"`[{mode}]` can be read, but not stated", hint)
@@ -172,7 +172,7 @@ def _mode_relation(cursor: Cursor) -> ModeRelation:
     others = [mode()]
     while cursor.accept(","):
         others.append(mode())
-    _finish(cursor, _MODES_HINT)
+    finish(cursor, _MODES_HINT)
     return ModeRelation(position, sign, first, tuple(others))
 
 
@@ -203,7 +203,7 @@ def _choice(cursor: Cursor) -> Choice:
     while token := cursor.accept("name", "-"):
         name += token.text if token.kind == "name" else "-"
     hint = f"The logics are {', '.join(names)}."
-    _finish(cursor, hint)
+    finish(cursor, hint)
     if name not in names:
         raise Fault(position, f"there is no logic `{name}`", did_you_mean(name, names) or hint)
     return Choice(position, Logic(name))
@@ -213,7 +213,7 @@ def _order(cursor: Cursor) -> Ranking:
     labels = _labels(cursor)
     if len(labels) == 1:
         raise cursor.unexpected("`,`", _ORDER_HINT)
-    _finish(cursor, _ORDER_HINT)
+    finish(cursor, _ORDER_HINT)
     first: dict[str, Token] = {}
     for label in labels:
         if first.setdefault(label.text, label) is not label:
@@ -238,7 +238,7 @@ def _declaration(cursor: Cursor) -> Declaration:
             hint = did_you_mean(name, names) or f"Its columns are {', '.join(names)}."
             raise Fault(chosen[name], f"`{predicate.text}` has no column `{name}`", hint)
         key = tuple(sorted(map(names.index, chosen)))
-    _finish(cursor, f"{_DECLARATION_HINT} It has at most one key.")
+    finish(cursor, f"{_DECLARATION_HINT} It has at most one key.")
     typed = tuple(types.get(name, Type.TEXT) for name in names)
     return Declaration(predicate.position, predicate.text, names, key, typed)
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Self
 
 from ..logic.functions import calculate, conversion
 from ..logic.inputs import View
@@ -54,6 +55,16 @@ class Naming:
                 self._rule_out(mention, "" if mention.columns else "a rule reads it by position")
             for head in clause.heads:
                 self._rule_out(head, "a rule concludes it" if clause.kind else "")
+
+    @classmethod
+    def after(
+        cls, declarations: Mapping[str, Declaration], inputs: Mapping[str, Sequence[View]]
+    ) -> Self:
+        """For further facts of a theory that has been read."""
+        naming = cls(declarations, ())
+        naming._inputs.update(inputs)
+        naming._views.update((name, dict.fromkeys(views)) for name, views in inputs.items())
+        return naming
 
     @property
     def inputs(self) -> dict[str, tuple[View, ...]]:

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from ..status import checking
+
 if TYPE_CHECKING:
     from defeasible.pipeline.results.difference import Change, Difference
 
@@ -26,7 +28,8 @@ if TYPE_CHECKING:
     help="Literals to show for each change.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-def command(before: str, after: str, examples: int, as_json: bool) -> None:
+@click.option("--exit-code", is_flag=True, help="Exit with status 3 if anything has changed.")
+def command(before: str, after: str, examples: int, as_json: bool, exit_code: bool) -> None:
     """Show the conclusions gained, lost and changed from one result to another."""
     from defeasible.pipeline.results import Result
     from defeasible.pipeline.results.difference import KINDS, difference
@@ -36,11 +39,13 @@ def command(before: str, after: str, examples: int, as_json: bool) -> None:
     totals = {kind: found.total(kind) for kind in KINDS}
     if as_json:
         changes = [{"change": change.kind} | asdict(change) for change in found.changes]
-        click.echo(json.dumps(totals | {"changes": changes, "notes": found.notes}))
-        return
-    summary = ", ".join(f"{count:,} {kind}" for kind, count in totals.items())
-    lines = [*_lines(found), summary if found.changes else "No differences.", *found.notes]
-    click.echo("\n".join(map(printable, lines)))
+        text = json.dumps(totals | {"changes": changes, "notes": found.notes})
+    else:
+        summary = ", ".join(f"{count:,} {kind}" for kind, count in totals.items())
+        lines = [*_lines(found), summary if found.changes else "No differences.", *found.notes]
+        text = "\n".join(map(printable, lines))
+    with checking(exit_code and bool(found.changes)):
+        click.echo(text)
 
 
 def _lines(found: Difference) -> Iterator[str]:
