@@ -24,7 +24,7 @@ _KEYS_THAT_SHOW_A_FORM = 10
 class Suspicion:
     def __init__(self, prepared: Prepared) -> None:
         self._theory, self._job = prepared.inputs.theory, prepared.inputs.job
-        self._sources = prepared.sources
+        self._sources, self._arities = prepared.sources, prepared.partition.arities
         self._rules = {rule.label: rule for rule in prepared.partition.rules}
         self._written = {rule.name for rule in self._theory.first_order.values()}
         slots = (slot for load in prepared.plan.loads for slot in load.frame.slots)
@@ -56,18 +56,20 @@ class Suspicion:
                 assert_never(doubt.concern)
 
     def _unmatched(self, doubt: Doubt) -> str | None:
-        """That nobody meets an exception, or a derived condition, is no slip in itself."""
+        """That nobody is on a list, or meets an exception or a derived condition, is no slip."""
         names, variables = list(map(Signed.parse, doubt.about[:2])), doubt.about[2:]
         left, right = ([row[1:] for row in doubt.seen if row[0] == side] for side in "01")
         if not (left and right):
             return None
         are_tables = all(map(self._is_whole_table, names))
+        # A table that gives nothing but the key is a list, such as of the banned.
+        has_list = any(self._arities.get(each.predicate) == len(variables) for each in names)
         shows_form = are_tables or min(len(left), len(right)) >= _KEYS_THAT_SHOW_A_FORM
         if alike := _spelled_apart(left, right):
             hint = _one_spelling(*alike)
         elif shows_form and _differ_in_form(left, right):
             hint = "Check that these are the right columns, and that both are spelled alike."
-        elif are_tables and not self._is_exception(doubt.rule, names[1]):
+        elif are_tables and not (has_list or self._is_exception(doubt.rule, names[1])):
             hint = "If some should match, check that these are the right tables and columns."
         else:
             return None
@@ -161,7 +163,7 @@ class Suspicion:
             return view.columns, False
         if declared := self._theory.declarations.get(name.predicate):
             return declared.columns, True
-        arity = self._theory.arities[name.predicate]
+        arity = self._arities[name.predicate]
         headers = (
             piece.layout.names
             for source in self._sources

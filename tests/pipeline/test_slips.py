@@ -32,7 +32,7 @@ def test_joins_that_matched_nothing(plan):
         derived: received(A), refund(A, _) => -settled(A)
         absent: carrier(C), not banned(C) => flies(C)
         column: carrier(C), airline(C, _) => -flies(C)
-        strangers: customer(P), member(P, Y) => loyal(P, Y)
+        strangers: customer(P, _), member(P, Y) => loyal(P, Y)
         paid(A) => reach(A)
         loop: reach(A), edge(A, B) => reach(B)
     """
@@ -48,7 +48,7 @@ def test_joins_that_matched_nothing(plan):
             "banned": ["ua "],
             "airline": [("United Air", "UA")],
             "edge": [("7.0", "8.0")],
-            "customer": ["ann"],
+            "customer": [("ann", "york")],
             "member": [("bob", "2020")],
         },
         **plan,
@@ -78,6 +78,8 @@ def test_ordinary_data_raises_no_doubt(plan):
     text = """
         usual: customer(P) => served(P)
         customer(P), sanctioned(P) => -served(P)
+        visit(P, _), sanctioned(P) => watched(P)
+        visit(P, _), fined(P, _) => -served(P)
         customer(P), not sanctioned(P) => clear(P)
         customer(P), visit(P, never) => stranger(P)
         visit(P, D), D >= "2024-02-01", P < zed => recent(P)
@@ -90,6 +92,7 @@ def test_ordinary_data_raises_no_doubt(plan):
     facts = {
         "customer": ["ann", "bob"],
         "sanctioned": ["zed"],
+        "fined": [("zed", "5")],
         "visit": [("ann", "2024-03-04"), ("bob", "2023-11-25T10:00:00Z")],
         # They meet in one key, which no sample has.
         "many": [(str(n), "9.5") for n in range(6000)],
