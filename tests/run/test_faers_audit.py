@@ -185,6 +185,15 @@ def test_real_quarters_of_every_layout(cli, shared, tmp_path):
     assert_one_status_for_each_item(held)
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize("job", ["faers-audit", "faers-paper"])
+def test_a_real_quarter_raises_no_warning(cli, shared, job):
+    """Its list of deleted cases names none of its own."""
+    run = cli("run", job, "--data", shared / "faers" / "faers_ascii_2026q2.zip", "--count")
+    assert run.status == 0
+    assert "warning" not in run.err
+
+
 def test_2017q2_has_two_late_alerts(cli, shared):
     data = shared / "faers" / "2017q2"
     run = cli("run", "faers-audit", "--data", data, "--only", "late_alert")
