@@ -16,6 +16,7 @@ from defeasible.rules.arrays import Ints
 from defeasible.rules.checking.option_errors import require_supported
 from defeasible.rules.checking.supply import unread_inputs
 from defeasible.rules.checking.warnings import check_under
+from defeasible.rules.checking.watching import require_attainable
 from defeasible.rules.completion import converted
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.duties import duty_behind
@@ -116,6 +117,7 @@ def prepare(
     known = arities_of(theory, [*job.supplied, *(each.predicate for each in inputs.tables)])
     is_sketch = job.lacks_data and not needs_data
     given = [*(query.literal for query in job.facts), *inputs.tables]
+    require_attainable(request.selection.watched, theory, given)
     shapes, orders, notices = shapes_of(theory, given), ArgumentOrders(), list[str]()
     survey = Survey(job, known, orders=orders, workers=workers, shapes=shapes)
     held = _held(inputs, inputs.leading, shapes, orders, notices)
@@ -184,19 +186,18 @@ def plan_of(
     for name in _unknown(only, converted(theory), supplied):
         hint = did_you_mean(name, spoken((*theory.arities, *supplied)))
         raise InputError(f"--only: there is no predicate `{name}`. {hint}".strip())
+    needs_defeasible = explainable or request.rule_counts or selection.watched
     strategy = Strategy(
         buckets,
         request.gather_limit,
         request.defeat,
         logic,
-        min(
-            *selection.tags,
-            Tier.DEFEASIBLE if explainable or request.rule_counts else Tier.DEFINITE,
-        ),
+        min(*selection.tags, Tier.DEFEASIBLE if needs_defeasible else Tier.DEFINITE),
         selection.only,
         selection.negative,
         has_driver,
         hints=not (request.logic or theory.logic),
+        watched=selection.watched,
         keeps_inputs=explainable,
         counts_rules=request.rule_counts,
     )

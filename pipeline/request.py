@@ -56,6 +56,7 @@ class Request:
         workers: int | None = None,
         memory: int | str | None = None,
         rule_counts: bool = False,
+        fail_on: Iterable[str] = (),
     ) -> Self:
         if buckets is not None and not 1 <= buckets <= MAX_BUCKETS:
             raise InputError(f"--buckets: {buckets} is not between 1 and {MAX_BUCKETS:,}.")
@@ -66,8 +67,10 @@ class Request:
             raise InputError(
                 f"--memory: `{memory}` is under the {LEAST_MEMORY >> 20}MB that a run needs."
             )
+        chosen = _only([only] if isinstance(only, str) else only)
+        watched = frozenset(signed_name(name, "--fail-on") for name in fail_on)
         return cls(
-            Selection(_tags(tags), _only([only] if isinstance(only, str) else only), negative),
+            Selection(_tags(tags), chosen, negative, watched),
             choice(Defeat, defeat),
             None if logic is None else choice(Logic, logic),
             buckets,

@@ -178,6 +178,7 @@ def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dic
             delivery.listed,
             job.bad_rows,
             *["rule counts"] * request.rule_counts,
+            *sorted(selection.watched),
         ],
         "inputs": [
             [(query.literal, query.table, query.select, query.where) for query in job.facts],

@@ -129,6 +129,7 @@ class RunOptions:
     memory: str | None = None
     resume: bool = False
     rule_counts: bool = False
+    fail_on: Sequence[str] = ()
 
     def request(self) -> Request:
         from defeasible.pipeline.request import Request
@@ -144,6 +145,7 @@ class RunOptions:
             self.workers,
             self.memory,
             self.rule_counts,
+            self.fail_on,
         )
 
     def inputs(self) -> Inputs:

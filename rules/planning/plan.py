@@ -26,6 +26,8 @@ class Strategy:
     has_driver: bool = True
     hints: bool = False
     """Whether to look for what `well-founded` would conclude, no logic having been chosen."""
+    watched: frozenset[Signed] = frozenset()
+    """What has to be settled beside `only`."""
     keeps_inputs: bool = False
     """Whether to store the rows of inputs, for explanations."""
     counts_rules: bool = False

@@ -72,7 +72,7 @@ def _demand(
     }
     attackers = partition.rivalry.attacking(rules)
 
-    wanted = {each.predicate for each in strategy.only or ()}
+    wanted = {each.predicate for each in (*(strategy.only or ()), *strategy.watched)}
     # A state that cannot hold may have no rule, and `why` still asks for the duty and the deed.
     wanted |= {base for name in wanted for base in bases_of(name)}
     wanted.update(filter(is_counted, partition.arities))

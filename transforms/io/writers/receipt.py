@@ -26,7 +26,7 @@ from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.syntax.printing import format_literal
 from .columns import Columns, Declared
-from .selection import Selection, Verdicts, signed_names
+from .selection import Selection, Verdicts, rows_named, signed_names
 
 # Conflicts are counted on the row of the predicate's plain sign.
 CONTRADICTORY = "contradictory"
@@ -35,7 +35,9 @@ UNRESOLVED = "unresolved"
 TRACED = "traced"
 # Of the hidden predicates that tell what each rule supports.
 SUPPORTED = "supported"
-_MEASURES = ("+D", "+d", "+l", "-D", "-d", "-l", CONTRADICTORY, UNRESOLVED, TRACED)
+# The `+d` literals of `Selection.watched`.
+WATCHED = "watched"
+_MEASURES = ("+D", "+d", "+l", "-D", "-d", "-l", CONTRADICTORY, UNRESOLVED, TRACED, WATCHED)
 _NAMES = ["predicate", "negated"]
 _SCHEMA = pa.schema(
     {"predicate": pa.string(), "negated": pa.bool_()} | dict.fromkeys(_MEASURES, pa.int64())
@@ -67,6 +69,8 @@ class Counts:
             if selection.includes(name):
                 for tag in selection.tags:
                     rows[name][f"+{tag.letter}"] = int(np.count_nonzero(strengths & int(tag)))
+            if name in selection.watched:
+                rows[name][WATCHED] = int(np.count_nonzero(strengths & int(Tier.DEFEASIBLE)))
             if name.negated or name.predicate.startswith("$") or is_silent:
                 continue
             if rivals := [stated(x) for x in rivalry.of(name) if x in verdicts.strengths]:
@@ -85,6 +89,10 @@ class Counts:
             for tag in selection.tags:
                 held = included & ((np.asarray(ground[column]) & int(tag)) != 0)
                 table = table.append_column(sign + tag.letter, pa.array(held.view(np.int8)))
+        if selection.watched:
+            held = (np.asarray(ground["strength"]) & int(Tier.DEFEASIBLE)) != 0
+            held &= rows_named(ground, selection.watched)
+            table = table.append_column(WATCHED, pa.array(held.view(np.int8)))
         return cls.merge([cls(table), cls(_ground_conflicts(ground, rivalry))])
 
     def by_name(self, measure: str) -> dict[str, int]:
@@ -224,6 +232,10 @@ class Receipt:
     def supporting(cls, predicates: Any, counts: Any) -> Self:
         columns = [predicates, np.zeros(len(counts), np.bool_), np.asarray(counts)]
         return cls(Counts(pa.table(columns, [*_NAMES, SUPPORTED])))
+
+    @property
+    def watched(self) -> dict[str, int]:
+        return self.counts.by_name(WATCHED)
 
     @property
     def contradictions(self) -> dict[str, int]:

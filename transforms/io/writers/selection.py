@@ -1,6 +1,6 @@
 """What the reasoner has decided, which of it was asked for, and the tables that list it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,6 +55,8 @@ class Selection:
     tags: frozenset[Tier] = frozenset({Tier.DEFINITE, Tier.DEFEASIBLE})
     only: frozenset[Signed] | None = None
     negative: bool = False
+    watched: frozenset[Signed] = frozenset()
+    """Names whose `+d` literals are counted apart, whether or not they are selected."""
 
     @property
     def bits(self) -> int:
@@ -87,8 +89,7 @@ class Selection:
     def included_rows(self, ground: pa.Table) -> Flags:
         if self.only is None:
             return ~np.asarray(pc.starts_with(ground["predicate"], "$"), bool)
-        chosen = pa.array([str(name) for name in self.only], pa.string())
-        return np.asarray(pc.is_in(signed_names(ground), chosen))
+        return rows_named(ground, self.only)
 
     def listed_rows(self, ground: pa.Table) -> Flags:
         has_tag: Flags = (np.asarray(ground["strength"]) & self.bits) != 0
@@ -105,6 +106,11 @@ def signed_names(table: pa.Table) -> pa.ChunkedArray:
     return pc.if_else(
         inside, pc.replace_substring(predicates, "]", "]-", max_replacements=1), names
     )
+
+
+def rows_named(table: pa.Table, names: Iterable[Signed]) -> Flags:
+    chosen = pa.array([str(name) for name in names], pa.string())
+    return np.asarray(pc.is_in(signed_names(table), chosen))
 
 
 def tag_column(strengths: Strengths) -> pa.DictionaryArray:
