@@ -5,12 +5,14 @@ from __future__ import annotations
 import json
 import sys
 import time
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from defeasible.rules.messages import counted
 from ..options import RunOptions, engine_options, input_options, selection_options
+from ..status import checking
 
 if TYPE_CHECKING:
     from defeasible.pipeline.outcome import Outcome
@@ -24,6 +26,12 @@ if TYPE_CHECKING:
 @click.option("--count", is_flag=True, help="Count the conclusions, and do not list them.")
 @click.option("--rule-counts", is_flag=True, help="Count the conclusions that each rule supports.")
 @click.option("--json", "as_json", is_flag=True, help="Print the counts as JSON.")
+@click.option(
+    "--fail-on",
+    metavar="PREDICATE",
+    multiple=True,
+    help="Exit with status 3 if it has a +d conclusion. `-p` is another name. Repeatable.",
+)
 @click.option("--out", metavar="DIR", help="Store the result, with a table for each predicate.")
 @click.option(
     "--format",
@@ -64,16 +72,21 @@ def command(
     delivery = Delivery(out, Format(file_format or "parquet"), overwrite, lists, out is not None)
     try:
         with options.run(delivery) as outcome:
-            if lists and outcome.result:
-                sys.stdout.writelines(outcome.result.text())
-            elif as_json:
-                sys.stdout.write(_json(outcome, selection))
-            else:
-                sys.stdout.write(_table(outcome, selection) if count else "")
-                by_rule = (outcome.rule_counts or {}).items()
-                sys.stdout.writelines(f"rule {name} {n}\n" for name, n in by_rule)
-            sys.stdout.flush()
-            click.echo(_summary(outcome, selection, out, time.monotonic() - started), err=True)
+            found = [
+                f"--fail-on {name}: {counted(n, 'conclusion')}"
+                for name, n in outcome.receipt.watched.items()
+            ]
+            with checking(bool(found), found) if selection.watched else nullcontext():
+                if lists and outcome.result:
+                    sys.stdout.writelines(outcome.result.text())
+                elif as_json:
+                    sys.stdout.write(_json(outcome, selection))
+                else:
+                    sys.stdout.write(_table(outcome, selection) if count else "")
+                    by_rule = (outcome.rule_counts or {}).items()
+                    sys.stdout.writelines(f"rule {name} {n}\n" for name, n in by_rule)
+                sys.stdout.flush()
+                click.echo(_summary(outcome, selection, out, time.monotonic() - started), err=True)
     except NotRunError as dry_run:
         click.echo(f"note: {dry_run}", err=True)
 
@@ -91,6 +104,9 @@ def _json(outcome: Outcome, selection: Selection) -> str:
     }
     if outcome.rule_counts is not None:
         document["rule_counts"] = outcome.rule_counts
+    if selection.watched:
+        found = outcome.receipt.watched
+        document["fail_on"] = {x: found.get(x, 0) for x in sorted(map(str, selection.watched))}
     return json.dumps(document) + "\n"
 
 
