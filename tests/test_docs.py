@@ -18,6 +18,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 BLOCK = re.compile(r"^ *```(\w*)(?: title=\"([^\"]+)\")?[^\n]*\n(.*?)^ *```$", re.M | re.S)
 COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n", re.M)
+SECONDS = re.compile(r" in [0-9.]+ s\b")
 LINK = re.compile(r"\]\((?![a-z]+:)([^)#\s]*)(?:#([^)\s]+))?\)")
 
 
@@ -38,7 +39,8 @@ def run_session(cli, place, session):
         assert program == "defeasible", f"{place}: other commands belong in an `sh` block"
         ran = cli(*arguments)
         shown = ran.out + ran.err if ran.status else ran.out
-        assert shown.rstrip("\n") == expected.rstrip("\n"), f"{place}: $ {command}"
+        shown, expected = (SECONDS.sub("", each).rstrip("\n") for each in (shown, expected))
+        assert shown == expected, f"{place}: $ {command}"
 
 
 def run_doctest(place, session, names):

@@ -1,4 +1,4 @@
-"""The audit on one small quarter, in which each report shows one point of the regulation."""
+"""The audit's shipped cases, and one small quarter for how its job turns columns into facts."""
 
 import re
 from collections import Counter, defaultdict
@@ -28,6 +28,10 @@ SOUND = {
 }
 LATE = "fda_dt=20200307"
 FOLLOWUP = "i_f_code=F"
+STATED = (
+    "expected unexpected possibly_causal forwarded_by_fda other_section labeling_on_file waived "
+    "unobtainable reporter_is_patient"
+)
 
 # A change is `column=value`, a fact to state, `-TABLE` for no row, or `+ROLE` for a second, bare
 # drug. An expectation is a predicate that holds, or with `!` one that does not. A report
@@ -39,33 +43,18 @@ REPORTS = {
     "partial_date": ("mfr_dt=201901", "alert_unobservable receipt_date_met !late_alert"),
     "no_date": ("mfr_dt=", "alert_unobservable receipt_date_violated"),
     "dates_out_of_order": ("mfr_dt=20200401", "alert_unobservable"),
-    "late_without_outcome": (f"{LATE} -OUTC", "late_alert outcome_violated"),
     "late_followup": (f"{LATE} {FOLLOWUP}", "followup_violated alert_unobservable !late_alert"),
-    "prompt_followup": (FOLLOWUP, "followup_met"),
     "periodic_serious": (f"{LATE} rept_cod=PER", "alert_unobservable !late_alert"),
     "periodic_mild": ("rept_cod=PER -OUTC", "alert_exempt outcome_unobservable"),
-    "periodic_unexpected": ("rept_cod=PER unexpected", "missed_alert alert_violated"),
-    "mild_unexpected": ("rept_cod=PER -OUTC unexpected", "alert_exempt"),
     "voluntary": (f"{LATE} rept_cod=DIR wt=", "alert_exempt weight_exempt ndc_exempt"),
-    "other_section": (f"{LATE} other_section wt=", "alert_exempt weight_exempt !late_alert"),
-    "expected": (f"{LATE} expected", "alert_exempt !late_alert"),
-    "labeling_on_file": ("labeling_on_file", "labeling_exempt"),
     "study": (f"{LATE} rpsr_cod=SDY", "alert_exempt !late_alert"),
-    "causal_study": (f"{LATE} rpsr_cod=SDY possibly_causal", "late_alert"),
-    "unobtainable": (f"{LATE} unobtainable wt=", "weight_exempt sex_met late_alert"),
     "passed_on": (f"{LATE} sent=2020-02-25", "alert_exempt !late_alert"),
-    "passed_on_late": (f"{LATE} sent=2020-02-26", "late_alert"),
-    "causal_study_passed_on": ("rpsr_cod=SDY possibly_causal sent=2020-02-21", "alert_exempt"),
-    "forwarded": (f"{LATE} forwarded_by_fda", "alert_exempt !late_alert"),
-    "forwarded_followup": (f"{LATE} {FOLLOWUP} forwarded_by_fda", "followup_violated"),
     "lay_reporter": ("occp_cod=CN", "occupation_exempt reporter_kind_met"),
     "professional": ("occp_cod=HP", "occupation_met"),
     "unknown_reporter": ("occp_cod=", "occupation_unobservable reporter_kind_violated"),
     "paper": ("e_sub=N -RPSR", "electronic_violated source_violated"),
-    "paper_waived": ("e_sub=N waived", "electronic_exempt"),
     "paper_long_ago": ("e_sub=N mfr_dt=20140601 fda_dt=20140609", "electronic_exempt"),
-    "electronic_without_source": ("-RPSR", "source_unobservable"),
-    "patient_reports": ("reporter_is_patient", "anonymity_exempt"),
+    "stated": (STATED, STATED),
     "gaps": ("age= sex= -REAC", "age_unobservable sex_violated terms_violated"),
     "bare_concomitant": ("+C", "lot_met therapy_dates_met indication_met concomitants_met"),
     "bare_suspect": ("+SS", "lot_violated therapy_dates_violated indication_violated"),
@@ -145,6 +134,15 @@ def test_report(audit, name):
     expected = REPORTS[name][1].split()
     plain = [predicate.removeprefix("!") for predicate in expected]
     assert [each if each in audit[name] else f"!{each}" for each in plain] == expected
+
+
+@pytest.mark.thorough
+def test_the_shipped_cases_pass_and_fire_every_rule(cli):
+    assert cli("test", "faers-audit") == (
+        0,
+        "34 cases: 34 passed, 0 failed.\nEvery rule fired.\n",
+        "",
+    )
 
 
 def test_each_item_has_exactly_one_status(audit):
