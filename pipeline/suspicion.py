@@ -51,7 +51,7 @@ class Suspicion:
                     "partner. If it should count once, test for a partner in a rule of its own."
                 )
             case Concern.MERGED:
-                return _merged(Signed.parse(doubt.about[0]), doubt.seen[0])
+                return _merged(doubt.seen[0], *map(Signed.parse, doubt.about))
             case _:
                 assert_never(doubt.concern)
 
@@ -177,8 +177,14 @@ class Suspicion:
         return [f"COLUMN{place + 1}" for place in range(arity)], True
 
 
-def _merged(name: Signed, args: Row) -> str:
+def _merged(args: Row, name: Signed, into: Signed) -> str:
     fact = shown(format_literal(Literal(name.predicate, args, name.negated)), 200)
+    if name != into:
+        return (
+            f"rows of `{source_of(name)}` such as {fact} become one fact of `{into}`, so the "
+            f"aggregate takes them once. For each row to count, read `{source_of(name)}` inside "
+            f"the braces, or give `{into}` an argument that tells the rows apart."
+        )
     return (
         f"rows that repeat in the table of `{name}` were merged into one fact, such as {fact}, so "
         "the aggregate takes them once. For each row to count, let all rules read the table by "

@@ -5,12 +5,12 @@ strict and have no attackers, so each passes the strength of its body on unchang
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Sequence, Set
 from dataclasses import replace
 from itertools import count
 
 from ..graph import components
-from ..logic.aggregates import COUNTING, TOTALS
+from ..logic.aggregates import TOTALS
 from ..logic.functions import evaluate, holds
 from ..logic.inputs import View
 from ..logic.model import (
@@ -19,7 +19,6 @@ from ..logic.model import (
     Kind,
     Literal,
     Rule,
-    Signed,
     Term,
     Variable,
     part_label,
@@ -59,16 +58,6 @@ def is_rowwise(aggregate: Aggregate, domain: Sequence[Literal]) -> bool:
     ):
         return False
     return len(branch.body) == 1 and View.named(branch.body[0].predicate) is not None
-
-
-def counted_by(rule: Rule) -> Iterator[Signed]:
-    """The sets that a count, a sum or an average ranges over. One that only filters is left out."""
-    counting = (x for x in rule.aggregates if x.function in COUNTING and not x.distinct)
-    for body in (branch.body for each in counting for branch in each.branches):
-        for literal in body:
-            filters = any(set(literal.variables) < set(other.variables) for other in body)
-            if not (filters or View.named(literal.predicate)):
-                yield literal.signed
 
 
 class _Rewriting:

@@ -10,6 +10,7 @@ from ..logic.conflict import Ladders
 from ..logic.model import Defeat, Rule, Signed
 from ..logic.remarks import Remark
 from ..logic.tiers import Logic, Tier
+from .merging import Feed
 
 # The sources that are not tables. A table's name never starts with `$`.
 THEORY = "$theory"
@@ -72,9 +73,9 @@ class Lookout(NamedTuple):
 
 
 class Counted(NamedTuple):
-    """The facts that tables give of one literal, which an aggregate of `rule` counts or sums."""
+    """The facts that tables give of one literal, which an aggregate counts or sums."""
 
-    rule: str
+    feed: Feed
     slots: tuple[Given, ...]
 
 

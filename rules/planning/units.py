@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 from ..graph import components
 from ..logic.model import Rule, Signed
-from .aggregation import counted_by
 from .contests import Contests
 from .frames import SETTLED, THEORY, Contest, Counted, Frame, Given
 from .partition.dividing import Partition
@@ -62,12 +61,7 @@ class _Grouping:
             for export in program.exports
             if program.premises in self._rules
         }
-        self._counters = {
-            name: rule.label
-            for rule in scope.rules
-            if not is_added(rule.label)
-            for name in counted_by(rule)
-        }
+        self._feeds = feeds([rule for rule in scope.rules if not is_added(rule.label)])
         self._depths: dict[str, int] = {}
         self._layers: dict[str, int] = {}
         self._recursive: set[str] = set()
@@ -167,9 +161,10 @@ class _Grouping:
                 each for t in topics for c in self._contests[t] for each in self._lookouts(c)
             ),
             counted=tuple(
-                Counted(self._counters[c.literal], slots)
+                Counted(feed, slots)
                 for c in own
-                if c.literal in self._counters
+                for feed in self._feeds
+                if feed.literal.signed == c.literal
                 and (slots := tuple(x for x in c.given if x.source not in (THEORY, SETTLED)))
             ),
         )

@@ -216,3 +216,18 @@ def test_slips_inside_braces(plan):
     assert "`declare tx(..., amount: number)`" in said["joined"]
     assert "the join of `staff` and `tx` on P" in said["unmatched"]
     assert not any("merged" in each for each in found if "`vip`" in each)
+
+
+def test_rows_that_a_rule_merges_before_they_are_summed():
+    text = """
+        tx(person: P, amount: A, kind: cash) => cash(P, A)
+        cash(P, A) => cents(P, A * 100)
+        tx(person: P, amount: A, kind: card) => card(P, A)
+        tx(person: P) => client(P)
+        merged: => total(P, sum{C : cents(P, C)})
+        apart: => other(sum{A : card(_, A)}, count{client(_)})
+    """
+    tx = pa.table({"person": ["ann"] * 3, "amount": ["5"] * 3, "kind": ["cash", "cash", "card"]})
+    (found,) = warnings(text, {"tx": tx})
+    assert found.startswith("rule merged: rows of `tx` such as tx(person: ann, amount: 5, kind: ")
+    assert "become one fact of `cash`" in found

@@ -23,10 +23,11 @@ def resolve(step: Resolve, bucket: Bucket) -> None:
             evidence = bucket.table(f"from {evidence}")
         rows = evidence if step.grouped else folded(step.frame, evidence)
         pairs = encounters(step.frame)
-        if (pairs or step.frame.counted) and not bucket.context.streams:
+        if pairs and not bucket.context.streams:
             rows = bucket.table(f"from {rows}")
             check_encounters(step.frame, pairs, rows, bucket)
-            check_repeats(step, rows, bucket)
+        if not bucket.context.streams:
+            check_repeats(step, bucket)
         bucket.define(step.output, step.frame.arity, decided(step.frame, rows), step)
 
 

@@ -25,6 +25,7 @@ from defeasible.rules.planning.frames import Frame, Given, Slot
 from defeasible.rules.planning.steps import Resolve
 from defeasible.rules.planning.supports import is_added
 from defeasible.rules.syntax.printing import format_condition
+from ..database import text
 from . import masks, sql
 from .bucket import Bucket
 from .conjunction import matches
@@ -220,14 +221,15 @@ def _some_bindings(
         yield binding
 
 
-def check_repeats(step: Resolve, table: str, bucket: Bucket) -> None:
-    """Whether a fact that an aggregate counts came in several rows. `table` has them folded."""
+def check_repeats(step: Resolve, bucket: Bucket) -> None:
+    """Whether a fact that an aggregate counts comes from several rows."""
     frame = step.frame
     came = bucket.source(*filter(bucket.blocks, step.inputs))
-    for rule, slots in frame.counted if came else ():
-        rows, facts = (f"from {each} where {masks.has_any(frame, slots)}" for each in (came, table))
-        if bucket.sample(f"select 1 where (select count(*) {rows}) > (select count(*) {facts})"):
-            args = f"[{', '.join(sql.arguments(frame.arity))}]::varchar[]"
-            query = f"select {args} {rows} group by all having count(*) > 1 limit 1"
-            seen = tuple(tuple(each) for (each,) in bucket.sample(query))
-            bucket.doubts.add(Doubt(Concern.MERGED, rule, (str(slots[0].literal),), seen))
+    for (rule, literal, kept, into), slots in frame.counted if came else ():
+        fits = [f"a{n} = {text(x)}" for n, x in enumerate(literal.args) if isinstance(x, str)]
+        row = f"[{', '.join(f'first({each})' for each in sql.arguments(frame.arity))}]::varchar[]"
+        rows = sql.select([row], came or "", [masks.has_any(frame, slots), *fits])
+        columns = ", ".join(f"a{place}" for place in kept)
+        if found := bucket.sample(f"{rows} group by ({columns}) having count(*) > 1 limit 1"):
+            about = (str(literal.signed), str(into))
+            bucket.doubts.add(Doubt(Concern.MERGED, rule, about, (tuple(found[0][0]),)))
