@@ -106,7 +106,8 @@ class Reason(beam.PTransform):
         prepared = self._prepare(literals)
         for warning in prepared.warnings:
             Observer().warn(warning)
-        plan, selection, arities = prepared.plan, self._request.selection, self._theory.arities
+        plan, selection = prepared.plan, self._request.selection
+        arities = arities_of(self._theory, [literal.predicate for literal in literals])
         output = Output(selection, declared=Declared.by(self._theory))
         context = Context(plan.strategy, output, self._work_dir, streams=True)
         shapes, wanted = shapes_of(self._theory, literals), loaded(plan)

@@ -50,7 +50,7 @@ def converted(theory: Theory) -> Theory:
 
 def original_label(label: str) -> str:
     """That of the rule which `==` has copied, or else the label itself."""
-    return re.sub(rf"{_COPY} #[0-9]+$", "", label)
+    return re.sub(rf"{_COPY} #[0-9]+$", "", label) if _COPY in label else label
 
 
 def is_copy(label: str) -> bool:

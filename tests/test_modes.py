@@ -175,3 +175,8 @@ def test_permitted_values_of_a_key_in_a_recursion():
     assert_agrees(
         "declare p(id, value) key(id)\n[P]p(1,a)\n[P]p(1,b)\ne(1,2)\n[P]p(X,V), e(X,Y) => [P]p(Y,V)"
     )
+
+
+def test_the_links_of_a_chain_that_is_in_an_order_do_not_beat_each_other():
+    text = "r: => [O]p(1) otherwise [F]p(1)\ns: => q\norder r, s\n[P]p(X) => [O]p(X)"
+    assert partition(parse(text), {}, Thresholds(0, 0, 0)).superiority == ()

@@ -8,7 +8,6 @@ from typing import Self
 
 from defeasible.rules.completion import converted
 from defeasible.rules.errors import InputError
-from defeasible.rules.logic.duties import duty_behind
 from defeasible.rules.logic.model import Defeat, Literal, in_mode, split_mode
 from defeasible.rules.logic.modes import OBLIGATION, PERMISSION, PLAIN, STATES, VIOLATED
 from defeasible.rules.logic.tiers import Logic
@@ -83,8 +82,8 @@ class Explainer:
         typed = typed_places(theory, [*self._supplied - theory.inputs.keys(), *views])
         theory = converted(with_checks(theory, typed))
         arities = {**result.arities, **theory.arities}
-        parts = ((*split_mode(duty_behind(name)), arity) for name, arity in arities.items())
-        duties = {name: arity for mode, name, arity in parts if mode == OBLIGATION}
+        parts = ((*split_mode(name), arity) for name, arity in arities.items())
+        duties = {name: arity for mode, name, arity in parts if mode in (OBLIGATION, *STATES)}
         modes = (PLAIN, OBLIGATION, PERMISSION, *STATES)
         self._arities = {in_mode(x, name): n for name, n in duties.items() for x in modes} | arities
         self._rulebook = Rulebook(theory, duties)

@@ -183,5 +183,6 @@ def _ordered_pairs(
         )
     for (order, _), members in contests.items():
         for one, other in chain(combinations(members, 2), product(members, general[order])):
-            if rivalry.may_attack(heads[one], heads[other]):
+            # The rows of one statement share its rank.
+            if ranks[one] != ranks[other] and rivalry.may_attack(heads[one], heads[other]):
                 yield (one, other) if ranks[one] < ranks[other] else (other, one)
