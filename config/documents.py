@@ -15,6 +15,7 @@ import yaml
 from defeasible.rules.errors import InputError
 from defeasible.rules.messages import did_you_mean, printable
 from defeasible.rules.syntax.decoding import decode
+from .database_urls import without_passwords
 
 MAX_BYTES = 4 << 20
 MAX_DEPTH = 32
@@ -214,5 +215,5 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, path: str) -> str:
         hint = 'Put a name with a mode in quotes, as in "[O]pay".'
     elif "escape" in cause:
         hint = "Write a path with / or put it in single quotes."
-    quoted = printable(line.strip()[:200])
+    quoted = printable(without_passwords(line.strip())[:200])
     return f"{path}:{row + 1}:{column + 1}: not valid YAML: {cause}. {hint}\n    {quoted}"

@@ -12,6 +12,7 @@ from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed, split_mode
 from defeasible.rules.logic.modes import STATES
 from defeasible.rules.parsing import parse_literal
+from .database_urls import is_database_url, without_passwords
 from .documents import Value, load_document, refuse_unknown, suggestion
 from .job_tables import Table, table_of, table_with
 
@@ -27,12 +28,22 @@ _TABLE_SUFFIXES: tuple[str, ...] = (
     ".jsonl",
 )
 _TABLE_SUFFIXES += (".xlsx", ".xls", ".ods", ".zip", ".gz", ".bz2", ".zst")
+_TABLE_SUFFIXES += (".sqlite", ".sqlite3", ".db", ".duckdb")
 
 # Settings stand on the side of the name, so that nothing in a path has a meaning of its own.
 _NAME_AND_SETTINGS = r"((?:\W*?\[[^=\]]*\])?[^=\[]*)(?:\[(.*?)\])?"
 _FACTS_OPTION = re.compile(f"({_NAME_AND_SETTINGS})=(?P<path>.+)", re.DOTALL)
 _CELL_SETTINGS = ("nulls", "decimal", "date_order")
-_FILE_SETTINGS = ("format", "encoding", "delimiter", "quote", "header", "skip", "trim", "sheet")
+_FILE_SETTINGS: tuple[str, ...] = (
+    "format",
+    "encoding",
+    "delimiter",
+    "quote",
+    "header",
+    "skip",
+    "trim",
+)
+_FILE_SETTINGS += ("sheet", "table")
 
 
 @dataclass(frozen=True)
@@ -107,6 +118,8 @@ def load_inputs(files: Sequence[str], facts: Sequence[str] = (), data: str | Non
 def load_job(path: str, data: str | None = None) -> Job:
     """The job in a file, or the shipped job of that name."""
     folder = os.path.dirname(path)
+    if data and (is_database_url(data) or without_passwords(data) != data):
+        raise InputError("--data takes a folder or a zip. A database's URL is a table's `path`.")
     base = folder if data is None else data
     if _is_shipped(path):
         return _job_of(load_document(str(_SHIPPED_JOBS / f"{path}.yaml")), str(_library()), data)
@@ -152,8 +165,11 @@ def _is_job(file: str) -> bool:
 
 
 def _theory(path: str) -> str:
+    if is_database_url(path):
+        url = without_passwords(path)
+        raise InputError(f"{url}: is a database, not a theory. Give it as --facts NAME=URL.")
     if "://" in path:
-        raise InputError(f"{path}: a theory must be a local file.")
+        raise InputError(f"{without_passwords(path)}: a theory must be a local file.")
     if path.lower().endswith(_TABLE_SUFFIXES):
         raise InputError(f"{path}: is a table, not a theory. Give it as --facts NAME={path}.")
     if os.path.isdir(path):
@@ -226,9 +242,9 @@ def _check_arities(queries: Sequence[Query]) -> None:
 
 
 def _facts_option(option: str) -> tuple[Signed, Table]:
-    place = f"--facts {option}"
+    place = f"--facts {without_passwords(option)}"
     found = _FACTS_OPTION.fullmatch(option)
-    if not found:
+    if not found or "://" in found[1]:
         raise InputError(f"{place}: write NAME=PATH, or NAME[SETTING=VALUE,...]=PATH.")
     return named_table(found[1], found["path"], place)
 
@@ -249,7 +265,10 @@ def named_table(key: str, path: str | None, place: str) -> tuple[Signed, Table]:
         settings.values(), (*(_FILE_SETTINGS if path is not None else ()), *_CELL_SETTINGS)
     )
     paths = () if path is None else (path,)
-    return supplied_name(name, place), table_with(settings, path or place, paths, "", place)
+    title = without_passwords(path) if path else place
+    if "table" in settings:
+        title += f" ({settings['table'].text()})"
+    return supplied_name(name, place), table_with(settings, title, paths, "", place)
 
 
 def _unquoted(text: str) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from defeasible.rules.logic.types import Type
+from .database_urls import Secrets, parted
 from .documents import Value
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "dollar": "$", "space": " "}
@@ -19,7 +20,7 @@ class Table:
     """A setting that is None is worked out from each file.
 
     `paths` are relative to `base`, which is None for a shipped job that was given no `--data`.
-    `quote` is empty when no character quotes.
+    `quote` is empty when no character quotes. `secrets` has what was taken out of each path.
     """
 
     name: str
@@ -41,6 +42,8 @@ class Table:
     decimal: str | None = None
     date_order: str | None = None
     nulls: tuple[str, ...] | None = field(default=None, repr=False)
+    table: str | None = field(default=None, repr=False)
+    secrets: Mapping[str, Secrets] = field(default_factory=dict, repr=False, compare=False)
     place: str = field(default="", compare=False)
 
     @property
@@ -59,7 +62,7 @@ class Table:
 
 def table_of(entry: Value, base: str | None) -> Table:
     if not entry.is_mapping:
-        return Table(entry.name, entry.texts(), base, place=entry.place)
+        return table_with({}, entry.name, entry.texts(), base, entry.place)
     settings = entry.mapping(("path", *SETTINGS), required=("path",))
     paths = settings.pop("path").texts()
     return table_with(settings, entry.name, paths, base, entry.place)
@@ -69,7 +72,9 @@ def table_with(
     settings: Mapping[str, Value], name: str, paths: tuple[str, ...], base: str | None, place: str
 ) -> Table:
     values = {key: SETTINGS[key](value) for key, value in settings.items()}
-    table = Table(name, paths, base, place=place, **values)
+    public = [parted(path, place) for path in paths]
+    paths = tuple(path for path, _ in public)
+    table = Table(name, paths, base, secrets=dict(public), place=place, **values)
     if table.columns and table.header:
         raise settings["columns"].error(
             "`columns` names the columns of a table with no header. "
@@ -120,6 +125,7 @@ SETTINGS: Mapping[str, Callable[[Value], Any]] = {
     "skip": Value.integer,
     "trim": Value.flag,
     "sheet": Value.text,
+    "table": Value.text,
     "optional": Value.flag,
     "columns": Value.texts,
     "optional_columns": Value.texts,

@@ -21,6 +21,7 @@ from .request import Delivery, Observer, Request
 from .results import Destination
 from .rule_counts import take_rule_counts
 from .runners import Runner
+from .snapshots import with_snapshot
 from .workspace import Workspace, fingerprint
 
 
@@ -47,8 +48,6 @@ class Execution:
             return
         request = self.request.within(self.runner.memory)
         prepared = prepare(self.inputs, request, self.runner.workers, self.delivery.explainable)
-        for warning in prepared.warnings:
-            self.observer.warn(warning)
         with _os_errors_explained():
             workspace = self._workspace(prepared)
             outcome = self._run_in(workspace, prepared)
@@ -69,6 +68,9 @@ class Execution:
         destination = None
         try:
             destination = self._destination(workspace)
+            prepared = with_snapshot(prepared, workspace, self.observer, self.runner.dry_run)
+            for warning in prepared.warnings:
+                self.observer.warn(warning)
             if not self.runner.in_process:
                 workspace.share(destination.staging if destination else None)
             notes = self._notes(workspace, prepared, destination)

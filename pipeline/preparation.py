@@ -1,7 +1,7 @@
 """Before a run starts, the inputs are found and checked and the plan is made."""
 
 import pickle
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -38,8 +38,10 @@ from defeasible.transforms.io.readers import (
     FactBatch,
     Intake,
     Shape,
+    Snapshot,
     Source,
     Survey,
+    read_of_databases,
     shapes_of,
 )
 from .request import Request
@@ -83,6 +85,8 @@ class Prepared:
     """As they are shown, each with its severity."""
     sizing: Sizing | None = None
     held: Sequence[Held] = ()
+    reading: "Callable[[Snapshot], Prepared] | None" = None
+    """Plans again, for the copies of its databases. Without them their sizes are guesses."""
 
     def ready(self, context: Context) -> Iterator[Element]:
         """The facts and programs that the driver holds, as blocks."""
@@ -133,33 +137,54 @@ def prepare(
     warnings += [*unread_inputs(theory, given), *(f"warning: {x}" for x in survey.repeats())]
     warnings += [f"note: {notice}" for notice in notices]
 
-    size = sum(s.size for s in sources) + sum(each.table.nbytes for each in held)
+    def sized(sources: list[Source], sizes: Mapping[Given, float]) -> tuple[Partition, Sizing]:
+        @cache
+        def planned(buckets: int) -> tuple[Partition, Plan]:
+            return plan_of(theory, supplied, sizes, request, buckets, explainable=explainable)
 
-    @cache
-    def planned(buckets: int) -> tuple[Partition, Plan]:
-        return plan_of(theory, supplied, sizes, request, buckets, explainable=explainable)
+        size = _size(sources, held)
+        sizing = choose(lambda buckets: planned(buckets)[1], sources, size, request, workers)
+        return planned(sizing.plan.strategy.buckets)[0], sizing
 
-    sizing = choose(lambda buckets: planned(buckets)[1], sources, size, request, workers)
-    parts, plan = planned(sizing.plan.strategy.buckets)
+    def prepared(sources: list[Source], parts: Partition, sizing: Sizing) -> Prepared:
+        every = [*warnings, *_size_warnings(sizing)]
+        return Prepared(inputs, sources, parts, sizing.plan, every, sizing, held)
+
+    def reading(snapshot: Snapshot) -> Prepared:
+        survey.use(snapshot)
+        copied = survey.sources(wanted if is_narrowed else None)
+        return prepared(copied, *sized(copied, sizes | _supplies(copied, held, known)[1]))
+
+    parts, sizing = sized(sources, sizes)
+    plan = sizing.plan
     wanted = loaded(plan)
     if request.selection.only is None:
         wanted |= {name for name in (*supplied, *job.supplied) if not View.named(name)}
-    if (request.selection.only or supplied.keys() - wanted) and not (is_sketch or imagined_size):
-        sources = survey.sources(wanted)
+    is_narrowed = bool(request.selection.only or supplied.keys() - wanted)
+    if is_narrowed and not (is_sketch or imagined_size):
+        size, sources = _size(sources, held), survey.sources(wanted)
         fixed = replace(request, buckets=plan.strategy.buckets)
         sizing = choose(lambda _: plan, sources, size, fixed, workers)
+    guessed = prepared(sources, parts, sizing)
+    return replace(guessed, reading=reading) if read_of_databases(sources) else guessed
+
+
+def _size(sources: Sequence[Source], held: Sequence[Held]) -> int:
+    return sum(source.size for source in sources) + sum(each.table.nbytes for each in held)
+
+
+def _size_warnings(sizing: Sizing) -> Iterator[str]:
     if worst := next((each for each in sizing.traffic if not each.is_bounded), None):
-        warnings.append(
+        yield (
             f"warning: {worst}. Past {BOUND:,} of either a shuffle is slow, and the driver needs "
             "gigabytes. Lower --buckets or --workers."
         )
-    warnings += [
-        f"warning: rule {rule} is a cross product of about {rows:,.0f} rows, because parts of its "
-        "body share no variable. If that is not meant, check the variables' names."
-        for rule, rows in plan.cross_products
-        if rows >= RUNAWAY_ROWS and not is_added(rule)
-    ]
-    return Prepared(inputs, sources, parts, plan, warnings, sizing, held)
+    for rule, rows in sizing.plan.cross_products:
+        if rows >= RUNAWAY_ROWS and not is_added(rule):
+            yield (
+                f"warning: rule {rule} is a cross product of about {rows:,.0f} rows, because parts "
+                "of its body share no variable. If that is not meant, check the variables' names."
+            )
 
 
 def loaded(plan: Plan) -> set[str]:

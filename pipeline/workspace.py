@@ -190,7 +190,8 @@ def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dic
         "plan": [
             duckdb.__version__,
             manifest.FORMAT,
-            _structure(prepared.plan),
+            # That of a run with databases is made again, and checked, once they are copied.
+            None if prepared.reading else structure(prepared.plan),
             [GroundProgram.__module__, *GroundProgram.__annotations__],
         ],
     }
@@ -199,7 +200,7 @@ def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dic
     }
 
 
-def _structure(value: object) -> str:
+def structure(value: object) -> str:
     """A digest of a plan or a part of it, which is the same in every process."""
     digests: dict[int, tuple[object, str]] = {}
 

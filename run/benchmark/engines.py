@@ -36,6 +36,7 @@ class Site:
     scratch: Path
     cache: Path
     spindle_jar: Path | None = None
+    database: str = ""
 
     @property
     def result(self) -> Path:
@@ -73,7 +74,8 @@ def _product(entry: Entry, site: Site) -> list[str]:
         job = _cut_job(question.job, question.table, site) if question.table else question.job
         inputs = [job, "--data", str(site.data)]
     else:
-        facts = [f"--facts={table.stem}={table}" for table in sorted(site.data.glob("*.csv"))]
+        tables = sorted([*site.data.glob("*.csv"), *site.data.glob("*.parquet")])
+        facts = [f"--facts={x.stem}={site.database if entry.is_served else x}" for x in tables]
         inputs = [str(site.data / THEORY), *facts]
     command = [*_DEFEASIBLE, "run", *inputs, "--count", "--json", *entry.options]
     if question.logic:
@@ -107,6 +109,10 @@ def _why(_: Entry, site: Site) -> list[str]:
 
 def _imports(_: Entry, __: Site) -> list[str]:
     return [sys.executable, "-c", "import apache_beam, duckdb"]
+
+
+def _fetch(_: Entry, site: Site) -> list[str]:
+    return [sys.executable, "-m", f"{__package__}.fetch_peer", site.database]
 
 
 def _duckdb(entry: Entry, site: Site) -> list[str]:
@@ -170,6 +176,7 @@ ENGINES = {
     PRODUCT: Launcher(_product, _product_count),
     "why": Launcher(_why),
     "imports": Launcher(_imports),
+    "fetch": Launcher(_fetch),
     "duckdb": Launcher(_duckdb, int),
     "spark": Launcher(_spark, int),
     "clingo": Launcher(_clingo, int),

@@ -1,4 +1,4 @@
-"""Each generator fills a folder with theory.dfl and a CSV file for each base predicate."""
+"""Each generator fills a folder with theory.dfl and a table for each base predicate."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 THEORY = "theory.dfl"
@@ -156,6 +157,15 @@ def grouped_sum(folder: Path, rows: int) -> None:
     """Twenty payments for each person and day, whose cash is over the limit about half the time."""
     _write(folder, _GROUPED_SUM)
     _write_payments(folder, rows, people=max(rows // 200, 1), days=10)
+
+
+def typed_sum(folder: Path, rows: int) -> None:
+    """`grouped_sum`, with its table as Parquet."""
+    grouped_sum(folder, rows)
+    types = pyarrow.csv.ConvertOptions(column_types={"amount": pa.decimal128(12, 2)})
+    table = pyarrow.csv.read_csv(folder / "tx.csv", convert_options=types)
+    pq.write_table(table, folder / "tx.parquet", row_group_size=_ROWS_AT_ONCE // 4)
+    (folder / "tx.csv").unlink()
 
 
 def window(folder: Path, rows: int) -> None:

@@ -46,6 +46,7 @@ INHERITANCE = Shape(
 )
 DEPENDANTS = Shape("dependants", "people", 14, generators.dependants, formula=lambda n: 2 * n)
 GROUPED_SUM = Shape("grouped-sum", "rows", 43, generators.grouped_sum, program="grouped-sum")
+TYPED_SUM = Shape("typed-sum", "rows", 250, generators.typed_sum)
 WINDOW = Shape("window", "rows", 42, generators.window, program="window")
 CONTRACT = Shape("contract", "cases", 28, generators.contract, program="contract")
 CHAIN = Shape("chain", "rules", 32, generators.chain, formula=lambda rules: rules + 1)

@@ -1,11 +1,13 @@
 """Runs a workload's entries in turns, so that a slow spell of the machine falls on all alike."""
 
 import tempfile
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from . import machine
+from defeasible.rules.errors import RunError
+from . import fetch_peer, machine, postgres
 from .engines import ENGINES, Site
 from .figures import Figures, Series
 from .inputs import Store
@@ -59,8 +61,11 @@ class Bench:
         inputs = dict.fromkeys(input for entry in entries for input in entry.question.inputs)
         self._store.hold(inputs, _working_bytes(entries))
         all_series = [Series(entry.name) for entry in entries]
-        with tempfile.TemporaryDirectory(prefix="scratch-", dir=settings.data_dir) as scratch:
-            sites = [self.site(entry.question, Path(scratch)) for entry in entries]
+        with (
+            tempfile.TemporaryDirectory(prefix="scratch-", dir=settings.data_dir) as scratch,
+            self._served(entries[-1]) as url,
+        ):
+            sites = [replace(self.site(x.question, Path(scratch)), database=url) for x in entries]
             for _ in range(settings.repeats):
                 for entry, site, series in zip(entries, sites, all_series, strict=True):
                     if not series.failure:
@@ -75,6 +80,17 @@ class Bench:
                 for file in self._store.folder(input).iterdir():
                     (data / f"{file.stem}-{input.copy}{file.suffix}").symlink_to(file)
         return Site(data, scratch, self._settings.data_dir / "compiled", self._settings.spindle_jar)
+
+    @contextmanager
+    def _served(self, entry: Entry) -> Iterator[str]:
+        if not entry.is_served:
+            yield ""
+            return
+        if need := postgres.lacking():
+            raise RunError(f"it needs {need}")
+        with postgres.started() as server:
+            fetch_peer.load(server.url(), self._store.folder(entry.question.input))
+            yield server.url()
 
     def _take_turn(self, entry: Entry, site: Site, series: Series) -> None:
         engine = ENGINES[entry.engine]

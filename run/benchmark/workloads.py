@@ -40,6 +40,8 @@ class Entry:
     engine: str = PRODUCT
     options: tuple[str, ...] = ()
     stores: bool = False
+    # Its table is read from a PostgreSQL that is started for the workload.
+    is_served: bool = False
 
     def scaled(self, factor: float) -> "Entry":
         input = self.question.input.scaled(factor)
@@ -77,6 +79,7 @@ _DEPENDANTS = Question(Input(inputs.DEPENDANTS, 100_000))
 _GROUPED_SUM = Question(Input(inputs.GROUPED_SUM, 20_000_000))
 _WINDOW = Question(Input(inputs.WINDOW, 5_000_000))
 _CONTRACT = Question(Input(inputs.CONTRACT, 5_000_000))
+_TYPED_SUM = Question(Input(inputs.TYPED_SUM, 5_000_000))
 _CHAIN = Question(Input(inputs.CHAIN, 1_000_000))
 _TEAMS = Question(Input(inputs.TEAMS, 8))
 _TWEETY = Question(Input(inputs.TWEETY, 1))
@@ -148,6 +151,14 @@ WORKLOADS = (
     _race("window", _WINDOW, _SQL),
     _race("contract", _CONTRACT, _SQL),
     _race("contract-tenth", Question(_CONTRACT.input.scaled(0.1)), ("duckdb", "clingo")),
+    Workload(
+        "postgres",
+        Entry(PRODUCT, _TYPED_SUM, is_served=True),
+        controls=(
+            Entry("the driver's fetch", _TYPED_SUM, engine="fetch", is_served=True),
+            Entry("from Parquet", _TYPED_SUM),
+        ),
+    ),
     _race("chain", _CHAIN, ("spindle",)),
     _growth("chain-growth", _CHAIN),
     _race("teams", _TEAMS, ("spindle",)),

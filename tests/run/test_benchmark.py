@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from defeasible.rules.errors import RunError
-from defeasible.run.benchmark import duckdb_peer, engines, figures, inputs
+from defeasible.run.benchmark import duckdb_peer, engines, figures, inputs, postgres
 from defeasible.run.benchmark.__main__ import main
 from defeasible.run.benchmark.figures import Figures, Series
 from defeasible.run.benchmark.inputs import Input, Store
@@ -98,6 +98,18 @@ def test_clingo_agrees_with_the_sql(tmp_path):
 
     Input(inputs.CONTRACT, 300).write(tmp_path)
     assert clingo_peer.count(tmp_path) == duckdb_peer.count("contract", tmp_path)
+
+
+@pytest.mark.thorough
+@pytest.mark.skipif(bool(postgres.lacking()), reason=f"needs {postgres.lacking()}")
+@pytest.mark.usefixtures("without_plot")
+def test_postgres_agrees_with_parquet(tmp_path):
+    done = bench(tmp_path, "postgres", "--scale", "0.0004", "--repeats", "1")
+    assert done.exit_code == 0, done.output
+    [saved] = figures.load(tmp_path / "figures.json")
+    fetch, from_parquet, served = saved.series
+    assert fetch.seconds
+    assert served.count == from_parquet.count > 20
 
 
 def test_a_disagreement_fails_the_run_and_leaves_nothing(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """Reading tables the way a run does, with no reasoning after it."""
 
 import pickle
+import tempfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
@@ -18,7 +19,9 @@ from defeasible.transforms.io.readers import (
     Tally,
     combine_set_aside,
     read,
+    read_of_databases,
     shapes_of,
+    snapshot_of,
     totals,
     warnings,
 )
@@ -61,6 +64,16 @@ def survey(job, wanted=None, **options):
     return Survey(job, **options).sources(wanted)
 
 
+def copied(job, folder, **options):
+    """As `survey`, with any databases copied."""
+    looked = Survey(job, **options)
+    sources = looked.sources()
+    if not (wanted := read_of_databases(sources)):
+        return sources
+    looked.use(snapshot_of(wanted, tempfile.mkdtemp(".copy", ".", folder), lambda _: None))
+    return looked.sources()
+
+
 def load_for(theory, job, folder, **options):
     """As `load`, for a theory with inputs or declarations. A view is listed as `tx(a, b)`."""
     shapes = shapes_of(parse(theory), (query.literal for query in job.facts))
@@ -75,7 +88,7 @@ def spoken(name):
 
 def load(job, folder, **options):
     """Each literal's rows in the order of the files, and all else that reading gave."""
-    sources = survey(job, **options)
+    sources = copied(job, folder, **options)
     splits = [pickle.loads(pickle.dumps(split)) for source in sources for split in source.splits]
     facts, tallies = defaultdict(list), []
     for split in splits:

@@ -299,7 +299,6 @@ def zipped(*names):
         (gzip.compress(b"<?xml version='1.0'?><a/>"), "XML"),
         (b"%PDF-1.4", "a PDF"),
         (b"\x89PNG\r\n", "an image"),
-        (b"SQLite format 3\0", "an SQLite database"),
         (b"Obj\x01", "an Avro file"),
         (lzma.compress(b"a", preset=0), "compressed with xz"),
         ("version https://git-lfs.example/v1\noid sha256:0\n", "a Git LFS pointer"),
@@ -307,7 +306,7 @@ def zipped(*names):
         (zipped("a.csv"), "a zip"),
         (b"\xd0\xcf\x11\xe0" + "EncryptedPackage\0".encode("utf-16-le"), "protected by a password"),
     ],
-    ids=range(14),
+    ids=range(13),
 )
 def test_what_is_no_table_is_refused_by_its_name(tmp_path, name, content, what):
     with pytest.raises(InputError, match=f"{name}: is {what}"):
@@ -330,3 +329,11 @@ def test_a_stored_number_ignores_the_decimal_mark(tmp_path, name, content):
 
 def test_json_under_the_name_of_a_text_table_gets_a_note(tmp_path):
     assert "holds JSON" in load_content(tmp_path, '{"error": "denied"}').messages
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+@pytest.mark.parametrize("select", [None, ["a"]])
+def test_wrapped_json_rows_are_pointed_out(tmp_path, indent, select):
+    content = json.dumps({"count": 1, "data": [{"a": 1}]}, indent=indent)
+    with pytest.raises(InputError, match="rows seem to be under `data`"):
+        load_content(tmp_path, content, "t.json", select=select)

@@ -1,15 +1,18 @@
 """The columns of a table's files, checked against those that its queries ask for."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from defeasible.config.job_tables import Table
 from defeasible.rules.errors import InputError
 from defeasible.rules.messages import and_more, did_you_mean, shown
+from ..files import FileInfo
+from .databases.relation import Copy, Relation
 from .formats.detection import JSON_SUFFIXES, layout_of
 from .formats.header import numbered, positions_of, same_name
 from .formats.layout import Layout
-from .formats.partitions import partitioned, unpartitioned
+from .formats.partitions import Partitioned, partitioned, unpartitioned
 from .queries.compiler import Compiler
 from .queries.extraction import Column, Extraction
 from .stored import TableFile
@@ -25,6 +28,7 @@ class Contents:
     ) -> None:
         self.table, self.files = table, files
         self.layouts = _layouts(files, table, compiler, notices)
+        self.is_copied = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -41,6 +45,23 @@ class Contents:
     @property
     def has_names(self) -> bool:
         return self.stored_names != numbered([""] * len(self.stored_names))
+
+    @property
+    def stored(self) -> tuple[FileInfo, ...]:
+        """Its files, or in place of a database the table that is read."""
+        own = map(unpartitioned, self.layouts)
+        relations = {x.origin.name: x.file for x in own if isinstance(x, Relation)}
+        return tuple(dict.fromkeys(relations.get(x.name, x).stored for x in self.files))
+
+    def use(self, copies: Mapping[Relation, Copy]) -> None:
+        for at, layout in enumerate(self.layouts):
+            if isinstance(own := unpartitioned(layout), Relation) and own in copies:
+                file = replace(own.file, size=sum(copies[own].sizes))
+                own = replace(own, file=file, copy=copies[own])
+                self.layouts[at] = (
+                    replace(layout, own=own) if isinstance(layout, Partitioned) else own
+                )
+                self.is_copied = True
 
     def placed(self, extraction: Extraction, notices: list[str]) -> list[Placed]:
         """Each layout, with where in it each column of the extraction is."""

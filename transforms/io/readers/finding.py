@@ -9,6 +9,7 @@ from fnmatch import fnmatchcase
 from functools import cache
 from urllib.parse import unquote
 
+from defeasible.config.database_urls import is_database_url
 from defeasible.config.job_tables import Table
 from defeasible.rules.errors import InputError
 from defeasible.rules.messages import and_more, did_you_mean, printable
@@ -52,6 +53,8 @@ class Finder:
         return list(found)
 
     def _matches(self, base: str, path: str, notices: list[str]) -> list[TableFile]:
+        if is_database_url(path):
+            return [TableFile(FileInfo(path, 0, 0), 0)]
         root, pattern = _root_and_pattern(base, path)
         reached = list(self._reach(root, pattern))
         # A name such as `data [1].csv` is a name before it is a pattern.

@@ -54,6 +54,14 @@ class Split:
     def size(self) -> int:
         return sum(piece.span.size for piece in self.pieces)
 
+    def picks(self, piece: Piece) -> dict[str, Pick]:
+        """A column for each that the file has of those that are used, named by its index."""
+        return {
+            str(at): Pick.of(position, self.extraction.columns[at].kind, self.table)
+            for at in self.extraction.used
+            if (position := piece.positions[at]) is not None
+        } or {"any": Pick(0, is_read=False)}
+
 
 def read(split: Split, set_aside_folder: str | None = None) -> Iterator[FactBatch | Tally]:
     """The split's facts, and last its tally. Without a folder, rows set aside are only counted."""
@@ -74,13 +82,7 @@ def read(split: Split, set_aside_folder: str | None = None) -> Iterator[FactBatc
 
 
 def _sound_rows(split: Split, piece: Piece, tally: Tally, folder: str | None) -> Iterator[pa.Table]:
-    """A column for each that the file has of those that are used, named by its index."""
-    file, extraction = piece.layout.file.name, split.extraction
-    picks = {
-        str(at): Pick.of(position, extraction.columns[at].kind, split.table)
-        for at in extraction.used
-        if (position := piece.positions[at]) is not None
-    } or {"any": Pick(0)}
+    file, picks = piece.layout.file.name, split.picks(piece)
     lines = bad_size = 0
     bad: list[BadRow] = []
 

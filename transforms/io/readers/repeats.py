@@ -8,6 +8,7 @@ from defeasible.config.job import Query
 from defeasible.rules.logic.model import Signed
 from defeasible.rules.messages import counted
 from .columns import Contents
+from .databases.relation import Relation
 from .formats.layout import Layout
 from .formats.partitions import unpartitioned
 from .shapes import Shape
@@ -27,8 +28,9 @@ def repeat_warnings(
             for layout in contents[query.table].layouts:
                 alike[query.literal, query.select, query.where, _part(layout)].append(layout.file)
     pairs: dict[Signed, list[tuple[TableFile, TableFile]]] = defaultdict(list)
-    for (literal, *_), files in alike.items():
-        pairs[literal] += _copies(files)
+    for (literal, *_, (_, within)), files in alike.items():
+        is_relation = isinstance(within, Relation)
+        pairs[literal] += [(files[0], x) for x in files[1:]] if is_relation else _copies(files)
     for literal, found in pairs.items():
         if found:
             (one, other), more = found[0], len(found) - 1
@@ -41,8 +43,9 @@ def repeat_warnings(
             )
 
 
-def _part(layout: Layout) -> object:
-    return layout.file.partition, getattr(unpartitioned(layout), "sheet", None)
+def _part(layout: Layout) -> tuple[object, object]:
+    own = unpartitioned(layout)
+    return layout.file.partition, own if isinstance(own, Relation) else getattr(own, "sheet", None)
 
 
 def _copies(files: Sequence[TableFile]) -> Iterator[tuple[TableFile, TableFile]]:

@@ -37,7 +37,7 @@ def text_of(column: pa.Array | pa.ChunkedArray, point: str = ".", is_day: bool =
         return text_of(column.dictionary, point, is_day).take(column.indices)
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         text = _floats(column) if pa.types.is_floating(kind) else _plain(column.cast(pa.string()))
-        return text if point == "." else pc.replace_substring(text, ".", point)
+        return _pointed(text, point)
     if pa.types.is_timestamp(kind):
         return moments_text(pc.local_timestamp(column) if is_day and kind.tz else column)
     if pa.types.is_date(kind):
@@ -52,6 +52,13 @@ def text_of(column: pa.Array | pa.ChunkedArray, point: str = ".", is_day: bool =
         return column.cast(pa.string())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         raise NotAConstantError(f"holds values of type {kind} that are not text") from None
+
+
+def decimals_text(digits: pa.Array, point: str = ".") -> pa.Array:
+    """As `text_of`, for decimals that come as text because no type of Arrow's holds them all."""
+    is_word = pc.or_(pc.ends_with(digits, "NaN"), pc.ends_with(digits, "Infinity"))
+    finite = pc.if_else(is_word, NO_TEXT, digits) if is_word.true_count else digits
+    return _pointed(_unpadded(finite), point)
 
 
 def moments_text(moments: pa.Array, more_digits: pa.Array | None = None) -> pa.Array:
@@ -146,7 +153,14 @@ def _floats(column: pa.Array) -> pa.Array:
 
 
 def _plain(numbers: pa.Array) -> pa.Array:
-    numbers = respell(numbers, matching(numbers, "[eE]"), plain_decimal)
+    return _unpadded(respell(numbers, matching(numbers, "[eE]"), plain_decimal))
+
+
+def _pointed(numbers: pa.Array, point: str) -> pa.Array:
+    return numbers if point == "." else pc.replace_substring(numbers, ".", point)
+
+
+def _unpadded(numbers: pa.Array) -> pa.Array:
     padded = pc.and_(pc.match_substring(numbers, "."), pc.ends_with(numbers, "0"))
     return pc.if_else(padded, pc.ascii_rtrim(pc.ascii_rtrim(numbers, "0"), "."), numbers)
 

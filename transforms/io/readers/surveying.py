@@ -13,9 +13,12 @@ from defeasible.rules.messages import counted, shown
 from defeasible.rules.syntax.limits import ARITY
 from ..files import FileInfo
 from .columns import Contents, Placed
+from .databases.copying import Snapshot
+from .databases.relation import Relation
 from .finding import Finder
 from .formats.header import positions_of
-from .formats.partitions import unpartitioned
+from .formats.layout import Pick
+from .formats.partitions import Partitioned, unpartitioned
 from .ordering import ArgumentOrders
 from .queries.compiler import Compiler
 from .queries.extraction import Extraction
@@ -43,6 +46,19 @@ class Source:
     notices: tuple[str, ...]
     splits: tuple[Split, ...]
     shares: Mapping[Signed, float] = field(default_factory=dict)
+
+
+def read_of_databases(sources: Sequence[Source]) -> dict[Relation, list[Pick]]:
+    """What has to be copied before these can be read."""
+    wanted: dict[Relation, dict[Pick, None]] = defaultdict(dict)
+    for split in (split for source in sources for split in source.splits):
+        for piece in split.pieces:
+            layout = piece.layout
+            if isinstance(own := unpartitioned(layout), Relation):
+                picks = list(split.picks(piece).values())
+                picks = layout.own_picks(picks) if isinstance(layout, Partitioned) else picks
+                wanted[own] |= dict.fromkeys(picks)
+    return {relation: list(picks) for relation, picks in wanted.items()}
 
 
 class Survey:
@@ -99,6 +115,11 @@ class Survey:
                 else:
                     self._selected(query, compilers[query.table], queries)
         return [self._source(name, each, taken, shapes) for name, each in compilers.items()]
+
+    def use(self, snapshot: Snapshot) -> None:
+        """From now on, sources read these copies in place of their databases."""
+        for contents in self._contents.values():
+            contents.use(snapshot.copies)
 
     def repeats(self) -> list[str]:
         """Warnings of a file whose rows count twice, among the tables that have been looked at."""
@@ -195,17 +216,15 @@ class Survey:
             elif literal.predicate in self._arities:
                 literals[literal] = self._arities[literal.predicate]
         splits = tuple(self._splits(table, extraction, placed))
+        width = len(extraction.used if contents.is_copied else contents.names)
         return Source(
             name,
             literals | narrow,
             sum(split.size for split in splits),
-            tuple(dict.fromkeys(file.stored for file in contents.files)),
+            contents.stored,
             tuple(map(table.explained, dict.fromkeys(notices))),
             splits,
-            {
-                literal: min(1, max(arity, 1) / (len(contents.names) or 1))
-                for literal, arity in narrow.items()
-            },
+            {literal: min(1, max(arity, 1) / (width or 1)) for literal, arity in narrow.items()},
         )
 
     def _splits(

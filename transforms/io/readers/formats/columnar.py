@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -30,14 +30,7 @@ class Columnar(ABC):
     sizes: tuple[int, ...]
 
     def spans(self, split_size: int) -> list[Span]:
-        spans: list[Span] = []
-        for group, size in enumerate(self.sizes):
-            if spans and (spans[-1].size + size <= split_size or not self.file.is_plain):
-                spans[-1] = Span(spans[-1].start, group + 1, spans[-1].size + size)
-            else:
-                spans.append(Span(group, group + 1, size))
-        # A file with no rows is still read, so that its table is accounted for.
-        return spans or [Span(0, 0, 0)]
+        return spans_of(self.sizes, split_size if self.file.is_plain else sum(self.sizes))
 
     def lines_before(self, span: Span) -> int:
         return 0
@@ -67,12 +60,30 @@ class Columnar(ABC):
 
     def _text(self, batch: pa.RecordBatch, pick: Pick) -> pa.Array:
         name = self.names[pick.position]
-        try:
-            text = text_of(batch[name], pick.point, pick.is_day)
-        except NotAConstantError as error:
-            raise self.file.error(f"the column `{shown(name)}` {error}. Select others.") from None
-        text.validate(full=True)
-        return empty_as_null(text)
+        if not pick.is_read:
+            return pa.nulls(batch.num_rows, pa.string())
+        return constants_of(lambda: text_of(batch[name], pick.point, pick.is_day), name, self.file)
+
+
+def spans_of(sizes: Sequence[int], split_size: int) -> list[Span]:
+    """Runs of neighbouring groups."""
+    spans: list[Span] = []
+    for group, size in enumerate(sizes):
+        if spans and spans[-1].size + size <= split_size:
+            spans[-1] = Span(spans[-1].start, group + 1, spans[-1].size + size)
+        else:
+            spans.append(Span(group, group + 1, size))
+    # A file with no rows is still read, so that its table is accounted for.
+    return spans or [Span(0, 0, 0)]
+
+
+def constants_of(spelling: Callable[[], pa.Array], column: str, file: TableFile) -> pa.Array:
+    try:
+        text = spelling()
+    except NotAConstantError as error:
+        raise file.error(f"the column `{shown(column)}` {error}. Select others.") from None
+    text.validate(full=True)
+    return empty_as_null(text)
 
 
 @contextmanager

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from defeasible.config.database_urls import is_database_url
 from defeasible.config.job_tables import Table
 from defeasible.rules.syntax.decoding import encoding_of
+from ..databases.relation import KINDS, Relation
 from ..stored import TableFile
 from .arrow import ARROW_FILE, ARROW_STREAM, ArrowIpc
 from .encoding import Encoding
@@ -25,6 +27,8 @@ _SIGNATURES = {
     OLE: "xls",
     ARROW_FILE: "arrow",
     ARROW_STREAM: "arrow",
+    b"SQLite format 3\0": "sqlite",
+    b".{8}DUCK..\0\0": "duckdb",
 }
 _SUFFIXES = {".parquet": "parquet"} | dict.fromkeys(JSON_SUFFIXES, "json")
 _JSON_START = re.compile(r'\ufeff?\s*(?:\[\s*)?\{\s*"')
@@ -41,14 +45,19 @@ def layout_of(
 
     `named` are the columns that the job reads, or None for all, and `needed` those it must have.
     """
-    head = file.head(_HEAD)
+    is_server = is_database_url(file.location)
+    head = b"" if is_server else file.head(_HEAD)
     if (unpacked := file.decompressed(head)) is not None:
         file, head = unpacked, unpacked.head(_HEAD)
-    form = _format_of(file, head, table)
+    form = "postgres" if is_server else _format_of(file, head, table)
+    if table.table is not None and form not in KINDS:
+        raise file.error("is not a database, so it has no `table`.")
     if form in ("xlsx", "xls", "ods"):
         return Workbook.of(file, table, needed, notices)
     if table.sheet is not None:
         raise file.error("is not a workbook, so it has no `sheet`.")
+    if form in KINDS:
+        return Relation.of(file, form, table, notices)
     if form in ("parquet", "arrow"):
         return (Parquet if form == "parquet" else ArrowIpc).of(file, named is None)
     text = TextFile(file, Encoding(encoding_of(head, table.encoding)))
@@ -63,7 +72,7 @@ def layout_of(
 
 def _format_of(file: TableFile, head: bytes, table: Table) -> str:
     for signature, form in _SIGNATURES.items():
-        if head.startswith(signature):
+        if re.match(signature, head, re.DOTALL):
             return table.format or form
     check_bytes(file, head)
     start = head.decode(encoding_of(head, table.encoding) or "utf-8", "replace")

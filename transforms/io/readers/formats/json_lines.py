@@ -35,6 +35,7 @@ _ARROW_TYPES = {str: "string", int: "int64", float: "double", bool: "bool"}
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _ENCODING_HINT = " (it is not UTF-8 either: state the `encoding`)"
 _ARRAY_HINT = " (each item of the array counts as one line)"
+_WRAPPED = re.compile(rb'"([^"]{1,200})"\s*:\s*\[\s*\{')
 _ONE_OBJECT = r"^[ \t]*\{[^\r\n]*\}\s*$"
 # Arrow's parser recurses, and a line of very many brackets would overflow the stack.
 _MOST_BRACKETS = 200
@@ -60,7 +61,8 @@ class JsonLines(TextLayout):
         text = replace(text, is_array=text.start().startswith(b"["))
         first = text.sample(2)
         if first.data.split(b"\n", 1)[0].strip() == b"{" and not text.is_array:
-            raise text.file.error("is neither one JSON array nor an object on each line.")
+            hint = _unwrapping(first.data)
+            raise text.file.error(f"is neither one JSON array nor an object on each line.{hint}")
         text = replace(text, body=first.mark)
         lines = [line for line in first.data.splitlines() if line.strip()]
         rows = list(_objects(map(text.encoding.text, lines[:_SAMPLE_LINES])))
@@ -73,6 +75,9 @@ class JsonLines(TextLayout):
             start = shown(text.encoding.text(lines[0]).strip(), 40)
             raise text.file.error(f"starts with `{start}`, not with a JSON object that has keys.")
         required = [name for name in named if not positions_of(name, list(kinds), table)]
+        is_lone = len(lines) == 1 and not text.is_array
+        if is_lone and (closed or required) and (hint := _unwrapping(first.data)):
+            raise text.file.error(f"is one JSON object, not a table.{hint}")
         if required:
             aliases = [alias for each in table.aliases.values() for alias in each]
             _note_keys(kinds, _objects(_lines_with_any(text, required + aliases)))
@@ -239,6 +244,14 @@ def _lines_with_any(text: TextFile, keys: Sequence[str]) -> Iterator[str]:
     for _ in text.parsed(text.spans(text.file.size + 1)[0], OneLineRecords(), search):
         yield from map(text.encoding.text, found)
         found.clear()
+
+
+def _unwrapping(start: bytes) -> str:
+    """A hint for rows that are wrapped, as in `{"data": [...]}`, with a space before it."""
+    if not (found := _WRAPPED.search(start)):
+        return ""
+    key = found[1].decode(errors="replace")
+    return f" Its rows seem to be under `{shown(key)}`: save that array alone."
 
 
 def _may_be_deep(lines: pa.Array) -> bool:

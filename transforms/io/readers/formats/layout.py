@@ -19,11 +19,15 @@ class Span(NamedTuple):
 
 
 class Pick(NamedTuple):
-    """A column to read, the decimal mark for cells stored as numbers, and whether it is a date."""
+    """A column to read, the decimal mark for cells stored as numbers, and whether it is a date.
+
+    One that `is_read` by nothing serves only to count the rows, so its cells may be anything.
+    """
 
     position: int
     point: str = "."
     is_day: bool = False
+    is_read: bool = True
 
     @classmethod
     def of(cls, position: int, kind: str, table: Table) -> Self:

@@ -31,11 +31,14 @@ class Partitioned:
     def lines_before(self, span: Span) -> int:
         return self.own.lines_before(span)
 
+    def own_picks(self, picks: Sequence[Pick]) -> list[Pick]:
+        stored = [pick for pick in picks if pick.position < len(self.own.names)]
+        return stored or [Pick(0, is_read=False)]
+
     def rows(self, span: Span, picks: Sequence[Pick]) -> Iterator[Rows | BadRow]:
         width = len(self.own.names)
         constants = [pa.scalar(value, pa.string()) for value in self.values.values()]
-        stored = [pick for pick in picks if pick.position < width] or [Pick(0)]
-        for item in self.own.rows(span, stored):
+        for item in self.own.rows(span, self.own_picks(picks)):
             if isinstance(item, Rows) and item.columns:
                 read, count = iter(item.columns), len(item.columns[0])
                 columns = [

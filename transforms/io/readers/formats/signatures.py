@@ -27,8 +27,6 @@ _BINARY = {
     rb"7z\xbc\xaf": _PACKED.format("a 7-Zip archive"),
     rb"Rar!\x1a": _PACKED.format("a RAR archive"),
     rb".{257}ustar[\0 ][0 ][0\0]": _PACKED.format("a tar archive"),
-    rb"SQLite format 3\0": _FOREIGN.format("an SQLite database"),
-    rb".{8}DUCK.\0": _FOREIGN.format("a DuckDB database"),
     rb"\0\x01\0\0Standard (?:Jet|ACE)": _FOREIGN.format("an Access database"),
     rb"Obj\x01": _FOREIGN.format("an Avro file"),
     rb"ORC[\0-\x08\x0b-\x0c\x0e-\x1f]|ORC\n.{0,4}\0": _FOREIGN.format("an ORC file"),
