@@ -8,6 +8,7 @@ from ..graph import components
 from ..logic.model import Rule, Signed
 from .contests import Contests
 from .frames import SETTLED, THEORY, Contest, Counted, Frame, Given
+from .merging import feeds
 from .partition.dividing import Partition
 from .scope import Scope
 from .supports import is_added
