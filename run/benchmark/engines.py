@@ -20,7 +20,7 @@ from defeasible.pipeline.runners.java import find_java
 from defeasible.rules.errors import RunError
 from defeasible.rules.syntax.printing import format_constant
 from . import machine
-from .generators import THEORY
+from .generators import CASES, THEORY
 from .measure import Failed
 from .workloads import PRODUCT, Entry
 
@@ -107,6 +107,10 @@ def _why(_: Entry, site: Site) -> list[str]:
     return [*_DEFEASIBLE, "why", literal, "--from", str(site.result)]
 
 
+def _test(_: Entry, site: Site) -> list[str]:
+    return [*_DEFEASIBLE, "test", str(site.data / THEORY), str(site.data / CASES)]
+
+
 def _imports(_: Entry, __: Site) -> list[str]:
     return [sys.executable, "-c", "import apache_beam, duckdb"]
 
@@ -175,6 +179,7 @@ def _spindle_count(output: str) -> int:
 ENGINES = {
     PRODUCT: Launcher(_product, _product_count),
     "why": Launcher(_why),
+    "test": Launcher(_test),
     "imports": Launcher(_imports),
     "fetch": Launcher(_fetch),
     "duckdb": Launcher(_duckdb, int),

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 THEORY = "theory.dfl"
+CASES = "cases.dfl"
 
 _Pairs = NDArray[np.int64]
 
@@ -203,6 +204,16 @@ def team_atoms(depth: int) -> int:
 
 def tweety(folder: Path, _: int) -> None:
     _write(folder, _TWEETY)
+
+
+def tweety_cases(folder: Path, cases: int) -> None:
+    """Tweety's theory, and cases in which Sam is by turns a penguin and a plain bird."""
+    tweety(folder, 1)
+    with (folder / CASES).open("w") as file:
+        for n in range(cases):
+            kind, word = ("penguin", "not ") if n % 2 else ("bird", "")
+            lines = [f'case "{n}"', f"{kind}(sam)", f"bird(b{n})", f"expect {word}fly(sam)"]
+            file.writelines(f"{line}\n" for line in (*lines, f"expect fly(b{n})"))
 
 
 def _team_statements(depth: int) -> Iterator[str]:

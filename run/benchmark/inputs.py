@@ -51,6 +51,7 @@ WINDOW = Shape("window", "rows", 42, generators.window, program="window")
 CONTRACT = Shape("contract", "cases", 28, generators.contract, program="contract")
 CHAIN = Shape("chain", "rules", 32, generators.chain, formula=lambda rules: rules + 1)
 TEAMS = Shape("teams", "levels", 140, generators.teams, formula=generators.team_atoms)
+TEST_CASES = Shape("test-cases", "cases", 70, generators.tweety_cases)
 TWEETY = Shape("tweety", "", 200, generators.tweety, formula=lambda _: 5)
 
 

@@ -163,6 +163,11 @@ WORKLOADS = (
     _growth("chain-growth", _CHAIN),
     _race("teams", _TEAMS, ("spindle",)),
     Workload(
+        "test-cases",
+        Entry(PRODUCT, Question(Input(inputs.TEST_CASES, 500)), engine="test"),
+        controls=(Entry("tweety", _TWEETY),),
+    ),
+    Workload(
         "tweety",
         Entry(PRODUCT, _TWEETY),
         controls=(Entry("the imports", _TWEETY, engine="imports"),),
