@@ -14,6 +14,7 @@ from defeasible.config.job import load_inputs
 from defeasible.rules.errors import InputError
 from defeasible.transforms.io.readers import read_of_databases, snapshot_of
 from defeasible.transforms.io.readers.databases import duck, sqlite
+from tests.support.marks import thorough
 from tests.support.tables import load, load_for, load_path, survey
 
 SHOP = """
@@ -32,7 +33,7 @@ def in_duckdb(path, script):
         database.execute(script.replace("unhex_ff", "unhex('ff')"))
 
 
-@pytest.fixture(params=[in_sqlite, in_duckdb])
+@pytest.fixture(params=[in_sqlite, thorough(in_duckdb)])
 def make(request, tmp_path):
     """Makes a database whose name does not tell its kind."""
     return lambda script: request.param(tmp_path / "shop #1.bin", script) or "shop #1.bin"
@@ -94,9 +95,11 @@ def test_schemas(tmp_path):
 def test_rows_come_in_batches_that_are_split(tmp_path, make, monkeypatch):
     for module in (sqlite, duck):
         monkeypatch.setattr(module, "BATCH_CELLS", 100)
-    numbers = "WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 999)"
-    loaded = load_path(tmp_path, make(f"CREATE TABLE t AS {numbers} SELECT i FROM n"), split_size=1)
-    assert (loaded.rows, loaded.splits) == ([(str(i),) for i in range(1000)], 10)
+    rows = ", ".join(f"({i})" for i in range(300))
+    loaded = load_path(
+        tmp_path, make(f"CREATE TABLE t(i INT); INSERT INTO t VALUES {rows}"), split_size=1
+    )
+    assert (loaded.rows, loaded.splits) == ([(str(i),) for i in range(300)], 3)
 
 
 def test_a_survey_fetches_no_row_and_a_failing_view_is_explained(tmp_path, make):

@@ -22,7 +22,10 @@ class ChangedError(Exception):
 
 
 class CatalogEntry(NamedTuple):
-    """A table or a view. One that `is_visible` is what its name means without the schema."""
+    """A table or a view. A partition counts as a view, since its table has the same rows.
+
+    One that `is_visible` is what its name means without the schema.
+    """
 
     schema: str
     name: str
