@@ -14,7 +14,7 @@ from . import faers, generators
 
 
 @dataclass(frozen=True)
-class Shape:
+class InputKind:
     """A kind of input, whose size counts `unit`s."""
 
     name: str
@@ -29,35 +29,35 @@ class Shape:
     formula: Callable[[int], int] | None = None
 
 
-FAERS = Shape("faers", "reports", 520, tables=faers.TABLES, program="faers")
-WHOLE_FAERS = Shape("whole-faers", "reports", 680, tables=synthetic.ALL_TABLES, program="faers")
-CONFLICT = Shape("conflict", "rows a table", 72, generators.conflict, program="conflict")
-HOT_KEY = Shape("hot-key", "rows a table", 72, generators.hot_key, program="conflict")
-REACH = Shape("reach", "edges", 20, generators.reach, program="reach")
-PATH = Shape("path", "edges", 16, generators.path, program="reach")
-CLOSURE = Shape("closure", "nodes", 70, generators.closure, program="closure")
-SAME_GENERATION = Shape(
+FAERS = InputKind("faers", "reports", 520, tables=faers.TABLES, program="faers")
+WHOLE_FAERS = InputKind("whole-faers", "reports", 680, tables=synthetic.ALL_TABLES, program="faers")
+CONFLICT = InputKind("conflict", "rows a table", 72, generators.conflict, program="conflict")
+HOT_KEY = InputKind("hot-key", "rows a table", 72, generators.hot_key, program="conflict")
+REACH = InputKind("reach", "edges", 20, generators.reach, program="reach")
+PATH = InputKind("path", "edges", 16, generators.path, program="reach")
+CLOSURE = InputKind("closure", "nodes", 70, generators.closure, program="closure")
+SAME_GENERATION = InputKind(
     "same-generation", "people", 30, generators.same_generation, program="same-generation"
 )
-EXCEPTIONS = Shape("exceptions", "flights", 32, generators.exceptions)
-TREE = Shape("tree", "folders", 16, generators.tree, formula=lambda folders: 2 * folders - 1)
-INHERITANCE = Shape(
+EXCEPTIONS = InputKind("exceptions", "flights", 32, generators.exceptions)
+TREE = InputKind("tree", "folders", 16, generators.tree, formula=lambda folders: 2 * folders - 1)
+INHERITANCE = InputKind(
     "inheritance", "folders", 18, generators.inheritance, formula=lambda n: 2 * n + (n - 1) // 10
 )
-DEPENDANTS = Shape("dependants", "people", 14, generators.dependants, formula=lambda n: 2 * n)
-GROUPED_SUM = Shape("grouped-sum", "rows", 43, generators.grouped_sum, program="grouped-sum")
-TYPED_SUM = Shape("typed-sum", "rows", 250, generators.typed_sum)
-WINDOW = Shape("window", "rows", 42, generators.window, program="window")
-CONTRACT = Shape("contract", "cases", 28, generators.contract, program="contract")
-CHAIN = Shape("chain", "rules", 32, generators.chain, formula=lambda rules: rules + 1)
-TEAMS = Shape("teams", "levels", 140, generators.teams, formula=generators.team_atoms)
-TEST_CASES = Shape("test-cases", "cases", 70, generators.tweety_cases)
-TWEETY = Shape("tweety", "", 200, generators.tweety, formula=lambda _: 5)
+DEPENDANTS = InputKind("dependants", "people", 14, generators.dependants, formula=lambda n: 2 * n)
+GROUPED_SUM = InputKind("grouped-sum", "rows", 43, generators.grouped_sum, program="grouped-sum")
+TYPED_SUM = InputKind("typed-sum", "rows", 250, generators.typed_sum)
+WINDOW = InputKind("window", "rows", 42, generators.window, program="window")
+CONTRACT = InputKind("contract", "cases", 28, generators.contract, program="contract")
+CHAIN = InputKind("chain", "rules", 32, generators.chain, formula=lambda rules: rules + 1)
+TEAMS = InputKind("teams", "levels", 140, generators.teams, formula=generators.team_atoms)
+TEST_CASES = InputKind("test-cases", "cases", 70, generators.tweety_cases)
+TWEETY = InputKind("tweety", "", 200, generators.tweety, formula=lambda _: 5)
 
 
 @dataclass(frozen=True)
 class Input:
-    shape: Shape
+    shape: InputKind
     size: int
     # Copies of FAERS are alike but share no id.
     copy: int = 1
