@@ -171,6 +171,15 @@ def test_plan_and_check_fetch_no_rows_and_a_failure_midway_is_no_short_table(sho
     assert done.err.endswith(f"reader@{shop.address}: division by zero\n")
 
 
+def test_a_wild_estimate_does_not_decide_the_plan(shop, cli):
+    shop.run(
+        "CREATE FUNCTION one() RETURNS SETOF int ROWS 1e15 LANGUAGE sql AS 'SELECT 1';"
+        "CREATE VIEW sale AS SELECT 'ann' AS who, one() AS amount"
+    )
+    done = cli("run", "spent.dfl", f"--facts=sale={shop.url}")
+    assert (done.out, "warning" in done.err) == ("+d spent(ann,1)\n", False)
+
+
 def test_tables_come_from_one_snapshot(shop, tmp_path, monkeypatch):
     shop.run("CREATE TABLE a AS SELECT 1 AS n; CREATE TABLE b AS SELECT 1 AS n")
     query = Postgres.query

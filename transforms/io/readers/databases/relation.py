@@ -23,6 +23,9 @@ from .sqlite import Sqlite
 
 KINDS: dict[str, type[Database]] = {"sqlite": Sqlite, "duckdb": Duck, "postgres": Postgres}
 
+# A server's estimate for a view can be out by many powers of ten.
+_MOST_GUESSED_SPANS = 4096
+
 
 class Copy(NamedTuple):
     """Some columns of a relation as text, in Arrow streams of these sizes."""
@@ -68,8 +71,8 @@ class Relation:
     def spans(self, split_size: int) -> list[Span]:
         if self.copy:
             return spans_of(self.copy.sizes, split_size)
-        whole, rest = divmod(self.file.size, split_size)
-        return spans_of([split_size] * whole + [rest], split_size)
+        count = min(self.file.size // split_size + 1, _MOST_GUESSED_SPANS)
+        return [Span(0, 0, self.file.size // count)] * count
 
     def lines_before(self, span: Span) -> int:
         return 0
