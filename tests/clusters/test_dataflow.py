@@ -1,7 +1,9 @@
 """The job is built for Dataflow, and never submitted."""
 
 import socket
+import sqlite3
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import apache_beam as beam
@@ -86,6 +88,14 @@ def test_a_recursion_is_built_as_far_as_its_first_job(cli, jobs):
 def test_a_dry_run_leaves_its_folders_alone(cli, jobs):
     folders = ["--out", "gs://bucket/out", "--work-dir", "gs://bucket/work", "--runner", "dataflow"]
     done = cli("run", FOLDER / "paper_tweety.dfl", *folders, "--", *DRY_RUN)
+    assert (done.status, len(jobs)) == (0, 1), done.err
+
+
+def test_a_dry_run_copies_no_database(cli, jobs, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "birds.db")) as database:
+        database.execute("CREATE VIEW bird AS SELECT json('{') AS name")
+    given = ["--facts", f"bird={tmp_path / 'birds.db'}", "--runner", "dataflow"]
+    done = cli("run", FOLDER / "paper_tweety.dfl", *given, "--", *DRY_RUN)
     assert (done.status, len(jobs)) == (0, 1), done.err
 
 

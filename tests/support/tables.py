@@ -64,14 +64,14 @@ def survey(job, wanted=None, **options):
     return Survey(job, **options).sources(wanted)
 
 
-def copied(job, folder, **options):
+def copied(job, folder, wanted=None, **options):
     """As `survey`, with any databases copied."""
     looked = Survey(job, **options)
-    sources = looked.sources()
-    if not (wanted := read_of_databases(sources)):
+    sources = looked.sources(wanted)
+    if not (picks := read_of_databases(sources)):
         return sources
-    looked.use(snapshot_of(wanted, tempfile.mkdtemp(".copy", ".", folder), lambda _: None))
-    return looked.sources()
+    looked.use(snapshot_of(picks, tempfile.mkdtemp(".copy", ".", folder), lambda _: None))
+    return looked.sources(wanted)
 
 
 def load_for(theory, job, folder, **options):
