@@ -1,0 +1,55 @@
+"""Names, types, choices and aggregates, against an oracle that never reads a theory's text."""
+
+from collections import Counter
+
+import pytest
+
+from defeasible.pipeline import reason
+from defeasible.pipeline.explain.explainer import Explainer
+from defeasible.rules.syntax.printing import format_literal
+from tests.support.marks import thorough
+from tests.support.naive_regulations import Evaluation
+from tests.support.random_regulations import regulation
+
+PLANS = {
+    "one bucket": {},
+    "copies": {"buckets": 3},
+    "distributed": {"buckets": 2, "gather_limit": 0},
+}
+
+
+@pytest.mark.parametrize(
+    ("seeds", "plan", "logic", "defeat"),
+    [
+        (range(2), "one bucket", "parallel", "team"),
+        thorough(range(10, 14), "one bucket", "well-founded", "individual"),
+        thorough(range(20, 23), "copies", "propagating", "team"),
+        thorough(range(30, 32), "copies", "classic", "team"),
+        thorough(range(40, 42), "distributed", "parallel", "individual"),
+        thorough(range(50, 52), "distributed", "well-founded", "team"),
+    ],
+    ids=str,
+)
+def test_random_regulations(seeds, plan, logic, defeat):
+    """They have names of their own and are run as one, which spreads the cost of a job."""
+    regulations = [regulation(seed, f"t{seed}_", recursive=logic != "classic") for seed in seeds]
+    oracles = [Evaluation(each, logic=logic, defeat=defeat) for each in regulations]
+    text = "".join(map(str, regulations))
+    tables = {name: table for each in regulations for name, table in each.tables().items()}
+    result = reason(text, tables, tags="D,d,l", logic=logic, defeat=defeat, **PLANS[plan])
+
+    assert list(result.lines()) == sorted(line for oracle in oracles for line in oracle.lines())
+    with Explainer(result) as explainer:
+        for oracle in oracles:
+            for literal in oracle.asked():
+                explanation = explainer.explain(format_literal(literal))
+                assert explanation.holds == (literal in oracle.tags["+d"]), str(explanation)
+                assert all((str(explanation), explanation.to_json(), explanation.to_dot()))
+
+
+@pytest.mark.thorough
+def test_the_regulations_reach_the_hard_cases():
+    events = sum((Evaluation(regulation(seed)).events for seed in range(40)), Counter())
+    functions, states = ("count", "sum", "avg", "min", "max"), ("empty", "full", "failed")
+    wanted = {f"{state} {function}" for state in states for function in functions}
+    assert set(events) == wanted | {"bound groups", "failed head"}
