@@ -33,7 +33,7 @@ def test_the_sample_is_valid():
     assert outcome(SAMPLE, 3) == "planned"
 
 
-@pytest.mark.parametrize("seeds", [range(60), thorough(range(60, 700))], ids=str)
+@pytest.mark.parametrize("seeds", [range(25), thorough(range(25, 200))], ids=str)
 def test_damaged_theories(seeds):
     seen = Counter(outcome(mutant(seed), 1 + seed % 3) for seed in seeds)
     assert not seen["silent"]

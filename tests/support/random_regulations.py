@@ -149,6 +149,8 @@ class _Drafter:
         else:
             who = self.fresh("who", scope)
             binding = [self.braces(scope, who, binds=True) for _ in range(self.pick((1, 1, 2)))]
+            # Only a variable that occurs outside the braces groups.
+            body += [Check(key, "!=", "3") for key in scope if key != who]
             body += [self.using(*each, scope, may_bind=True) for each in binding]
         is_anchored = isinstance(body[0], Atom)
         for _ in range(self.random.randint(0, 2)):
@@ -269,7 +271,13 @@ class _Drafter:
         sorts = [sort] if function != "count" or not who else []
         lines = [v for v in outer if outer[v] in ("size", "day", "at")]
         edge = self.pick(lines) if lines and not binds and self.chance(0.6) else None
-        if self.chance(0.12) and not edge:
+        keys = [v for v in outer if v not in (who, edge)]
+        if keys and not binds and self.chance(0.3):
+            key = self.pick(keys)
+            given.append((outer[key], key))
+        if binds and not outer.keys() - {who} and self.chance(0.4):
+            body = self.regrouped(outer, scope, given, sorts)
+        elif self.chance(0.12) and not edge:
             body = [self.alternatives(scope, given, sorts)]
         else:
             body = [self.atom(scope, sorts + ([outer[edge]] if edge else []), given)]
@@ -282,9 +290,18 @@ class _Drafter:
             return Braces("count", tuple(terms), tuple(body)), sort
         return Braces(function, (self.term(sort, scope),), tuple(body)), sort
 
+    def regrouped(self, outer, scope, given, sorts):
+        """A body that binds a second grouping variable, to a cell or to a function of one."""
+        sort, computed = self.pick((("day", None), ("day", "month"), ("size", "abs")))
+        cell = self.fresh(sort, scope if computed else outer)
+        body = [self.atom(scope, sorts, [*given, (sort, cell)])]
+        if computed:
+            body.append(Check(self.fresh("size", outer), "=", Call(computed, (cell,))))
+        return body
+
     def alternatives(self, scope, given, sorts):
         """A choice that is all of a body: over the rows of one input, or over two sets."""
-        if not sorts and self.chance(0.5):
+        if not sorts and len(given) == 1 and self.chance(0.5):
             ends = (given[0][1], self.fresh("who", scope))
             link = self.prefix + "link"
             atoms = [Atom(link, (("who1", a), ("who2", b))) for a, b in (ends, ends[::-1])]
@@ -326,6 +343,8 @@ class _Drafter:
         return [bound() for _ in range(self.pick((1, 2, 2, 3)))]
 
     def using(self, braces, sort, scope, may_bind):
+        if sort == "size" and self.chance(0.1):
+            braces = Call("-", (braces, "1"))
         if may_bind and self.chance(0.7):
             return Check(self.fresh(sort, scope), "=", braces)
         return Check(braces, self.pick((*ORDERS, "!=")), self.pick(SORTS[sort].usual))
