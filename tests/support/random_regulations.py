@@ -71,7 +71,7 @@ class _Drafter:
         self.random, self.prefix, self.recursive = random, prefix, recursive
         self.schemas, self.rows, self.facts, self.numbers = {}, {}, [], count()
         self.concluded = set()
-        self.oddness = random.choice((0, 0, 0.08, 0.2))
+        self.oddness = random.choice((0, 0.1, 0.2, 0.35))
 
     def chance(self, share):
         return self.random.random() < share
