@@ -16,17 +16,19 @@ PLANS = {
     "copies": {"buckets": 3},
     "distributed": {"buckets": 2, "gather_limit": 0},
 }
+# Between them, these have each aggregate fail.
+SEEDS = ((7,), (0, 1, 12, 13), (2, 17), (3, 4), (55,), (5, 40))
 
 
 @pytest.mark.parametrize(
     ("seeds", "plan", "logic", "defeat"),
     [
-        (range(1), "one bucket", "parallel", "team"),
-        thorough(range(10, 14), "one bucket", "well-founded", "individual"),
-        thorough(range(20, 22), "copies", "propagating", "team"),
-        thorough(range(30, 32), "copies", "classic", "team"),
-        thorough(range(40, 41), "distributed", "parallel", "individual"),
-        thorough(range(50, 52), "distributed", "well-founded", "team"),
+        (SEEDS[0], "one bucket", "parallel", "team"),
+        thorough(SEEDS[1], "one bucket", "well-founded", "individual"),
+        thorough(SEEDS[2], "copies", "propagating", "team"),
+        thorough(SEEDS[3], "copies", "classic", "team"),
+        thorough(SEEDS[4], "distributed", "parallel", "individual"),
+        thorough(SEEDS[5], "distributed", "well-founded", "team"),
     ],
     ids=str,
 )
@@ -49,7 +51,7 @@ def test_random_regulations(seeds, plan, logic, defeat):
 
 @pytest.mark.thorough
 def test_the_regulations_reach_the_hard_cases():
-    events = sum((Evaluation(regulation(seed)).events for seed in range(40)), Counter())
+    events = sum((Evaluation(regulation(seed)).events for seed in sum(SEEDS, ())), Counter())
     functions, states = ("count", "sum", "avg", "min", "max"), ("empty", "full", "failed")
     wanted = {f"{state} {function}" for state in states for function in functions}
-    assert set(events) >= wanted - {"failed min"} | {"bound groups", "failed head"}
+    assert set(events) == wanted | {"bound groups", "failed head"}
