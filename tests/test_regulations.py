@@ -9,7 +9,7 @@ from defeasible.pipeline.explain.explainer import Explainer
 from defeasible.rules.syntax.printing import format_literal
 from tests.support.marks import thorough
 from tests.support.naive_regulations import Evaluation
-from tests.support.random_regulations import regulation
+from tests.support.random_regulations import regulation, windows
 
 PLANS = {
     "one bucket": {},
@@ -33,8 +33,18 @@ SEEDS = ((7,), (0, 1, 12, 13), (2, 17), (3, 4), (55,), (5, 40))
     ids=str,
 )
 def test_random_regulations(seeds, plan, logic, defeat):
-    """They have names of their own and are run as one, which spreads the cost of a job."""
     regulations = [regulation(seed, f"t{seed}_", recursive=logic != "classic") for seed in seeds]
+    assert_agrees(regulations, plan, logic, defeat)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("seed", "plan"), [(0, "one bucket"), (1, "distributed")])
+def test_random_windows(seed, plan):
+    assert_agrees([windows(seed)], plan, "parallel", "team")
+
+
+def assert_agrees(regulations, plan, logic, defeat):
+    """They have names of their own and are run as one, which spreads the cost of a job."""
     oracles = [Evaluation(each, logic=logic, defeat=defeat) for each in regulations]
     text = "".join(map(str, regulations))
     tables = {name: table for each in regulations for name, table in each.tables().items()}

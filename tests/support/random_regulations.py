@@ -60,6 +60,11 @@ def regulation(seed, prefix="", *, recursive=True):
     return _Drafter(Random(seed), prefix, recursive).regulation()
 
 
+def windows(seed, prefix=""):
+    """Only rolling windows, whose values are all concluded."""
+    return _Drafter(Random(seed), prefix, recursive=False).windows()
+
+
 def sort_of(column):
     return column[:-1]
 
@@ -94,6 +99,22 @@ class _Drafter:
         return Regulation(
             self.schemas, tuple(rules), tuple(priorities), tuple(self.facts), self.rows
         )
+
+    def windows(self):
+        table = self.prefix + "tx"
+        self.supply("tx", _WIDE, declared=self.chance(0.7), is_input=True)
+        rules = []
+        for number, sort in enumerate(("size", "day", "at") * 2):
+            who, edge, inner, value = map(Var, ("Who", "Edge", "Inner", "Value"))
+            row = (("who1", who), (f"{sort}1", inner), ("size2", value))
+            body = (Atom(table, row[self.chance(0.3) :], True), *self.window(inner, edge, sort))
+            function = self.pick(("count", "sum", "avg", "min", "max"))
+            braces = Braces(function, () if function == "count" else (value,), body)
+            args, name = (("who1", who), (f"{sort}1", edge)), f"{self.prefix}p{number}"
+            head = Atom(name, (*args, ("size2", braces)))
+            self.schemas[name] = self.schema(dict(head.args), declared=False)
+            rules.append(Provision(name, (Atom(table, args, True),), "->", head))
+        return Regulation(self.schemas, tuple(rules), (), tuple(self.facts), self.rows)
 
     def schema(self, columns, declared, key=None):
         types = {c: self.pick(SORTS[sort_of(c)].types) if declared else "text" for c in columns}
