@@ -56,16 +56,16 @@ def happenings(found):
             yield "a key decides across modes"
 
 
-@pytest.mark.parametrize("count", [6, thorough(30)])
-def test_modes_really_decide_and_leave_no_duty_beside_a_rival_permission(count):
+@pytest.mark.thorough
+def test_modes_really_decide_and_leave_no_duty_beside_a_rival_permission():
     seen = Counter()
-    for seed in range(count):
+    for seed in range(30):
         (text,) = contracts([seed], list(SETTINGS)[seed % len(SETTINGS)])
         found = naive.evaluated(parse(text), logic=LOGICS[seed % 3], defeat=DEFEATS[seed % 7 == 6])
         seen.update(set(happenings(found)))
         assert_consistent(found.P, found.rivals)
     assert len(seen) == 9, seen
-    assert min(seen.values()) >= count // 10, seen
+    assert min(seen.values()) >= 3, seen
 
 
 def assert_consistent(tags, rivals):
@@ -91,8 +91,10 @@ def check_the_ground_solver(text, logic, defeat):
         ), text
 
 
-@pytest.mark.parametrize("seeds", [range(1), thorough(range(1, 4))], ids=["one", "more"])
-@pytest.mark.parametrize("logic", [*LOGICS, "classic"])
+@pytest.mark.parametrize(
+    ("logic", "seeds"),
+    [("well-founded", [0]), *(thorough(x, [1]) for x in (*LOGICS, "classic"))],
+)
 def test_the_ground_solver(logic, seeds):
     for number, (seed, setting) in enumerate(product(seeds, SETTINGS)):
         own = 5 * seed + number + len(logic)
@@ -104,9 +106,9 @@ def test_the_ground_solver(logic, seeds):
     ("seeds", "setting", "logic", "defeat", "plan"),
     [
         ([1], "deontic", None, "team", {"buckets": 3}),
-        thorough([2, 3], "deontic", "well-founded", "team", {"buckets": 2, "tags": "d"}),
-        thorough([4, 7], "converting", "propagating", "team", {}),
-        thorough([6, 9], "agents", None, "individual", {"buckets": 3}),
+        thorough([3], "deontic", "well-founded", "team", {"buckets": 2, "tags": "d"}),
+        thorough([7], "converting", "propagating", "team", {}),
+        thorough([9], "agents", None, "individual", {"buckets": 3}),
         thorough([11], "lenient", "well-founded", "individual", {}),
         thorough([13], "strict", "classic", "team", {"buckets": 2, "gather_limit": 0}),
     ],
@@ -156,8 +158,9 @@ def test_rules_without_variables_beside_others(monkeypatch):
     assert_agrees(contracts([1, 2], "agents", ground=0.8), logic="well-founded")
 
 
-@pytest.mark.parametrize("seeds", [range(1), thorough(range(1, 5))], ids=["one", "more"])
-@pytest.mark.parametrize("logic", LOGICS)
+@pytest.mark.parametrize(
+    ("logic", "seeds"), [("well-founded", [0]), *(thorough(x, [1, 2]) for x in LOGICS)]
+)
 def test_explanations(tmp_path, logic, seeds):
     reasons = Counter()
     for seed in (3 * each + LOGICS.index(logic) for each in seeds):

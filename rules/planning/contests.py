@@ -42,7 +42,9 @@ class Contests:
             return
         if has_key:
             yield Lookout(Remark.VACANT_KEY, name)
-        if self._strategy.logic is Logic.WELL_FOUNDED and topic(name.predicate) in scope.unsure:
+        # A hidden literal only stands in for others, which are counted under their own names.
+        is_unsure = topic(name.predicate) in scope.unsure and not name.predicate.startswith("$")
+        if self._strategy.logic is Logic.WELL_FOUNDED and is_unsure:
             yield Lookout(Remark.UNDECIDED, name)
         premises = (each for rule in self._attackers(name) for each in rule.body)
         doubtful = {

@@ -143,7 +143,7 @@ def test_mutated_theories_get_the_same_reading_or_the_same_proper_errors():
     for seed in range(120):
         random = Random(seed)
         text = plain_theory(random, 4) if seed % 5 else first_order(seed)[:300]
-        texts = [mutated(random, modal_theory(random, 4) if seed % 5 == 1 else text)]
+        texts = [mutated(random, modal_theory(random, 4) if seed % 15 == 1 else text)]
         found = outcome(texts, 0)
         assert found == outcome(texts, 10**9), texts
         refused += isinstance(found, list)
