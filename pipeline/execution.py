@@ -15,6 +15,7 @@ from defeasible.transforms.io.writers import Output, Receipt
 from . import recovery
 from .checkpoint import Checkpoints
 from .driver import Driver
+from .fingerprint import fingerprint
 from .outcome import Outcome, declared_in, description_of, failures_in, warnings_of
 from .preparation import Inputs, Prepared, prepare
 from .request import Delivery, Observer, Request
@@ -22,7 +23,7 @@ from .results import Destination
 from .rule_counts import take_rule_counts
 from .runners import Runner
 from .snapshots import with_snapshot
-from .workspace import Workspace, fingerprint
+from .workspace import Workspace
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 from defeasible.transforms.io import files
 from defeasible.transforms.io.readers import read_of_databases, snapshot_of
 from .checkpoint import Checkpoints
+from .fingerprint import structure
 from .preparation import Prepared
 from .request import Observer
-from .workspace import Workspace, structure
+from .workspace import Workspace
 
 _FOLDER = "databases"
 _BASIS = "basis"

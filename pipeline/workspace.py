@@ -1,33 +1,26 @@
 """A run's own folder for blocks and checkpoints, and whether a later run may take it over."""
 
 import glob
-import hashlib
 import json
 import os
 import re
 import shutil
 import stat
 import tempfile
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from typing import Self
 
-import duckdb
-
 from defeasible.rules.errors import InputError
-from defeasible.rules.planning.partition.program import GroundProgram
 from defeasible.transforms.engine.context import BLOCKS, SET_ASIDE
 from defeasible.transforms.io import files
 from .checkpoint import CHECKPOINTS
-from .preparation import Prepared
-from .request import Delivery, Request
-from .results import manifest
+from .fingerprint import digest_of
 
 # Format 1 had no checksums, so such a folder is known, but never continued.
 FORMAT = 2
 
-_RECORDED_TAGS = {"l": 1, "d": 2, "D": 4}
 _RECORD = "run.json"
 _PREFIX = "defeasible-run-"
 _RECORD_PATH = re.compile(rf"{_PREFIX}([0-9a-f]{{32}})[/\\]{re.escape(_RECORD)}$")
@@ -109,7 +102,7 @@ class Workspace:
         elif earlier:
             say(f"note: {parent} has an unfinished run, which is left alone without --resume")
         workspace = cls.create(parent)
-        record = json.dumps({"format": FORMAT, **digests, "check": _check(digests)}, indent=2)
+        record = json.dumps({"format": FORMAT, **digests, "check": digest_of(digests)}, indent=2)
         files.write(files.join(workspace.path, _RECORD), record.encode())
         return workspace
 
@@ -140,7 +133,7 @@ class Workspace:
             raise InputError(f"{path} is from a later release. Upgrade defeasible-beam to resume.")
         if age:
             recorded.pop("plan", None)
-        elif recorded.get("check") != _check({part: recorded.get(part) for part in digests}):
+        elif recorded.get("check") != digest_of({part: recorded.get(part) for part in digests}):
             return None
         return [part for part, digest in digests.items() if recorded.get(part) != digest]
 
@@ -152,69 +145,3 @@ class Workspace:
         if self.is_new_parent:
             with suppress(OSError):
                 os.rmdir(self.parent)
-
-
-def _check(digests: Mapping[str, object]) -> str:
-    """Tells a damaged record from the record of another run."""
-    return hashlib.sha256(json.dumps(digests, sort_keys=True).encode()).hexdigest()
-
-
-def fingerprint(prepared: Prepared, request: Request, delivery: Delivery) -> dict[str, str]:
-    """Digests of what a checkpoint depends on. `plan` changes with the release or the workers."""
-    job, selection = prepared.inputs.job, request.selection
-    out = delivery.out
-    parts = {
-        "theory": [text for _, text in prepared.inputs.theory.sources],
-        "options": [
-            sorted(_RECORDED_TAGS[tag.letter] for tag in selection.tags),
-            sorted(selection.only or ()),
-            selection.negative,
-            request.defeat.value,
-            prepared.plan.strategy.logic.value,
-            request.buckets,
-            request.gather_limit,
-            os.path.realpath(out) if out and files.is_local(out) else out,
-            delivery.format.value,
-            delivery.listed,
-            job.bad_rows,
-            *["rule counts"] * request.rule_counts,
-            *sorted(selection.watched),
-        ],
-        "inputs": [
-            [(query.literal, query.table, query.select, query.where) for query in job.facts],
-            # A table without `nulls` keeps the digest that older work folders have.
-            [repr((t, t.nulls) if t.nulls else t) for t in job.tables.values()],
-            [source.files for source in prepared.sources],
-        ],
-        # Ground programs are pickled, so the shape of their class is part of what is stored.
-        "plan": [
-            duckdb.__version__,
-            manifest.FORMAT,
-            # That of a run with databases is made again, and checked, once they are copied.
-            None if prepared.reading else structure(prepared.plan),
-            [GroundProgram.__module__, *GroundProgram.__annotations__],
-        ],
-    }
-    return {
-        name: hashlib.sha256(json.dumps(part).encode()).hexdigest() for name, part in parts.items()
-    }
-
-
-def structure(value: object) -> str:
-    """A digest of a plan or a part of it, which is the same in every process."""
-    digests: dict[int, tuple[object, str]] = {}
-
-    def digest(part: object) -> str:
-        # Steps share their frames, which can be large.
-        if id(part) not in digests:
-            digests[id(part)] = part, hashlib.sha256(repr(contents(part)).encode()).hexdigest()
-        return digests[id(part)][1]
-
-    def contents(part: object) -> object:
-        if is_dataclass(part):
-            return [digest(getattr(part, each.name)) for each in fields(part) if each.compare]
-        if isinstance(part, Mapping | Set):
-            return sorted(map(digest, part.items() if isinstance(part, Mapping) else part))
-        return list(map(digest, part)) if isinstance(part, tuple | list) else part
-
-    return digest(value)

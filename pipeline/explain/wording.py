@@ -6,20 +6,11 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from defeasible.rules.logic.inputs import View
-from defeasible.rules.logic.model import (
-    Literal,
-    Rule,
-    Variable,
-    may_match,
-    name_of,
-)
+from defeasible.rules.logic.model import Literal, Rule, Variable, may_match, name_of
 from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.messages import abridge, printable
-from defeasible.rules.syntax.printing import (
-    format_literal,
-    format_rule,
-)
+from defeasible.rules.syntax.printing import format_literal, format_rule
 from . import modal_wording as modal
 from .calculations import unmet, worked_out
 from .claims import Attack, Claim, Gap, Instance, Obstacle, Origin, ProofStep, StepReason

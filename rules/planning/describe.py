@@ -10,6 +10,7 @@ from ..syntax.printing import format_term
 from .datasets import GATHERED, Placement, Spread
 from .frames import SETTLED, THEORY, Frame, Given
 from .plan import Loop, Plan, Stage
+from .rewrite import TRUE
 from .steps import Carry, Close, Combine, Join, Merge, Resolve, Slide, Solve, Step, Total
 
 _MOST_NAMES = 6
@@ -124,6 +125,8 @@ def _spoken(name: Signed) -> str:
     """A hidden name by what the user has written."""
     if view := View.named(name.predicate):
         return f"{view.source}({', '.join(view.columns)})"
+    if name == TRUE.signed:
+        return "the empty body"
     label = name.predicate.removeprefix("$")
     return str(name) if name_of(label) == label else f"part of {name_of(label)}"
 

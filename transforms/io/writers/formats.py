@@ -38,8 +38,14 @@ class Format(StrEnum):
 
     def parse(self, content: bytes, columns: Columns = ()) -> pa.Table:
         if self is Format.PARQUET:
-            return pq.ParquetFile(pa.BufferReader(content)).read()
+            return pq.ParquetFile(_reader(content)).read()
         return (_read_csv if self is Format.CSV else _read_jsonl)(content, columns)
+
+
+def _reader(content: bytes) -> pa.BufferReader:
+    """Of a copy: an Arrow thread that lets go of Python's bytes while Python exits aborts it."""
+    (copy := pa.BufferOutputStream()).write(content)
+    return pa.BufferReader(copy.getvalue())
 
 
 def schema_of(names: list[str], columns: Columns = ()) -> pa.Schema:
@@ -111,7 +117,7 @@ def _read_csv(content: bytes, columns: Columns) -> pa.Table:
 
     header = io.BytesIO(content).readline().decode().strip().split(",")
     table = csv.read_csv(
-        pa.BufferReader(content),
+        _reader(content),
         csv.ReadOptions(block_size=len(content) + 1),
         csv.ParseOptions(newlines_in_values=True),
         csv.ConvertOptions(
@@ -160,7 +166,7 @@ def _read_jsonl(content: bytes, columns: Columns) -> pa.Table:
     # Arrow expects a date in JSON to be a count of days.
     undated = tuple(column for column in columns if column.type is not Type.DATE)
     table = arrow_json.read_json(
-        pa.BufferReader(content),
+        _reader(content),
         arrow_json.ReadOptions(block_size=len(content) + 1),
         arrow_json.ParseOptions(explicit_schema=schema_of(names, undated)),
     )
