@@ -38,7 +38,7 @@ def test_random_regulations(seeds, plan, logic, defeat):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("seed", "plan"), [(0, "one bucket"), (1, "distributed")])
+@pytest.mark.parametrize(("seed", "plan"), [(11, "one bucket"), (2, "distributed")])
 def test_random_windows(seed, plan):
     assert_agrees([windows(seed)], plan, "parallel", "team")
 
