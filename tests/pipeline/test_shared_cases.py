@@ -1,6 +1,7 @@
 """Cases that share a run get the answers that each gets alone."""
 
 import re
+from dataclasses import replace
 from random import Random
 
 import pytest
@@ -10,17 +11,20 @@ from defeasible.pipeline import cases as examining, reason
 from defeasible.pipeline.cases import Examiner
 from defeasible.pipeline.request import Request
 from defeasible.pipeline.runners import open_runner
-from defeasible.rules import parse
+from defeasible.rules import TheoryError, parse
 from defeasible.rules.cases import read_cases
 from defeasible.rules.syntax.printing import format_literal
 from tests.support import naive, random_modes, random_theories
+from tests.support.naive_regulations import Evaluation
+from tests.support.random_regulations import regulation
+from tests.support.regulations import Atom
 
 thorough = pytest.mark.thorough
 
 
 def assert_as_alone(rules, worlds, conclude, **options):
     """Each case expects, of all that any case concludes, just what it concludes alone."""
-    alone = [conclude("\n".join([rules, *facts])) for facts in worlds]
+    alone = list(map(conclude, worlds))
     everything = sorted(set().union(*alone))
     assert everything
     lines = []
@@ -50,8 +54,9 @@ def assert_as_the_oracle(text, seed, **semantics):
         for share in (0, 0.3, 0.6, 1)
     ]
 
-    def conclude(whole):
-        return set(map(format_literal, naive.conclusions(parse(whole), **semantics)["+d"]))
+    def conclude(own):
+        alone = parse("\n".join([rules, *own]))
+        return set(map(format_literal, naive.conclusions(alone, **semantics)["+d"]))
 
     assert_as_alone(rules, worlds, conclude, **semantics)
 
@@ -72,8 +77,8 @@ KINDS = {
     "mixed": lambda seed: (
         several(random_theories.variable_free, seed) + "\n" + random_theories.first_order(seed)
     ),
-    "modes": lambda seed: random_modes.joined([2 * seed, 2 * seed + 1]),
-    "ground modes": lambda seed: random_modes.joined([2 * seed, 2 * seed + 1], ground=True),
+    "modes": lambda seed: several(random_modes.contract, seed, 2),
+    "ground modes": lambda seed: several(random_modes.contract, seed, 2, ground=True),
 }
 LOGICS = ("parallel", "well-founded", "propagating")
 
@@ -126,7 +131,38 @@ def test_aggregates_inputs_and_keys():
     random = Random(0)
     worlds = [[], FACTS, *(random.sample(FACTS, 6) for _ in range(2))]
 
-    def conclude(whole):
-        return {line.removeprefix("+d ") for line in reason(whole, tags="d").lines()}
+    def conclude(own):
+        alone = reason("\n".join([REGULATION, *own]), tags="d")
+        listed = {line.removeprefix("+d ") for line in alone.lines()}
+        # An implied permission holds even where no statement mentions it, and so none is listed.
+        return listed | {each.replace("[O]", "[P]") for each in listed}
 
     assert_as_alone(REGULATION, worlds, conclude)
+
+
+@thorough
+@pytest.mark.parametrize("seed", range(2))
+def test_random_regulations(seed):
+    """Rows that can be written as facts are dealt out to the cases."""
+    random, whole = Random(seed), regulation(seed)
+    bare = replace(whole, rows={})
+    rows = (
+        Atom(name, tuple((c, row[c]) for c in schema.types if c in row), name in whole.inputs())
+        for name, schema in whole.mentioned().items()
+        for row in whole.rows.get(name, ())
+    )
+    facts = {str(row): row for row in rows if parses(f"{bare}{row}")}
+    worlds = [random.choices(list(facts), k=size) for size in (0, 6, 12, 24)]
+
+    def conclude(own):
+        alone = replace(bare, facts=(*bare.facts, *map(facts.get, own)))
+        return set(map(format_literal, Evaluation(alone).tags["+d"]))
+
+    assert_as_alone(str(bare), worlds, conclude)
+
+
+def parses(text):
+    try:
+        return bool(parse(text))
+    except TheoryError:
+        return False
