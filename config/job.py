@@ -14,6 +14,7 @@ from defeasible.rules.logic.modes import STATES
 from defeasible.rules.parsing import parse_literal
 from .database_urls import is_database_url, without_passwords
 from .documents import Value, load_document, refuse_unknown, suggestion
+from .job_findings import Finding, finding_of
 from .job_tables import Table, table_of, table_with
 
 _SHIPPED_JOBS = Path(__file__).parent / "jobs"
@@ -69,7 +70,7 @@ class Job:
     bad_rows: str = "stop"
     title: str = ""
     notice: str = ""
-    findings: Mapping[str, str] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
 
     @property
     def supplied(self) -> dict[str, int | None]:
@@ -102,7 +103,7 @@ def shipped_cases(files: Sequence[str]) -> list[str]:
 
 def load_inputs(files: Sequence[str], facts: Sequence[str] = (), data: str | None = None) -> Job:
     """One job from the command line's theories, job file or shipped job, `--facts` and `--data`."""
-    jobs = [file for file in dict.fromkeys(files) if _is_job(file)]
+    jobs = [file for file in dict.fromkeys(files) if is_job(file)]
     if len(jobs) > 1:
         raise InputError(f"{jobs[0]} and {jobs[1]} are both jobs. Give one job to a run.")
     if data is not None and not jobs:
@@ -160,7 +161,7 @@ def _is_shipped(file: str) -> bool:
     return not os.path.isfile(file) and file in shipped_jobs()
 
 
-def _is_job(file: str) -> bool:
+def is_job(file: str) -> bool:
     return file.lower().endswith((".yaml", ".yml")) or _is_shipped(file)
 
 
@@ -200,7 +201,7 @@ def _job_of(document: Value, folder: str, base: str | None) -> Job:
         bad_rows=keys["bad_rows"].choice(("stop", "skip")) if "bad_rows" in keys else "stop",
         title=keys["title"].text().strip() if "title" in keys else "",
         notice=keys["notice"].text().strip() if "notice" in keys else "",
-        findings={str(signed_name(e.name, e.place)): e.text() for e in entries("findings")},
+        findings=tuple(finding_of(signed_name(e.name, e.place), e) for e in entries("findings")),
     )
 
 

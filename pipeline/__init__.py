@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from .embedded import Reason
     from .explain import Explanation, why
     from .results import Result
+    from .results.difference import diff
 
-__all__ = ["Explanation", "Reason", "Result", "reason", "why"]
+__all__ = ["Explanation", "Reason", "Result", "diff", "reason", "why"]
 
 # Loaded on first use, because reading a result does not need Beam.
 _HOMES = {
@@ -18,6 +19,7 @@ _HOMES = {
     "why": ".explain",
     "Reason": ".embedded",
     "Result": ".results",
+    "diff": ".results.difference",
     "reason": ".api",
 }
 __getattr__ = on_first_use(__name__, _HOMES)

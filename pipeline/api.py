@@ -6,14 +6,16 @@ import tempfile
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
 
-from defeasible.config.job import Job, named_table
+from defeasible.config.job import Job, is_job, load_inputs, named_table
 from defeasible.config.profile import load_profile
 from defeasible.rules.errors import InputError
 from defeasible.rules.parsing import load, parse
 from defeasible.rules.theory import Theory
 from defeasible.transforms.io import files
+from defeasible.transforms.io.readers import shapes_of
 from defeasible.transforms.io.writers import Format
 from .execution import Execution
+from .lazy_frames import collected
 from .preparation import Inputs
 from .request import Delivery, Observer, Request, choice
 from .results import Result
@@ -27,6 +29,7 @@ def reason(
     theory: Theory | Path,
     facts: Mapping[str, object] | None = None,
     *,
+    data: Path | None = None,
     tags: str | Iterable[str] = "D,d",
     only: Iterable[str] = (),
     negative: bool = False,
@@ -44,18 +47,18 @@ def reason(
     overwrite: bool = False,
     rule_counts: bool = False,
 ) -> Result:
-    """Draw the conclusions of a theory, given parsed, as text, or as the path of a file.
+    """Draw the conclusions of a theory, given parsed, as text or as a path, or those of a job.
 
-    `facts` maps a predicate, with `-` in front if negated, to a path, an Arrow table, a data frame
-    or tuples. Settings go in brackets after the name, and the options are those of `defeasible
-    run`. Raises InputError or RunError.
+    `facts` maps a predicate, with `-` in front if negated, to a path, an Arrow table, a data frame,
+    a lazy frame or tuples. Settings go in brackets after the name, and the options are those of
+    `defeasible run`. Raises InputError or RunError.
     """
     request = Request.parse(
         tags, only, negative, defeat, logic, buckets, gather_limit, workers, memory, rule_counts
     )
     folder = None if out is None else os.fspath(out)
     delivery = Delivery(folder, choice(Format, format), overwrite, listed=True, explainable=True)
-    inputs = _inputs(as_theory(theory), facts or {})
+    inputs = _inputs(*_theory_and_job(theory, data), facts or {})
     work = None if work_dir is None else os.fspath(work_dir)
     with (
         open_runner(load_profile(runner), beam_args, request.workers, request.memory) as engine,
@@ -73,8 +76,18 @@ def as_theory(theory: Theory | Path) -> Theory:
     return parse(str(theory)) if is_text else load(theory)
 
 
-def _inputs(theory: Theory, facts: Mapping[str, object]) -> Inputs:
-    job, tables, leading, settings = Job(), {}, set(), {}
+def _theory_and_job(given: Theory | Path, data: Path | None) -> tuple[Theory, Job]:
+    name = "" if isinstance(given, Theory) else os.fspath(given)
+    if "\n" not in name and is_job(name):
+        job = load_inputs([name], data=None if data is None else os.fspath(data))
+        return load(*job.rules), job
+    if data is not None:
+        raise InputError("`data` says where a job's tables are, but no job is given.")
+    return as_theory(given), Job()
+
+
+def _inputs(theory: Theory, job: Job, facts: Mapping[str, object]) -> Inputs:
+    tables, leading, settings = {}, set(), {}
     for key, value in facts.items():
         path = os.fspath(value) if isinstance(value, str | os.PathLike) else None
         literal, table = named_table(key, path, f'facts["{key}"]')
@@ -83,7 +96,8 @@ def _inputs(theory: Theory, facts: Mapping[str, object]) -> Inputs:
         elif literal in tables:
             raise InputError(f"facts: `{literal}` is given twice, the second time as `{key}`.")
         else:
-            tables[literal], settings[literal] = value, table
+            shape = shapes_of(theory, [literal]).get(literal)
+            tables[literal], settings[literal] = collected(value, shape, table), table
             if literal.predicate not in job.supplied:
                 leading.add(literal)
     return Inputs(theory, job, tables, leading, settings)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from defeasible.rules.logic.inputs import source_of
-from defeasible.rules.logic.model import Signed, name_of, split_mode
+from defeasible.rules.logic.model import name_of, split_mode
 from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE, Remark
 from defeasible.rules.messages import counted, printable
 from defeasible.rules.planning.supports import is_added
@@ -19,7 +19,7 @@ from defeasible.transforms.io.writers import Declared, Receipt
 from defeasible.transforms.io.writers.receipt import Remarked
 from .preparation import Prepared, arities_of
 from .request import Delivery, Request
-from .results import Description, Finding, InputTable, Options, Result, TheoryText
+from .results import Description, InputTable, Options, Result, TheoryText
 from .suspicion import Suspicion
 
 _MOST_NAMES = 10
@@ -130,7 +130,7 @@ def description_of(
         tuple(warnings),
         job.title,
         job.notice,
-        tuple(Finding(Signed.parse(name), title) for name, title in job.findings.items()),
+        job.findings,
         set_aside,
         _format_of(prepared),
         declared,

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from defeasible.config.job import Job
+from defeasible.config.job_findings import check_findings
 from defeasible.config.job_tables import Table
 from defeasible.rules import arrays
 from defeasible.rules.arrays import Ints
@@ -135,6 +136,7 @@ def prepare(
     found = [] if inputs.is_checked else check_under(logic, theory, {**job.supplied, **supplied})
     warnings = list(map(str, found))
     warnings += [*unread_inputs(theory, given), *(f"warning: {x}" for x in survey.repeats())]
+    warnings += check_findings(job.findings, theory, {**job.supplied, **supplied})
     warnings += [f"note: {notice}" for notice in notices]
 
     def sized(sources: list[Source], sizes: Mapping[Given, float]) -> tuple[Partition, Sizing]:

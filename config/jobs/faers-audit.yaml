@@ -5,12 +5,24 @@ notice: >
   at. It does not establish a violation.
 
 findings:
-  late_alert: Initial Alert reports that took more than 15 days
-  followup_violated: Follow-up reports that took more than 15 days
-  missed_alert: Serious, unexpected cases with no Alert report
-  electronic_violated: Alert reports sent on paper without a waiver
-  outcome_violated: Alert reports that give no outcome
-  event_date_violated: Reports that give no date for the experience
+  late_alert:
+    title: Initial Alert reports that took more than 15 days
+    columns: [primaryid]
+  followup_violated:
+    title: Follow-up reports that took more than 15 days
+    columns: [primaryid]
+  missed_alert:
+    title: Serious, unexpected cases with no Alert report
+    columns: [primaryid]
+  electronic_violated:
+    title: Alert reports sent on paper without a waiver
+    columns: [primaryid]
+  outcome_violated:
+    title: Alert reports that give no outcome
+    columns: [primaryid]
+  event_date_violated:
+    title: Reports that give no date for the experience
+    columns: [primaryid]
 
 rules: [faers-audit.dfl]
 

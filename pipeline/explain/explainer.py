@@ -1,24 +1,27 @@
 """The answer to `why`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Self
 
 from defeasible.rules.completion import converted
 from defeasible.rules.errors import InputError
-from defeasible.rules.logic.model import Defeat, Literal, in_mode, split_mode
+from defeasible.rules.logic.model import Defeat, Literal, Signed, in_mode, split_mode
 from defeasible.rules.logic.modes import OBLIGATION, PERMISSION, PLAIN, STATES, VIOLATED
-from defeasible.rules.logic.tiers import Logic
+from defeasible.rules.logic.tiers import Logic, Tier
 from defeasible.rules.messages import did_you_mean, printable
-from defeasible.rules.parsing import parse_literal, parse_sources
+from defeasible.rules.parsing import parse_literal
 from defeasible.rules.planning.misfits import typed_places, with_checks
 from defeasible.rules.syntax.printing import format_literal
+from .. import notebook
 from ..results import Result
 from .claims import Claim, ProofStep
+from .deciding import Decision, decisions
 from .dot import as_dot
 from .knowledge import Knowledge
+from .lookup import Patience
 from .outline import MOST_STEPS, Line, as_tree, outline
 from .phrases import Role
 from .proof_steps import Conditions
@@ -58,6 +61,9 @@ class Explanation:
     def __str__(self) -> str:
         return as_tree(self.outline())
 
+    def _repr_html_(self) -> str:
+        return notebook.lines(str(self).split("\n"))
+
     def __repr__(self) -> str:
         return f"<Explanation: {self.outline(1)[0].text}, {len(self.steps):,} steps>"
 
@@ -71,10 +77,12 @@ def why(literal: str | Literal, result: Result | str | os.PathLike[str]) -> Expl
 class Explainer:
     """Explains several literals of one result, and keeps what it has looked up between them."""
 
-    def __init__(self, result: Result | str | os.PathLike[str]) -> None:
+    def __init__(
+        self, result: Result | str | os.PathLike[str], patience: Patience | None = None
+    ) -> None:
         result = result if isinstance(result, Result) else Result.open(os.fspath(result))
         about = result.description
-        theory = parse_sources([(source.name, source.text) for source in about.theory])
+        self._result, theory = result, result.theory
         self._options = about.options
         self._supplied = {name.predicate for table in about.inputs for name in table.predicates}
         self._resources = ExitStack()
@@ -92,8 +100,9 @@ class Explainer:
             for name in duties
             if (permission := in_mode(PERMISSION, name)) not in arities
         }
+        self._unlisted = unlisted
         self._declarations, self._inputs = theory.declarations, theory.inputs
-        self._knowledge = Knowledge(result, theory.facts, unlisted, self._resources)
+        self._knowledge = Knowledge(result, theory.facts, unlisted, self._resources, patience)
         self._sequels = Sequels(self._rulebook, self._knowledge, self._is_kept)
         conditions = Conditions(
             self._rulebook, self._knowledge, about.options.logic, about.options.defeat
@@ -120,6 +129,14 @@ class Explainer:
         blocked = next(filter(self._search.is_blocked, steps.values() if self._hints else ()), None)
         hint = blocking_hint(format_literal(blocked.claim.literal)) if blocked else ""
         return Explanation(claim, steps, self._options.logic, self._options.defeat, hint)
+
+    def decisions(self, name: Signed, tag: Tier) -> Iterator[Decision]:
+        """Each listed literal of this name with at least this tag, and the rule that decides it."""
+
+        def step(literal: Literal) -> ProofStep:
+            return self._search.step(self._knowledge.claim(literal))
+
+        return decisions(self._result, self._rulebook, self._unlisted, step, name, tag)
 
     def _require_known(self, literal: Literal) -> None:
         name, known = literal.predicate, [*self._arities, *self._supplied]

@@ -15,7 +15,7 @@ from defeasible.transforms.io.writers.selection import SHARED
 from ..results import Result
 from ..results.queries import Queries, queries
 from .claims import Claim, Origin
-from .lookup import Probe, StoredTable
+from .lookup import Patience, Probe, StoredTable
 
 _STRENGTHS = {tier.word: tier.strength if tier in TAGS else tier.value for tier in Tier}
 _LITERALS = (Section.CONCLUSIONS, Section.WITHHELD)
@@ -33,8 +33,9 @@ class Knowledge:
         facts: Iterable[Literal],
         unlisted: Mapping[str, str],
         resources: ExitStack,
+        patience: Patience | None = None,
     ) -> None:
-        self._unlisted = unlisted
+        self._unlisted, self._patience = unlisted, patience
         self._result, self._facts, self._resources = result, set(facts), resources
         self._has_unrefuted = result.description.options.logic.alternates
         self._database = cache(self._open_database)
@@ -85,6 +86,8 @@ class Knowledge:
         )
         table = self._table(_LITERALS, predicate if arity else SHARED, arity, "tag")
         for row in table.find(_probe(pattern) if arity else ((0, predicate),)):
+            if self._patience:
+                self._patience.check()
             yield Literal(pattern.predicate, row[:arity], row[-2]), _STRENGTHS[row[-1]]
 
     def _open_table(
@@ -92,7 +95,9 @@ class Knowledge:
     ) -> StoredTable:
         parts = [part for section in sections for part in self._result.parts(section, predicate)]
         keys = ["predicate"] if predicate == SHARED else argument_names(arity)
-        return StoredTable(self._result, parts, [*keys, "negated", last], self._database)
+        return StoredTable(
+            self._result, parts, [*keys, "negated", last], self._database, self._patience
+        )
 
     def _open_database(self) -> tuple[Connection, Queries]:
         enter = self._resources.enter_context

@@ -4,8 +4,10 @@ A proof about one case asks a huge table once or twice, and a scan answers that.
 the same table again and again, so after a while it is read and indexed.
 """
 
+import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,14 +22,39 @@ Row = tuple[Any, ...]
 # The places of some columns, each with the text that it must hold.
 Probe = tuple[tuple[int, str], ...]
 
+# The places of some columns, each with the texts that it may hold.
+_Cover = Mapping[int, frozenset[str]]
+
 # Reading this many rows takes no longer than starting a few scans.
 SMALL_TABLE = 20_000
 # A scan passes over a row about this many times faster than an index takes it in.
 MOST_SCANS = 24
 # Python tuples are the quickest to look up, and take some 300 bytes each.
 MOST_TUPLES = 500_000
+# What limited patience allows to be read whole.
+MOST_READ_IN_HASTE = 2_000_000
 
 _BATCH = 1 << 16
+
+
+class TooCostlyError(Exception):
+    """A proof was given up, because it would take more than the asker's `Patience`."""
+
+
+@dataclass(frozen=True)
+class Patience:
+    """For proofs that are not worth any cost. No huge table is read whole for them.
+
+    `constants` are those of all the literals that will be asked about, so that one scan can serve
+    them all. `deadline` is by `time.monotonic`.
+    """
+
+    deadline: float
+    constants: frozenset[str]
+
+    def check(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise TooCostlyError
 
 
 class StoredTable:
@@ -39,25 +66,31 @@ class StoredTable:
         parts: Sequence[Part],
         columns: list[str],
         database: Callable[[], tuple[Connection, Queries]],
+        patience: Patience | None = None,
     ) -> None:
         self._result, self._parts, self._columns = result, parts, columns
-        self._database = database
+        self._database, self._patience = database, patience
         self._size = sum(part.rows for part in parts)
         self._scans_left = MOST_SCANS if self._size > SMALL_TABLE else 0
-        self._scanned: list[tuple[frozenset[tuple[int, str]], _Tuples]] = []
+        self._scanned: list[tuple[_Cover, _Tuples]] = []
         self._whole: _Tuples | _ArrowRows | None = None
 
     def find(self, probe: Probe) -> Iterable[Row]:
         if self._whole is not None:
             return self._whole.find(probe)
-        for covered, rows in self._scanned:
-            if covered.issubset(probe):
+        asked = dict(probe)
+        for cover, rows in self._scanned:
+            if all(asked.get(place) in values for place, values in cover.items()):
                 return rows.find(probe)
-        if not probe and self._scans_left:
-            self._scans_left -= 1
-            return (row for part in self._parts for row in _rows(self._read(part)))
-        if self._scans_left and (self._scan(self._widened(probe)) or self._scan(probe)):
-            return self.find(probe)
+        is_too_large = self._patience and self._size > MOST_READ_IN_HASTE
+        if self._scans_left or is_too_large:
+            if not probe:
+                self._scans_left = max(self._scans_left - 1, 0)
+                return (row for part in self._parts for row in _rows(self._read(part)))
+            if any(map(self._scan, self._covers(probe))):
+                return self.find(probe)
+        if is_too_large:
+            raise TooCostlyError
         tables = [self._read(part) for part in self._parts if part.rows]
         if self._size > MOST_TUPLES:
             self._whole = _ArrowRows(pa.concat_tables(tables))
@@ -65,20 +98,31 @@ class StoredTable:
             self._whole = _Tuples([row for table in tables for row in _rows(table)])
         return self._whole.find(probe)
 
-    def _widened(self, probe: Probe) -> Probe:
-        """What the probe shares with the last one, since more of that kind are likely to follow."""
-        last = self._scanned[-1][0] if self._scanned else frozenset()
-        return tuple(each for each in probe if each in last) or probe
+    def _covers(self, probe: Probe) -> Iterator[_Cover]:
+        """A scan that will answer the probes that are likely to follow, and then a narrow one."""
+        narrow = {place: frozenset([value]) for place, value in probe}
+        expected = self._patience.constants if self._patience else frozenset()
+        last = self._scanned[-1][0] if self._scanned else {}
+        wide = {place: expected for place, value in probe if value in expected}
+        wide = wide or {place: own for place, own in narrow.items() if last.get(place) == own}
+        yield from [wide] if wide and wide != narrow else []
+        yield narrow
 
-    def _scan(self, probe: Probe) -> bool:
+    def _scan(self, cover: _Cover) -> bool:
         """Keep the rows that match, unless they are too many."""
+        if self._patience:
+            self._patience.check()
         self._scans_left = max(self._scans_left - 1, 0)
         connection, queries = self._database()
-        wanted = " and ".join(f"{self._columns[place]} = {text(value)}" for place, value in probe)
+        wanted = " and ".join(
+            f"{self._columns[place]} in ({', '.join(map(text, sorted(values)))})"
+            for place, values in cover.items()
+        )
         stored = queries.rows(self._parts, self._columns)
-        rows = connection.execute(f"from ({stored}) where {wanted} limit {MOST_TUPLES}").fetchall()
+        found = connection.sql(f"from ({stored}) where {wanted} limit {MOST_TUPLES}")
+        rows = found.to_arrow_table()
         if len(rows) < MOST_TUPLES:
-            self._scanned.append((frozenset(probe), _Tuples(rows)))
+            self._scanned.append((cover, _Tuples(list(_rows(rows)))))
         return len(rows) < MOST_TUPLES
 
     def _read(self, part: Part) -> pa.Table:

@@ -108,7 +108,7 @@ class Search:
         """The goal's step and all that it rests on, nearest first."""
         plain = _reached([goal], self._plain_step)
         needed = [claim for step in plain.values() for claim in step.needs]
-        ordered = _reached([claim for claim in (goal, *needed) if claim not in plain], self._step)
+        ordered = _reached([claim for claim in (goal, *needed) if claim not in plain], self.step)
         found = _reached([goal], (plain | ordered).get)
         return found | _circular(found) | _with_loop(found)
 
@@ -125,9 +125,9 @@ class Search:
         """A step that need not keep the order, as long as no step that does rests on it."""
         if self._logic.alternates and self._conditions.is_ordered(claim):
             return self._conditions.without_support(claim)
-        return self._step(claim)
+        return self.step(claim)
 
-    def _step(self, claim: Claim) -> ProofStep:
+    def step(self, claim: Claim) -> ProofStep:
         conditions = self._conditions
         prover = self._prover if conditions.is_decided(claim) else self._stalled
         while not prover.settle(claim):

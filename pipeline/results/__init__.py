@@ -3,7 +3,6 @@
 from .destination import Destination as Destination
 from .manifest import (
     Description as Description,
-    Finding as Finding,
     InputTable as InputTable,
     Options as Options,
     TheoryText as TheoryText,

@@ -1,21 +1,29 @@
 """What was gained, lost and changed in strength between two results."""
 
 import hashlib
+import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import product
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from defeasible.config.job import signed_name
+from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import TAGS, Tier
 from defeasible.transforms.engine import database, machine
 from defeasible.transforms.io.writers import Selection
+from defeasible.transforms.io.writers.columns import argument_names
 from defeasible.transforms.io.writers.receipt import Part, Section
 from defeasible.transforms.io.writers.selection import SHARED, TAG_NAMES
+from .. import notebook
 from .alignment import Redeclaration, aligned, alignments
+from .changed_rows import changed_rows
 from .listing import literal_texts
 from .result import Result
 
@@ -55,9 +63,41 @@ class Difference:
 
     changes: tuple[Change, ...]
     notes: tuple[str, ...]
+    _rows: Callable[[Signed], pa.Table] = field(compare=False, repr=False)
+
+    def __bool__(self) -> bool:
+        return bool(self.changes)
 
     def total(self, kind: str) -> int:
         return sum(change.count for change in self.changes if change.kind == kind)
+
+    def table(self, predicate: str) -> pa.Table:
+        """The changed literals of this name and sign: arguments, `tag_before` and `tag_after`."""
+        return self._rows(signed_name(predicate, "table"))
+
+    @cached_property
+    def tables(self) -> dict[str, pa.Table]:
+        """By name, for all that have a change."""
+        names = dict.fromkeys(change.name for change in self.changes)
+        return {name: self._rows(Signed.parse(name)) for name in names}
+
+    def _repr_html_(self) -> str:
+        summary = ", ".join(f"{self.total(kind):,} {kind}" for kind in KINDS)
+        rows = (
+            (x.name, x.kind, x.before or "", x.after or "", x.count, ", ".join(x.examples))
+            for x in self.changes
+        )
+        headings = ["Predicate", "Change", "Before", "After", "Rows", "Examples"]
+        title = summary if self else "No differences."
+        return notebook.table(title, headings, rows, len(self.changes), self.notes)
+
+
+def diff(
+    before: Result | str | os.PathLike[str], after: Result | str | os.PathLike[str]
+) -> Difference:
+    """What changed from one result to another. Each may be given as its folder."""
+    first, second = (x if isinstance(x, Result) else Result.open(x) for x in (before, after))
+    return difference(first, second)
 
 
 def difference(first: Result, second: Result, examples: int = 3) -> Difference:
@@ -86,7 +126,43 @@ def difference(first: Result, second: Result, examples: int = 3) -> Difference:
         *_notes(first, second, positive, negative_tags),
         *(note for predicate, each in redeclared.items() for note in each.notes(predicate)),
     ]
-    return Difference(tuple(changes), tuple(notes))
+    compared = [(Section.CONCLUSIONS, positive)]
+    compared += [(Section.NEGATIVE, Selection(frozenset({tag}), only)) for tag in negative_tags]
+    rows = partial(_changed_rows, (first, second), redeclared, compared)
+    return Difference(tuple(changes), tuple(notes), rows)
+
+
+def _changed_rows(
+    results: tuple[Result, Result],
+    redeclared: Mapping[str, Redeclaration],
+    compared: Sequence[tuple[Section, Selection]],
+    name: Signed,
+) -> pa.Table:
+    if not compared[0][1].includes(name):
+        raise InputError(f"`{name}` was not compared, since --only left it out of a result.")
+    # One of the theories may lack the predicate.
+    try:
+        results[1].require_listed(name, Tier.DEFINITE)
+    except InputError:
+        results[0].require_listed(name, Tier.DEFINITE)
+    arity = max(result.arity_of(name.predicate) for result in results)
+    is_own = (pc.field("predicate") == name.predicate) & (pc.field("negated") == name.negated)
+
+    def found() -> Iterator[tuple[int, pa.Table]]:
+        for (side, result), (section, selection) in product(enumerate(results), compared):
+            sign = "-" if section is Section.NEGATIVE else "+"
+            tags = sorted(selection.tags)
+            words = pa.array([tag.word for tag in tags])
+            marks = pa.array([sign + tag.letter for tag in tags])
+            for part in (*result.parts(section, name.predicate), *result.parts(section, SHARED)):
+                own = _with_predicate(result, part).filter(is_own & pc.field("tag").isin(words))
+                for rows in filter(None, aligned(own, redeclared, side)):
+                    args = rows.select([x for x in argument_names(arity) if x in rows.column_names])
+                    args = args.append_column("mark", marks.take(pc.index_in(rows["tag"], words)))
+                    yield side, args.append_column("kind", pa.repeat(marks[0], len(rows)))
+
+    declared = [result.description.declared.of(name.predicate) for result in reversed(results)]
+    return changed_rows(found(), arity, declared[0] or declared[1])
 
 
 @dataclass(frozen=True)

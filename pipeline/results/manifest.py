@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
+from defeasible.config.job_findings import Finding
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Defeat, Signed
 from defeasible.rules.logic.tiers import TAGS, Logic
@@ -53,12 +54,6 @@ class InputTable:
 
 
 @dataclass(frozen=True)
-class Finding:
-    name: Signed
-    title: str
-
-
-@dataclass(frozen=True)
 class Description:
     """All that a result says about itself beside its conclusions.
 
@@ -95,7 +90,7 @@ class Manifest:
 
     def to_bytes(self) -> bytes:
         about = self.description
-        findings = [{"predicate": str(f.name), "title": f.title} for f in about.findings]
+        findings = list(map(_finding_to_json, about.findings))
         document = {
             "format": about.format,
             "run": self.run,
@@ -146,9 +141,7 @@ class Manifest:
             rule_counts=document.get("rule_counts"),
             title=job["title"],
             notice=job["notice"],
-            findings=tuple(
-                Finding(Signed.parse(f["predicate"]), f["title"]) for f in job["findings"]
-            ),
+            findings=tuple(map(_finding_from_json, job["findings"])),
         )
         return cls(
             document["run"],
@@ -199,6 +192,18 @@ def _columns_from_json(columns: Any) -> Declared:
         return ResultColumn(each["name"], Type(each["type"]))
 
     return Declared({name: tuple(map(column, own)) for name, own in columns.items()})
+
+
+def _finding_to_json(finding: Finding) -> dict[str, object]:
+    """A reader that knows only the first two keys passes over the others."""
+    more = {"total": finding.total, "by": finding.by, "columns": finding.columns}
+    stated = {key: value for key, value in more.items() if value}
+    return {"predicate": str(finding.name), "title": finding.title, **stated}
+
+
+def _finding_from_json(finding: Any) -> Finding:
+    name, columns = Signed.parse(finding["predicate"]), tuple(finding.get("columns", ()))
+    return Finding(name, finding["title"], finding.get("total"), finding.get("by"), columns)
 
 
 def _input_to_json(table: InputTable) -> dict[str, object]:

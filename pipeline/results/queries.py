@@ -56,8 +56,15 @@ class Queries:
             return f"select negated, strength from ({shared}) where {named}"
         return self._with_strength(predicate, [*argument_names(arity), "negated"])
 
-    def rows(self, parts: Sequence[Part], columns: list[str]) -> str:
-        """These columns of these files, as `Result.read` gives them."""
+    def listed(self, name: Signed, tag: Tier, arity: int, spelled: bool = True) -> str:
+        """`arg1`, ... and `tag` of the listed literals of this name that have at least this tag."""
+        parts = self._result.parts(Section.CONCLUSIONS, name.predicate)
+        stored = self.rows(parts, [*argument_names(arity), "negated", "tag"], spelled)
+        tags = ", ".join(f"'{each.word}'" for each in TAGS if each >= tag)
+        return f"from ({stored}) where negated = {name.negated} and tag in ({tags})"
+
+    def rows(self, parts: Sequence[Part], columns: list[str], spelled: bool = True) -> str:
+        """These columns of these files, as `Result.read` gives them, or else with their types."""
         alike = defaultdict(list)
         for part in parts:
             if part.rows:
@@ -67,7 +74,8 @@ class Queries:
             nulls = (f'null::{field.type} as "{field.name}"' for field in schema_of(columns))
             return f"select {', '.join(nulls)} where false"
         names = ", ".join(f'"{name}"' for name in columns)
-        return " union all ".join(f"select {names} from {_scan(*each)}" for each in alike.items())
+        scans = (_scan(*each, spelled) for each in alike.items())
+        return " union all ".join(f"select {names} from {scan}" for scan in scans)
 
     def _with_strength(self, predicate: str, columns: list[str]) -> str:
         sections = (Section.CONCLUSIONS, Section.WITHHELD)
@@ -87,14 +95,14 @@ class Queries:
         return self._copies[part]
 
 
-def _scan(columns: Columns, paths: Sequence[str]) -> str:
+def _scan(columns: Columns, paths: Sequence[str], spelled: bool) -> str:
     files_read = f"read_parquet([{', '.join(paths)}], hive_partitioning = false)"
     if not columns:
         return files_read
     # Columns go by place, since DuckDB does not tell `tag` from a user's `Tag`.
     args = argument_names(len(columns))
     constants = (
-        f"{SQL_SPELLINGS[column.type].format(arg)} as {arg}"
+        f"{SQL_SPELLINGS[column.type].format(arg) if spelled else arg} as {arg}"
         for arg, column in zip(args, columns, strict=True)
     )
     stored = f"{files_read} stored({', '.join(args)}, negated, tag)"
@@ -114,17 +122,13 @@ def conclusions(result: Result, name: Signed, tag: Tier, most: int) -> list[Lite
         return []
     if name.predicate not in result.arities:
         return [Literal(name.predicate, (), name.negated)]
-    tags = [stronger.word for stronger in TAGS if stronger >= tag]
-    wanted = (pc.field("negated") == name.negated) & pc.field("tag").isin(tags)
+    columns = result.description.declared.of(name.predicate)
 
     def found() -> Iterator[Literal]:
-        for part in result.parts(Section.CONCLUSIONS, name.predicate):
-            if rows := result.stored(part).filter(wanted).select(range(part.arity)):
-                order = pc.select_k_unstable(
-                    rows, most, [(c, "ascending") for c in rows.column_names]
-                )
-                for row in as_constants(rows.take(order), result.columns_of(part)).to_pylist():
-                    yield Literal(name.predicate, tuple(row.values()), name.negated)
+        for rows in filter(None, result.holding(name, tag)):
+            order = pc.select_k_unstable(rows, most, [(c, "ascending") for c in rows.column_names])
+            for row in as_constants(rows.take(order), columns).to_pylist():
+                yield Literal(name.predicate, tuple(row.values()), name.negated)
 
     return list(islice(found(), most))
 

@@ -1,5 +1,6 @@
 """A stored result, in any format and on any file system."""
 
+import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,14 +11,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from defeasible.config.job import signed_name
+from defeasible.config.job_findings import unknown
 from defeasible.rules.errors import InputError
-from defeasible.rules.logic.model import Signed
+from defeasible.rules.logic.model import Signed, split_mode
+from defeasible.rules.logic.tiers import TAGS, Tier
+from defeasible.rules.messages import printable
+from defeasible.rules.parsing import parse_sources
+from defeasible.rules.theory import Theory
 from defeasible.transforms.io import files
 from defeasible.transforms.io.writers import Format
 from defeasible.transforms.io.writers.columns import Columns, as_constants
 from defeasible.transforms.io.writers.formats import empty_table, schema_of
 from defeasible.transforms.io.writers.receipt import Part, Section
 from defeasible.transforms.io.writers.selection import SHARED, by_predicate
+from .. import notebook
 from .folder import MANIFEST, Folder
 from .listing import sorted_text
 from .manifest import Description, Manifest
@@ -29,7 +37,8 @@ class Result:
         self.manifest = manifest
 
     @classmethod
-    def open(cls, folder: str) -> Self:
+    def open(cls, folder: str | os.PathLike[str]) -> Self:
+        folder = os.fspath(folder)
         try:
             manifest = Folder(folder).manifest()
         except OSError as error:
@@ -101,6 +110,64 @@ class Result:
         else:
             raise KeyError(predicate)
         return rows.filter(rows["negated"]) if name.negated else rows
+
+    def holds(self, predicate: str) -> pa.Table:
+        """The arguments of the `+d` literals of this name and sign, such as `-fly` or `[O]pay`.
+
+        A proposition has no columns, and one row if it holds.
+        """
+        name = signed_name(predicate, "holds")
+        self.require_listed(name, Tier.DEFEASIBLE)
+        if tables := list(self.holding(name, Tier.DEFEASIBLE)):
+            # Joining tables that have no columns would lose the row of a proposition.
+            return pa.concat_tables(tables) if tables[1:] else tables[0]
+        arity, columns = self.arity_of(name.predicate), self.description.declared.of(name.predicate)
+        return empty_table(arity, columns).select(range(arity))
+
+    def arity_of(self, predicate: str) -> int:
+        """Also of one that has no table, because nothing was concluded."""
+        if predicate in self.arities:
+            return self.arities[predicate]
+        named = self.theory.atoms.named_in_any_mode([split_mode(predicate)[1]])
+        return int(self.theory.arity_of_predicate[named].max(initial=0))
+
+    def holding(self, name: Signed, tag: Tier) -> Iterator[pa.Table]:
+        """The arguments of the listed literals that have at least this tag, a file at a time."""
+        tags = [each.word for each in TAGS if each >= tag]
+        wanted = (pc.field("negated") == name.negated) & pc.field("tag").isin(tags)
+        for part in self.parts(Section.CONCLUSIONS, name.predicate):
+            yield self.stored(part).filter(wanted).select(range(part.arity))
+        if name.predicate not in self.arities:
+            own = pc.field("predicate") == name.predicate
+            if rows := self.propositions.filter(own & wanted):
+                yield rows.select([])
+
+    def require_listed(self, name: Signed, tag: Tier) -> None:
+        """So that no rows are never the answer to a misspelt name, or to one that was left out."""
+        selection, fault = self.description.options.selection, None
+        is_counted = any(str(name) in by_name for by_name in self.counts.values())
+        if not (is_counted or name.predicate in self.arities):
+            supplied = {x.predicate for table in self.description.inputs for x in table.predicates}
+            fault = unknown(name, self.theory, supplied)
+        if not (fault or selection.includes(name)):
+            chosen = ", ".join(selection.chosen_names)
+            fault = f"this result lacks `{name}`: its run listed only {chosen}. Add it to --only."
+        if not fault and min(selection.tags) > tag:
+            fault = f"this result lacks +{tag.letter}: add {tag.letter} to the run's --tags."
+        if fault:
+            raise InputError(printable(fault))
+
+    @cached_property
+    def theory(self) -> Theory:
+        return parse_sources([(each.name, each.text) for each in self.description.theory])
+
+    def _repr_html_(self) -> str:
+        marks = list(self.counts)
+        names = sorted(set().union(*self.counts.values()), key=Signed.parse)
+        rows = ([name, *(self.counts[mark].get(name, 0) for mark in marks)] for name in names)
+        notes = [self.description.notice, *self.description.warnings]
+        title = self.description.title or "Conclusions"
+        return notebook.table(title, ["Predicate", *marks], rows, len(names), notes)
 
     @cached_property
     def tables(self) -> dict[str, pa.Table]:

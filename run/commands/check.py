@@ -17,6 +17,7 @@ def command(
     Every error is reported at once, with exit status 2. Warnings leave the status at 0.
     """
     from defeasible.config.job import load_inputs
+    from defeasible.config.job_findings import check_findings
     from defeasible.rules import load
     from defeasible.rules.checking.option_errors import require_supported
     from defeasible.rules.checking.supply import unread_inputs
@@ -27,6 +28,7 @@ def command(
     in_force = theory.logic_under(Logic(logic) if logic else None)
     warnings = check_under(in_force, theory, job.supplied)
     require_supported(theory, job.supplied, in_force, negative=False)
-    for warning in (*warnings, *unread_inputs(theory, (query.literal for query in job.facts))):
+    unread = unread_inputs(theory, (query.literal for query in job.facts))
+    for warning in (*warnings, *unread, *check_findings(job.findings, theory, job.supplied)):
         click.echo(warning, err=True)
     click.echo(f"No errors in {theory.summary()}.")

@@ -2,10 +2,12 @@
 
 import heapq
 import os
-from collections.abc import Iterator, Mapping
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property, partial
-from itertools import chain, islice
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -13,29 +15,29 @@ import jinja2
 import pyarrow.compute as pc
 from markupsafe import Markup
 
-from defeasible.pipeline.explain import Explainer
-from defeasible.pipeline.explain.outline import Line
-from defeasible.pipeline.results import Finding, Result, queries
-from defeasible.rules import Theory
+from defeasible.pipeline.results import Result, queries
+from defeasible.pipeline.results.findings import Breakdown, FindingTable, findings_of, plain_number
 from defeasible.rules.logic.model import Literal, Signed, in_mode
-from defeasible.rules.logic.modes import OBLIGATION, PLAIN, STATES, VIOLATED
+from defeasible.rules.logic.modes import OBLIGATION, PLAIN, STATES
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
-from defeasible.rules.messages import printable
-from defeasible.rules.parsing import parse_literal, parse_sources
+from defeasible.rules.messages import counted, printable
+from defeasible.rules.parsing import parse_literal
 from defeasible.rules.syntax.printing import format_literal, format_rule
 from defeasible.transforms.io.writers.receipt import Remarked
 from .drawing import LINE_HEIGHT, Drawing, draw
 from .duties import HEADINGS, Duties, Duty
 from .graph import Graph, RuleGraph
+from .proofs import WorkedProof, worked_proofs
 
 _EXAMPLES = 3
 _MOST_COUNTED = 400
 _MOST_CONFLICTS = 12
 _MOST_DUTIES = 60
 _MOST_SET_ASIDE = 20
-_MOST_PROOFS = 3
-_MOST_STEPS = 40
+_MOST_FINDINGS = 30
+_ROWS = 10
+_MOST_SHARES = 12
 # Past this, finding the proofs would take far longer than the rest of the page.
 _MOST_RULES_FOR_PROOFS = 50_000
 _MOST_PREDICATES = 250
@@ -45,12 +47,9 @@ _PREDICATES_IN_AN_EXCERPT = 60
 
 @dataclass(frozen=True)
 class Exemplified:
-    """`count` is None for a predicate that `--only` left out."""
-
     name: str
-    count: int | None
+    count: int
     examples: list[Literal]
-    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -59,15 +58,8 @@ class Figure:
     drawing: Drawing
 
 
-@dataclass(frozen=True)
-class WorkedProof:
-    literal: Literal
-    holds: bool
-    lines: list[Line]
-
-
 class Page:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, names: Sequence[Signed] = ()) -> None:
         self.result = result
         self.about = result.description
         self.selection = self.about.options.selection
@@ -76,7 +68,14 @@ class Page:
         )
         tags = self.selection.tags
         self.tag = Tier.DEFEASIBLE if Tier.DEFEASIBLE in tags else max(tags)
-        self._finding_names = [finding.name for finding in self.about.findings]
+        self._theory = result.theory
+        findings, others = findings_of(result, names)
+        self.findings = findings[:_MOST_FINDINGS]
+        self.other_findings = others + len(findings[_MOST_FINDINGS:])
+        self.are_findings_chosen = not (names or self.about.findings)
+        self._finding_names = [finding.name for finding in self.findings]
+        self.command = ["defeasible", "report", result.folder]
+        self.command += [f"--finding={name}" for name in names]
         self.all_duties = Duties(result, self.tag)
 
     @cached_property
@@ -101,8 +100,20 @@ class Page:
         return f"({', '.join(column.name for column in columns)})" if columns else ""
 
     @cached_property
-    def findings(self) -> list[Exemplified]:
-        return [self._finding(finding) for finding in self.about.findings]
+    def rows(self) -> dict[Signed, list[Literal]]:
+        """Those shown of each finding."""
+        return {finding.name: finding.first(_ROWS) for finding in self.findings}
+
+    def grid(self, finding: FindingTable) -> str:
+        """The style that gives each column room for its longest cell, within limits."""
+        rows = [[each.name for each in finding.columns], *(x.args for x in self.rows[finding.name])]
+        widths = [min(24, max(len(str(x)) for x in cells)) + 1 for cells in zip(*rows, strict=True)]
+        tracks = " ".join(f"minmax({min(width, 12)}ch, {width}fr)" for width in widths) or "1fr"
+        least = sum(min(width, 12) + 1 for width in widths) + 8
+        return f"--columns: {tracks}; --least: {least}ch"
+
+    def breakdown(self, finding: FindingTable) -> Breakdown:
+        return finding.breakdown(_MOST_SHARES)
 
     @cached_property
     def totals(self) -> dict[str, int]:
@@ -116,7 +127,7 @@ class Page:
     def counts(self) -> list[tuple[str, dict[str, int]]]:
         """Findings, other conclusions, facts and then states, with their counts under every tag."""
         counts = self.result.counts
-        findings = {str(finding.name) for finding in self.about.findings}
+        findings = set(map(str, self._finding_names))
         given = {str(name) for table in self.about.inputs for name in table.predicates}
 
         # The table of duties has these already.
@@ -170,22 +181,22 @@ class Page:
         return len(self._theory.clauses) > _MOST_RULES_FOR_PROOFS
 
     @cached_property
-    def proofs(self) -> list[WorkedProof]:
-        concluded = islice(self._worth_proving(), _MOST_PROOFS)
-        atoms = (atom for counted in self.unresolved for atom in counted.examples)
+    def puzzles(self) -> list[Literal]:
+        """One unresolved conflict, and an example of each remark."""
+        atoms = (atom for tally in self.unresolved for atom in tally.examples)
         signs = (literal for atom in atoms for literal in (atom, atom.opposite))
         tied = [literal for literal in signs if self.selection.includes(literal.signed)][:1]
         remarked = [parse_literal(found.example) for _, found in self.remarks if found.example]
-        with Explainer(self.result) as explainer:
-            found = [
-                (each, explainer.explain(each))
-                for each in dict.fromkeys((*concluded, *tied, *remarked))
-            ]
-            return [WorkedProof(each, why.holds, why.outline(_MOST_STEPS)) for each, why in found]
+        return list(dict.fromkeys((*tied, *remarked)))
 
     @cached_property
-    def _theory(self) -> Theory:
-        return parse_sources([(each.name, each.text) for each in self.about.theory])
+    def proofs(self) -> dict[Literal, WorkedProof]:
+        """The first row of each finding comes before the second of any."""
+        if self.is_too_large_to_prove:
+            return {}
+        first, *later = [*zip_longest(*self.rows.values()), ()]
+        wanted = filter(None, chain(first, self.puzzles, *later))
+        return worked_proofs(self.result, list(wanted))
 
     @cached_property
     def _graphs(self) -> list[tuple[str, Graph]]:
@@ -201,16 +212,6 @@ class Page:
             graphs.append((f"An excerpt: {len(top.predicates)} of {rules.size:,} predicates", top))
         return graphs
 
-    def _finding(self, finding: Finding) -> Exemplified:
-        name = str(finding.name)
-        if not self.selection.includes(finding.name):
-            return Exemplified(name, None, [], finding.title)
-        count = self.result.counts[f"+{self.tag.letter}"].get(name, 0)
-        return Exemplified(name, count, self._examples(finding.name, _EXAMPLES), finding.title)
-
-    def _examples(self, name: Signed, most: int) -> list[Literal]:
-        return queries.conclusions(self.result, name, self.tag, most)
-
     def _conflicts(self, counts: Mapping[str, int], tag: Tier) -> list[Exemplified]:
         find = partial(queries.conflicts, self.result, self._theory.rivalry)
         return [
@@ -218,23 +219,8 @@ class Page:
             for name in heapq.nlargest(_MOST_CONFLICTS, counts, key=counts.__getitem__)
         ]
 
-    def _worth_proving(self) -> Iterator[Literal]:
-        """The worst breach and the findings, or else winners of conflicts and the furthest ends."""
-        breaches = [each for duty in self.duties for each in duty.cells[VIOLATED].examples[:1]]
-        found = [counted.examples[0] for counted in self.findings if counted.examples]
-        if breaches or found:
-            return chain(breaches[:1], found, breaches[1:])
-        names = (
-            Signed(Signed.parse(name).predicate, negated)
-            for _, graph in self._graphs[-1:]
-            for name in sorted(graph.predicates, key=graph.contested.__contains__)[::-1]
-            for negated in (True, False)
-            if name in graph.derived
-        )
-        return chain.from_iterable(self._examples(name, 1) for name in names)
 
-
-def render(result: Result) -> str:
+def render(result: Result, names: Sequence[Signed] = ()) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -244,9 +230,10 @@ def render(result: Result) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(number="{:,}".format, literal=format_literal, atom=_plain_atom)
-    environment.filters.update(basename=os.path.basename)
+    environment.filters.update(basename=os.path.basename, shell=shlex.join, counted=counted)
+    environment.filters.update(decimal=Decimal, amount=partial(plain_number, separator=","))
     environment.globals.update(line_height=LINE_HEIGHT, duty_headings=HEADINGS)
-    return environment.get_template("page.html").render(page=Page(result))
+    return environment.get_template("page.html").render(page=Page(result, names))
 
 
 def _plain_atom(literal: Literal) -> str:

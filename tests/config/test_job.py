@@ -2,6 +2,7 @@ import pytest
 
 from defeasible.config.documents import parse_document
 from defeasible.config.job import Query, load_inputs
+from defeasible.config.job_findings import Finding
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed
 
@@ -42,7 +43,8 @@ def test_a_job_names_theories_tables_and_queries(folder):
     )
     demo = job.tables["demo"]
     assert (demo.delimiter, demo.quote, demo.aliases) == ("$", "", {"sex": ("gndr_cod",)})
-    assert (job.title, job.findings, job.bad_rows) == ("Café", {"-aged": "No age"}, "stop")
+    assert (job.title, job.bad_rows) == ("Café", "stop")
+    assert job.findings == (Finding(Signed("aged", True), "No age"),)
     assert job.supplied == {"aged": 1}
 
 
@@ -189,13 +191,16 @@ def test_a_name_may_have_a_mode_in_any_spelling(folder, written, name):
     assert [table.delimiter for table in job.tables.values()] == [None, ";"]
     entries = f"facts: {{'{written}': {{from: t}}}}\nfindings: {{'{written}': Title}}"
     job = job_from(folder, "tables: {t: t.csv}\n" + entries)
-    assert (str(job.facts[0].literal), job.findings) == (name, {name: "Title"})
+    assert (str(job.facts[0].literal), job.findings) == (
+        name,
+        (Finding(Signed.parse(name), "Title"),),
+    )
 
 
 def test_the_state_of_a_duty_may_be_a_finding_but_no_fact(folder):
-    assert job_from(folder, "findings: {'[Violated]pay': Late}").findings == {
-        "[violated]pay": "Late"
-    }
+    assert job_from(folder, "findings: {'[Violated]pay': Late}").findings == (
+        Finding(Signed("[violated]pay"), "Late"),
+    )
     with pytest.raises(InputError, match="cannot be given as facts"):
         load_inputs([], ["[violated]pay=x"])
     with pytest.raises(InputError, match="cannot be given as facts"):

@@ -48,6 +48,12 @@ def test_changes_are_those_that_both_results_can_show(tmp_path, seed, monkeypatc
     assert {(c.name, c.before, c.after): (c.count, list(c.examples)) for c in found.changes} == {
         key: (len(texts), sorted(texts)[:2]) for key, texts in expected.items()
     }
+    listed = {
+        (name, before, after, format_literal(literal(name, *args)))
+        for name, table in (found.tables.items() if seed % 8 == 0 else ())
+        for *args, before, after in map(dict.values, table.to_pylist())
+    }
+    assert seed % 8 or listed == {(*key, text) for key in expected for text in expected[key]}
     assert any("--only" in note for note in found.notes) == (chosen[0].only != chosen[1].only)
     assert any("--tags" in note for note in found.notes) == (
         min(chosen[0].tags) != min(chosen[1].tags)
@@ -68,6 +74,12 @@ def test_negative_conclusions(tmp_path):
     second = store(tmp_path / "b", {p: DEFEASIBLE}, chosen, refuted={q: Tier.DEFEASIBLE})
     changes = difference(first, second).changes
     assert [(c.before, c.after, c.name) for c in changes] == [(None, "+d", "p"), ("-d", None, "p")]
+
+    assert difference(first, second).table("p").to_pydict() == {
+        "arg1": ["a", "a"],
+        "tag_before": ["-d", None],
+        "tag_after": [None, "+d"],
+    }
 
     without = difference(first, store(tmp_path / "c", {}, selection("d")))
     assert not without.changes

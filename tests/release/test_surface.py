@@ -2,6 +2,8 @@
 
 import importlib
 import inspect
+import subprocess
+import sys
 
 import pytest
 
@@ -23,14 +25,15 @@ PUBLIC = {
         "Explanation": None,
         "Reason": f"theory {OPTIONS}",
         "Result": None,
-        "reason": f"theory facts {OPTIONS} negative runner beam_args out format overwrite"
+        "diff": "before after",
+        "reason": f"theory facts data {OPTIONS} negative runner beam_args out format overwrite"
         " workers memory rule_counts",
         "why": "literal result",
     },
 }
 MEMBERS = {
     "rules.Theory": "sources facts rules superiority arities variable_free",
-    "pipeline.Result": "open counts table tables negative lines rule_counts",
+    "pipeline.Result": "open counts holds table tables negative lines rule_counts",
     "pipeline.Explanation": "holds to_json to_dot",
     "pipeline.Reason": "transforms",
 }
@@ -47,7 +50,7 @@ COMMANDS = {
     "plan": f"files {INPUT} {SELECTION} {ENGINE} --size",
     "why": f"literal files --from --json --dot --steps {INPUT} {ENGINE}",
     "diff": "before after --examples --json",
-    "report": "folder --out",
+    "report": "folder --out --finding",
 }
 
 
@@ -66,6 +69,16 @@ def test_the_members_of_public_classes(name):
     layer, _, kind = name.partition(".")
     members = dir(getattr(importlib.import_module(f"defeasible.{layer}"), kind))
     assert set(MEMBERS[name].split()) <= set(members)
+
+
+@pytest.mark.thorough
+def test_importing_prints_nothing():
+    """The extras and pandas are hidden, as in a plain install."""
+    hidden = "pandas polars boto3 botocore google.auth google.cloud google_crc32c psutil"
+    program = f"import sys; sys.modules.update(dict.fromkeys({hidden.split()}))\n"
+    program += "".join(f"from defeasible.{layer} import *\n" for layer in PUBLIC)
+    done = subprocess.run([sys.executable, "-Wdefault", "-c", program], capture_output=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
 
 
 @pytest.mark.parametrize("module", PROGRAMS)

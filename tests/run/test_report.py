@@ -12,7 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from defeasible.pipeline.results import Finding, InputTable, Result, TheoryText
+from defeasible.config.job_findings import Finding
+from defeasible.pipeline.explain import lookup
+from defeasible.pipeline.results import InputTable, Result, TheoryText
 from defeasible.rules import parse
 from defeasible.rules.logic.model import Signed
 from defeasible.run.report.drawing import draw
@@ -113,8 +115,8 @@ def test_the_page_opens_with_the_duties(shop):
 
 def test_the_page_speaks_in_the_users_words(shop):
     assert "owed (customer, invoices, euros, since, last) 0 2" in words(shop, "counts")
-    assert "Why [violated]pay(2)" in words(shop, "proofs")
-    assert "(dealer(C) or agent(C)) => [P]resell(C)" in words(shop, "proofs")
+    assert "id 2 +d [violated]pay(2)" in words(shop, "findings")
+    assert "(dealer(C) or agent(C)) => [P]resell(C)" in words(shop, "conflicts")
     assert "[P]resell 1 [P]resell(dan)" in words(shop, "conflicts")
     assert not re.search(r"\$|\\u001f| #[0-9]+\b", shop.partition("<body>")[2])
 
@@ -147,13 +149,14 @@ def test_a_theory_whose_duties_are_not_there(tmp_path, chosen, said):
 
 
 def test_the_page_shows_the_result(page):
-    assert words(page, "findings").startswith(f"Findings 3 {MARKUP} fly(")
-    assert words(page, "findings").endswith("0 Swimmers swim")
+    assert f"{MARKUP} 3 rows of fly X {MARKUP} +d fly(" in words(page, "findings")
+    assert "+d -fly(tweety)" not in words(page, "findings")
+    assert words(page, "findings").endswith("Swimmers Does not hold: swim")
     assert "fly 0 3 bird 4 4" in words(page, "counts")
     assert re.search("pacifist 1 pacifist.nixon.*tall 1 tall.ann", words(page, "conflicts"))
     assert "line 7 too wide" in words(page, "set-aside")
-    assert "Birds fly." in words(page, "proofs")
-    assert "Why not pacifist(nixon)" in words(page, "proofs")
+    assert "Birds fly." in words(page, "findings")
+    assert "Why not pacifist(nixon)" in words(page, "conflicts")
 
 
 def test_users_text_is_escaped(page):
@@ -186,15 +189,17 @@ def test_in_chromium_wide_and_narrow(page, shop, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["csv", "jsonl"])
-def test_without_findings_the_winner_of_a_conflict_is_proved(tmp_path, form):
-    page = render(stored(tmp_path / "out", THEORY, selection("dl"), form))
-    assert "Why -fly(tweety)" in words(page, "proofs")
+def test_without_a_job_the_final_conclusions_are_the_findings(tmp_path, form):
+    result = stored(tmp_path / "out", THEORY, selection("l"), form)
+    assert [(each.title, each.count) for each in Page(result).findings] == [("walks", 1)]
+    found = words(render(result, [Signed("fly", True)]), "findings")
+    assert "-fly 1 row of -fly X tweety +d -fly(tweety) by r2" in found
 
 
 def test_a_finding_that_was_not_listed_is_not_shown_as_zero(tmp_path):
     findings = (Finding(Signed("walks"), "Walkers"),)
     page = render(stored(tmp_path / "out", THEORY, selection("D", ["fly"]), findings=findings))
-    assert "Not listed Walkers" in words(page, "findings")
+    assert "Walkers Not listed" in words(page, "findings")
 
 
 def test_rules_that_support_nothing_come_first(tmp_path):
@@ -212,7 +217,7 @@ def test_a_large_theory_gives_a_small_page(tmp_path):
     strengths = dict.fromkeys((rule.head for rule in parse(text).rules), DEFEASIBLE)
     strengths |= dict.fromkeys(parse(text).facts, DEFINITE)
     page = render(store(tmp_path / "out", strengths, theory=(TheoryText("t.dfl", text),)))
-    assert "60 of 2,001 predicates" in page
+    assert "The 60 predicates nearest the findings" in page
     assert len(page) < 300_000
 
 
@@ -244,9 +249,21 @@ def test_every_edge_is_drawn_and_no_boxes_overlap(seed):
 
 def test_proofs_are_left_out_for_a_very_large_theory(tmp_path, monkeypatch):
     monkeypatch.setattr("defeasible.run.report.page._MOST_RULES_FOR_PROOFS", 5)
-    proofs = words(render(stored(tmp_path / "out", THEORY)), "proofs")
+    proofs = words(render(stored(tmp_path / "out", THEORY)), "findings")
     assert "left out" in proofs
-    assert "Why" not in proofs
+    assert "defeasible why 'walks(tweety)' --from" in proofs
+
+
+@pytest.mark.parametrize(("seconds", "proved"), [(600, 3), (-1, 0)])
+def test_proofs_share_their_scans_and_stop_in_time(tmp_path, monkeypatch, seconds, proved):
+    monkeypatch.setattr("defeasible.run.report.proofs.SECONDS", seconds)
+    for limit in ("SMALL_TABLE", "MOST_READ_IN_HASTE"):
+        monkeypatch.setattr(lookup, limit, 0)
+    scanned, scan = [], lookup.StoredTable._scan
+    monkeypatch.setattr(lookup.StoredTable, "_scan", lambda *x: scanned.append(x[0]) or scan(*x))
+    result = stored(tmp_path / "out", "p(a)\np(b)\np(c)\np(X) => q(X)")
+    assert len(Page(result).proofs) == proved
+    assert not proved or len(scanned) == len(set(scanned))
 
 
 def links(text, *findings):

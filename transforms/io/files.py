@@ -140,15 +140,21 @@ def _require_end(path: str, reached: int, wanted: int) -> None:
 
 
 def write(path: str, content: bytes) -> None:
-    """Write a file that readers see whole or not at all."""
+    with create_whole(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def create_whole(path: str) -> Iterator[BinaryIO]:
+    """A file that readers see whole or not at all."""
     if not is_local(path):
         with create(path) as file:
-            file.write(content)
+            yield file
         return
     draft = f"{path}.{unique_name('.tmp')}"
     try:
         with create(draft) as file:
-            file.write(content)
+            yield file
         os.replace(draft, path)
     except BaseException:
         with suppress(OSError):
