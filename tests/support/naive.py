@@ -128,7 +128,7 @@ class _Conditions:
         self.facts, self.defeat, self.literals = facts, defeat, literals
         self.superiority = set(theory.superiority)
         self.overrides = getattr(theory, "overrides", set())
-        self.modes = sorted({each.mode for each in literals})
+        self.modes = sorted({each.mode for each in (*literals, *(r.head for r in theory.rules))})
         self.opposed = _opposed(literals, keys_of(theory))
         self.rivals, self.defenders = cache(self.rivals), cache(self.defenders)
         self.duty_of = {q: q.in_mode("O") for q in literals if q.mode == "P"}

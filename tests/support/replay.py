@@ -158,7 +158,8 @@ class Replay:
         return tiers.get(self.logic, Tier.DEFEASIBLE)
 
     def superior(self, winner, loser):
-        return self.oracle.superior(winner, loser)
+        can_meet = clash(winner.head.mode, loser.head.mode, self.oracle.overrides)
+        return can_meet and self.oracle.superior(winner, loser)
 
     def defending(self, literal, attacker):
         """The literals whose supporters may beat this attacker."""
