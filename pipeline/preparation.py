@@ -27,8 +27,9 @@ from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.messages import did_you_mean
 from defeasible.rules.planning.frames import THEORY, Given
 from defeasible.rules.planning.partition.dividing import Partition, partition
-from defeasible.rules.planning.plan import Plan, Strategy
+from defeasible.rules.planning.plan import Plan, Stage, Strategy
 from defeasible.rules.planning.planner import make_plan, stated_facts
+from defeasible.rules.planning.steps import Report
 from defeasible.rules.planning.supports import is_added, statements_about
 from defeasible.rules.theory import Theory
 from defeasible.transforms.engine.blocks import Element, store
@@ -149,6 +150,8 @@ def prepare(
         return planned(sizing.plan.strategy.buckets)[0], sizing
 
     def prepared(sources: list[Source], parts: Partition, sizing: Sizing) -> Prepared:
+        if all(source.files for source in sources):
+            _require_planned(request.selection.watched, sizing.plan)
         every = [*warnings, *_size_warnings(sizing)]
         return Prepared(inputs, sources, parts, sizing.plan, every, sizing, held)
 
@@ -187,6 +190,18 @@ def _size_warnings(sizing: Sizing) -> Iterator[str]:
                 f"warning: rule {rule} is a cross product of about {rows:,.0f} rows, because parts "
                 "of its body share no variable. If that is not meant, check the variables' names."
             )
+
+
+def _require_planned(watched: Set[Signed], plan: Plan) -> None:
+    """A check whose table was forgotten would pass every time. A program may hold anything."""
+    stages = (phase for phase in plan.phases if isinstance(phase, Stage))
+    reports = (step for stage in stages for step in stage.steps if isinstance(step, Report))
+    planned = {literal for step in reports for literal in step.literals}
+    for name in sorted(() if plan.programs else watched - planned):
+        raise InputError(
+            f"--fail-on: no rule for `{name}` can apply, because nothing supplies what it needs. "
+            "Is a table missing? `defeasible check` names what is not supplied."
+        )
 
 
 def loaded(plan: Plan) -> set[str]:

@@ -12,7 +12,7 @@ from typing import Any
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from defeasible.rules.logic.conflict import Rivalry
+from defeasible.rules.logic.conflict import Rivalry, implying
 from defeasible.rules.logic.model import Literal, Signed
 from defeasible.rules.logic.tiers import TAGS, Tier
 from defeasible.transforms.engine import database
@@ -26,7 +26,7 @@ from defeasible.transforms.io.writers.columns import (
     as_constants,
 )
 from defeasible.transforms.io.writers.formats import schema_of
-from defeasible.transforms.io.writers.receipt import Part, Section, implying
+from defeasible.transforms.io.writers.receipt import Part, Section
 from defeasible.transforms.io.writers.selection import SHARED
 from .result import Result
 

@@ -14,10 +14,10 @@ from defeasible.rules.arrays import Flags, Ints, marked, to_flags
 from defeasible.rules.completion import completed
 from defeasible.rules.graph import components
 from defeasible.rules.logic.clauses import DEFEATER, STRICT
+from defeasible.rules.logic.conflict import implying
 from defeasible.rules.logic.inputs import source_of
 from defeasible.rules.logic.model import Signed, in_mode, split_mode
 from defeasible.rules.logic.modes import OBLIGATION, PERMISSION, STATES, VIOLATED
-from defeasible.transforms.io.writers.receipt import implying
 
 
 class Bearing(IntEnum):

@@ -120,3 +120,9 @@ def test_diff_fails_on_a_change_if_asked(cli):
         3,
         cli("diff", "before", "after").out,
     )
+
+
+def test_a_check_whose_table_was_forgotten_does_not_pass(cli):
+    Path("late.dfl").write_text("flight(id: F, delay: D), D > 180 => late(F)")
+    run = cli("run", "late.dfl", "--fail-on", "late")
+    assert (run.status, "Is a table missing?" in run.err) == (2, True)

@@ -19,8 +19,8 @@ import pyarrow.compute as pc
 from defeasible.rules import arrays
 from defeasible.rules.arrays import Strengths
 from defeasible.rules.logic.clauses import SEPARATOR, Atoms
-from defeasible.rules.logic.conflict import Rivalry
-from defeasible.rules.logic.model import Literal, Signed, in_mode, split_mode
+from defeasible.rules.logic.conflict import Rivalry, implying
+from defeasible.rules.logic.model import Literal, Signed, in_mode
 from defeasible.rules.logic.modes import OBLIGATION, PERMISSION
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
@@ -116,12 +116,6 @@ class Counts:
     def by_tag(self, selection: Selection) -> dict[str, dict[str, int]]:
         """The counts as `--count --json` prints them."""
         return {mark: self.by_name(mark) for mark in selection.marks}
-
-
-def implying(name: Signed) -> Signed | None:
-    """The duty that implies a permission. In that duty's tiers the permission has no conflicts."""
-    mode, plain = split_mode(name.predicate)
-    return Signed(in_mode(OBLIGATION, plain), name.negated) if mode == PERMISSION else None
 
 
 def _conflicts(own: Strengths, rivals: Strengths) -> dict[str, np.ndarray]:
