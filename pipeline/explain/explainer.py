@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 from defeasible.rules.completion import converted
@@ -21,7 +22,7 @@ from .claims import Claim, ProofStep
 from .deciding import Decision, decisions
 from .dot import as_dot
 from .knowledge import Knowledge
-from .lookup import Patience
+from .lookup import Patience, TooCostlyError
 from .outline import MOST_STEPS, Line, as_tree, outline
 from .phrases import Role
 from .proof_steps import Conditions
@@ -107,7 +108,8 @@ class Explainer:
         conditions = Conditions(
             self._rulebook, self._knowledge, about.options.logic, about.options.defeat
         )
-        self._search = Search(conditions, self._rulebook, about.options.logic)
+        self._new_search = partial(Search, conditions, self._rulebook, about.options.logic)
+        self._search = self._new_search()
         self._hints = about.options.logic is Logic.PARALLEL and not about.options.is_logic_chosen
 
     def __enter__(self) -> Self:
@@ -122,6 +124,14 @@ class Explainer:
         )
         self._require_known(literal)
         self._require_kept(literal)
+        try:
+            return self._explained(literal)
+        except TooCostlyError:
+            # A search that was broken off would take its open claims for ones that have no proof.
+            self._search = self._new_search()
+            raise
+
+    def _explained(self, literal: Literal) -> Explanation:
         claim = self._knowledge.claim(literal)
         steps = self._search.steps(claim)
         if claim.holds and literal.mode == VIOLATED:

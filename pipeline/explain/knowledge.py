@@ -44,8 +44,9 @@ class Knowledge:
 
     def has(self, literal: Literal, tier: Tier) -> bool:
         if literal not in self._strengths:
+            found = list(self._stored(literal))
             self._strengths[literal] = self._strengths[literal.opposite] = 0
-            for stored, strength in self._stored(literal):
+            for stored, strength in found:
                 self._strengths[stored] |= strength
         return bool(self._strengths[literal] & tier)
 

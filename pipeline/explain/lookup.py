@@ -41,7 +41,7 @@ class TooCostlyError(Exception):
     """A proof was given up, because it would take more than the asker's `Patience`."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Patience:
     """For proofs that are not worth any cost. No huge table is read whole for them.
 

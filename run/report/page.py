@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property, partial
-from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -108,9 +107,10 @@ class Page:
         """The style that gives each column room for its longest cell, within limits."""
         rows = [[each.name for each in finding.columns], *(x.args for x in self.rows[finding.name])]
         widths = [min(24, max(len(str(x)) for x in cells)) + 1 for cells in zip(*rows, strict=True)]
-        tracks = " ".join(f"minmax({min(width, 12)}ch, {width}fr)" for width in widths) or "1fr"
-        least = sum(min(width, 12) + 1 for width in widths) + 8
-        return f"--columns: {tracks}; --least: {least}ch"
+        least = [round(0.6 * min(width, 11), 1) for width in widths]
+        tracks = (f"minmax({em}em, {share}fr)" for em, share in zip(least, widths, strict=True))
+        columns = " ".join(tracks) or "1fr"
+        return f"--columns: {columns}; --least: {sum(least):.1f}em; --gaps: {len(least)}"
 
     def breakdown(self, finding: FindingTable) -> Breakdown:
         return finding.breakdown(_MOST_SHARES)
@@ -191,12 +191,9 @@ class Page:
 
     @cached_property
     def proofs(self) -> dict[Literal, WorkedProof]:
-        """The first row of each finding comes before the second of any."""
         if self.is_too_large_to_prove:
             return {}
-        first, *later = [*zip_longest(*self.rows.values()), ()]
-        wanted = filter(None, chain(first, self.puzzles, *later))
-        return worked_proofs(self.result, list(wanted))
+        return worked_proofs(self.result, [*self.rows.values(), self.puzzles])
 
     @cached_property
     def _graphs(self) -> list[tuple[str, Graph]]:

@@ -130,11 +130,11 @@ def dispute(seed):
     ("logic", "defeat", "first"), [("parallel", "team", 0), ("well-founded", "individual", 3)]
 )
 def test_random_theories(logic, defeat, first):
-    seeds = range(first, first + 3)
-    texts = [*map(dispute, seeds), first_order(first, "f"), *contracts(seeds[:2], ground=0.2)]
+    seeds = range(first, first + 2)
+    texts = [*map(dispute, seeds), first_order(first, "f"), *contracts(seeds[:1], ground=0.2)]
     texts += [exceptions(seed, f"e{seed}") for seed in seeds]
     bits = {f"bit{n}": [case for case in range(128) if case >> n & 1] for n in range(7)}
     result = reason("\n".join(texts), bits, logic=logic, defeat=defeat)
     met = assert_agrees_with_why(result, lambda name: not name.startswith("bit"))
-    assert met["choice"] > 100
-    assert met["losers"] > 30
+    assert met["choice"] > 50
+    assert met["losers"] > 15

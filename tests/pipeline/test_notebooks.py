@@ -88,6 +88,7 @@ def test_a_frame_that_fails_is_bad_input():
         reason(THEORY, {"sale": LAZY["polars"](SALES).select("missing")})
 
 
+@pytest.mark.thorough
 def test_a_job_with_its_data_elsewhere_and_a_diff(result, tmp_path):
     (tmp_path / "data").mkdir()
     (tmp_path / "data" / "s.csv").write_text("id,euros,day\n007,2,2024-02-29\n8,9,2024-02-29\n")

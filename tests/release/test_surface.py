@@ -74,9 +74,10 @@ def test_the_members_of_public_classes(name):
 @pytest.mark.thorough
 def test_importing_prints_nothing():
     """The extras and pandas are hidden, as in a plain install."""
-    hidden = "pandas polars boto3 botocore google.auth google.cloud google_crc32c psutil"
+    hidden = "apitools pandas polars boto3 botocore google.auth google.cloud google_crc32c psutil"
     program = f"import sys; sys.modules.update(dict.fromkeys({hidden.split()}))\n"
     program += "".join(f"from defeasible.{layer} import *\n" for layer in PUBLIC)
+    program += "import logging; assert not logging.root.handlers"
     done = subprocess.run([sys.executable, "-Wdefault", "-c", program], capture_output=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
 

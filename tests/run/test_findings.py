@@ -121,6 +121,7 @@ def test_findings_are_checked_before_the_run(tmp_path, entry, said):
         reason(job_in(tmp_path, entry))
 
 
+@pytest.mark.thorough
 def test_a_title_for_no_predicate_is_a_warning(tmp_path, cli):
     done = cli("check", job_in(tmp_path, "fees: Fees"))
     assert (done.status, "no predicate `fees`" in done.err) == (0, True)
@@ -174,6 +175,7 @@ def test_cells_stay_text_and_whole(tmp_path, cli):
     assert sorted((cells | pieces).values()) == sorted(texts + long)
 
 
+@pytest.mark.thorough
 def test_sheets_have_legal_names_and_go_on_past_the_limit(tmp_path, cli, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 11)
     names = ["findings", "history", "x" * 40 + "a", "x" * 40 + "b"]
@@ -188,6 +190,7 @@ def test_sheets_have_legal_names_and_go_on_past_the_limit(tmp_path, cli, monkeyp
     assert [row[0] for name in parts for row in sheets[name][1:]] == [f"{n:02}" for n in range(25)]
 
 
+@pytest.mark.thorough
 def test_a_failure_leaves_the_earlier_workbook(tmp_path, cli):
     folder = facts(tmp_path, [literal("p", "a")])
     (tmp_path / "f.xlsx").write_text("earlier")

@@ -5,7 +5,7 @@ import random
 import re
 import shutil
 import subprocess
-from itertools import combinations, product
+from itertools import combinations, count, product
 from pathlib import Path
 
 import pyarrow as pa
@@ -264,6 +264,21 @@ def test_proofs_share_their_scans_and_stop_in_time(tmp_path, monkeypatch, second
     result = stored(tmp_path / "out", "p(a)\np(b)\np(c)\np(X) => q(X)")
     assert len(Page(result).proofs) == proved
     assert not proved or len(scanned) == len(set(scanned))
+
+
+@pytest.mark.parametrize("checks", [thorough(2), 5, thorough(9)])
+def test_a_proof_that_was_broken_off_spoils_no_other(tmp_path, monkeypatch, checks):
+    text = "e(a,b)\ne(b,c)\ne(c,d)\ne(X,Y) => r(X,Y)\nr(X,Y), e(Y,Z) => r(X,Z)"
+    result = stored(tmp_path / "out", text)
+    expected, calls = Page(result).proofs, count()
+
+    def check(_):
+        if next(calls) == checks:
+            raise lookup.TooCostlyError
+
+    monkeypatch.setattr(lookup.Patience, "check", check)
+    assert Page(result).proofs == expected
+    assert (len(expected), next(calls) > checks) == (6, True)
 
 
 def links(text, *findings):
