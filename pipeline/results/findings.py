@@ -1,8 +1,9 @@
 """A result's findings: which they are, their rows, and their exact totals."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from decimal import Context, Decimal
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import islice
 from typing import NamedTuple
 
@@ -23,13 +24,13 @@ from defeasible.transforms.io.writers.columns import (
     Columns,
     ResultColumn,
     argument_names,
-    as_constants,
     spelled,
 )
-from .queries import queries
+from .queries import conclusions, queries
 from .result import Result
 
 MOST_CHOSEN = 20
+MOST_SHARES = 12
 
 # Wide enough that no sum of a table's amounts is rounded.
 _EXACT = Context(prec=80)
@@ -38,16 +39,17 @@ _LARGE = 10**14
 
 
 class Share(NamedTuple):
-    """The rows that have `value` in the column `by`, and their total if the finding has one."""
+    """The rows that have `value` in the column `by`, and their total, which is 0 without one."""
 
     value: str
     rows: int
-    total: Decimal | None
+    total: Decimal
 
 
 class Breakdown(NamedTuple):
     """The largest shares, how many there are in all, and what the others come to together."""
 
+    total: Decimal
     shares: list[Share]
     values: int
     rest: Share
@@ -82,35 +84,36 @@ class FindingTable:
         """The largest amounts. With no amount, the least rows of the first files that have any."""
         if not (self.count and self.columns):
             return [Literal(self.name.predicate, (), self.name.negated)] * self.count
-        order = [(place, "ascending") for place in range(len(self.columns))]
-        if self.finding.total:
-            order.insert(0, (self.place(self.finding.total), "descending"))
-        best: list[pa.Table] = []
-        for rows in filter(None, self._tables()):
-            best = [_least(pa.concat_tables([*best, _least(rows, order, most)]), order, most)]
-            if len(best[0]) == most and not self.finding.total:
-                break
-        rows = as_constants(best[0], self.columns).to_pylist()
-        return [Literal(self.name.predicate, tuple(x.values()), self.name.negated) for x in rows]
+        if not self.finding.total:
+            return conclusions(self.result, self.name, self.tag, most)
+        args = argument_names(len(self.columns))
+        order = ", ".join([f"{args[self.place(self.finding.total)]} desc", *args])
+        constants = (
+            SQL_SPELLINGS[x.type].format(a) for x, a in zip(self.columns, args, strict=True)
+        )
+        with self._scan() as (connection, rows):
+            largest = f"from ({rows}) order by {order} limit {most}"
+            found = connection.sql(
+                f"select {', '.join(constants)} from ({largest}) order by {order}"
+            )
+            return [Literal(self.name.predicate, x, self.name.negated) for x in found.fetchall()]
 
-    @cached_property
+    @property
     def total(self) -> Decimal | None:
-        if not (self.finding.total and self.is_listed):
-            return None
-        return next(self._shares(None)).total if self.count else Decimal(0)
+        return self.breakdown.total if self.finding.total and self.is_listed else None
 
     def shares(self) -> Iterator[Share]:
         """One for each value of the column `by`, the largest first."""
-        return self._shares(self.finding.by) if self.finding.by and self.count else iter(())
+        return (share for share, _, _ in self._grouped(None))
 
-    def breakdown(self, most: int) -> Breakdown:
-        found = self._grouped(self.finding.by, most) if self.finding.by and self.count else ()
-        counted = list(found)
-        shares, total = [share for share, _ in counted], self.total
-        for share in shares:
-            total = None if total is None else _EXACT.subtract(total, share.total or 0)
-        rest = Share("", self.count - sum(share.rows for share in shares), total)
-        return Breakdown(shares, counted[0][1] if counted else 0, rest)
+    @cached_property
+    def breakdown(self) -> Breakdown:
+        found = list(self._grouped(MOST_SHARES))
+        _, values, total = found[0] if found else (None, 0, Decimal(0))
+        shares = [share for share, _, _ in found]
+        others = reduce(_EXACT.subtract, (share.total for share in shares), total)
+        rest = Share("", self.count - sum(share.rows for share in shares), others)
+        return Breakdown(total, shares, values, rest)
 
     def digits(self) -> int:
         """The most significant digits that any of its amounts has."""
@@ -134,33 +137,39 @@ class FindingTable:
                 return [variable.name for variable in head.variables]
         return ()
 
-    def _shares(self, by: str | None) -> Iterator[Share]:
-        return (share for share, _ in self._grouped(by, None))
+    @contextmanager
+    def _scan(self) -> Iterator[tuple[database.Connection, str]]:
+        """A database, and the query for the rows with their types."""
+        with queries(self.result) as stored, database.connect(machine.cores()) as connection:
+            yield connection, stored.listed(self.name, self.tag, len(self.columns), spelled=False)
 
-    def _grouped(self, by: str | None, most: int | None) -> Iterator[tuple[Share, int]]:
-        """Each share, with the number of all shares."""
+    def _grouped(self, most: int | None) -> Iterator[tuple[Share, int, Decimal]]:
+        """Each share, with the number and the total of all shares."""
+        if not self.count:
+            return
         key, spelling, amount = "''", "{}", "0"
-        if by:
+        if by := self.finding.by:
             key = f"arg{self.place(by) + 1}"
             spelling = SQL_SPELLINGS[self.columns[self.place(by)].type]
         if self.finding.total:
             amount = f"arg{self.place(self.finding.total) + 1}"
-        whole = f"case when {amount} not between -{_LARGE} and {_LARGE} then trunc({amount}) end"
-        with queries(self.result) as stored, database.connect(machine.cores()) as connection:
-            rows = stored.listed(self.name, self.tag, len(self.columns), spelled=False)
+        is_small = f"{amount} between -{_LARGE} and {_LARGE}"
+        with self._scan() as (connection, rows):
             connection.execute(f"""create temp table shares as
                 select {key} as key, count(*) as rows,
-                    coalesce(sum(({whole})::hugeint), 0) as whole,
-                    sum({amount} - coalesce({whole}, 0)) as rest
+                    sum(if({is_small}, 0, trunc({amount})::hugeint)) as whole,
+                    sum(if({is_small}, {amount}, {amount} - trunc({amount}))) as rest
                 from ({rows}) group by all""")
+            summary = "select count(*), sum(whole), sum(rest) from shares"
+            ((values, *pieces),) = connection.execute(summary).fetchall()
             found = connection.execute(f"""
-                select {spelling.format("key")}, rows, whole, rest, (select count(*) from shares)
-                from shares order by whole::double + rest::double desc, rest desc, rows desc, key
+                select {spelling.format("key")}, rows, whole, rest from shares
+                order by whole::double + rest::double desc, rest desc, rows desc, key
                 {"" if most is None else f"limit {most}"}""")
+            total = _EXACT.add(*pieces)
             while batch := found.fetchmany(1 << 16):
-                for value, count, large, rest, values in batch:
-                    total = _EXACT.add(large, rest) if self.finding.total else None
-                    yield Share(value, count, total), values
+                for value, count, whole, rest in batch:
+                    yield Share(value, count, _EXACT.add(whole, rest)), values, total
 
 
 def plain_number(amount: Decimal, separator: str = "") -> str:
@@ -208,10 +217,3 @@ def _final(result: Result) -> Iterator[Signed]:
         yield from (name for name in chosen if str(name) not in breaches)
     else:
         yield from listed(is_derived & ~is_read) or ([] if breaches else listed(is_derived))
-
-
-def _least(rows: pa.Table, order: Sequence[tuple[int, str]], most: int) -> pa.Table:
-    keys: dict[str, str] = {}
-    for place, way in order:
-        keys.setdefault(rows.column_names[place], way)
-    return rows.take(pc.select_k_unstable(rows, most, list(keys.items())))

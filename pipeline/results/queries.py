@@ -118,7 +118,7 @@ def queries(result: Result) -> Iterator[Queries]:
 
 def conclusions(result: Result, name: Signed, tag: Tier, most: int) -> list[Literal]:
     """Some literals of this name that are listed under this tag, from the first files with any."""
-    if str(name) not in result.counts[f"+{tag.letter}"]:
+    if str(name) not in result.counts.get(f"+{tag.letter}", [str(name)]):
         return []
     if name.predicate not in result.arities:
         return [Literal(name.predicate, (), name.negated)]

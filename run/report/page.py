@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from markupsafe import Markup
 
 from defeasible.pipeline.results import Result, queries
-from defeasible.pipeline.results.findings import Breakdown, FindingTable, findings_of, plain_number
+from defeasible.pipeline.results.findings import FindingTable, findings_of, plain_number
 from defeasible.rules.logic.model import Literal, Signed, in_mode
 from defeasible.rules.logic.modes import OBLIGATION, PLAIN, STATES
 from defeasible.rules.logic.remarks import Remark
@@ -36,7 +36,6 @@ _MOST_DUTIES = 60
 _MOST_SET_ASIDE = 20
 _MOST_FINDINGS = 30
 _ROWS = 10
-_MOST_SHARES = 12
 # Past this, finding the proofs would take far longer than the rest of the page.
 _MOST_RULES_FOR_PROOFS = 50_000
 _MOST_PREDICATES = 250
@@ -111,9 +110,6 @@ class Page:
         tracks = (f"minmax({em}em, {share}fr)" for em, share in zip(least, widths, strict=True))
         columns = " ".join(tracks) or "1fr"
         return f"--columns: {columns}; --least: {sum(least):.1f}em; --gaps: {len(least)}"
-
-    def breakdown(self, finding: FindingTable) -> Breakdown:
-        return finding.breakdown(_MOST_SHARES)
 
     @cached_property
     def totals(self) -> dict[str, int]:

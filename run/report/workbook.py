@@ -68,8 +68,8 @@ def _write_finding(book: "_Book", table: FindingTable, explainer: Explainer) -> 
         return [table.title, name, "Not listed"]
     columns = [column.name for column in table.columns]
     rule = "Deciding rule" if decided_name(table.name) == table.name else "Rule that gave the duty"
-    widths = [*(max(22, len(each) + 4) for each in columns), 24, _WIDE, _WIDE]
-    rows = _Sheets(book, name, [*columns, rule, "Description", "Statement"], widths)
+    widths = [*(max(22, len(each) + 4) for each in columns), 24, 2 * _WIDE]
+    rows = _Sheets(book, name, [*columns, rule, "Description"], widths)
     # A column is numbers only if all of it can be, since a sum in Excel skips text in silence.
     amount = table.place(finding.total) if finding.total else None
     amount = amount if table.digits() <= _EXACT_DIGITS else None
@@ -88,9 +88,9 @@ def _write_breakdown(book: "_Book", table: FindingTable) -> list[str]:
     by, total = str(table.finding.by), table.finding.total
     headings = [by, "Rows", *([f"Total of {total}"] if total else [])]
     sheets = _Sheets(book, f"{table.name} by {by}", headings, [24, 12, 24])
-    fits = all(_fits(share.total or Decimal(0)) for share in table.shares()) if total else True
+    fits = not total or all(_fits(share.total) for share in table.shares())
     for value, rows, amount in table.shares():
-        sheets.add([value, rows, *([] if amount is None else [_amount(amount, fits)])])
+        sheets.add([value, rows, *([_amount(amount, fits)] if total else [])])
     return sheets.names
 
 
@@ -102,11 +102,11 @@ def _amount(amount: Decimal, fits: bool) -> Cell:
     return amount if fits else plain_number(amount)
 
 
-def _about(rule: Rule | None) -> tuple[str, str, str]:
+def _about(rule: Rule | None) -> tuple[str, str]:
     if rule is None:
-        return "(a fact)", "Stated as a fact, so no rule was needed.", ""
+        return "(a fact)", "Stated as a fact, so no rule was needed."
     name = name_of(original_label(rule.label))
-    return name, rule.description, format_rule(rule).removeprefix(f"{name}: ")
+    return name, rule.description or format_rule(rule).removeprefix(f"{name}: ")
 
 
 class _Book:

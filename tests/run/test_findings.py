@@ -134,7 +134,8 @@ def test_a_finding_that_the_result_lacks_is_an_error(result, cli, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["parquet", "csv"])
-def test_totals_are_exact(tmp_path, form):
+def test_totals_are_exact(tmp_path, monkeypatch, form):
+    monkeypatch.setattr("defeasible.pipeline.results.findings.MOST_SHARES", 1)
     huge, tiny = "9" * 26 + ".000000000001", "-0.000000000003"
     rows = [("1", "a", huge), ("2", "a", huge), ("3", "b", "0.1"), ("4", "c", tiny)]
     strengths = {literal("fee", *row): DEFINITE for row in rows}
@@ -144,7 +145,7 @@ def test_totals_are_exact(tmp_path, form):
     )
     table = FindingTable(stored, Finding(Signed("fee"), total="euros", by="shop"))
     assert table.total == Decimal("1" + "9" * 25 + "8.099999999999")
-    assert table.breakdown(1) == (
+    assert table.breakdown[1:] == (
         [Share("a", 2, Decimal("1" + "9" * 25 + "8.000000000002"))],
         3,
         Share("", 2, Decimal("0.099999999997")),
