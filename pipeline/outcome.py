@@ -48,7 +48,7 @@ def failure_warnings(failures: Mapping[str, int]) -> list[str]:
     return [
         f"rule {rule}: a comparison or calculation failed for {counted(rows, 'row')}, "
         "so the rule did not apply there. The cause is text in place of a number or date, "
-        "a division by zero, or a result too large to hold."
+        "a value that does not fit its column's type, a division by zero, or a result too large."
         for rule, rows in sorted(failures.items())
     ]
 

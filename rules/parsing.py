@@ -13,7 +13,7 @@ from .checking.mode_errors import resolve_clashes
 from .errors import InputError
 from .logic.clauses import Atoms, Clauses
 from .logic.conflict import Rivalry
-from .logic.model import Literal, split_mode
+from .logic.model import WILDCARD, Literal, split_mode
 from .messages import did_you_mean, printable
 from .syntax.batch import ABSENT, HEAD, Batch
 from .syntax.bulk import PlainLines
@@ -78,7 +78,10 @@ def parse_sources(sources: Sequence[tuple[str, str]], *, bulk_above: int = _BULK
 
 
 def parse_literal(text: str, declarations: Mapping[str, Declaration] | None = None) -> Literal:
-    """One literal without variables, as a user types it."""
+    """One literal without variables, as a user types it.
+
+    Without `declarations`, named arguments stay in the order in which they are written.
+    """
     source = Sources([("<literal>", text.strip().replace("\n", " ").replace("\r", " "))])
     faults = Faults()
     try:
@@ -88,11 +91,12 @@ def parse_literal(text: str, declarations: Mapping[str, Declaration] | None = No
         cursor.expect(["end"], "the end of the literal", "Give one literal, as in `-fly(tweety)`.")
         if declarations and split_mode(mention.literal.predicate)[1] in declarations:
             mention = Naming(declarations, ()).positional(mention, is_head=True)
-        elif mention.columns:
+        elif mention.columns and declarations is not None:
             hint = "Give the arguments in order. Nothing is concluded about an input."
             raise Fault(mention.position, "only a declared predicate can be asked by name", hint)
         for variable, position in mention.variables.items():
             hint = f'If it is a constant, write "{variable.name}" in quotes.'
+            hint = "`run --only` lists the values that there are." if variable == WILDCARD else hint
             faults.add(Fault(position, f"`{variable.name}` is a variable", hint))
     except Fault as fault:
         faults.add(fault)

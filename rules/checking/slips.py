@@ -7,13 +7,14 @@ import numpy as np
 from .. import arrays
 from ..arrays import Flags
 from ..completion import completed
+from ..logic.aggregates import COUNT, outcome_at_zero
 from ..logic.clauses import DEFEASIBLE, FACT, STRICT
 from ..logic.model import Literal
 from ..logic.modes import OBLIGATION, PERMISSION
 from ..logic.tiers import Logic
 from ..messages import did_you_mean
 from ..syntax.diagnostics import Fault
-from ..syntax.printing import format_literal
+from ..syntax.printing import format_literal, format_term
 from ..theory import Theory
 from .findings import Found, listed, parts_in_order
 
@@ -31,6 +32,24 @@ def lone_variables(theory: Theory) -> Found:
                 message = f"the variable `{name}` occurs only once"
                 faults.append(Fault(position, message, f"{guess} {hint}".lstrip()))
     return listed(sorted(faults, key=lambda fault: fault.position))
+
+
+def surprising_groups(theory: Theory) -> Found:
+    faults = {}
+    for row, rule in theory.first_order.items():
+        conditions = theory.clause(row).body.conditions if rule.aggregates else ()
+        braces = {x.variable: x for each in conditions for x in each.aggregates}
+        for aggregate in rule.aggregates:
+            position, groups = braces[aggregate.variable].position, aggregate.groups
+            for value in braces[aggregate.variable].terms.keys() & set(groups):
+                message = f"`{format_term(value)}` occurs outside too, so each value is a group"
+                faults[position] = Fault(position, message, "Give it another name inside.")
+            if aggregate.binds and aggregate.function == COUNT and outcome_at_zero(rule, aggregate):
+                names = ", ".join(f"`{each.name}`" for each in groups)
+                message = f"this count is never 0, because only its own matches give {names}"
+                hint = "To find those with no match, bind them by a literal outside the braces."
+                faults[position] = Fault(position, message, hint)
+    return listed(list(faults.values()))
 
 
 def statements_read_as_facts(theory: Theory) -> Found:

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from functools import partial
 
-from .functions import calculate
+from .functions import calculate, evaluate, holds
 from .functions.order import text_key
+from .model import Aggregate, Rule, variables_in
 from .numbers import WHOLE_DIGITS, is_number, on_numbers, rounded
 
 COUNT, SUM, AVG, MIN, MAX = "count", "sum", "avg", "min", "max"
@@ -40,3 +41,17 @@ AGGREGATES: Mapping[str, Callable[[Sequence[str]], str | None]] = {
     MIN: partial(_extreme, min),
     MAX: partial(_extreme, max),
 }
+
+
+def outcome_at_zero(rule: Rule, aggregate: Aggregate) -> bool | None:
+    """Of the rule's tests on nothing but this aggregate. None if there is none, or one fails."""
+    binding = {aggregate.variable: "0"}
+    for each in rule.assignments:
+        if binding.keys() >= set(variables_in(each.value)):
+            if (value := evaluate(each.value, binding)) is None:
+                return None
+            binding[each.variable] = value
+    outcomes = {
+        holds(test, binding) for test in rule.comparisons if binding.keys() >= test.variables
+    }
+    return False if False in outcomes else outcomes == {True} or None

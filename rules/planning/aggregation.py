@@ -10,8 +10,7 @@ from dataclasses import replace
 from itertools import count
 
 from ..graph import components
-from ..logic.aggregates import TOTALS
-from ..logic.functions import evaluate, holds
+from ..logic.aggregates import TOTALS, outcome_at_zero
 from ..logic.inputs import View
 from ..logic.model import (
     WILDCARD,
@@ -78,7 +77,7 @@ class _Rewriting:
             if (
                 aggregate.function in TOTALS
                 and not aggregate.binds
-                and self._may_be_zero(aggregate)
+                and outcome_at_zero(self._rule, aggregate) is not False
             ):
                 found = self._with_empty_groups(aggregate, found)
             self._rule = replace(self._rule, body=(*self._rule.body, found))
@@ -134,16 +133,6 @@ class _Rewriting:
                 literal = self._hide(sorted(bound), _bare(rows, literal))
             absent.append(literal)
         return replace(branch, absent=tuple(absent))
-
-    def _may_be_zero(self, aggregate: Aggregate) -> bool:
-        binding = {aggregate.variable: "0"}
-        for each in self._rule.assignments:
-            if binding.keys() >= set(variables_in(each.value)):
-                if (value := evaluate(each.value, binding)) is None:
-                    return True
-                binding[each.variable] = value
-        tests = (each for each in self._rule.comparisons if binding.keys() >= each.variables)
-        return all(holds(test, binding) is not False for test in tests)
 
     def _with_empty_groups(self, aggregate: Aggregate, found: Literal) -> Literal:
         groups, body = aggregate.groups, self._rule.body

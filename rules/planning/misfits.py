@@ -6,8 +6,8 @@ from dataclasses import replace
 from ..logic.functions import FITS
 from ..logic.model import WILDCARD, Comparison, Operation, Rule, Term, Variable, split_mode
 from ..logic.types import Type
-from ..syntax.naming import types_of
 from ..syntax.printing import format_rule
+from ..syntax.typing import types_of
 from ..theory import Theory
 
 # By predicate, and the same for all its modes.

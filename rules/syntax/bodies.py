@@ -17,6 +17,7 @@ _BRACES_HINT = (
     "An aggregate looks like `count{p(X)}`, `count{distinct X : p(X, Y)}` or `sum{A : p(X, A)}`."
 )
 _CHOICE_HINT = "A choice looks like `(a(X), b(X) or c(X))`."
+_NUMBER_HINT = "Write a number without separators, as in 10000 or 0.5."
 _DEPTHS = {"(": 1, "{": 1, ")": -1, "}": -1}
 
 
@@ -49,6 +50,12 @@ class RuleCursor(ExpressionCursor):
         mentions, conditions, choices = list[Mention](), list[Condition](), list[tuple[Body, ...]]()
         while not (mentions or conditions or choices) or self.accept(","):
             self.parts += 1
+            if (
+                conditions
+                and self.peek().kind == self.peek(-2).kind == "number"
+                and self._at_thousands()
+            ):
+                raise Fault(self.peek(-1).position, "a comma ends a part of the body", _NUMBER_HINT)
             is_absent = self.peek().text == "not" and self.peek(1).kind in ("name", "-", "~", "[")
             if self._at_choice():
                 choices.append(self._choice(nesting + 1))
@@ -71,6 +78,10 @@ class RuleCursor(ExpressionCursor):
         self.expect([")"], "`,`, `or` or `)`", _CHOICE_HINT)
         return tuple(branches)
 
+    def _at_thousands(self) -> bool:
+        is_joined = self.peek().position == (self.peek(-1).line, self.peek(-1).column + 1)
+        return is_joined and not self._at_condition(False)
+
     def _at_choice(self) -> bool:
         """Brackets that make up a whole part of a body, and so are not those of an expression."""
         if self.peek().kind != "(":
@@ -92,7 +103,7 @@ class RuleCursor(ExpressionCursor):
             depth += _DEPTHS.get(kind, 0)
             if kind in ARROWS or depth < 0 or (kind == "," and not depth):
                 break
-            if is_keyword and text == "or":
+            if is_keyword and text in ("or", "and"):
                 break
         return False
 

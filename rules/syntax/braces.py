@@ -17,15 +17,18 @@ from .diagnostics import Fault, Position
 from .expansion import branches
 from .naming import Naming
 from .statements import Body, Braces, Mention
+from .typing import Known, known_types, typed_tests
 
 
 def aggregate_of(
-    braces: Braces, outside: Set[Variable], naming: Naming, faults: list[Fault]
+    braces: Braces, outside: Set[Variable], naming: Naming, known: Known, faults: list[Fault]
 ) -> Aggregate:
     groups = tuple(each for each in braces.variables if each in outside)
     counts = braces.function in COUNTING and not braces.distinct
     counted = _counted(braces) if counts else set()
     bodies = [_resolved(each, counted, naming) for each in branches(braces.body, braces.position)]
+    grouped = {variable: known[variable] for variable in groups if variable in known}
+    bodies = [typed_tests(x, known_types(x, naming.declarations, grouped)) for x in bodies]
     outer = frozenset(v for body in bodies for v in set(groups) - BoundBody(body).bound)
     bound = [BoundBody(body, given=outer) for body in bodies]
     needed = {term: at for term, at in braces.terms.items() if isinstance(term, Variable)}

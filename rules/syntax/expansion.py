@@ -5,13 +5,12 @@ from itertools import product
 from math import prod
 
 from ..logic.duties import Link, chain_rules
-from ..logic.functions import conversion
-from ..logic.model import Comparison, Kind, Operation, Variable
-from ..logic.types import Type
+from ..logic.model import Kind
 from . import limits
 from .diagnostics import Fault, Position
-from .naming import Naming, types_of
-from .statements import Body, Clause, Condition, Mention
+from .naming import Naming
+from .statements import Body, Clause, Mention
+from .typing import typed_head
 
 
 def expanded(clause: Clause, naming: Naming) -> Iterator[Clause]:
@@ -19,7 +18,7 @@ def expanded(clause: Clause, naming: Naming) -> Iterator[Clause]:
     heads = [naming.positional(head, is_head=True) for head in clause.heads]
     for body in branches(clause.body, clause.position):
         body = body._replace(mentions=tuple(map(naming.resolved, body.mentions)))
-        links = [_typed(head, body, naming) for head in heads]
+        links = [typed_head(head, body, naming.declarations) for head in heads]
         for kind, head, premises in _chain(clause.kind, links):
             computed = (each for link in (*premises, head) for each in link.computed)
             whole = Body((*body.mentions, *premises), (*body.conditions, *computed))
@@ -56,25 +55,3 @@ def _chain(
 
     for own, head, premises in chain_rules(len(links)):
         yield own, mention(head), list(map(mention, premises))
-
-
-def _typed(head: Mention, body: Body, naming: Naming) -> Mention:
-    """The head with a conversion for each variable that the body does not give its type."""
-    types = types_of(head.literal.predicate, naming.declarations)
-    if len(types) != len(head.literal.args):
-        return head
-    known = {
-        (arg, fitting)
-        for literal in (mention.literal for mention in body.mentions if not mention.absent)
-        for arg, kind in zip(
-            literal.args, types_of(literal.predicate, naming.declarations), strict=False
-        )
-        for fitting in (kind, Type.NUMBER if kind is Type.INTEGER else kind)
-    }
-    args, computed = list(head.literal.args), list(head.computed)
-    for place, (arg, kind) in enumerate(zip(head.literal.args, types, strict=True)):
-        if isinstance(arg, Variable) and kind is not Type.TEXT and (arg, kind) not in known:
-            args[place] = typed = Variable(f"{arg.name} as {kind}")
-            equation = Comparison("=", typed, Operation(conversion(kind), arg))
-            computed.append(Condition(equation, head.position, {arg: head.position}))
-    return head._replace(literal=head.literal._replace(args=tuple(args)), computed=tuple(computed))

@@ -12,6 +12,7 @@ from .naming import Naming
 from .sources import Sources
 from .statements import Body, Clause
 from .tokens import spelled
+from .typing import known_types, typed_tests
 
 
 class Lowering:
@@ -74,9 +75,13 @@ class Lowering:
 
     def _bound(self, row: Clause, is_branch: bool, faults: list[Fault]) -> Clause:
         assert row.kind is not None
-        line, needed = row.position.line, dict(row.head.variables)
+        line, kind, needed = row.position.line, row.kind, dict(row.head.variables)
+        known = known_types(row.body, self._naming.declarations, {})
+        row = row._replace(body=typed_tests(row.body, known)) if known else row
         written = {b.variable: b for each in row.body.conditions for b in each.aggregates}
-        aggregates = [aggregate_of(x, row.outside, self._naming, faults) for x in written.values()]
+        aggregates = [
+            aggregate_of(x, row.outside, self._naming, known, faults) for x in written.values()
+        ]
         mentions = list(row.body.mentions)
         for each in aggregates:
             at = written[each.variable].position
@@ -86,7 +91,7 @@ class Lowering:
             )
         body = BoundBody(row.body, aggregates)
         faults += body.faults(needed, is_branch)
-        rule = body.rule(row.label or self._text.invent_label(line), row.kind, row.head.literal)
+        rule = body.rule(row.label or self._text.invent_label(line), kind, row.head.literal)
         self.first_order[len(self.rows)] = replace(
             rule, description=self._text.description(line), written=row.written
         )

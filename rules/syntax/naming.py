@@ -4,29 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Self
 
-from ..logic.functions import calculate, conversion
 from ..logic.inputs import View
 from ..logic.model import WILDCARD, Literal, Term, split_mode
-from ..logic.types import Type
-from ..messages import counted, did_you_mean, shown
+from ..messages import counted, did_you_mean
 from .diagnostics import Fault
 from .statements import Body, Clause, Declaration, Mention
-
-_EXAMPLES = {
-    Type.INTEGER: "7",
-    Type.NUMBER: "-0.25",
-    Type.DATE: '"2020-01-31"',
-    Type.TIMESTAMP: '"2020-01-31 09:30:00"',
-}
-
-
-def types_of(predicate: str, declarations: Mapping[str, Declaration]) -> tuple[Type, ...]:
-    """Of the arguments, or of a view's columns. There are none without a declaration."""
-    view = View.named(predicate)
-    declared = declarations.get(view.source.predicate if view else split_mode(predicate)[1])
-    if declared and view:
-        return tuple(declared.types[declared.columns.index(name)] for name in view.columns)
-    return declared.types if declared else ()
+from .typing import spelled_as
 
 
 def read_by_name(clauses: Sequence[Clause]) -> set[str]:
@@ -145,19 +128,10 @@ class Naming:
             raise Fault(
                 column.position, f"`{declared.predicate}` has no column `{column.text}`", hint
             )
-        cells = {}
-        for name, arg, place in zip(names or types, args, mention.places, strict=True):
-            kind = types[name]
-            value = (
-                calculate(conversion(kind), arg)
-                if kind in _EXAMPLES and isinstance(arg, str)
-                else arg
-            )
-            if value is None:
-                message = f"`{shown(str(arg))}` does not fit the column `{name}: {kind}`"
-                raise Fault(place, message, f"A value of that type looks like {_EXAMPLES[kind]}.")
-            cells[name] = value
-        return cells
+        return {
+            name: spelled_as(types[name], arg, name, place) if isinstance(arg, str) else arg
+            for name, arg, place in zip(names or types, args, mention.places, strict=True)
+        }
 
 
 def _in_view(view: View, cells: Mapping[str, Term], row: Term) -> Literal:

@@ -67,7 +67,7 @@ def command(
 
     asked = parse_literal(literal)
     with ExitStack() as stack:
-        explanation = why(asked, _run(asked, shared, stack) if folder is None else folder)
+        explanation = why(literal, _run(asked, shared, stack) if folder is None else folder)
     most = MOST_STEPS if steps is None else steps or None
     if as_json:
         click.echo(explanation.to_json())

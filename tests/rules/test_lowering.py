@@ -2,10 +2,10 @@
 
 import pytest
 
-from defeasible.rules import TheoryError, parse
+from defeasible.rules import TheoryError, check, parse
 from defeasible.rules.parsing import parse_literal, parse_sources
 from defeasible.rules.syntax import limits
-from defeasible.rules.syntax.printing import format_literal, format_rule
+from defeasible.rules.syntax.printing import format_condition, format_literal, format_rule
 
 
 def core(text):
@@ -33,6 +33,9 @@ def core(text):
         ("p(a: X) => q\n§p(b)", "no declaration"),
         ("declare p(a: integer)\np(§7.5)", "does not fit"),
         ('declare p(a: date)\np(a: §"2023-02-29") => q', "does not fit"),
+        ('declare p(a: date)\np(D), §D < "03/04/2024" => q', "does not fit `D`"),
+        ("p(X), X > 1§,000 => q", "without separators"),
+        ("p(X) §and X > 5 => q", "Commas separate"),
         ("a §or b => c", "in brackets"),
         ("(a or b §=> c", "`or` or `)`"),
         ("(p(X) or q) => r(§X)", "in one branch"),
@@ -136,3 +139,36 @@ def test_a_question_may_use_names_and_any_spelling():
         format_literal(parse_literal("[F]fee(euros: 2.50, person: a)", declared))
         == "[O]-fee(a,2.5)"
     )
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("N = 1200.50", "N = 1200.5"),
+        ("N not in (70.0, 09)", "N not in (70, 9)"),
+        ("N < 0.1234567890123456", "N < 0.1234567890123456"),
+        ('"2024-01-03T11:00+01:00" < T', '"2024-01-03 10:00:00Z" < T'),
+        ('D < "2024-01-03 10:00"', 'D < "2024-01-03 10:00"'),
+        ("sum{A : r(A)} = 2.50", "sum{A : r(A)} = 2.5"),
+        ("S = sum{A : r(A)}, S != 2.50", "S != 2.5"),
+        ("X = 1.0", "X = 1.0"),
+    ],
+)
+def test_a_constant_is_read_as_the_type_that_it_is_compared_with(written, meant):
+    text = f"declare p(n: number, t: timestamp, d: date, x)\np(N, T, D, X), {written} => q"
+    assert list(map(format_condition, parse(text).rules[0].comparisons)) == [meant]
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ("count{p(P, _)} = 0", "never 0"),
+        ("N = count{p(P, _)}, N < 3", "never 0"),
+        ("p(P, A), sum{A : p(P, A)} > 1", "each value is a group"),
+        ("count{p(P, _)} > 2", None),
+        ("p(P, _), count{p(P, a)} = 0", None),
+    ],
+)
+def test_groups_that_may_not_be_meant(body, words):
+    found = [each.message for each in check(parse(f"{body} => q(P)"), {"p": 2})]
+    assert [words in each for each in found] == [True] * bool(words)

@@ -141,3 +141,8 @@ def test_a_stored_result_is_explained_without_beam():
         "sys.exit(status or 'apache_beam' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+def test_a_declared_literal_by_name_and_in_any_spelling(cli, tmp_path):
+    (path := tmp_path / "t.dfl").write_text("declare fee(who, euros: number)\n=> fee(ann, 2.5)")
+    assert cli("why", "fee(euros: 2.50, who: ann)", str(path)).out.startswith("+d fee(ann,2.5)")
