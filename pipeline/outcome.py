@@ -8,6 +8,7 @@ from itertools import islice
 
 from defeasible.rules.logic.inputs import source_of
 from defeasible.rules.logic.model import name_of, split_mode
+from defeasible.rules.logic.modes import DUALS
 from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE, Remark
 from defeasible.rules.messages import counted, printable
 from defeasible.rules.planning.supports import is_added
@@ -62,6 +63,12 @@ def warnings_of(
         warnings.append(
             "contradictory conclusions: both signs are definite for some literals of "
             + _by_name(contradictions)
+        )
+    tied = {name: n for name, n in receipt.unresolved.items() if split_mode(name)[0] in DUALS}
+    if tied:
+        warnings.append(
+            f"for {_by_name(tied)}, a duty and a rival both have support and neither wins, so "
+            "nothing is owed or violated there. Rank the rules. `why` names them."
         )
     warnings += [_remark(Remark(kind), each) for kind, each in receipt.remarks.items()]
     return [f"warning: {printable(warning)}" for warning in warnings]

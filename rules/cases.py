@@ -78,6 +78,9 @@ class _CaseReader:
         self._theory, self._text = theory, text
         self._naming = Naming.after(theory.declarations, theory.inputs)
         self._arities: dict[str, int | None] = {**supplied, **converted(theory).arities}
+        atoms, heads = converted(theory).atoms, converted(theory).clauses.heads
+        owed = heads[atoms.of_modes(OBLIGATION)[atoms.predicates_in(heads)]]
+        self._duties = {each.signed for each in atoms.literals(owed)}
         self._related = {x for each in theory.mode_statements for x in (each.first, *each.others)}
         self._modes = {*converted(theory).atoms.parted.names, *(split_mode(x)[0] for x in supplied)}
 
@@ -95,6 +98,8 @@ class _CaseReader:
         for mention in written.expectations:
             try:
                 literal, place = self._literal(mention), text.place(mention.position.line)
+                if mention.absent:
+                    self._require_sign(mention, facts)
                 expectations.append(Expectation(literal, not mention.absent, place))
             except Fault as fault:
                 self.faults.add(fault)
@@ -106,6 +111,14 @@ class _CaseReader:
             tuple(expectations),
             "\n".join(spelled(text.scan(each.position.line)[0]) for each in written.facts),
         )
+
+    def _require_sign(self, mention: Mention, facts: Sequence[Literal]) -> None:
+        """`expect not` of a duty with its minus forgotten would pass whatever happened."""
+        literal, stated = mention.literal, self._duties | {fact.signed for fact in facts}
+        duty = literal.in_mode(OBLIGATION).signed
+        if literal.mode in STATES and duty not in stated and duty.opposite in stated:
+            message = f"nothing gives `{duty}`, so `{literal.signed}` can never hold"
+            raise Fault(mention.position, message, f"Did you mean `{literal.signed.opposite}`?")
 
     def _row(self, fact: Mention) -> Iterable[Literal]:
         name, views = fact.literal.signed, self._theory.inputs[fact.literal.predicate]

@@ -1,5 +1,6 @@
 """Puts tests, assignments and aggregates into words."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from defeasible.rules.logic.functions import Binding, evaluate, holds, operands_of
@@ -23,7 +24,7 @@ def worked_out(instance: Instance) -> Iterator[Phrase]:
             text = f"{each.variable.name} is {format_constant(value)}"
             yield Phrase(Role.DETAIL, text, _values(each, binding))
     for test in rule.comparisons:
-        if not checked_by(test):
+        if not (checked_by(test) or _of_a_head(test)):
             yield Phrase(Role.DETAIL, format_condition(test), _values(test, binding))
 
 
@@ -35,6 +36,8 @@ def unmet(
     if isinstance(culprit, Comparison) and (cell := checked_by(culprit)):
         value = format_constant(binding[cell].removeprefix(MISFIT))
         return Phrase(Role.FAILS, f"{cell.name} = {value} does not fit the type of its column")
+    if isinstance(culprit, Comparison):
+        culprit = _of_a_head(culprit) or culprit
     outcome = (
         holds(culprit, binding)
         if isinstance(culprit, Comparison)
@@ -67,6 +70,14 @@ def _group(group: Group) -> Phrase:
         below.append(Phrase(Role.DETAIL, f"and {rest:,} more"))
     text = f"{aggregate.variable.name} is {format_constant(group.value)}"
     return Phrase(Role.DETAIL, text, ", ".join(said), below)
+
+
+def _of_a_head(test: Comparison) -> Assignment | None:
+    """In a later link of a chain, the violated duty has bound what its head computes."""
+    left = test.left
+    if isinstance(left, Variable) and not left.is_written and not re.match(r"\w+ ?\{", left.name):
+        return Assignment(left, test.right)
+    return None
 
 
 def _is_aggregate(value: object) -> bool:

@@ -14,7 +14,7 @@ from defeasible.rules.logic.modes import OBLIGATION, PERMISSION, PLAIN, STATES, 
 from defeasible.rules.logic.tiers import Logic, Tier
 from defeasible.rules.messages import did_you_mean, printable
 from defeasible.rules.parsing import parse_literal
-from defeasible.rules.planning.misfits import typed_places, with_checks
+from defeasible.rules.planning.misfits import typed_places
 from defeasible.rules.syntax.printing import format_literal
 from .. import notebook
 from ..results import Result
@@ -89,13 +89,13 @@ class Explainer:
         self._resources = ExitStack()
         views = (view.literal.predicate for each in theory.inputs.values() for view in each)
         typed = typed_places(theory, [*self._supplied - theory.inputs.keys(), *views])
-        theory = converted(with_checks(theory, typed))
+        theory = converted(theory)
         arities = {**result.arities, **theory.arities}
         parts = ((*split_mode(name), arity) for name, arity in arities.items())
         duties = {name: arity for mode, name, arity in parts if mode in (OBLIGATION, *STATES)}
         modes = (PLAIN, OBLIGATION, PERMISSION, *STATES)
         self._arities = {in_mode(x, name): n for name, n in duties.items() for x in modes} | arities
-        self._rulebook = Rulebook(theory, duties)
+        self._rulebook = Rulebook(theory, duties, typed)
         unlisted = {
             permission: in_mode(OBLIGATION, name)
             for name in duties

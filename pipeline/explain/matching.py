@@ -16,6 +16,7 @@ from defeasible.rules.logic.model import (
     variables_in,
 )
 from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.syntax.typing import converted_by
 from .claims import Claim, Gap, Group, Instance, Obstacle
 from .grouping import Grouping
 from .knowledge import Knowledge
@@ -137,6 +138,30 @@ class Matcher:
         """
         binding = unify(rule.head, head, {})
         assert binding is not None
+        converted = {
+            source: each
+            for each in rule.assignments
+            if (source := converted_by(each)) and each.variable in binding and source not in binding
+        }
+        usual = {source: binding[each.variable] for source, each in converted.items()}
+        yield from self._outcomes(rule, usual | binding, tag, shown, besides)
+        # The body may spell a typed head's values otherwise. Rows with other values are no misses.
+        for outcome in self._outcomes(rule, binding, tag, shown, besides) if usual else ():
+            own = outcome.gap.binding if isinstance(outcome, Miss) else outcome.binding
+            if not usual.items() <= own.items() and all(
+                source in own and functions.evaluate(each.value, own) == usual[source]
+                for source, each in converted.items()
+            ):
+                yield outcome
+
+    def _outcomes(
+        self,
+        rule: Rule,
+        binding: dict[Variable, str],
+        tag: Tier,
+        shown: Shown,
+        besides: Literal | None,
+    ) -> Iterator[Instance | Miss]:
         subgoals = self._schedule(rule, frozenset(binding), besides is not None)
         seen = set()
         branches: list[Iterator[_Partial | Gap]] = [iter([_Partial(binding)])]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from defeasible.rules.completion import is_copy
 from defeasible.rules.logic.duties import is_implication, is_state_rule
-from defeasible.rules.logic.model import Kind, Literal, Rule
+from defeasible.rules.logic.model import Comparison, Kind, Literal, Rule
 from defeasible.rules.logic.modes import (
     COMPENSATED,
     FULFILLED,
@@ -15,8 +15,10 @@ from defeasible.rules.logic.modes import (
     VIOLATED,
 )
 from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.logic.types import MISFIT
 from defeasible.rules.messages import printable
-from defeasible.rules.syntax.printing import format_literal
+from defeasible.rules.planning.misfits import checked_by
+from defeasible.rules.syntax.printing import format_constant, format_literal
 from .claims import Claim, Gap, Instance, Obstacle, ProofStep, Sequel, StepReason
 from .phrases import Phrase, Role
 
@@ -85,11 +87,19 @@ def shortfalls(gaps: list[Gap], said: list[Phrase | Claim]) -> list[Phrase | Cla
                 said[:1],
             )
         ]
-    same_value = Phrase(Role.DETAIL, "the value that is owed is no breach")
     return [
-        same_value if gap.obstacle is Obstacle.TEST else gap.cause or usual
+        _unmet(gap) if gap.obstacle is Obstacle.TEST else gap.cause or usual
         for gap, usual in zip(gaps, said, strict=True)
     ]
+
+
+def _unmet(gap: Gap) -> Phrase:
+    if isinstance(gap.culprit, Comparison) and (cell := checked_by(gap.culprit)):
+        value = format_constant(gap.binding[cell].removeprefix(MISFIT))
+        return Phrase(
+            Role.DETAIL, f"{value} does not fit the type of its column, and shows nothing"
+        )
+    return Phrase(Role.DETAIL, "the value that is owed is no breach")
 
 
 def part_in(rule: Rule, literal: Literal) -> str:

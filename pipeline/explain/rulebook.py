@@ -11,6 +11,7 @@ from defeasible.rules.logic.duties import implication, state_rules
 from defeasible.rules.logic.model import WILDCARD, Literal, Rule, Signed, Variable
 from defeasible.rules.logic.modes import OBLIGATION, VIOLATED
 from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.planning.misfits import TypedPlaces, checked_rule
 from defeasible.rules.syntax.printing import format_rule
 from defeasible.rules.theory import Theory
 
@@ -18,7 +19,7 @@ from defeasible.rules.theory import Theory
 class Rulebook:
     """`duties` has the arity of each plain predicate that there are duties about."""
 
-    def __init__(self, theory: Theory, duties: Mapping[str, int]) -> None:
+    def __init__(self, theory: Theory, duties: Mapping[str, int], typed: TypedPlaces) -> None:
         self.rivalry, self.beats = theory.rivalry, theory.priorities.beats
         rules, self._implications = _as_written(theory.rules), dict[Signed, Rule]()
         for name, arity in duties.items():
@@ -26,6 +27,7 @@ class Rulebook:
                 rules += state_rules(signed, arity, self.rivalry.key(name))
                 link = implication(signed, arity)
                 self._implications[link.head.signed] = link
+        rules = [checked_rule(rule, typed) for rule in rules] if typed else rules
         self._reparations: dict[Signed, list[tuple[Rule, int]]] = defaultdict(list)
         self._topic = topic = theory.rivalry.topic
         self._by_name: dict[Signed, list[Rule]] = defaultdict(list)

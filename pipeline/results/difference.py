@@ -64,6 +64,7 @@ class Difference:
     changes: tuple[Change, ...]
     notes: tuple[str, ...]
     _rows: Callable[[Signed], pa.Table] = field(compare=False, repr=False)
+    covers_nothing: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.changes)
@@ -129,7 +130,7 @@ def difference(first: Result, second: Result, examples: int = 3) -> Difference:
     compared = [(Section.CONCLUSIONS, positive)]
     compared += [(Section.NEGATIVE, Selection(frozenset({tag}), only)) for tag in negative_tags]
     rows = partial(_changed_rows, (first, second), redeclared, compared)
-    return Difference(tuple(changes), tuple(notes), rows)
+    return Difference(tuple(changes), tuple(notes), rows, only == frozenset())
 
 
 def _changed_rows(

@@ -1,6 +1,7 @@
 """Statements that are legal, and probably say something else than was meant."""
 
 from collections.abc import Iterator
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -10,15 +11,22 @@ from ..completion import completed
 from ..logic.aggregates import COUNT, outcome_at_zero
 from ..logic.clauses import DEFEASIBLE, FACT, STRICT
 from ..logic.model import Literal
-from ..logic.modes import OBLIGATION, PERMISSION
+from ..logic.modes import OBLIGATION, PERMISSION, PLAIN, STATES
 from ..logic.tiers import Logic
 from ..messages import did_you_mean
 from ..syntax.diagnostics import Fault
 from ..syntax.printing import format_literal, format_term
 from ..theory import Theory
 from .findings import Found, listed, parts_in_order
+from .theory_errors import first_use
 
 _LOGICS = {logic.value for logic in Logic}
+_MODE_WORDS = {
+    **dict.fromkeys(("obligatory", "obliged", "obligation", "must"), OBLIGATION),
+    **dict.fromkeys(("permitted", "permission", "perm", "may"), PERMISSION),
+    **dict.fromkeys(("forbidden", "prohibited"), "F"),
+    **{state: state for state in STATES},
+}
 
 
 def lone_variables(theory: Theory) -> Found:
@@ -50,6 +58,24 @@ def surprising_groups(theory: Theory) -> Found:
                 hint = "To find those with no match, bind them by a literal outside the braces."
                 faults[position] = Fault(position, message, hint)
     return listed(list(faults.values()))
+
+
+def misspelt_modes(theory: Theory) -> Found:
+    """Any name is a mode, so a slip makes a new one that clashes with nothing."""
+    atoms, faults = theory.atoms, []
+    used = set(atoms.parted.names) if atoms.is_modal else {PLAIN}
+    for mode in sorted(used - {PLAIN, OBLIGATION, PERMISSION, *STATES}):
+        if word := next(iter(get_close_matches(mode.lower(), _MODE_WORDS, cutoff=0.75)), None):
+            predicate = int(atoms.of_modes(mode).argmax())
+            position = first_use(theory, predicate, int(theory.arity_of_predicate[predicate]))
+            message = f"`[{mode}]` is a mode of its own, with no meaning built in"
+            faults.append(Fault(position, message, f"Did you mean `[{_MODE_WORDS[word]}]`?"))
+    copied = {x for each in theory.mode_statements if each.sign == "==" for x in each.others}
+    for statement in (each for each in theory.mode_statements if each.sign == "!="):
+        for mode in {statement.first, *statement.others} - used - copied:
+            if hint := did_you_mean(mode, used - {statement.first, *statement.others}):
+                faults.append(Fault(statement.position, f"no rule has the mode `{mode}`", hint))
+    return listed(faults)
 
 
 def statements_read_as_facts(theory: Theory) -> Found:

@@ -6,12 +6,11 @@ import numpy as np
 
 from ..completion import completed
 from ..logic.duties import duty_behind
-from ..logic.functions import conversion
-from ..logic.model import Operation, Rule, split_mode
-from ..logic.types import Type
+from ..logic.model import Assignment, Rule, split_mode
 from ..messages import counted
 from ..syntax.diagnostics import Fault, Faults, Position
 from ..syntax.statements import Body, Clause
+from ..syntax.typing import converted_by
 from ..theory import Theory
 
 
@@ -156,9 +155,7 @@ def _computed(rule: Rule, clause: Clause) -> tuple[Position, str, str] | None:
             for each in clause.body.conditions
             if {variable, value} == {each.comparison.left, each.comparison.right}
         )
-        if isinstance(value, Operation) and value.operator in map(
-            conversion, set(Type) - {Type.TEXT}
-        ):
+        if converted_by(Assignment(variable, value)):
             hint = "Declare the column that it comes from with the same type."
             return position, f"a recursive rule cannot take `{variable.name}`", hint
         message = f"a recursive rule cannot compute `{variable.name}`, because it might never end"

@@ -31,6 +31,7 @@ def check_under(logic: Logic, theory: Theory, supplied: Supplied) -> list[Proble
         (slips.statements_read_as_facts(theory), "statements that are read as facts"),
         (slips.lone_variables(theory), "variables that occur only once"),
         (slips.surprising_groups(theory), "aggregates with groups that may not be meant"),
+        (slips.misspelt_modes(theory), "modes that may be misspelt"),
         (priorities.idle_priorities(converted(theory), logic), "priorities that have no effect"),
         (priorities.idle_orders(converted(theory), logic), "orders that have no effect"),
         (supply.unused_declarations(theory, supplied), "declarations of unknown predicates"),

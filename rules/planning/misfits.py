@@ -25,7 +25,7 @@ def typed_places(theory: Theory, supplied: Iterable[str]) -> TypedPlaces:
 def with_checks(theory: Theory, places: TypedPlaces) -> Theory:
     if not places:
         return theory
-    rules = {row: _checked(rule, places) for row, rule in theory.first_order.items()}
+    rules = {row: checked_rule(rule, places) for row, rule in theory.first_order.items()}
     return replace(theory, first_order=rules)
 
 
@@ -40,14 +40,14 @@ def typed_terms(rule: Rule, places: TypedPlaces) -> dict[Term, Type]:
     return {literal.args[place]: kind for literal, own in found for place, kind in own.items()}
 
 
-def _checked(rule: Rule, places: TypedPlaces) -> Rule:
+def checked_rule(rule: Rule, places: TypedPlaces) -> Rule:
     checks = (
         Comparison("=", Operation(FITS, cell), "1")
         for cell in typed_terms(rule, places)
         if isinstance(cell, Variable) and cell.is_written and cell != WILDCARD
     )
     aggregates = (
-        replace(each, branches=tuple(_checked(branch, places) for branch in each.branches))
+        replace(each, branches=tuple(checked_rule(branch, places) for branch in each.branches))
         for each in rule.aggregates
     )
     checked = replace(rule, comparisons=(*rule.comparisons, *checks), aggregates=tuple(aggregates))

@@ -40,11 +40,11 @@ def format_term(term: Term) -> str:
 
 
 def format_literal(literal: Literal) -> str:
+    cells = [x.removeprefix(MISFIT) if isinstance(x, str) else x for x in literal.args]
     if view := View.named(literal.predicate):
-        cells = (x.removeprefix(MISFIT) if isinstance(x, str) else x for x in literal.args)
         named = (f"{name}: {format_term(x)}" for name, x in zip(view.columns, cells, strict=False))
         return f"{view.source}({', '.join(named)})"
-    arguments = f"({','.join(map(format_term, literal.args))})" if literal.args else ""
+    arguments = f"({','.join(map(format_term, cells))})" if literal.args else ""
     return f"{literal.signed}{arguments}"
 
 

@@ -5,7 +5,16 @@ from collections.abc import Mapping
 from ..logic.aggregates import COUNTING
 from ..logic.functions import COMPARISONS, LIST, SAMENESS, calculate, conversion, operands_of
 from ..logic.inputs import View
-from ..logic.model import Comparison, Expression, Operation, Term, Variable, split_mode
+from ..logic.model import (
+    Assignment,
+    Comparison,
+    Expression,
+    Operation,
+    Term,
+    Variable,
+    split_mode,
+    variables_in,
+)
 from ..logic.numbers import is_number
 from ..logic.types import Type
 from ..messages import shown
@@ -21,6 +30,9 @@ _EXAMPLES = {
     Type.DATE: '"2020-01-31"',
     Type.TIMESTAMP: '"2020-01-31 09:30:00"',
 }
+
+
+_CONVERSIONS = {conversion(kind) for kind in _EXAMPLES}
 
 
 def types_of(predicate: str, declarations: Mapping[str, Declaration]) -> tuple[Type, ...]:
@@ -54,6 +66,13 @@ def typed_head(head: Mention, body: Body, declarations: Declarations) -> Mention
             equation = Comparison("=", typed, Operation(conversion(kind), arg))
             computed.append(Condition(equation, head.position, {arg: head.position}))
     return head._replace(literal=head.literal._replace(args=tuple(args)), computed=tuple(computed))
+
+
+def converted_by(assignment: Assignment) -> Variable | None:
+    """The variable that it gives the type of a head's column, if it is one of those."""
+    value = assignment.value
+    is_conversion = isinstance(value, Operation) and value.operator in _CONVERSIONS
+    return next(variables_in(value), None) if is_conversion else None
 
 
 def known_types(body: Body, declarations: Declarations, outer: Known) -> Known:

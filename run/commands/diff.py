@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from defeasible.rules.errors import InputError
 from ..status import checking
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ def command(before: str, after: str, examples: int, as_json: bool, exit_code: bo
     from defeasible.rules.messages import printable
 
     found = difference(Result.open(before), Result.open(after), examples)
+    if exit_code and found.covers_nothing:
+        raise InputError("--exit-code: the results were made with --only, and share no predicate.")
     totals = {kind: found.total(kind) for kind in KINDS}
     if as_json:
         changes = [{"change": change.kind} | asdict(change) for change in found.changes]

@@ -112,3 +112,21 @@ def test_a_result_with_only_a_state(tmp_path, only, words):
 def test_a_duty_whose_cell_does_not_fit_has_no_listed_state():
     result = reason("declare pay(euros: integer)", {"[O]pay": ["7", "seven"]}, tags="d")
     assert list(result.lines()) == ["+d [O]pay(7)", "+d [open]pay(7)"]
+
+
+def test_a_cell_that_does_not_fit_is_no_breach_and_a_tie_is_warned_of():
+    text = """
+        declare pay(case: integer, euros: number) key(case)
+        due(C, A) => [O]pay(C, A) otherwise [O]fine(C, A * 2)
+        => [F]smoke
+        => [P]smoke
+    """
+    facts = {"due": [("01", "50"), ("2", "50"), ("3", "9")], "pay": [("1", "NA"), ("2", "7")]}
+    result = reason(text, facts)
+    assert [line for line in result.lines() if "violated" in line] == ["+d [violated]pay(2,50)"]
+    assert "for [P]smoke (1), a duty and a rival" in "".join(result.description.warnings)
+    unread, fine = (str(why(each, result)) for each in ("[violated]pay(1,50)", "[O]fine(2,100)"))
+    assert '"NA" does not fit the type' in unread
+    assert "due(01,50)" in str(why("[O]pay(1,50.0)", result))
+    assert "due(3" not in str(why("[O]pay(4,50)", result))
+    assert "as number(" not in fine

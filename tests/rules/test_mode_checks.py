@@ -124,3 +124,15 @@ def test_a_contract_on_one_id_is_one_shuffle_and_no_join(logic):
     plan = describe(make_plan(partition(parse(LEASE), TABLES), sizes, Strategy(64, logic=logic)))
     assert plan.startswith("64 buckets, 1 shuffle,")
     assert "apply" not in plan.lower()
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [
+        ("=> [Forbidden]a", "`[F]`"),
+        ("=> [O]a\n-a\n[violate]a => b", "`[violated]`"),
+        ("O != PLO\n=> [POL]a\n=> [O]b", "`POL`"),
+    ],
+)
+def test_a_misspelt_mode(text, hint):
+    assert f"Did you mean {hint}?" in [each.hint for each in check(parse(text))]

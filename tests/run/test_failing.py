@@ -126,3 +126,12 @@ def test_a_check_whose_table_was_forgotten_does_not_pass(cli):
     Path("late.dfl").write_text("flight(id: F, delay: D), D > 180 => late(F)")
     run = cli("run", "late.dfl", "--fail-on", "late")
     assert (run.status, "Is a table missing?" in run.err) == (2, True)
+
+
+def test_no_check_passes_for_want_of_a_subject(cli):
+    Path("cases.dfl").write_text('case "a"\n  smoke\n  expect not [violated]smoke\n')
+    run = cli("test", "rules.dfl", "cases.dfl")
+    assert (run.status, "Did you mean `[violated]-smoke`?" in run.err) == (2, True)
+    for name in "pq":
+        cli("run", "ground.dfl", "--only", name, "--out", name)
+    assert cli("diff", "p", "q", "--exit-code").status == 2

@@ -96,7 +96,7 @@ def test_logic_and_defeat_are_passed_on_and_no_word_is_reserved(check):
         ("expect not flight(id: f)", "`flight` is an input"),
         ("-flight(id: f)", "no rule reads `-flight`"),
         ("flight(f, 1)", "is read by name"),
-        ("fee(ann, lots)", "does not fit the column"),
+        ("fee(ann, lots)", "does not fit `euros`"),
         ("expect not fee(person: ann)", "the column `euros` has no value"),
         ("expect not compensate(_)", "a case cannot hold the variable `_`"),
         ("[violated]pay(ann)", "can be read, but not stated"),

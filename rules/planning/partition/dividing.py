@@ -57,7 +57,7 @@ def partition(
 ) -> Partition:
     """The statements on the `counted` lines get rules that tell what they support."""
     typed = typed_places(theory, supplied)
-    theory = completed(with_checks(theory, typed), supplied)
+    theory = with_checks(completed(theory, supplied), typed)
     if counted is not None:
         theory = with_supports(theory, counted)
     if theory.variable_free and not supplied:
