@@ -4,12 +4,15 @@ A proof about one case asks a huge table once or twice, and a scan answers that.
 the same table again and again, so after a while it is read and indexed.
 """
 
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+import duckdb
 import numpy as np
 import pyarrow as pa
 
@@ -55,6 +58,20 @@ class Patience:
     def check(self) -> None:
         if time.monotonic() > self.deadline:
             raise TooCostlyError
+
+    @contextmanager
+    def watching(self, connection: Connection) -> Iterator[None]:
+        """One scan of a huge table may outlast the deadline, and is then broken off."""
+        alarm = threading.Timer(self.deadline - time.monotonic(), connection.interrupt)
+        alarm.start()
+        try:
+            yield
+        except (duckdb.Error, OSError):
+            self.check()
+            raise
+        finally:
+            alarm.cancel()
+            alarm.join()
 
 
 class StoredTable:
@@ -120,7 +137,8 @@ class StoredTable:
         )
         stored = queries.rows(self._parts, self._columns)
         found = connection.sql(f"from ({stored}) where {wanted} limit {MOST_TUPLES}")
-        rows = found.to_arrow_table()
+        with self._patience.watching(connection) if self._patience else nullcontext():
+            rows = found.to_arrow_table()
         if len(rows) < MOST_TUPLES:
             self._scanned.append((cover, _Tuples(list(_rows(rows)))))
         return len(rows) < MOST_TUPLES
