@@ -15,6 +15,7 @@ from ..logic.inputs import View
 from ..logic.model import (
     WILDCARD,
     Aggregate,
+    Comparison,
     Kind,
     Literal,
     Rule,
@@ -72,13 +73,11 @@ class _Rewriting:
     def rules(self) -> list[Rule]:
         for aggregate in self._rule.aggregates:
             self._compute_groups(aggregate)
-            values = self._values(aggregate)
+            has_zero = aggregate.function in TOTALS and not aggregate.binds
+            has_zero &= outcome_at_zero(self._rule, aggregate) is not False
+            values = self._values(aggregate, () if has_zero else self._take_tests(aggregate))
             found = values._replace(args=(*values.args[:-1], SOUND))
-            if (
-                aggregate.function in TOTALS
-                and not aggregate.binds
-                and outcome_at_zero(self._rule, aggregate) is not False
-            ):
+            if has_zero:
                 found = self._with_empty_groups(aggregate, found)
             self._rule = replace(self._rule, body=(*self._rule.body, found))
         return [*self._hidden, replace(self._rule, aggregates=())]
@@ -104,14 +103,25 @@ class _Rewriting:
             comparisons=tuple(x for x in rule.comparisons if x not in ready.comparisons),
         )
 
-    def _values(self, aggregate: Aggregate) -> Literal:
+    def _take_tests(self, aggregate: Aggregate) -> tuple[Comparison, ...]:
+        """Those on nothing but its value, as SQL's `having` does. An equation is a join already."""
+        rule = self._rule
+        names = {
+            aggregate.variable,
+            *(x.variable for x in rule.assignments if x.value == aggregate.variable),
+        }
+        taken = tuple(x for x in rule.comparisons if x.variables <= names and x.operator != "=")
+        self._rule = replace(rule, comparisons=tuple(x for x in rule.comparisons if x not in taken))
+        return taken
+
+    def _values(self, aggregate: Aggregate, tests: tuple[Comparison, ...]) -> Literal:
         """The rule for them has the domain of `outer` as its body, and waits for all the rest."""
         domain = (self._domain(aggregate),) if aggregate.outer else ()
         branches = tuple(self._with_plain_absences(each, domain) for each in aggregate.branches)
         aggregate = replace(aggregate, branches=branches)
         is_read_once = is_rowwise(aggregate, domain) and not self._keeps_inputs
         waited = () if is_read_once else tuple(dict.fromkeys(aggregate.literals))
-        model = replace(_bare(*domain, absent=waited), aggregates=(aggregate,))
+        model = replace(_bare(*domain, absent=waited), comparisons=tests, aggregates=(aggregate,))
         return self._hide((*aggregate.groups, aggregate.variable, _OUTCOME), model)
 
     def _domain(self, aggregate: Aggregate) -> Literal:

@@ -219,6 +219,8 @@ class Total(_OneOutput):
     output: Dataset
     grouped: bool = False
     """Whether each group has one partial result already."""
+    tests: tuple[Comparison, ...] = ()
+    """Each of their variables stands for the value."""
 
 
 class Export(NamedTuple):

@@ -57,7 +57,11 @@ class Totals:
             key = self._key(wanted or groups)
             inputs = self._partials(aggregate.branches, len(groups), key(groups), True)
         output = self._dataset("totals", inputs[0].placement if inputs else key(groups))
-        self.steps.append(Total(rule.label, aggregate, tuple(inputs), frame, output, bool(window)))
+        self.steps.append(
+            Total(
+                rule.label, aggregate, tuple(inputs), frame, output, bool(window), rule.comparisons
+            )
+        )
 
     def _key(self, variables: Sequence[Variable]) -> Callable[[Sequence[object]], Key]:
         """The places of these variables among any arguments."""

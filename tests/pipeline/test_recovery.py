@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from defeasible.pipeline import Result, driver, workspace
+from defeasible.pipeline import Result, driver, fingerprint
 from defeasible.pipeline.results import Destination
 from defeasible.rules import RunError
 from defeasible.transforms import apply, import_, infer
@@ -173,7 +173,7 @@ def test_a_refused_output_folder_does_not_cost_the_checkpoints(cli, interrupted,
 
 
 def test_a_checkpoint_of_another_plan_is_made_again(cli, interrupted, monkeypatch):
-    monkeypatch.setattr(workspace.duckdb, "__version__", "99")
+    monkeypatch.setattr(fingerprint.duckdb, "__version__", "99")
     finished = cli(*interrupted, "--resume")
     assert "starts over" in finished.err
     assert_finished(finished)

@@ -92,7 +92,12 @@ def decode(blocks: Iterable[Block], spool_in: str | None = None) -> pa.Table:
 
 
 def table_of(contents: Iterable[pa.Buffer]) -> pa.Table:
-    return pa.concat_tables(pa.ipc.open_stream(content).read_all() for content in contents)
+    return stacked(pa.ipc.open_stream(content).read_all() for content in contents)
+
+
+def stacked(tables: Iterable[pa.Table]) -> pa.Table:
+    """A column with nothing in it may have the null type, which takes no room."""
+    return pa.concat_tables(tables, promote_options="default")
 
 
 def encoded(content: Content) -> pa.Buffer:

@@ -12,6 +12,12 @@ from .allowance import Allowance
 
 Connection = duckdb.DuckDBPyConnection
 
+OFFLINE = {
+    "autoinstall_known_extensions": "false",
+    "autoload_known_extensions": "false",
+    "python_enable_replacements": "false",
+}
+
 _owners: dict[Connection, threading.Thread] = {}
 
 
@@ -33,9 +39,7 @@ def connect(
             "allocator_bulk_deallocation_flush_threshold": memory,
             "temp_directory": spill,
             "preserve_insertion_order": "false",
-            "autoinstall_known_extensions": "false",
-            "autoload_known_extensions": "false",
-            "python_enable_replacements": "false",
+            **OFFLINE,
         }
         with duckdb.connect(config={**settings}) as connection:
             connection.execute("set enable_progress_bar = false")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from defeasible.rules.arrays import to_arrow
 from defeasible.rules.errors import RunError
 from defeasible.rules.planning.datasets import Dataset, Key, Spread
-from .blocks import POOL_SIZE, Element, encoded, store, table_of
+from .blocks import POOL_SIZE, Element, encoded, stacked, store, table_of
 from .context import Context
 from .database import hash_sample, hasher
 from .spool import Spool
@@ -71,7 +71,7 @@ class Outbox:
     def _cut_pool(self) -> list[tuple[int, pa.Table]]:
         if not self._pool:
             return []
-        table = pa.Table.from_batches(self._pool)
+        table = stacked(pa.Table.from_batches([batch]) for batch in self._pool)
         self._pool, self._pooled = [], 0
         if not self._key:
             return [(self._home, table)]
@@ -86,7 +86,7 @@ def _merged(parts: Iterable[tuple[int, pa.Table]]) -> list[tuple[int, pa.Table]]
     for bucket, part in parts:
         groups[bucket, sizes[bucket] // _LARGEST_MERGED].append(part)
         sizes[bucket] += part.nbytes
-    return [(bucket, pa.concat_tables(group)) for (bucket, _), group in groups.items()]
+    return [(bucket, stacked(group)) for (bucket, _), group in groups.items()]
 
 
 def by_bucket(table: pa.Table, key: Key, buckets: int) -> list[tuple[int, pa.Table]]:

@@ -3,6 +3,8 @@
 import json
 from collections.abc import Callable, Iterator
 
+from duckdb.sqltypes import SQLNULL
+
 from defeasible.rules.checking.spellings import type_to_order
 from defeasible.rules.logic.aggregates import COUNT, MAX, MIN
 from defeasible.rules.logic.model import Variable
@@ -19,7 +21,7 @@ from .bucket import Bucket
 from .conjunction import matches
 from .doubts import Concern, Doubt, Row
 from .expressions import comparison_sql, value_sql
-from .measures import MEASURES, is_short_sql, unsorted
+from .measures import MEASURES, Measures, is_short_sql, unsorted
 from .sampling import order_doubts
 
 _PASSED, _FAILED = Tier.DEFINITE.strength, Tier.POTENTIAL.strength
@@ -50,21 +52,28 @@ def total(step: Total, bucket: Bucket) -> Iterator[Element]:
     bucket.install_expressions()
     measures, groups = MEASURES[step.aggregate.function], sql.arguments(len(step.aggregate.groups))
     if not step.grouped:
-        source = f"({sql.grouped(groups, measures.merged(), source)})"
+        rows = bucket.connection.sql(f"from {source}")
+        null = [x for x, kind in zip(rows.columns, rows.types, strict=True) if kind == SQLNULL]
+        source = f"({sql.grouped(groups, measures.merged(null), source)})"
     if step.aggregate.function in (MIN, MAX):
         source = bucket.table(f"from {source}")
         _doubt_order(step, source, bucket)
     # A row whose group could not be worked out belongs to none.
     is_group = sql.all_of([f"{each} is not null" for each in groups])
     value = f"case when failed = 0 and {is_group} then {measures.result} end as value"
-    table = bucket.table(sql.select([*groups, value], source))
-    query = f"select count(*) from {table} where value is null"
+    tests = [comparison_sql(x, dict.fromkeys(x.variables, "value")) for x in step.tests]
+    passed = f"case when value is not null then {sql.all_of(tests)} end as passed"
+    # A filter here would be pushed down, and work the value out once more.
+    table = bucket.table(f"select *, {passed} from ({sql.select([*groups, value], source)})")
+    query = f"select count(*) from {table} where passed is null"
     if failures := bucket.connection.execute(query).fetchall()[0][0]:
         topic = f"{step.output.relation} in {bucket.number}"
         yield from Note.FAILURES.about(topic, json.dumps([step.rule, failures]).encode(), None)
-    args = [*groups, "coalesce(value, '')", f"if(value is null, '{FAILED}', '{SOUND}')"]
+    args = [*groups, "coalesce(value, '')", f"if(passed is null, '{FAILED}', '{SOUND}')"]
     words = masks.pack(step.frame, {step.rule: str(_PASSED)})
-    query = sql.select([*sql.named(args, "a"), *sql.named(words, "m")], table, [is_group])
+    query = sql.select(
+        [*sql.named(args, "a"), *sql.named(words, "m")], table, [is_group, "passed is not false"]
+    )
     bucket.define(step.output, len(args), query, step)
 
 
@@ -111,9 +120,11 @@ def matches_sql(step: Match, source: str) -> str:
     return sql.select([*args, strength], rows, ["passed is not false"])
 
 
-def partials_sql(step: Combine, source: str, merges: bool = True) -> str:
+def partials_sql(
+    step: Combine, source: str, merges: bool = True, measures: Measures | None = None
+) -> str:
     """Unless it `merges`, each match is a partial result by itself."""
-    measures, groups = MEASURES[step.aggregate.function], sql.arguments(step.groups)
+    measures, groups = measures or MEASURES[step.aggregate.function], sql.arguments(step.groups)
     if step.repeats:
         source = f"({sql.fold(sql.arguments(step.arity), ['s0'], source)})"
     value = [f"a{step.groups} as value", f"{is_short_sql(step.is_numeral)} as is_short"]

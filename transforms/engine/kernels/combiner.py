@@ -1,29 +1,38 @@
 """Reduces the rows of an input to partial results while they are read, before any shuffle."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
 
+import duckdb
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from defeasible.rules.arrays import concatenated
 from defeasible.rules.logic.functions import install
 from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.logic.types import MISFIT
+from defeasible.rules.planning.misfits import checked_by
 from defeasible.rules.planning.steps import Combine, Match
 from ..blocks import POOL_SIZE, Element
 from ..context import Context
-from ..database import Connection, connect
+from ..database import OFFLINE, Connection
 from ..shuffle import Outbox
+from . import sql
 from .aggregate import branch_doubts, matches_sql, partials_sql
-from .bucket import BATCH_ROWS
 from .doubts import Doubt, note_of
+from .measures import MEASURES
 
 _ROWS = f"(select *, {Tier.DEFINITE.strength}::uint8 as s0 from pool)"
+_SAMPLE_ROWS = 1 << 15
 
 
 class Combiner:
     """It holds a pool of rows at a time, however large their groups are."""
 
     def __init__(self, match: Match, combine: Combine, context: Context) -> None:
-        self._match, self._doubts = match, set[Doubt]()
-        self._combine, self._matches = combine, f"({matches_sql(match, _ROWS)})"
+        self._match, self._combine, self._doubts = match, combine, set[Doubt]()
         self._context, self._outbox = context, Outbox(combine.output, context)
         self._pool: list[pa.RecordBatch] = []
         self._pooled = 0
@@ -41,25 +50,61 @@ class Combiner:
         yield from note_of(self._doubts, self._context.block_dir)
 
     def _reduce(self) -> Iterator[Element]:
-        pool, allowance = pa.Table.from_batches(self._pool), self._context.allowance
+        pool = pa.Table.from_batches(self._pool)
         self._pool, self._pooled = [], 0
-        with connect(
-            allowance.threads, self._context.spill_dir, allowance.spill_limit
-        ) as connection:
-            install(connection)
-            connection.register("pool", pool)
+        with _database().cursor() as cursor:
+            cursor.register("pool", pool)
             self._doubts.update(
-                branch_doubts(self._match, _ROWS, lambda query: connection.sql(query).fetchall())
+                branch_doubts(self._match, _ROWS, lambda x: cursor.sql(x).fetchall())
             )
-            query = partials_sql(self._combine, self._matches, self._has_few_groups(connection))
-            for batch in connection.sql(query).to_arrow_reader(BATCH_ROWS):
-                yield from self._outbox.add(batch)
+            partials = self._partials(pool, cursor)
+        for batch in partials.to_batches():
+            yield from self._outbox.add(batch)
 
-    def _has_few_groups(self, connection: Connection) -> bool:
-        """With many, merging would cost as much as it does after the shuffle, and save little."""
+    def _partials(self, pool: pa.Table, cursor: Connection) -> pa.Table:
+        """Misfits and long numbers are rare, and to allow for them doubles the work."""
+        step, measures = self._combine, MEASURES[self._combine.aggregate.function]
+        source = f"({matches_sql(self._needed(pool), _ROWS)})"
+        merges = self._has_few_groups(len(pool), cursor)
+        if measures.usual:
+            found = cursor.sql(partials_sql(step, source, merges, measures.usual)).to_arrow_table()
+            if not pc.max(found["failed"]).as_py():
+                names = [*sql.arguments(step.groups), *measures.columns]
+                columns = {name: pa.nulls(len(found)) for name in names}
+                return pa.table(columns | dict(zip(found.column_names, found.columns, strict=True)))
+        return cursor.sql(partials_sql(step, source, merges)).to_arrow_table()
+
+    def _needed(self, pool: pa.Table) -> Match:
+        """Without the checks of columns in which all cells fit."""
+        branch, args = self._match.branch, self._match.atom.args
+        tests = (
+            test
+            for test in branch.comparisons
+            if not (cell := checked_by(test))
+            or any(map(_may_have_misfits, pool[args.index(cell)].chunks))
+        )
+        return replace(self._match, branch=replace(branch, comparisons=tuple(tests)))
+
+    def _has_few_groups(self, rows: int, cursor: Connection) -> bool:
+        """With many, merging would cost as much as it does after the shuffle, and save little.
+
+        A sample of n rows from g groups has about n² / 2g repeats.
+        """
         groups, args = self._match.branch.head.args[: self._combine.groups], self._match.atom.args
         columns = ["0", *(f"a{place}" for place, arg in enumerate(args) if arg in groups)]
-        query = (
-            f"select 2 * approx_count_distinct(hash({', '.join(columns)})) <= count(*) from pool"
-        )
-        return bool(connection.sql(query).fetchall()[0][0])
+        counts = f"count(*), count(distinct hash({', '.join(columns)}))"
+        query = f"select {counts} from (from pool limit {_SAMPLE_ROWS})"
+        ((sampled, distinct),) = cursor.sql(query).fetchall()
+        return bool(sampled - distinct >= min(sampled**2 / rows, sampled / 2))
+
+
+def _may_have_misfits(cells: pa.Array) -> bool:
+    """Cells that fit their type are in ASCII."""
+    return bool(np.frombuffer(concatenated(cells), np.uint8).max(initial=0) >= MISFIT.encode()[0])
+
+
+@cache
+def _database() -> Connection:
+    """One for the process: a pool never spills, and opening one takes a tenth of its time."""
+    install(connection := duckdb.connect(config={"threads": 1, **OFFLINE}))
+    return connection

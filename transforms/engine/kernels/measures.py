@@ -3,7 +3,7 @@
 `rules/logic/aggregates.py` says what the values are.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from defeasible.rules.logic.aggregates import AVG, COUNT, MAX, MIN, SUM, SUMMED_PLACES
@@ -31,9 +31,15 @@ class Measures(NamedTuple):
     prepared: tuple[str, ...]
     columns: Mapping[str, Measure]
     result: str
+    usual: "Measures | None" = None
+    """Fewer columns, which are right unless one of their groups fails. The others are then null."""
 
-    def merged(self) -> list[str]:
-        return [f"{x.merge}({name})::{x.kind} as {name}" for name, x in self.columns.items()]
+    def merged(self, null: Collection[str] = ()) -> list[str]:
+        """Columns that are known to be `null` would only widen the hash table."""
+        return [
+            f"{'null' if name in null else f'{x.merge}({name})'}::{x.kind} as {name}"
+            for name, x in self.columns.items()
+        ]
 
     def started(self, merges: bool) -> list[str]:
         return [
@@ -42,10 +48,11 @@ class Measures(NamedTuple):
         ]
 
 
-def _tally(is_usable: str) -> dict[str, Measure]:
-    failed = f"(not (passed and {is_usable}))::tinyint"
-    return {"matches": Measure("1", kind="bigint"), "failed": Measure(failed, "max", "tinyint")}
+def _failing(is_usable: str) -> dict[str, Measure]:
+    return {"failed": Measure(f"(not (passed and {is_usable}))::tinyint", "max", "tinyint")}
 
+
+_COUNTING = {"matches": Measure("1", kind="bigint")}
 
 # Most numbers fit 64 bits as millionths. The others are summed in three pieces: the whole part,
 # the places that a result has, and the rest.
@@ -79,20 +86,24 @@ def _long_sum() -> str:
         then {spelled_sql(amount)} end"""
 
 
+_BRIEF = "case when is_short then try_cast(value as decimal(18, 6)) end as brief"
+_SHORT_SUM = Measure("brief", kind="decimal(38, 6)")
+_USUAL = Measures((_BRIEF,), {**_failing("brief is not null"), "short": _SHORT_SUM}, "")
 _SUM = Measures(
     (
-        "case when is_short then try_cast(value as decimal(18, 6)) end as brief",
+        _BRIEF,
         f"""case when brief is null
             then case when regexp_full_match(value, '{_LONG}') then value end end as long""",
     ),
     {
-        **_tally("(brief is not null or long is not null)"),
-        "short": Measure("brief", kind="decimal(38, 6)"),
+        **_failing("(brief is not null or long is not null)"),
+        "short": _SHORT_SUM,
         "whole": _piece("split_part(ltrim(long, '-'), '.', 1)"),
         "places": _piece(f"{_PLACES}[:{PLACES}]"),
         "rest": _piece(f"{_PLACES}[{PLACES + 1}:]"),
     },
     f"(case when whole is null then {spelled_sql('short')} else {_long_sum()} end)",
+    _USUAL,
 )
 
 _TOTAL, _MATCHES = Variable("total"), Variable("matches")
@@ -122,13 +133,18 @@ def _extreme(column: str) -> Measures:
         "high": Measure("sortable", "max", "varchar"),
     }
     result = f"case when (low[1] = '2') = (high[1] = '2') then {unsorted(column)} end"
-    return Measures(_SORTABLE, _tally("value is not null") | ends, result)
+    return Measures(_SORTABLE, _failing("value is not null") | ends, result)
 
 
 MEASURES = {
-    COUNT: Measures((), _tally("true"), "matches::varchar"),
+    COUNT: Measures((), _failing("true") | _COUNTING, "matches::varchar"),
     SUM: _SUM,
-    AVG: _SUM._replace(result=_AVERAGE),
+    AVG: Measures(
+        _SUM.prepared,
+        {**_SUM.columns, **_COUNTING},
+        _AVERAGE,
+        _USUAL._replace(columns={**_USUAL.columns, **_COUNTING}),
+    ),
     MIN: _extreme("low"),
     MAX: _extreme("high"),
 }

@@ -36,21 +36,23 @@ def numbered(columns: Sequence[pa.Array], rows: int) -> Ints:
 
 def spans(keys: Ints, steps: Ints, asked: Ints, lower: Ints, upper: Ints) -> Spans:
     """The rows with each key that is `asked`, between two steps that are both included."""
-    scale = np.unique(steps)
-    places = keys * len(scale) + scale.searchsorted(steps)
-    order = places.argsort()
-    places = places[order]
+    least, width = int(steps.min()), int(steps.max()) - int(steps.min()) + 2
+    scale = np.unique(steps) if width * (len(keys) + len(asked)) >= 2**63 else None
 
-    def first_from(ranks: Ints) -> Ints:
-        wanted, found = asked * len(scale) + ranks, np.empty_like(asked)
-        # A search in order stays in the cache.
-        turns = wanted.argsort()
-        found[turns] = places.searchsorted(wanted[turns])
-        return found
+    def placed(own_keys: Ints, own_steps: Ints) -> Ints:
+        """One number that orders as both do. Steps that are too far apart for it are ranked."""
+        if scale is None:
+            return own_keys * width + np.clip(own_steps - least, 0, width - 1)
+        return own_keys * (len(scale) + 1) + scale.searchsorted(own_steps)
 
-    return Spans(
-        order, first_from(scale.searchsorted(lower)), first_from(scale.searchsorted(upper, "right"))
+    places, firsts, ends = placed(keys, steps), placed(asked, lower), placed(asked, upper + 1)
+    # A search in order stays in the cache, and the ends of ranges are much in the same order.
+    order, turns = places.argsort(), ends.argsort()
+    places, found = places[order], Spans(order, np.empty_like(turns), np.empty_like(turns))
+    found.starts[turns], found.stops[turns] = (
+        places.searchsorted(x[turns]) for x in (firsts, ends)
     )
+    return found
 
 
 def sums(column: pa.Array, within: Spans) -> pa.Array:

@@ -93,10 +93,10 @@ class Delimited(TextLayout):
             return None
         if any(table[str(index)].null_count < table.num_rows for index in self.vacant):
             return None
-        if self.width == 1 and matching(one_array(table[0]), r"^[ \t\x1a]*$").any():
+        if self.width == 1 and _has_blanks(table[0]):
             return None
         if (
-            self._may_repeat_header(table[str(first)], first)
+            self._may_repeat_header(table[str(first)], first, data)
             and self._repeats(pieces_of(data, line_offsets(data, end))).any()
         ):
             return None
@@ -106,11 +106,11 @@ class Delimited(TextLayout):
                 return None
         return table
 
-    def _may_repeat_header(self, column: pa.ChunkedArray, field: int) -> bool:
+    def _may_repeat_header(self, column: pa.ChunkedArray, field: int, data: bytes) -> bool:
         if not self.header:
             return False
         names = self.dialect.record_at(self.header, 0, len(self.header)).fields or []
-        starts = (*names[field : field + 1], codecs.BOM_UTF8)
+        starts = names[field : field + 1] + [codecs.BOM_UTF8] * (codecs.BOM_UTF8[:1] in data)
         return any(pc.any(pc.starts_with(column, start)).as_py() for start in starts)
 
     def _repeats(self, lines: pa.Array) -> Flags:
@@ -203,3 +203,9 @@ class Delimited(TextLayout):
         if self.dialect.quote == '"':
             column = pc.replace_substring_regex(column, r'^\s+"([^"]*)"\s*$', r"\1")
         return empty_as_null(pc.utf8_trim_whitespace(column))
+
+
+def _has_blanks(column: pa.ChunkedArray) -> bool:
+    """Blank text sorts first, and to find the least takes a tenth of the time of a pattern."""
+    least = pc.min(column).cast(pa.binary()).as_py()
+    return (least or b"") < b"!" and bool(matching(one_array(column), r"^[ \t\x1a]*$").any())
