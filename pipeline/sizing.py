@@ -6,7 +6,8 @@ from itertools import accumulate, groupby
 from math import ceil
 from typing import NamedTuple
 
-from defeasible.rules.planning.plan import Plan
+from defeasible.rules.planning.plan import Plan, Stage
+from defeasible.rules.planning.steps import Slide
 from defeasible.transforms.io.readers import Source, Split
 from defeasible.transforms.io.readers.surveying import SPLIT_SIZE
 from .request import MAX_BUCKETS, Request
@@ -39,6 +40,8 @@ def choose(
     Neither become fewer than the workers. The `planner` is given a number of buckets.
     """
     buckets = request.buckets or _buckets(size, request.gather_limit, workers)
+    if not request.buckets and buckets == 1 and size > SPLIT_SIZE and _slides(planner(1)):
+        buckets = workers * BUCKETS_PER_WORKER
     natural = {each.name: len(each.splits) or ceil(each.size / SPLIT_SIZE) for each in sources}
     plan, splits, most = planner(buckets), natural, sum(natural.values())
     while not all(each.is_bounded for each in traffic(plan, splits, size)):
@@ -58,6 +61,12 @@ def _buckets(size: int, gather_limit: int, workers: int) -> int:
     if gather_limit and size <= gather_limit:
         return 1
     return min(MAX_BUCKETS, workers * max(BUCKETS_PER_WORKER, ceil(size / BUCKET_SIZE / workers)))
+
+
+def _slides(plan: Plan) -> bool:
+    """A window is the one step that cannot use several cores inside a bucket."""
+    stages = (phase for phase in plan.phases if isinstance(phase, Stage))
+    return any(isinstance(step, Slide) for stage in stages for step in stage.steps)
 
 
 def _fewer(tasks: int, workers: int) -> int:

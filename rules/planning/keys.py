@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from ..logic.inputs import View
-from ..logic.model import Literal, Variable
+from ..logic.model import WILDCARD, Literal, Variable
 from .datasets import Key
 from .frames import Frame, frame_names
 from .sizes import Sizes
@@ -53,6 +53,10 @@ def preferred_keys(units: Sequence[Unit], sizes: Sizes) -> dict[str, Key]:
     alignment = Alignment(frames)
     rules = [rule for unit in units for rule in unit.recursive + unit.joined]
     inline = [rule for frame in frames for rule in frame.inline.values()]
+    # A window needs all the rows of its keys together, so nothing beyond those may choose a bucket.
+    for rule in (each for each in rules if each.aggregates and each.aggregates[0].outer):
+        keys = tuple(WILDCARD if x in rule.aggregates[0].outer else x for x in rule.head.args)
+        alignment.accept([rule.head._replace(args=keys), *rule.body])
     for rule in inline:
         alignment.accept([rule.head, *rule.body, *rule.absent])
     for rule in sorted(rules, key=lambda rule: len(sizes.large_literals(rule)) < 2):

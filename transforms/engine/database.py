@@ -34,9 +34,7 @@ def connect(
         settings = {
             "threads": str(threads),
             "memory_limit": memory,
-            # The next statement needs the memory again, and fresh pages cost a tenth of the time.
-            "allocator_flush_threshold": memory,
-            "allocator_bulk_deallocation_flush_threshold": memory,
+            **retaining(memory),
             "temp_directory": spill,
             "preserve_insertion_order": "false",
             **OFFLINE,
@@ -48,6 +46,13 @@ def connect(
                 yield connection
             finally:
                 _owners.pop(connection, None)
+
+
+def retaining(memory: str) -> dict[str, str]:
+    """The next statement needs the memory again, and fresh pages cost a tenth of the time."""
+    return dict.fromkeys(
+        ("allocator_flush_threshold", "allocator_bulk_deallocation_flush_threshold"), memory
+    )
 
 
 def interrupt(thread: threading.Thread) -> None:

@@ -17,7 +17,7 @@ from defeasible.rules.planning.misfits import checked_by
 from defeasible.rules.planning.steps import Combine, Match
 from ..blocks import POOL_SIZE, Element
 from ..context import Context
-from ..database import OFFLINE, Connection
+from ..database import OFFLINE, Connection, retaining
 from ..shuffle import Outbox
 from . import sql
 from .aggregate import branch_doubts, matches_sql, partials_sql
@@ -106,5 +106,9 @@ def _may_have_misfits(cells: pa.Array) -> bool:
 @cache
 def _database() -> Connection:
     """One for the process: a pool never spills, and opening one takes a tenth of its time."""
-    install(connection := duckdb.connect(config={"threads": 1, **OFFLINE}))
+    install(
+        connection := duckdb.connect(
+            config={"threads": 1, **OFFLINE, **retaining(f"{4 * POOL_SIZE}B")}
+        )
+    )
     return connection
