@@ -32,8 +32,9 @@ from .kernels.bucket import Bucket
 from .kernels.close import close
 from .kernels.doubts import note_of
 from .kernels.join import join
+from .kernels.merge import merge
 from .kernels.report import report, solve
-from .kernels.resolve import carry, merge, resolve
+from .kernels.resolve import carry, resolve
 from .kernels.slide import slide
 from .shuffle import Outbox
 
