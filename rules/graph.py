@@ -1,6 +1,6 @@
 """Directed graphs of any depth: nothing here recurses."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
@@ -75,3 +75,10 @@ def shortest_path(start: Node, goal: Node, onward: Callable[[Node], Iterable[Nod
     while path[-1] != start:
         path.append(came_from[path[-1]])
     return path[::-1]
+
+
+def successors(edges: Iterable[tuple[str, str]]) -> Mapping[str, list[str]]:
+    grouped = defaultdict(list)
+    for source, target in edges:
+        grouped[source].append(target)
+    return grouped

@@ -13,11 +13,12 @@ import pyarrow as pa
 from . import arrays
 from .arrays import Flags, Ints
 from .logic.clauses import FACT, KINDS, Atoms, Clauses
-from .logic.conflict import Rivalry, Rivals, Superiority, order_start
+from .logic.conflict import Rivalry, Rivals
 from .logic.dependencies import Dependencies
 from .logic.inputs import View
 from .logic.model import Literal, Rule, name_of, part_label
 from .logic.modes import COMPENSATED
+from .logic.superiority import Superiority, order_start
 from .logic.tiers import Logic
 from .logic.types import Type
 from .syntax.diagnostics import Position, Problem

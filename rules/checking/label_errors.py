@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from .. import arrays, graph
 from ..arrays import Flags, Ints
 from ..logic.clauses import FACT
-from ..logic.conflict import ORDER_SPAN
 from ..logic.model import name_of
+from ..logic.superiority import ORDER_SPAN
 from ..messages import abridge, did_you_mean
 from ..syntax import limits
 from ..syntax.batch import Batch

@@ -8,9 +8,10 @@ import numpy as np
 from .. import arrays
 from ..arrays import Flags, Ints
 from ..logic.clauses import DEFEATER, FACT
-from ..logic.conflict import ORDER_SPAN, Edge
+from ..logic.conflict import Edge
 from ..logic.model import Literal
 from ..logic.modes import PLAIN
+from ..logic.superiority import ORDER_SPAN
 from ..logic.tiers import Logic
 from ..messages import did_you_mean
 from ..syntax.diagnostics import Fault, Position

@@ -7,7 +7,8 @@ import numpy as np
 from .. import arrays
 from ..arrays import Ints
 from .clauses import FACT, STATED, Clauses
-from .conflict import Edge, Rivals, order_end, order_start, supporting
+from .conflict import Edge, Rivals, supporting
+from .superiority import order_end, order_start
 
 
 class Runs(NamedTuple):

@@ -1,19 +1,16 @@
-"""Conflict: which literals are rivals, which rules support and defend, and which beats which.
+"""Conflict: which literals are rivals, and which rules support and defend.
 
 An *attacker* of a literal is any rule for one of its rivals. Each question is answered by name, for
 the planner and the explainer, and in columns, for theories too large to take a rule at a time.
-`attacks` lays these answers out for the ground solver.
+`superiority` says which rule beats which, and `attacks` lays it all out for the ground solver.
 """
 
-import re
-from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from itertools import accumulate, product, zip_longest
-from typing import NamedTuple, TypeVar, cast
+from itertools import product, zip_longest
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -25,11 +22,6 @@ from .modes import OBLIGATION, PERMISSION, PLAIN, STATES
 from .tiers import Tier
 
 _Bits = TypeVar("_Bits", Flags, Strengths)
-
-_Rank = TypeVar("_Rank", int, Ints)
-
-# A rank is the number of its order, from 1, times this, plus its place in that order.
-ORDER_SPAN = 1 << 32
 
 # The best tier that a rule can give its head. A defeater only attacks.
 CEILINGS = {Kind.STRICT: Tier.DEFINITE, Kind.DEFEASIBLE: Tier.DEFEASIBLE, Kind.DEFEATER: 0}
@@ -91,7 +83,7 @@ class Clashes:
     @cached_property
     def _others(self) -> Mapping[str, list[str]]:
         pairs = {(OBLIGATION, PERMISSION), *self.overrides}
-        return _grouped(sorted(pairs | {(second, first) for first, second in pairs}))
+        return graph.successors(sorted(pairs | {(second, first) for first, second in pairs}))
 
     @cached_property
     def _leaders(self) -> Mapping[str, str]:
@@ -324,96 +316,3 @@ class Rivals:
 
     def _coded(self, numbers: Ints, modes: Ints) -> Ints:
         return numbers.astype(np.int64) * len(self.names) + modes
-
-
-class Rung(NamedTuple):
-    """`rules` are held in check by `checks`, and by those of all earlier rungs of their ladder."""
-
-    checks: tuple[str, ...]
-    rules: tuple[str, ...]
-
-
-Ladders = tuple[tuple[Rung, ...], ...]
-
-
-@dataclass(frozen=True)
-class Superiority:
-    """Priority between labels. It is not transitive, and does not look at variables."""
-
-    pairs: frozenset[tuple[str, str]] = frozenset()
-    ranks: Mapping[str, int] = field(default_factory=dict)
-    clashes: Clashes = Clashes()
-
-    def beats(self, winner: Rule, loser: Rule) -> bool:
-        """Only a supporter defends, but where propagating logic refutes, any attacker may win."""
-        if (edge := self.clashes.edge(winner.head.mode, loser.head.mode)) is not Edge.BY_PRIORITY:
-            return edge is Edge.ALWAYS
-        high, low = self.ranks.get(winner.label, 0), self.ranks.get(loser.label, 0)
-        return (winner.label, loser.label) in self.pairs or high < low < order_end(high)
-
-    def among(self, labels: Set[str]) -> "Superiority":
-        pairs = frozenset((w, x) for w in labels for x in self._below.get(w, ()) if x in labels)
-        ranks = {x: self.ranks[x] for x in labels if x in self.ranks}
-        return Superiority(pairs, ranks, self.clashes)
-
-    def ladders(
-        self, rules: Sequence[Rule], others: Sequence[Rule], unbeaten: bool = False
-    ) -> Ladders:
-        """The checks on each rule: the others that beat it, or else those that it does not beat.
-
-        Sets of checks that nest share a ladder, so an order of n rules takes room for n.
-        """
-        numbers = {other.label: number for number, other in enumerate(others)}
-        ranked = sorted((self.ranks[x], 1 << n) for x, n in numbers.items() if x in self.ranks)
-        ranks, before = [rank for rank, _ in ranked], [0, *accumulate(bit for _, bit in ranked)]
-        by_mode: defaultdict[str, int] = defaultdict(int)
-        for number, other in enumerate(others):
-            by_mode[other.head.mode] |= 1 << number
-        by_checks = defaultdict(list)
-        for rule in rules:
-            rank, own = self.ranks.get(rule.label, 0), rule.head.mode
-            span = (rank + 1, order_end(rank)) if unbeaten else (order_start(rank), rank)
-            bits = before[bisect_left(ranks, span[1])] - before[bisect_left(ranks, span[0])]
-            for label in (self._below if unbeaten else self._above).get(rule.label, ()):
-                bits |= 1 << numbers[label] if label in numbers else 0
-            for mode, members in by_mode.items():
-                edge = self.clashes.edge(own, mode) if unbeaten else self.clashes.edge(mode, own)
-                if edge is not Edge.BY_PRIORITY:
-                    bits = bits | members if edge is Edge.ALWAYS else bits & ~members
-            by_checks[(1 << len(others)) - 1 - bits if unbeaten else bits].append(rule.label)
-        ladders: list[list[Rung]] = []
-        tops: list[int] = []
-        for bits in sorted(by_checks, key=int.bit_count):
-            place = next((n for n, top in enumerate(tops) if top & bits == top), len(tops))
-            if place == len(tops):
-                ladders.append([])
-                tops.append(0)
-            added = re.finditer("1", f"{bits - tops[place]:b}"[::-1])
-            checks = tuple(others[bit.start()].label for bit in added)
-            ladders[place].append(Rung(checks, tuple(by_checks[bits])))
-            tops[place] = bits
-        return tuple(map(tuple, ladders))
-
-    @cached_property
-    def _below(self) -> Mapping[str, list[str]]:
-        return _grouped(self.pairs)
-
-    @cached_property
-    def _above(self) -> Mapping[str, list[str]]:
-        return _grouped((loser, winner) for winner, loser in self.pairs)
-
-
-def _grouped(pairs: Iterable[tuple[str, str]]) -> Mapping[str, list[str]]:
-    grouped = defaultdict(list)
-    for label, other in pairs:
-        grouped[label].append(other)
-    return grouped
-
-
-def order_start(rank: _Rank) -> _Rank:
-    return rank // ORDER_SPAN * ORDER_SPAN
-
-
-def order_end(rank: _Rank) -> _Rank:
-    """Above all ranks of the same order. No rule is ranked below 0, which stands for no rank."""
-    return order_start(rank) + ORDER_SPAN

@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from ..logic.conflict import Superiority, supports
+from ..logic.conflict import supports
 from ..logic.model import Defeat, Rule, Signed
 from ..logic.remarks import Remark
+from ..logic.superiority import Superiority
 from ..logic.tiers import Logic, Tier
 from .frames import Contest, Given, Lookout, Slot
 from .partition.dividing import Partition

@@ -6,9 +6,9 @@ from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
-from ..logic.conflict import Ladders
 from ..logic.model import Defeat, Rule, Signed
 from ..logic.remarks import Remark
+from ..logic.superiority import Ladders
 from ..logic.tiers import Logic, Tier
 from .merging import Feed
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..logic.conflict import Rivalry, Superiority
+from ..logic.conflict import Rivalry
 from ..logic.model import Aggregate, Assignment, Comparison, Literal, Rule, Signed, Term
+from ..logic.superiority import Superiority
 from ..logic.tiers import Tier
 from .datasets import Dataset, Key, Placement
 from .frames import Frame

@@ -15,8 +15,9 @@ import numpy as np
 from ...arrays import Flags, Ints
 from ...completion import completed
 from ...logic.clauses import FACT, KINDS
-from ...logic.conflict import Rivalry, order_start
+from ...logic.conflict import Rivalry
 from ...logic.model import Kind, Literal, Rule, Signed
+from ...logic.superiority import order_start
 from ...theory import Theory
 from ..misfits import TypedPlaces, typed_places, with_checks
 from ..supports import with_supports

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
-from defeasible.rules.logic.conflict import Ladders
 from defeasible.rules.logic.model import Defeat
+from defeasible.rules.logic.superiority import Ladders
 from defeasible.rules.logic.tiers import Logic, Tier
 from defeasible.rules.planning.frames import Contest, Slot
 from .sql import all_of, any_of, has, nested
