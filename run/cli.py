@@ -16,6 +16,7 @@ from itertools import pairwise
 import click
 
 from defeasible.rules.errors import InputError, RunError
+from . import process
 from .status import BAD_INPUT, DONE, FAILED, INTERRUPTED
 
 COMMANDS = ("run", "check", "test", "plan", "why", "diff", "report")
@@ -48,8 +49,7 @@ def defeasible() -> None:
 
 
 def main() -> None:
-    # Importing Beam makes a million objects and no garbage, and a collection would visit them all.
-    gc.set_threshold(200_000, 20, 100)
+    process.tune(sys.argv[1:])
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):

@@ -119,3 +119,11 @@ def test_a_terminal_shows_progress_and_the_output_stays_clean():
         assert process.stdout.read() == b"+d -fly(tweety)\n+d fly(eddie)\n"
     os.close(controller)
     assert b"Infer 1" in shown
+
+
+def test_a_local_run_imports_no_extras_that_it_never_uses():
+    program = [sys.executable, "-X", "importtime", *COMMAND[1:], "run", "birds.dfl"]
+    finished = subprocess.run(program, capture_output=True, text=True, check=True)
+    assert "+d fly(eddie)" in finished.stdout
+    assert "apache_beam.io" in finished.stderr
+    assert not any(x in finished.stderr for x in ("pandas.core", "pymongo.errors", "gcp.pubsub"))
