@@ -121,3 +121,14 @@ def test_why_as_json_has_the_value_and_the_rows(cash):
     (support,) = json.loads(why("report(a, 6)", cash).to_json())["steps"][0]["support"]
     (group,) = support["aggregates"]
     assert (group["value"], group["matches"], len(group["first"])) == ("12", 4, 3)
+
+
+def test_pools_that_are_merged_and_pools_that_are_not_add_up(cli, tmp_path):
+    large = "999999999999.999999"
+    (tmp_path / "t1.csv").write_text("g,v\n" + f"0,{large}\n" * 50)
+    (tmp_path / "t2.csv").write_text("g,v\n" + "".join(f"{n},{large}\n" for n in range(50)))
+    (tmp_path / "t.dfl").write_text("=> total(G, sum{V : t(g: G, v: V)})")
+    facts = [f"--facts=t={tmp_path / name}" for name in ("t1.csv", "t2.csv")]
+    lines = cli("run", str(tmp_path / "t.dfl"), *facts, "--buckets", "3").out.splitlines()
+    others = (f"+d total({n},{large})" for n in range(1, 50))
+    assert set(lines) == {"+d total(0,50999999999999.999949)", *others}

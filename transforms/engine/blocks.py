@@ -96,8 +96,11 @@ def table_of(contents: Iterable[pa.Buffer]) -> pa.Table:
 
 
 def stacked(tables: Iterable[pa.Table]) -> pa.Table:
-    """A column with nothing in it may have the null type, which takes no room."""
-    return pa.concat_tables(tables, promote_options="default")
+    """A column with nothing in it may have the null type, which takes no room.
+
+    Decimals that differ in width take the widest.
+    """
+    return pa.concat_tables(tables, promote_options="permissive")
 
 
 def encoded(content: Content) -> pa.Buffer:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from defeasible.rules.arrays import to_arrow
+from defeasible.rules.arrays import to_arrow, to_numpy
 from defeasible.rules.errors import RunError
 from defeasible.rules.planning.datasets import Dataset, Key, Spread
 from .blocks import POOL_SIZE, Element, encoded, stacked, store, table_of
@@ -20,6 +20,8 @@ from .spool import Spool
 # Rows are held back until there is this much for each bucket, since a block costs a request.
 BLOCK_SIZE = 4 << 20
 _LARGEST_MERGED = POOL_SIZE
+
+_BUCKET = "bucket"
 
 
 class Outbox:
@@ -37,6 +39,11 @@ class Outbox:
         self._pooled = self._spooled = 0
         is_merged = self._key and context.block_dir
         self._enough = context.strategy.buckets * BLOCK_SIZE if is_merged else 0
+
+    def addressed(self, query: str) -> str:
+        """The rows with their buckets, which spares them a second trip through DuckDB."""
+        buckets = self._context.strategy.buckets
+        return f"select *, {_bucket_sql(self._key, buckets)} from ({query})" if self._key else query
 
     def add(self, batch: pa.RecordBatch) -> Iterator[Element]:
         if batch.num_rows:
@@ -90,7 +97,11 @@ def _merged(parts: Iterable[tuple[int, pa.Table]]) -> list[tuple[int, pa.Table]]
 
 
 def by_bucket(table: pa.Table, key: Key, buckets: int) -> list[tuple[int, pa.Table]]:
-    numbers = bucket_numbers(table, key, buckets)
+    if _BUCKET in table.column_names:
+        numbers = to_numpy(table[_BUCKET].combine_chunks()).view(np.uint16)
+        table = table.drop_columns(_BUCKET)
+    else:
+        numbers = bucket_numbers(table, key, buckets)
     ordered = table.take(to_arrow(np.argsort(numbers, kind="stable")))
     sizes = np.bincount(numbers)
     starts = np.cumsum(sizes) - sizes
@@ -98,11 +109,15 @@ def by_bucket(table: pa.Table, key: Key, buckets: int) -> list[tuple[int, pa.Tab
 
 
 def bucket_numbers(table: pa.Table, key: Key, buckets: int) -> NDArray[np.uint16]:
+    with hasher().cursor() as cursor:
+        rows = cursor.from_arrow(table).project(_bucket_sql(key, buckets))
+        return np.asarray(rows.fetchnumpy()[_BUCKET])
+
+
+def _bucket_sql(key: Key, buckets: int) -> str:
     # Hashed twice, or a bucket's rows would crowd the same slots of DuckDB's own hash tables.
     columns = ", ".join(f"a{position}" for position in key)
-    with hasher().cursor() as cursor:
-        rows = cursor.from_arrow(table).project(f"(hash(hash({columns})) % {buckets})::uint16 as n")
-        return np.asarray(rows.fetchnumpy()["n"])
+    return f"(hash(hash({columns})) % {buckets})::uint16 as {_BUCKET}"
 
 
 def _require_same_hash(context: Context) -> None:

@@ -22,7 +22,7 @@ from ..shuffle import Outbox
 from . import sql
 from .aggregate import branch_doubts, matches_sql, partials_sql
 from .doubts import Doubt, note_of
-from .measures import MEASURES
+from .measures import MEASURES, Measures
 
 _ROWS = f"(select *, {Tier.DEFINITE.strength}::uint8 as s0 from pool)"
 _SAMPLE_ROWS = 1 << 15
@@ -66,13 +66,18 @@ class Combiner:
         step, measures = self._combine, MEASURES[self._combine.aggregate.function]
         source = f"({matches_sql(self._needed(pool), _ROWS)})"
         merges = self._has_few_groups(len(pool), cursor)
+
+        def fetched(chosen: Measures) -> pa.Table:
+            query = self._outbox.addressed(partials_sql(step, source, merges, chosen))
+            return cursor.sql(query).to_arrow_table()
+
         if measures.usual:
-            found = cursor.sql(partials_sql(step, source, merges, measures.usual)).to_arrow_table()
+            found = fetched(measures.usual)
             if not pc.max(found["failed"]).as_py():
                 names = [*sql.arguments(step.groups), *measures.columns]
                 columns = {name: pa.nulls(len(found)) for name in names}
                 return pa.table(columns | dict(zip(found.column_names, found.columns, strict=True)))
-        return cursor.sql(partials_sql(step, source, merges)).to_arrow_table()
+        return fetched(measures)
 
     def _needed(self, pool: pa.Table) -> Match:
         """Without the checks of columns in which all cells fit."""
@@ -106,9 +111,7 @@ def _may_have_misfits(cells: pa.Array) -> bool:
 @cache
 def _database() -> Connection:
     """One for the process: a pool never spills, and opening one takes a tenth of its time."""
-    install(
-        connection := duckdb.connect(
-            config={"threads": 1, **OFFLINE, **retaining(f"{4 * POOL_SIZE}B")}
-        )
-    )
+    # From this version on, a decimal of 18 digits leaves in 64 bits.
+    settings = {"arrow_output_version": "1.5", **OFFLINE, **retaining(f"{4 * POOL_SIZE}B")}
+    install(connection := duckdb.connect(config={"threads": 1, **settings}))
     return connection

@@ -20,6 +20,8 @@ class Measure(NamedTuple):
     start: str
     merge: str = "sum"
     kind: str = "decimal(38, 0)"
+    is_narrow: bool = False
+    """Whether one match keeps the smaller type of `start`, until it is merged."""
 
 
 class Measures(NamedTuple):
@@ -43,7 +45,15 @@ class Measures(NamedTuple):
 
     def started(self, merges: bool) -> list[str]:
         return [
-            f"{x.merge if merges else ''}({x.start})::{x.kind} as {name}"
+            f"{x.start} as {name}"
+            if x.is_narrow and not merges
+            else f"{x.merge if merges else ''}({x.start})::{x.kind} as {name}"
+            for name, x in self.columns.items()
+        ]
+
+    def widened(self) -> list[str]:
+        return [
+            f"{name}::{x.kind} as {name}" if x.is_narrow else name
             for name, x in self.columns.items()
         ]
 
@@ -87,7 +97,7 @@ def _long_sum() -> str:
 
 
 _BRIEF = "case when is_short then try_cast(value as decimal(18, 6)) end as brief"
-_SHORT_SUM = Measure("brief", kind="decimal(38, 6)")
+_SHORT_SUM = Measure("brief", kind="decimal(38, 6)", is_narrow=True)
 _USUAL = Measures((_BRIEF,), {**_failing("brief is not null"), "short": _SHORT_SUM}, "")
 _SUM = Measures(
     (

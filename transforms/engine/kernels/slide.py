@@ -66,7 +66,7 @@ class _Slider:
         self._columns = dict(zip(groups, sql.arguments(len(groups)), strict=True))
         self._keys = [self._columns[each] for each in window.keys]
         own = [f"a{place} as {name}" for place, name in enumerate([*self._keys, "value"])]
-        self._rows = f"({sql.select([*own, *self._measures.columns], partials)})"
+        self._rows = f"({sql.select([*own, *self._measures.widened()], partials)})"
         # No answer depends on the scale, so a sample may choose it.
         counts = (f"count({_steps(scale, 'value')})" for scale in window.scales)
         (fits,) = self._connection.sql(
