@@ -45,6 +45,14 @@ _SAME_GENERATION = """
 """
 _OVER_LINKS = {"reach": _REACH, "closure": _CLOSURE, "same-generation": _SAME_GENERATION}
 
+# Only `vip` repeats a row. A line is held, or else freed, if either rule applies to it.
+_ORDERS = """
+    select (select count(*) from line) + (select count(*) from head) + (select count(*) from cust)
+        + (select count(distinct x) from vip) + count(*)
+    from line join head on line.y = head.x join cust on head.y = cust.x
+    where cust.x in (from vip) or line.z::bigint * line.w::bigint * 2 - 10 > cust.y::bigint
+"""
+
 _GROUPED_SUM = """
     select count(*) from (
         select 1 from tx where kind in ('deposit', 'withdrawal')
@@ -107,6 +115,10 @@ def count(program: str, folder: Path, faers_tables: Sequence[str] = ()) -> int:
         if program in _OVER_PAYMENTS:
             tx = _csv("tx.csv", _PAYMENTS, "auto_detect = false")
             return _number(database, f"with tx as (from {tx}) {_OVER_PAYMENTS[program]}")
+        if program == "orders":
+            for name in ("line", "head", "cust", "vip"):
+                _read(database, name)
+            return _number(database, _ORDERS)
         if program == "conflict":
             return sum(_load(database, name) for name in "rstu") + _number(database, _CONFLICT)
         edges, broken = _load(database, "edge"), _load(database, "broken")
@@ -126,9 +138,13 @@ def _contract() -> str:
     return f"select {total} from (select *, {_DUTIES} from ({cases}))"
 
 
+def _read(database: duckdb.DuckDBPyConnection, name: str) -> None:
+    database.execute(f"create table {name} as select * from {_csv(f'{name}.csv')}")
+
+
 def _load(database: duckdb.DuckDBPyConnection, name: str) -> int:
     """Load a table, and count its distinct rows."""
-    database.execute(f"create table {name} as select * from {_csv(f'{name}.csv')}")
+    _read(database, name)
     return _number(database, f"select count(*) from (select x, y from {name} group by all)")
 
 

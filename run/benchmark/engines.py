@@ -25,7 +25,7 @@ from .measure import Failed
 from .workloads import PRODUCT, Entry
 
 _DEFEASIBLE = (sys.executable, "-m", "defeasible.run")
-_SOUFFLE_PROGRAMS = Path(__file__).with_name("souffle")
+SOUFFLE_PROGRAMS = Path(__file__).with_name("souffle")
 
 
 @dataclass(frozen=True)
@@ -143,16 +143,22 @@ def _souffle(entry: Entry, site: Site) -> list[str]:
 def _compiled(program: str, jobs: str, cache: Path) -> Path:
     """Compiling takes about a minute, so a binary is kept for as long as nothing changes."""
     souffle = os.path.abspath(shutil.which("souffle") or "souffle")
-    sources = [source.read_text() for source in sorted(_SOUFFLE_PROGRAMS.glob("*.dl"))]
-    recipe = repr((souffle, os.path.getmtime(souffle), jobs, sources))
+    source = SOUFFLE_PROGRAMS / f"{program}.dl"
+    recipe = repr((souffle, os.path.getmtime(souffle), jobs, _with_includes(source)))
     binary = cache / f"{program}_{hashlib.sha256(recipe.encode()).hexdigest()[:12]}"
     if not binary.exists():
         cache.mkdir(parents=True, exist_ok=True)
-        command = [souffle, jobs, "-o", str(binary), str(_SOUFFLE_PROGRAMS / f"{program}.dl")]
+        command = [souffle, jobs, "-o", str(binary), str(source)]
         done = subprocess.run(command, cwd=cache, capture_output=True, text=True)
         if done.returncode or not binary.exists():
             raise Failed(f"did not compile: {' '.join(done.stderr.split())[:200]}")
     return binary
+
+
+def _with_includes(source: Path) -> str:
+    return re.sub(
+        '#include "(.*)"', lambda line: _with_includes(source.parent / line[1]), source.read_text()
+    )
 
 
 def _spindle(_: Entry, site: Site) -> list[str]:

@@ -1,5 +1,6 @@
 """Each generator fills a folder with theory.dfl and a table for each base predicate."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 THEORY = "theory.dfl"
 CASES = "cases.dfl"
 
-_Pairs = NDArray[np.int64]
+Rows = NDArray[np.int64]
 
 _SEED = 2020
 _GENERATIONS = 20
@@ -48,6 +49,11 @@ _DEPENDANTS = [
     "usually: child(D,T) => dependant(D,T)",
     "unless: dependant(T,_), child(D,T) => -dependant(D,T)",
     "unless > usually",
+]
+_ORDERS = [
+    "o: line(L,O,Q,P), head(O,C), cust(C,M), Q * P * 2 - 10 > M => hold(L)",
+    "v: line(L,O,_,_), head(O,C), vip(C) => -hold(L)",
+    "v > o",
 ]
 _TX = "declare tx(person, day: date, amount: number, kind)"
 _GROUPED_SUM = [
@@ -87,7 +93,7 @@ _TWEETY = [
 
 def conflict(folder: Path, rows: int) -> None:
     """Two joins that disagree on q, over four tables of random pairs."""
-    _write(folder, _CONFLICT, **_rival_joins(rows))
+    write(folder, _CONFLICT, **_rival_joins(rows))
 
 
 def hot_key(folder: Path, rows: int) -> None:
@@ -97,7 +103,7 @@ def hot_key(folder: Path, rows: int) -> None:
     for left, right in ("rs", "tu"):
         tables[left][rows // 10 :, 1] = hot
         tables[right][:3, 0] = hot
-    _write(folder, _CONFLICT, **tables)
+    write(folder, _CONFLICT, **tables)
 
 
 def reach(folder: Path, edges: int) -> None:
@@ -105,19 +111,19 @@ def reach(folder: Path, edges: int) -> None:
     edge = _random_pairs(edges, below=max(edges // 5, 1))
     # With edges of its own the start is never cut off by chance.
     edge[:20, 0] = 0
-    _write(folder, _REACH, edge=edge, broken=edge[9::10])
+    write(folder, _REACH, edge=edge, broken=edge[9::10])
 
 
 def path(folder: Path, edges: int) -> None:
     """Reachability along one path, broken near its end: a round for each edge."""
     edge = np.arange(edges + 1).repeat(2)[1:-1].reshape(edges, 2)
-    _write(folder, _REACH, edge=edge, broken=edge[[max(edges - 10, 0)]])
+    write(folder, _REACH, edge=edge, broken=edge[[max(edges - 10, 0)]])
 
 
 def closure(folder: Path, nodes: int) -> None:
     """Transitive closure, with five random edges a node and one in ten broken."""
     edge = _random_pairs(5 * nodes, below=nodes)
-    _write(folder, _CLOSURE, edge=edge, broken=edge[9::10])
+    write(folder, _CLOSURE, edge=edge, broken=edge[9::10])
 
 
 def same_generation(folder: Path, people: int) -> None:
@@ -126,7 +132,7 @@ def same_generation(folder: Path, people: int) -> None:
     children = np.arange(width, width * _GENERATIONS).repeat(2)
     places = np.random.default_rng(_SEED).integers(width, size=len(children))
     edge = np.column_stack([(children // width - 1) * width + places, children])
-    _write(folder, _SAME_GENERATION, edge=edge, broken=edge[9::10])
+    write(folder, _SAME_GENERATION, edge=edge, broken=edge[9::10])
 
 
 def exceptions(folder: Path, flights: int) -> None:
@@ -134,29 +140,57 @@ def exceptions(folder: Path, flights: int) -> None:
     hours = max(flights // 10, 4)
     slot = np.column_stack([np.arange(flights), _random_pairs(flights, below=hours)[:, 0]])
     each_hour = np.arange(hours).repeat(2).reshape(-1, 2)
-    _write(folder, _EXCEPTIONS, slot=slot, delay=slot, fog=each_hour[::2], on_time=each_hour[::4])
+    write(folder, _EXCEPTIONS, slot=slot, delay=slot, fog=each_hour[::2], on_time=each_hour[::4])
 
 
 def tree(folder: Path, folders: int) -> None:
     """Reachability down a tree in which each folder lies in a random earlier one."""
-    _write(folder, _TREE, child=_random_tree(folders))
+    write(folder, _TREE, child=_random_tree(folders))
 
 
 def inheritance(folder: Path, folders: int) -> None:
     """A value passed down the same tree, until every tenth folder sets its own."""
     setting = np.arange(0, folders, 10).repeat(2).reshape(-1, 2)
-    _write(folder, _INHERITANCE, child=_random_tree(folders), setting=setting)
+    write(folder, _INHERITANCE, child=_random_tree(folders), setting=setting)
 
 
 def dependants(folder: Path, people: int) -> None:
     """People in a row, each a dependant of the one before unless that one is a dependant."""
     child = np.column_stack([np.arange(1, people + 1), np.arange(people)])
-    _write(folder, _DEPENDANTS, child=child)
+    write(folder, _DEPENDANTS, child=child)
+
+
+def orders(folder: Path, lines: int) -> None:
+    """A three-way join with arithmetic, and an exception for a fifth of the customers."""
+    draw, heads, customers = np.random.default_rng(1).integers, lines // 4 or 1, lines // 40 or 1
+    line = [np.arange(lines), draw(0, heads, lines), draw(1, 50, lines), draw(1, 2000, lines)]
+    write(
+        folder,
+        _ORDERS,
+        line=np.column_stack(line),
+        head=np.column_stack([np.arange(heads), draw(0, customers, heads)]),
+        cust=np.column_stack([np.arange(customers), draw(10_000, 90_000, customers)]),
+        vip=draw(0, customers, customers // 5),
+    )
+
+
+def tariff(folder: Path, items: int, rules: int) -> None:
+    """A decision table: half its rules exempt cheap items of a code, and half undo that."""
+    draw = np.random.default_rng(1).integers
+    item = [np.arange(items), draw(0, 400, items), draw(0, 60, items), draw(0, 10_000, items)]
+    rows = [(n, draw(0, 400), draw(0, 9000), draw(0, 60)) for n in range(rules // 2)]
+    statements, exemptions = ["base: item(I,_,_,_) => duty(I)"], defaultdict(list)
+    for n, code, value, origin in rows:
+        statements += [f"e{n}: item(I,{code},_,V), V < {value} => -duty(I)", f"e{n} > base"]
+        statements.append(f"x{n}: item(I,{code},{origin},_) => duty(I)")
+        exemptions[code].append(f"e{n}")
+    statements += [f"x{n} > {', '.join(exemptions[code])}" for n, code, _, _ in rows]
+    write(folder, statements, item=np.column_stack(item))
 
 
 def grouped_sum(folder: Path, rows: int) -> None:
     """Twenty payments for each person and day, whose cash is over the limit about half the time."""
-    _write(folder, _GROUPED_SUM)
+    write(folder, _GROUPED_SUM)
     _write_payments(folder, rows, people=max(rows // 200, 1), days=10)
 
 
@@ -171,13 +205,13 @@ def typed_sum(folder: Path, rows: int) -> None:
 
 def window(folder: Path, rows: int) -> None:
     """Fifty payments for each person in a year, so about five in each window of 30 days."""
-    _write(folder, _WINDOW)
+    write(folder, _WINDOW)
     _write_payments(folder, rows, people=max(rows // 50, 1), days=365)
 
 
 def contract(folder: Path, cases: int) -> None:
     """A licence of four articles, and a table of cases for each thing that was granted or done."""
-    _write(folder, _CONTRACT)
+    write(folder, _CONTRACT)
     random = np.random.default_rng(_SEED)
     shares = {"customer": 1, "licence": 0.8, "approval": 0.2, "commission": 0.1}
     shares |= {"use": 0.6, "publish": 0.3, "comment": 0.2}
@@ -190,12 +224,12 @@ def contract(folder: Path, cases: int) -> None:
 
 def chain(folder: Path, rules: int) -> None:
     """Variable-free rules in a row."""
-    _write(folder, [">> a0", *(f"r{n}: a{n - 1} => a{n}" for n in range(1, rules + 1))])
+    write(folder, [">> a0", *(f"r{n}: a{n - 1} => a{n}" for n in range(1, rules + 1))])
 
 
 def teams(folder: Path, depth: int) -> None:
     """A tree of variable-free atoms, in which two rules for each atom beat two against it."""
-    _write(folder, _team_statements(depth))
+    write(folder, _team_statements(depth))
 
 
 def team_atoms(depth: int) -> int:
@@ -203,7 +237,7 @@ def team_atoms(depth: int) -> int:
 
 
 def tweety(folder: Path, _: int) -> None:
-    _write(folder, _TWEETY)
+    write(folder, _TWEETY)
 
 
 def tweety_cases(folder: Path, cases: int) -> None:
@@ -214,6 +248,14 @@ def tweety_cases(folder: Path, cases: int) -> None:
             kind, word = ("penguin", "not ") if n % 2 else ("bird", "")
             lines = [f'case "{n}"', f"{kind}(sam)", f"bird(b{n})", f"expect {word}fly(sam)"]
             file.writelines(f"{line}\n" for line in (*lines, f"expect fly(b{n})"))
+
+
+def write(folder: Path, statements: Iterable[str], **tables: Rows) -> None:
+    with (folder / THEORY).open("w") as theory:
+        theory.writelines(f"{statement}\n" for statement in statements)
+    for name, rows in tables.items():
+        columns = dict(zip("xyzw", np.atleast_2d(rows.T), strict=False))
+        pyarrow.csv.write_csv(pa.table(columns), folder / f"{name}.csv")
 
 
 def _team_statements(depth: int) -> Iterator[str]:
@@ -228,7 +270,7 @@ def _team_statements(depth: int) -> Iterator[str]:
         yield f"r{first + 1} > r{first + 3}"
 
 
-def _rival_joins(rows: int) -> dict[str, _Pairs]:
+def _rival_joins(rows: int) -> dict[str, Rows]:
     """t shares every other row with r, and u with s, so that the two joins often meet."""
     r, s, t, u = np.split(_random_pairs(4 * rows, below=rows), 4)
     t[1::2] = r[1::2]
@@ -254,17 +296,10 @@ def _write_payments(folder: Path, rows: int, people: int, days: int) -> None:
             pyarrow.csv.write_csv(pa.table(columns), file, options)
 
 
-def _random_tree(nodes: int) -> _Pairs:
+def _random_tree(nodes: int) -> Rows:
     children = np.arange(1, nodes)
     return np.column_stack([children, np.random.default_rng(_SEED).integers(children)])
 
 
-def _random_pairs(rows: int, below: int) -> _Pairs:
+def _random_pairs(rows: int, below: int) -> Rows:
     return np.random.default_rng(_SEED).integers(below, size=(rows, 2))
-
-
-def _write(folder: Path, statements: Iterable[str], **tables: _Pairs) -> None:
-    with (folder / THEORY).open("w") as theory:
-        theory.writelines(f"{statement}\n" for statement in statements)
-    for name, pairs in tables.items():
-        pyarrow.csv.write_csv(pa.table(list(pairs.T), names=["x", "y"]), folder / f"{name}.csv")

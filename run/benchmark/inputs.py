@@ -6,11 +6,12 @@ import shutil
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from defeasible.rules.errors import RunError
 from .. import synthetic
-from . import faers, generators
+from . import faers, generators, recursions
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,26 @@ CLOSURE = InputKind("closure", "nodes", 70, generators.closure, program="closure
 SAME_GENERATION = InputKind(
     "same-generation", "people", 30, generators.same_generation, program="same-generation"
 )
+POINTERS = InputKind("pointers", "variables", 22, recursions.pointers, program="pointers")
+FIELDS = InputKind("fields", "variables", 32, recursions.fields, program="fields")
+ALIASES = InputKind("aliases", "variables", 14, recursions.aliases, program="aliases")
+LIVENESS = InputKind("liveness", "points", 44, recursions.liveness, program="liveness")
+NONLINEAR = InputKind("nonlinear", "nodes", 16, recursions.nonlinear, program="nonlinear")
+JOURNEYS = InputKind("journeys", "flights", 20, recursions.journeys, program="journeys")
+GRID = InputKind("grid", "cells", 28, recursions.grid, formula=recursions.grid_count)
+ACCESS = InputKind("access", "folders", 14, recursions.access, program="access")
+ROLES = InputKind("roles", "users", 26, recursions.roles, program="roles")
+ORDERS = InputKind("orders", "lines", 27, generators.orders, program="orders")
+TARIFFS = {
+    rules: InputKind(
+        f"tariff-{rules}",
+        "items",
+        20,
+        partial(generators.tariff, rules=rules),
+        formula=lambda items: 2 * items,
+    )
+    for rules in (10, 1000, 10_000)
+}
 EXCEPTIONS = InputKind("exceptions", "flights", 32, generators.exceptions)
 TREE = InputKind("tree", "folders", 16, generators.tree, formula=lambda folders: 2 * folders - 1)
 INHERITANCE = InputKind(
@@ -124,14 +145,14 @@ class Store:
 
 @contextmanager
 def _whole_or_absent(folder: Path) -> Iterator[Path]:
-    partial = folder.with_name(f"{folder.name}.partial-{os.getpid()}")
-    partial.mkdir()
+    unfinished = folder.with_name(f"{folder.name}.partial-{os.getpid()}")
+    unfinished.mkdir()
     try:
-        yield partial
+        yield unfinished
         # Or else the first run would share the disk with the writing of its input.
-        for path in partial.iterdir():
+        for path in unfinished.iterdir():
             with path.open("rb") as file:
                 os.fsync(file)
-        partial.rename(folder)
+        unfinished.rename(folder)
     finally:
-        shutil.rmtree(partial, ignore_errors=True)
+        shutil.rmtree(unfinished, ignore_errors=True)

@@ -16,9 +16,12 @@ _TITLES = {
     "conflict": "Conflicting joins",
     "hot-key": "One hot key",
     "reach": "Reachability",
-    "path": "One long path",
+    "path-long": "One long path",
     "closure": "Transitive closure",
     "same-generation": "Same generation",
+    "nonlinear": "Non-linear closure",
+    "pointers": "Points-to analysis",
+    "access": "Inherited rights",
     "chain": "Variable-free chain",
     "teams": "Variable-free teams",
 }

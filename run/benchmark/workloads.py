@@ -72,6 +72,10 @@ _REACH = Question(Input(inputs.REACH, 10_000_000))
 _PATH = Question(Input(inputs.PATH, 100_000))
 _CLOSURE = Question(Input(inputs.CLOSURE, 5_000))
 _SAME_GENERATION = Question(Input(inputs.SAME_GENERATION, 20_000))
+_POINTERS = Question(Input(inputs.POINTERS, 500_000))
+_NONLINEAR = Question(Input(inputs.NONLINEAR, 1_000))
+_ACCESS = Question(Input(inputs.ACCESS, 1_000_000))
+_GRID = Question(Input(inputs.GRID, 1_000_000))
 _EXCEPTIONS = Question(Input(inputs.EXCEPTIONS, 5_000_000))
 _TREE = Question(Input(inputs.TREE, 1_000_000))
 _INHERITANCE = Question(Input(inputs.INHERITANCE, 1_000_000))
@@ -86,6 +90,7 @@ _TWEETY = Question(Input(inputs.TWEETY, 1))
 
 _SQL = ("duckdb",)
 _SQL_AND_SPARK = ("duckdb", "spark")
+_DATALOG = ("souffle",)
 _SQL_AND_DATALOG = ("duckdb", "souffle")
 _DISTRIBUTED = ("--buckets", "8", "--gather-limit", "0")
 _PARALLEL = Entry("--logic parallel", _EXCEPTIONS, options=("--logic", "parallel"))
@@ -99,6 +104,11 @@ def _growth(name: str, question: Question, options: tuple[str, ...] = ()) -> Wor
     subject = Entry(PRODUCT, question, options=options)
     tenth = replace(subject.scaled(0.1), name="a tenth")
     return Workload(name, subject, _SQL if question.input.shape.program else (), (tenth,))
+
+
+def _tariff(rules: int) -> Workload:
+    few, many = (Question(Input(inputs.TARIFFS[each], 2_000_000)) for each in (10, rules))
+    return Workload(f"tariff-{rules}", Entry(PRODUCT, many), controls=(Entry("tariff-10", few),))
 
 
 def _copies(copies: int) -> Workload:
@@ -137,8 +147,23 @@ WORKLOADS = (
     _growth("reach-distributed-growth", _REACH, _DISTRIBUTED),
     _race("path", _PATH, _SQL_AND_DATALOG),
     _growth("path-growth", _PATH),
+    _race("path-long", Question(Input(inputs.PATH, 10_000_000)), _DATALOG),
     _race("closure", _CLOSURE, _SQL_AND_DATALOG),
     _race("same-generation", _SAME_GENERATION, _SQL_AND_DATALOG),
+    _race("nonlinear", _NONLINEAR, _DATALOG),
+    _race("pointers", _POINTERS, _DATALOG),
+    _race("access", _ACCESS, _DATALOG),
+    _race("fields", Question(Input(inputs.FIELDS, 200_000)), _DATALOG),
+    _race("aliases", Question(Input(inputs.ALIASES, 100_000)), _DATALOG),
+    _race("liveness", Question(Input(inputs.LIVENESS, 300_000)), _DATALOG),
+    _race("journeys", Question(Input(inputs.JOURNEYS, 100_000)), _DATALOG),
+    _race("roles", Question(Input(inputs.ROLES, 100_000)), _DATALOG),
+    Workload(
+        "grid", Entry(PRODUCT, _GRID, options=_DISTRIBUTED), controls=(Entry("gathered", _GRID),)
+    ),
+    _race("orders", Question(Input(inputs.ORDERS, 6_000_000)), _SQL),
+    _tariff(1000),
+    _tariff(10_000),
     Workload(
         "well-founded",
         Entry(PRODUCT, replace(_EXCEPTIONS, logic="well-founded")),

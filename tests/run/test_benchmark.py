@@ -1,5 +1,6 @@
 import json
 import shutil
+import subprocess
 import sys
 from dataclasses import replace
 
@@ -29,9 +30,26 @@ TINY = {
     "path": 30,
     "closure": 20,
     "same-generation": 120,
+    "grid": 30,
+    "orders": 400,
+    "tariff-1000": 300,
     "chain": 30,
     "teams": 2,
     "tweety": 1,
+}
+AGAINST_SOUFFLE = {
+    "conflict": 200,
+    "reach": 200,
+    "closure": 20,
+    "same-generation": 120,
+    "nonlinear": 30,
+    "pointers": 300,
+    "access": 3000,
+    "fields": 200,
+    "aliases": 100,
+    "liveness": 500,
+    "journeys": 200,
+    "roles": 60,
 }
 SLOWER = [thorough("grouped-sum", 2000), thorough("window", 500), thorough("contract", 300)]
 PRODUCT_COMMAND = [sys.executable, "-m", "defeasible.run"]
@@ -56,16 +74,21 @@ def answer_with(monkeypatch, name, code):
     monkeypatch.setitem(engines.ENGINES, name, engine)
 
 
+def prepared(folder, name, size):
+    """A workload's question at this size, where its input is, and the product's arguments."""
+    question = SUBJECTS[name].question
+    question = replace(question, input=Input(question.input.shape, size))
+    store = Store(folder)
+    store.hold(question.inputs)
+    site = Bench(Settings(folder, (), 1, 1, 60), store, print).site(question, folder)
+    command = engines.ENGINES[PRODUCT].command(Entry(PRODUCT, question), site)
+    return question, site, command[len(PRODUCT_COMMAND) :]
+
+
 @pytest.mark.parametrize(("name", "size"), [*TINY.items(), *SLOWER])
 def test_the_product_agrees_with_the_sql_or_the_formula(cli, tmp_path, name, size):
-    question = SUBJECTS[name].question
-    shape = question.input.shape
-    question = replace(question, input=Input(shape, size))
-    store = Store(tmp_path)
-    store.hold(question.inputs)
-    site = Bench(Settings(tmp_path, (), 1, 1, 60), store, print).site(question, tmp_path)
-    engine = engines.ENGINES[PRODUCT]
-    command = engine.command(Entry(PRODUCT, question), site)[len(PRODUCT_COMMAND) :]
+    question, site, command = prepared(tmp_path, name, size)
+    shape, engine = question.input.shape, engines.ENGINES[PRODUCT]
 
     done = cli(*command)
 
@@ -87,9 +110,26 @@ def test_the_product_agrees_with_the_sql_or_the_formula(cli, tmp_path, name, siz
         assert {"[compensated]-publish", *(f"[{each}]remove" for each in states)} < counts.keys()
         plan = ["plan", *command[1 : command.index("--count")], "--buckets=4", "--gather-limit=0"]
         assert "1 shuffle," in cli(*plan).out
+    elif name in ("orders", "tariff-1000"):
+        decided = "hold" if name == "orders" else "duty"
+        assert min(counts[decided], counts[f"-{decided}"]) > 10
     elif shape.program:
         assert counts["-link"] > 0
         assert sum(counts.get(derived, 0) for derived in ("reachable", "tc", "sg")) > 20
+
+
+@pytest.mark.skipif(not shutil.which("souffle"), reason="needs souffle")
+@pytest.mark.parametrize(("name", "size"), AGAINST_SOUFFLE.items())
+def test_the_product_agrees_with_souffle(cli, tmp_path, name, size):
+    question, site, command = prepared(tmp_path, name, size)
+    program = engines.SOUFFLE_PROGRAMS / f"{question.input.shape.program}.dl"
+    # Interpreted, since compiling takes a minute.
+    sizes = subprocess.check_output(["souffle", f"--fact-dir={site.data}", program], text=True)
+
+    counts = json.loads(cli(*command).out)["counts"]["+d"]
+
+    expected = dict(line.split() for line in sizes.splitlines())
+    assert counts == {name.replace("not_", "-"): int(rows) for name, rows in expected.items()}
 
 
 def test_clingo_agrees_with_the_sql(tmp_path):

@@ -1,0 +1,187 @@
+"""Generators of recursive shapes from program analysis, graphs and access control."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from .generators import Rows, write
+
+_VARIABLES_IN_A_FUNCTION = 50
+_POINTS_IN_A_FUNCTION = 400
+
+_POINTERS = [
+    "addr(Y,X) => pt(Y,X)",
+    "assign(Y,Z), pt(Z,X) => pt(Y,X)",
+    "load(Y,X), pt(X,Z), pt(Z,W) => pt(Y,W)",
+    "store(Y,X), pt(Y,Z), pt(X,W) => pt(Z,W)",
+]
+_FIELDS = [
+    "new(V,O) => pt(V,O)",
+    "assign(V,U), pt(U,O) => pt(V,O)",
+    "store(B,U,F), pt(B,O), pt(U,P) => heap(O,F,P)",
+    "load(V,B,F), pt(B,O), heap(O,F,P) => pt(V,P)",
+]
+_ALIASES = [
+    "assign(X,Y) => flows(X,Y)",
+    "assign(X,_) => flows(X,X)",
+    "assign(_,X) => flows(X,X)",
+    "assign(X,Z), same_cell(Z,Y) => flows(X,Y)",
+    "flows(X,Z), flows(Z,Y) => flows(X,Y)",
+    "flows(Z,X), flows(Z,Y) => same_value(X,Y)",
+    "flows(Z,X), same_cell(Z,W), flows(W,Y) => same_value(X,Y)",
+    "deref(Y,X), same_value(Y,Z), deref(Z,W) => same_cell(X,W)",
+]
+_LIVENESS = [
+    "reads(P,V) => live(P,V)",
+    "next(P,Q), live(Q,V), not writes(P,V) => live(P,V)",
+    "writes(P,V), next(P,Q), live(Q,V) => needed(P)",
+]
+_NONLINEAR = ["e(X,Y) => tc(X,Y)", "tc(X,Z), tc(Z,Y) => tc(X,Y)"]
+_JOURNEYS = [
+    "home(S), flight(S,Y,_,A) => arrives(S,Y,A)",
+    "arrives(S,X,T), flight(X,Y,D,A), T < D => arrives(S,Y,A)",
+]
+_GRID = [">> reachable(0)", "reachable(X), edge(X,Y) => reachable(Y)"]
+_ACCESS = [
+    "g: grant(G,F) => can(G,F)",
+    "i: can(G,P), child(C,P) => can(G,C)",
+    "d: deny(G,F) => -can(G,F)",
+    "d > i, g",
+]
+_ROLES = [
+    "logic well-founded",
+    "joined(U,G) => member(U,G)",
+    "member(U,H), within(H,G) => member(U,G)",
+    "granted: member(U,G), grants(G,R) => holds(U,R)",
+    "included: holds(U,S), includes(S,R) => holds(U,R)",
+    "withheld: holds(U,S), includes(S,R), sensitive(R), contractor(U) => -holds(U,R)",
+    "barred: member(U,G), bars(G,R) => -holds(U,R)",
+    "order barred, granted, withheld, included",
+]
+
+
+def pointers(folder: Path, variables: int) -> None:
+    """Andersen's points-to analysis: non-linear, with three-way joins."""
+    write(
+        folder,
+        _POINTERS,
+        addr=_statements(variables, 0.4, seed=1),
+        assign=_statements(variables, 0.6, seed=2, far_share=0.005),
+        load=_statements(variables, 0.25, seed=3),
+        store=_statements(variables, 0.25, seed=4),
+    )
+
+
+def fields(folder: Path, variables: int) -> None:
+    """A points-to analysis that tells four fields apart, in a ternary relation."""
+    load, store = (_statements(variables, 0.5, seed) for seed in (3, 4))
+    field = np.random.default_rng(5).integers(4, size=(2, len(load)))
+    write(
+        folder,
+        _FIELDS,
+        new=_statements(variables, 0.4, seed=1),
+        assign=_statements(variables, 0.7, seed=2, far_share=0.005),
+        load=np.column_stack([load, field[0]]),
+        store=np.column_stack([store, field[1]]),
+    )
+
+
+def aliases(folder: Path, variables: int) -> None:
+    """An alias analysis, in which three relations are defined by each other."""
+    assign = _statements(variables, 0.6, seed=1, far_share=0.002)
+    write(folder, _ALIASES, assign=assign, deref=_statements(variables, 0.4, seed=2))
+
+
+def liveness(folder: Path, points: int) -> None:
+    """Live variables, in functions with a jump at every fifth point: deep, with `not`."""
+    draw, point = np.random.default_rng(1).integers, np.arange(points)
+    function, place = np.divmod(point, _POINTS_IN_A_FUNCTION)
+    straight = point[place > 0]
+    jumps = point[::5]
+    landings = (place[jumps] + draw(-30, 30, len(jumps))) % _POINTS_IN_A_FUNCTION
+    flow = [(straight - 1, straight), (jumps, jumps - place[jumps] + landings)]
+    local = function * _VARIABLES_IN_A_FUNCTION + draw(_VARIABLES_IN_A_FUNCTION, size=(2, points))
+    write(
+        folder,
+        _LIVENESS,
+        next=np.concatenate([np.column_stack(each) for each in flow]),
+        reads=np.column_stack([point, local[0]]),
+        writes=np.column_stack([point, local[1]]),
+    )
+
+
+def nonlinear(folder: Path, nodes: int) -> None:
+    """Transitive closure that joins itself, with two random edges a node."""
+    write(folder, _NONLINEAR, e=np.random.default_rng(1).integers(0, nodes, (2 * nodes, 2)))
+
+
+def journeys(folder: Path, flights: int) -> None:
+    """Where and when one can arrive from 100 homes, if each flight leaves after the last lands."""
+    draw, airports = np.random.default_rng(1).integers, max(flights // 20, 1)
+    departure = draw(10_000, size=flights)
+    times = [departure, departure + draw(30, 600, flights)]
+    flight = np.column_stack([draw(airports, size=(flights, 2)), *times])
+    write(folder, _JOURNEYS, flight=flight, home=np.arange(min(airports, 100)))
+
+
+def grid(folder: Path, cells: int) -> None:
+    """Reachability from one corner of a square, by steps to the right and down."""
+    cell = np.arange(math.isqrt(cells) ** 2).reshape(math.isqrt(cells), -1)
+    steps = [(cell[:, :-1], cell[:, 1:]), (cell[:-1], cell[1:])]
+    write(folder, _GRID, edge=np.concatenate([np.dstack(each).reshape(-1, 2) for each in steps]))
+
+
+def grid_count(cells: int) -> int:
+    side = math.isqrt(cells)
+    return side**2 + 2 * side * (side - 1)
+
+
+def access(folder: Path, folders: int) -> None:
+    """The rights of 200 groups, inherited down a tree until a denial stops them."""
+
+    def marks(rows: int, seed: int) -> Rows:
+        random = np.random.default_rng(seed)
+        groups = random.integers(0, 200, rows)
+        # Early folders are near the root, and get most of the marks.
+        return np.column_stack([groups, (random.random(rows) ** 4 * folders).astype(np.int64)])
+
+    write(folder, _ACCESS, child=_tree(folders, seed=1), grant=marks(1500, 2), deny=marks(6000, 3))
+
+
+def roles(folder: Path, users: int) -> None:
+    """Nested groups and roles, with a denial that rests on each of the two recursions."""
+    draw, groups, all_roles = np.random.default_rng(1).integers, max(users // 20, 20), 1000
+
+    def of_groups(rows: int) -> Rows:
+        return np.column_stack([draw(groups, size=rows), draw(all_roles, size=rows)])
+
+    write(
+        folder,
+        _ROLES,
+        joined=np.column_stack([np.arange(users).repeat(2), draw(groups, size=2 * users)]),
+        within=_tree(groups, seed=2),
+        grants=of_groups(groups // 2),
+        bars=of_groups(groups // 2),
+        includes=_tree(all_roles, seed=3)[:, ::-1],
+        sensitive=np.arange(0, all_roles, 7),
+        contractor=np.arange(0, users, 3),
+    )
+
+
+def _statements(variables: int, share: float, seed: int, far_share: float = 0) -> Rows:
+    """Pairs of variables, all but the far ones within one function."""
+    random, rows = np.random.default_rng(seed), round(variables * share * 100) // 100
+    left = random.integers(0, variables, rows)
+    first = left - left % _VARIABLES_IN_A_FUNCTION
+    right = first + random.integers(0, _VARIABLES_IN_A_FUNCTION, rows)
+    far = random.random(rows) < far_share
+    right[far] = random.integers(0, variables, far.sum())
+    return np.column_stack([left, right])
+
+
+def _tree(nodes: int, seed: int) -> Rows:
+    """Each node but the first, with a random earlier one."""
+    children = np.arange(1, nodes)
+    parents = children * np.random.default_rng(seed).random(nodes - 1)
+    return np.column_stack([children, parents.astype(np.int64)])
