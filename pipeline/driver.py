@@ -1,5 +1,6 @@
 """Takes a plan to its end in one Beam job, or in several where a recursion needs rounds."""
 
+import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,12 +10,14 @@ import apache_beam as beam
 
 from defeasible.rules.planning.datasets import Dataset, Spread
 from defeasible.rules.planning.describe import stage_label
-from defeasible.rules.planning.plan import Loop, Plan, Round, Stage
+from defeasible.rules.planning.plan import Loop, Plan, Stage
 from defeasible.transforms.apply import Apply
 from defeasible.transforms.engine.blocks import Block, Element, decode, is_note, renamed, store
 from defeasible.transforms.engine.context import Context
+from defeasible.transforms.engine.ranges import Bounds
 from defeasible.transforms.infer import Infer
 from .checkpoint import Checkpoint, Checkpoints, Milestone
+from .ranging import chosen_bounds
 from .request import NotRunError
 from .runners import Runner
 
@@ -22,6 +25,9 @@ from .runners import Runner
 # one few rounds wasted after the fixpoint.
 FIRST_ROUNDS = 4
 MAX_STAGES_PER_JOB = 16
+
+# Changing over to ranges shuffles all rows once more, which a recursion of one job is spared.
+ROUNDS_BEFORE_RANGES = FIRST_ROUNDS
 
 
 @dataclass
@@ -51,8 +57,7 @@ class Driver:
                 head = [self.checkpoints.source([*kept, *copies]), gathered]
                 milestone, elements = self._run_stages(head, milestone.phase + 1)
             else:
-                elements = self._run_loop(phase, milestone, elements)
-                milestone = Milestone(milestone.phase + 1)
+                milestone, elements = self._run_loop(phase, milestone, elements)
         return elements
 
     def _run_stages(
@@ -71,22 +76,40 @@ class Driver:
         self.on_job(f"Stages {first + 1} to {end.phase} of {len(self.plan.phases)}")
         return end, self._run(transforms, end)
 
-    def _run_loop(self, loop: Loop, milestone: Milestone, elements: list[Element]) -> list[Element]:
+    def _run_loop(
+        self, loop: Loop, milestone: Milestone, elements: list[Element]
+    ) -> tuple[Milestone, list[Element]]:
         if not milestone.round:
             elements = list(renamed(elements, _names(loop.opening)))
+        untried = None if _bounds(loop, elements) else loop.ranged
         while milestone.tier < len(loop.tiers):
-            round_ = loop.tiers[milestone.tier]
             while _has_any(elements, loop.fired):
-                milestone, elements = self._run_rounds(loop, round_, milestone, elements)
+                head = []
+                if untried and milestone.round >= ROUNDS_BEFORE_RANGES:
+                    if bounds := chosen_bounds(untried.hops, elements, self.context):
+                        content = json.dumps(bounds).encode()
+                        elements = [*elements, *store(untried.bounds.name, [(0, content)], None)]
+                        head = [untried.entering]
+                    untried = None
+                milestone, elements = self._run_rounds(loop, head, milestone, elements)
+            round_ = loop.tiers[milestone.tier]
             back = _has_any(elements, round_.grown)
             renames = round_.turning_back if back else round_.ending
             elements = list(renamed(elements, _names(renames)))
             milestone = Milestone(milestone.phase, milestone.tier + (-1 if back else 1))
-        return list(renamed(elements, _names(dict.fromkeys(loop.retires))))
+        elements = list(renamed(elements, _names(dict.fromkeys(loop.retires))))
+        after = milestone.phase + 1
+        if not (loop.ranged and _bounds(loop, elements)):
+            return Milestone(after), elements
+        leaving = transform_of(loop.ranged.leaving, after, self.context)
+        return self._run_stages([self.checkpoints.source(elements), leaving], after)
 
     def _run_rounds(
-        self, loop: Loop, round_: Round, milestone: Milestone, elements: list[Element]
+        self, loop: Loop, head: Sequence[Stage], milestone: Milestone, elements: list[Element]
     ) -> tuple[Milestone, list[Element]]:
+        """One job: `head`, then some rounds."""
+        context = replace(self.context, bounds=_bounds(loop, elements))
+        round_ = (loop.ranged if loop.ranged and context.bounds else loop).tiers[milestone.tier]
         most = max(1, MAX_STAGES_PER_JOB // len(round_.stages))
         end = milestone._replace(
             round=milestone.round + min(max(milestone.round, FIRST_ROUNDS), most)
@@ -94,8 +117,9 @@ class Driver:
         self.on_job(
             f"Rounds {milestone.round + 1} to {end.round} of {round_.tier.title} {loop.name}"
         )
-        transforms = [
-            transform_of(stage, f"{milestone.phase + 1}.{place}, round {number + 1}", self.context)
+        transforms = [transform_of(stage, milestone.phase + 1, context) for stage in head]
+        transforms += [
+            transform_of(stage, f"{milestone.phase + 1}.{place}, round {number + 1}", context)
             for number in range(milestone.round, end.round)
             for place, stage in enumerate(round_.stages, 1)
         ]
@@ -124,7 +148,14 @@ class Driver:
             if (name := names.get(block.dataset)) and not (bucket and block.dataset in copied)
         ]
         size = sum(block.size for _, block in copies)
-        return copies if size < self.plan.strategy.gather_limit else None
+        return copies if self.plan.strategy.gathers(size) else None
+
+
+def _bounds(loop: Loop, elements: Iterable[Element]) -> Bounds:
+    """Those of the ranges in use. They are a block, so that checkpoints have them."""
+    name = loop.ranged and loop.ranged.bounds.name
+    found = (json.loads(x.content().to_pybytes()) for _, x in elements if x.dataset == name)
+    return tuple(next(found, ()))
 
 
 def _has_any(elements: Iterable[Element], datasets: Iterable[Dataset]) -> bool:

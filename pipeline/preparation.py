@@ -242,6 +242,7 @@ def plan_of(
         watched=selection.watched,
         keeps_inputs=explainable,
         counts_rules=request.rule_counts,
+        recursion_limit=request.recursion_limit,
     )
     counted = counted_statements(theory, strategy)
     parts = partition(theory, supplied, counted=None if counted is None else theory.lines[counted])

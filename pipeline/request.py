@@ -39,6 +39,8 @@ class Request:
     buckets: int | None = None
     gather_limit: int = DEFAULT_GATHER_LIMIT
     is_gather_limit_given: bool = False
+    recursion_limit: int | None = None
+    """How much a recursion may gather, where that is not the gather limit."""
     workers: int | None = None
     memory: int | None = None
     rule_counts: bool = False
@@ -78,18 +80,22 @@ class Request:
             if gather_limit is None
             else size_of(gather_limit, "--gather-limit"),
             gather_limit is not None,
+            None,
             workers,
             allowed,
             rule_counts,
         )
 
     def within(self, memory: int | None) -> Self:
-        """With a default gather limit that suits a machine of this much memory."""
+        """With default limits that suit a machine of this much memory.
+
+        Copies and plans of one bucket only get slower with size, so more memory does not raise
+        their limit. A recursion is faster gathered for as long as it fits.
+        """
         if self.is_gather_limit_given or memory is None:
             return self
-        return replace(
-            self, gather_limit=min(self.gather_limit, memory // MEMORY_PER_GATHERED_BYTE)
-        )
+        fits = memory // MEMORY_PER_GATHERED_BYTE
+        return replace(self, gather_limit=min(self.gather_limit, fits), recursion_limit=fits)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..logic.model import Defeat, Signed
 from ..logic.tiers import Logic, Tier
-from .datasets import Dataset
+from .datasets import Dataset, Key
 from .frames import Frame
 from .steps import Close, Combine, Join, Match, Step
 
@@ -31,6 +31,12 @@ class Strategy:
     keeps_inputs: bool = False
     """Whether to store the rows of inputs, for explanations."""
     counts_rules: bool = False
+    recursion_limit: int | None = field(default=None, compare=False)
+    """Takes the place of `gather_limit` for a recursion. A run may resume with another."""
+
+    def gathers(self, size: float) -> bool:
+        """Whether a recursion with inputs of this size may run in one bucket."""
+        return size <= (self.recursion_limit or self.gather_limit)
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,29 @@ class Round:
     """Takes the place of `ending` in that case."""
 
 
+class Hop(NamedTuple):
+    """An outside literal whose rows lead from the key of a body to that of its head."""
+
+    rows: Dataset
+    near: Key
+    far: Key
+
+
+@dataclass(frozen=True)
+class Ranged:
+    """A loop's rounds with keys placed by ranges, where each bucket runs ahead to its own fixpoint.
+
+    That pays if most `hops` stay within a range. The driver may change over after any round.
+    """
+
+    hops: tuple[Hop, ...]
+    bounds: Dataset
+    """One block, which is there while the ranges are in use."""
+    entering: Stage
+    tiers: tuple[Round, ...]
+    leaving: Stage
+
+
 @dataclass(frozen=True)
 class Loop:
     """A recursion that no bucket can finish alone, so the driver runs it in rounds."""
@@ -90,6 +119,7 @@ class Loop:
     gathering: Mapping[Dataset, Dataset]
     gathered: Stage
     """The same work in one bucket, on copies of the inputs, if they turn out to be small."""
+    ranged: Ranged | None
     retires: frozenset[Dataset] = frozenset()
 
 

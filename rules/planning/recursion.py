@@ -1,10 +1,9 @@
 """Plans a recursive component: pivoted over the buckets, gathered in one, or run in rounds."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import or_
-from typing import cast
 
 from ..errors import InputError
 from ..logic.conflict import supports
@@ -13,12 +12,12 @@ from ..logic.tiers import ORDER, Tier
 from .contests import Contests
 from .datasets import GATHERED, Dataset, Key, Placement, Spread
 from .frames import SETTLED, Frame, Given, frame_names
-from .joins import Chain, operands
 from .keys import Thread, pivots
-from .plan import Loop, Round, Stage, Strategy, schedule
+from .plan import Loop, Strategy
+from .rounds import Rounds
 from .scope import Scope
 from .sizes import Sizes
-from .steps import Close, Feedback, Merge, Step
+from .steps import Close, Feedback
 from .units import Unit
 
 Fixed = Mapping[tuple[str, Literal], Dataset]
@@ -37,20 +36,21 @@ class Recursion:
 
     def step(self, keys: Sequence[Key], seed_size: float) -> Close | Loop:
         """The cheapest way to the fixpoint. `keys` are the ones that the frames would prefer."""
-        gathered = [GATHERED] * len(keys)
-        if self.strategy.buckets == 1:
-            return self._close(gathered, self._fixed_at(GATHERED))
+        strategy = self.strategy
+        whole = self._close([GATHERED] * len(keys), self._fixed_at(GATHERED))
+        if strategy.buckets == 1:
+            return whole
         if pivoted := self._pivoted(keys):
             return pivoted
         size = seed_size + sum(self.sizes.of(literal) for _, literal in self._outside)
-        if self.sizes.fits(size) or (self.strategy.gather_limit and not self.strategy.has_driver):
-            return self._close(gathered, self._fixed_at(GATHERED))
-        if not self.strategy.has_driver:
+        if strategy.gathers(size) or (strategy.gather_limit and not strategy.has_driver):
+            return whole
+        if not strategy.has_driver:
             raise InputError(
                 f"the recursion of {self._name} cannot be split over buckets, and without a driver"
                 " it has to be gathered in one; give a gather limit above 0, or use reason()"
             )
-        return self._loop(keys)
+        return Rounds(whole, self.unit.recursive, keys, self.settled, self.sizes).loop()
 
     @cached_property
     def tiers(self) -> tuple[Tier, ...]:
@@ -172,112 +172,3 @@ class Recursion:
     def _datasets(self, role: str, keys: Sequence[Key]) -> tuple[Dataset, ...]:
         frames = self.unit.frames
         return tuple(Dataset(f"{f.name} {role}", k) for f, k in zip(frames, keys, strict=True))
-
-    def _loop(self, keys: Sequence[Key]) -> Loop:
-        fired, seen, closed = (self._datasets(role, keys) for role in ("fired", "seen", "closed"))
-        opening = {
-            seed.at(target.placement): target
-            for seeds, target in zip(self.seeds, fired, strict=True)
-            for seed in seeds
-        }
-        # A tier starts by taking all evidence so far as newly fired.
-        tiers = tuple(
-            self._tier(tier, keys, dict(zip(seen, after, strict=True)))
-            for tier, after in zip(
-                self.tiers, [*[fired] * (len(self.tiers) - 1), closed], strict=True
-            )
-        )
-        outside = {self.settled[literal.signed].relation for _, literal in self._outside}
-        read = (d for t in tiers for stage in t.stages for s in stage.steps for d in s.inputs)
-        inputs = tuple(dict.fromkeys([*opening, *(d for d in read if d.relation in outside)]))
-
-        # Of a relation that the rounds need in several placements, any one can be gathered.
-        gathering = {_gathered(dataset): dataset for dataset in inputs}
-        close = self._close([GATHERED] * len(keys), self._fixed_at(GATHERED))
-        close = replace(
-            close,
-            seeds=tuple(tuple(map(_gathered, seeds)) for seeds in close.seeds),
-            fixed={place: _gathered(dataset) for place, dataset in close.fixed.items()},
-        )
-        return Loop(
-            name=self._name,
-            inputs=inputs,
-            outputs=closed,
-            opening=opening,
-            fired=frozenset(fired + self._datasets("stale", keys)),
-            tiers=tiers,
-            gathering={source: target for target, source in gathering.items()},
-            gathered=Stage((close,), closed, frozenset(gathering)),
-        )
-
-    def _tier(self, tier: Tier, keys: Sequence[Key], ending: Mapping[Dataset, Dataset]) -> Round:
-        """One semi-naive round: merge what fired, then join what is new with all that is known."""
-        roles = (self._datasets(role, keys) for role in ("fired", "seen", "changed", "new"))
-        merges = {
-            frame.name: Merge(frame, tier, *datasets)
-            for frame, *datasets in zip(self.unit.frames, *roles, strict=True)
-        }
-        stale, grown = self._datasets("stale", keys), self._datasets("grown", keys)
-        turns_back = self._alternates and tier is Tier.DEFEASIBLE
-        for (name, merge), earlier, sign in zip(merges.items(), stale, grown, strict=True):
-            if turns_back:
-                merges[name] = replace(merge, grown=sign)
-            elif self._alternates and tier is Tier.UNREFUTED:
-                own = (r.label for r in self.unit.recursive if r.label in merge.frame.slot_numbers)
-                merges[name] = replace(merge, stale=earlier, recursive=tuple(own))
-        steps: list[Step] = [*merges.values()]
-        renames = {merge.changed: merge.seen for merge in merges.values()}
-        for rule, joins in self._variants(tier, merges):
-            steps += joins
-            fired = merges[self._homes[rule.head.predicate]].fired
-            renames[joins[-1].outputs[0].at(fired.placement)] = fired
-        read = [dataset for step in steps for dataset in step.inputs]
-        news = {_known(merge.new).relation: merge.new.relation for merge in merges.values()}
-        known = [dataset for dataset in read if dataset.relation in news]
-        renames.update({each._replace(relation=news[each.relation]): each for each in known})
-
-        made = {dataset.relation for step in steps for dataset in step.outputs}
-        kept = (
-            {d for d in read if d.relation not in made}
-            - {m.fired for m in merges.values()}
-            - {*stale}
-        )
-        results = [*renames, *(grown if turns_back else ())]
-        *stages, last = cast(list[Stage], schedule(steps, results, kept))
-        stages.append(replace(last, renames=renames))
-        round_ = Round(tier, tuple(stages), {**dict.fromkeys(known), **ending})
-        if not turns_back:
-            return round_
-        back = {**dict.fromkeys([*known, *grown]), **dict(zip(ending, stale, strict=True))}
-        return replace(round_, grown=frozenset(grown), turning_back=back)
-
-    def _variants(
-        self, tier: Tier, merges: Mapping[str, Merge]
-    ) -> Iterator[tuple[Rule, Sequence[Step]]]:
-        """Each rule once for each recursive literal, which then reads only what is new."""
-        for rule in self._rules(tier):
-            new = {
-                literal: merges[frame.name].new._replace(column=frame.columns.index(literal.signed))
-                for literal in rule.body
-                if (frame := self._frames.get(literal.signed))
-            }
-            for first in new:
-                datasets: dict[Literal, tuple[Dataset, ...]] = {
-                    x: (new[x], _known(new[x])) if x in new else (self.settled[x.signed],)
-                    for x in rule.body + rule.absent
-                }
-                datasets[first] = (new[first],)
-                place, frame = (
-                    rule.body.index(first),
-                    merges[self._homes[rule.head.predicate]].frame,
-                )
-                chain = Chain(f"rule {rule.label}.{place + 1}", rule, frame, tier, self.sizes, tier)
-                yield rule, chain.joins(operands(rule, datasets, self.sizes), place)
-
-
-def _known(new: Dataset) -> Dataset:
-    return new._replace(relation=f"{new.relation} before")
-
-
-def _gathered(dataset: Dataset) -> Dataset:
-    return Dataset(f"{dataset.relation} gathered", GATHERED, dataset.column)

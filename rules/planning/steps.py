@@ -127,10 +127,13 @@ class Close:
     """Whether a monotone closure leaves out something that the seeds say."""
     outputs: tuple[Dataset, ...]
     feedback: Feedback | None = None
+    news: tuple[Dataset, ...] = ()
+    """In a round, where it sees only a share of the rows, it runs only if these have any."""
 
     @property
     def inputs(self) -> tuple[Dataset, ...]:
-        return (*(seed for seeds in self.seeds for seed in seeds), *self.fixed.values())
+        seeds = (seed for seeds in self.seeds for seed in seeds)
+        return (*seeds, *self.fixed.values(), *self.news)
 
 
 @dataclass(frozen=True)
@@ -156,6 +159,18 @@ class Merge:
     @property
     def outputs(self) -> tuple[Dataset, ...]:
         return tuple(filter(None, (self.changed, self.new, self.grown)))
+
+
+@dataclass(frozen=True)
+class Resend:
+    """Sends rows on unchanged, for when keys are to choose their buckets in another way."""
+
+    source: Dataset
+    outputs: tuple[Dataset, ...]
+
+    @property
+    def inputs(self) -> tuple[Dataset, ...]:
+        return (self.source,)
 
 
 @dataclass(frozen=True)
@@ -272,4 +287,17 @@ class Report:
         return ()
 
 
-Step = Join | Carry | Resolve | Close | Merge | Solve | Report | Match | Combine | Slide | Total
+Step = (
+    Join
+    | Carry
+    | Resolve
+    | Close
+    | Merge
+    | Resend
+    | Solve
+    | Report
+    | Match
+    | Combine
+    | Slide
+    | Total
+)

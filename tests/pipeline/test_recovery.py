@@ -133,11 +133,11 @@ def test_a_run_resumes_after_it_has_turned_back(cli, resumable, monkeypatch):
     write_edges(edges := LONG[:3])
     tiers, run_rounds = [], driver.Driver._run_rounds
 
-    def fail_once_back(self, loop, round_, milestone, elements):
+    def fail_once_back(self, loop, head, milestone, elements):
         if tiers != sorted(tiers):
             raise RunError("the cluster went away")
         tiers.append(milestone.tier)
-        return run_rounds(self, loop, round_, milestone, elements)
+        return run_rounds(self, loop, head, milestone, elements)
 
     with monkeypatch.context() as patch:
         patch.setattr(driver.Driver, "_run_rounds", fail_once_back)

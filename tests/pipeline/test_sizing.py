@@ -90,6 +90,7 @@ def test_the_options_go_before_the_machine(node, cli):
         assert (runner.workers, runner.allowance(1).threads) == (3, 3)
         assert BASE_MEMORY + 3 * runner.allowance(6).ceiling < 2 * GB
     assert Allowance(GB).workers == 2
+    assert Allowance(48 * GB, is_gathering=True).ceiling > 36 * GB > 40 * Allowance(48 * GB).ceiling
     planned = cli("plan", "faers-paper", "--memory", "2GB", "--workers", "3").out
     assert planned.startswith("6 buckets, 1 shuffle, gather limit 134,217,728 bytes")
 
@@ -139,6 +140,21 @@ def test_a_small_table_is_split_for_every_worker(tables, monkeypatch):
 def shuffles(planned):
     found = re.findall(r"up to ([\d,]+) blocks and ([\d,]+) requests", planned.out)
     return [[int(number.replace(",", "")) for number in each] for each in found]
+
+
+@pytest.mark.parametrize(
+    ("options", "rounds"),
+    [
+        (["--memory", "8GB"], True),
+        (["--memory", "48GB"], False),
+        (["--memory", "48GB", "--gather-limit", "512MB"], True),
+        (["--memory", "8GB", "--gather-limit", "4GB"], False),
+    ],
+)
+def test_a_recursion_is_gathered_by_the_memory_at_hand(node, cli, tables, options, rounds):
+    node()
+    planned = cli("plan", "reach.dfl", *tables[:2], "--size", "2GB", "--buckets", "16", *options)
+    assert ("driver rounds" in planned.out) == rounds
 
 
 @pytest.mark.parametrize("job", ["faers-paper", "faers-audit", "conflict.dfl", "reach.dfl"])

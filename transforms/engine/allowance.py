@@ -24,7 +24,7 @@ class Allowance:
     cores: int | None = None
     buckets_at_once: int | None = None
     is_gathering: bool = False
-    """Whether this bucket has work that no other shares, and so may use all the cores."""
+    """Whether this bucket has work that no other shares, and so may use all cores and memory."""
 
     @property
     def limit(self) -> int:
@@ -49,7 +49,7 @@ class Allowance:
     @property
     def ceiling(self) -> int:
         """For a query that cannot spill. With no limit given, it counts on being the only one."""
-        return (self._share if self.memory else self._usable) * 4 // 5
+        return (self._share if self.memory and not self.is_gathering else self._usable) * 4 // 5
 
     @property
     def _usable(self) -> int:

@@ -10,6 +10,7 @@ from ..io import files
 from ..io.writers import Output, Selection
 from . import database
 from .allowance import Allowance
+from .ranges import Bounds
 
 BLOCKS = "blocks"
 SET_ASIDE = "set-aside"
@@ -28,6 +29,8 @@ class Context:
     """Whether conclusions go on down the pipeline, and not to `output`."""
     hash_sample: int = field(default_factory=database.hash_sample)
     """What the driver's hash function makes of a fixed text."""
+    bounds: Bounds = ()
+    """If there are any, keys are placed by these ranges, and not by their hash."""
 
     @property
     def threads(self) -> int:

@@ -1,4 +1,4 @@
-"""Cuts tables into blocks, each addressed to the bucket that its key hashes to."""
+"""Cuts tables into blocks, each addressed to the bucket that its key chooses."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -15,6 +15,7 @@ from defeasible.rules.planning.datasets import Dataset, Key, Spread
 from .blocks import POOL_SIZE, Element, encoded, stacked, store, table_of
 from .context import Context
 from .database import hash_sample, hasher
+from .ranges import range_numbers
 from .spool import Spool
 
 # Rows are held back until there is this much for each bucket, since a block costs a request.
@@ -83,7 +84,7 @@ class Outbox:
         if not self._key:
             return [(self._home, table)]
         _require_same_hash(self._context)
-        return by_bucket(table, self._key, self._context.strategy.buckets)
+        return by_bucket(table, self._key, self._context)
 
 
 def _merged(parts: Iterable[tuple[int, pa.Table]]) -> list[tuple[int, pa.Table]]:
@@ -96,12 +97,14 @@ def _merged(parts: Iterable[tuple[int, pa.Table]]) -> list[tuple[int, pa.Table]]
     return [(bucket, stacked(group)) for (bucket, _), group in groups.items()]
 
 
-def by_bucket(table: pa.Table, key: Key, buckets: int) -> list[tuple[int, pa.Table]]:
+def by_bucket(table: pa.Table, key: Key, context: Context) -> list[tuple[int, pa.Table]]:
     if _BUCKET in table.column_names:
         numbers = to_numpy(table[_BUCKET].combine_chunks()).view(np.uint16)
         table = table.drop_columns(_BUCKET)
+    elif context.bounds:
+        numbers = range_numbers(table, key, context.bounds)
     else:
-        numbers = bucket_numbers(table, key, buckets)
+        numbers = bucket_numbers(table, key, context.strategy.buckets)
     ordered = table.take(to_arrow(np.argsort(numbers, kind="stable")))
     sizes = np.bincount(numbers)
     starts = np.cumsum(sizes) - sizes

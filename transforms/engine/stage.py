@@ -8,7 +8,7 @@ from typing import assert_never
 
 import duckdb
 
-from defeasible.rules.planning.datasets import GATHERED
+from defeasible.rules.planning.datasets import GATHERED, Spread
 from defeasible.rules.planning.plan import Stage
 from defeasible.rules.planning.steps import (
     Carry,
@@ -18,6 +18,7 @@ from defeasible.rules.planning.steps import (
     Match,
     Merge,
     Report,
+    Resend,
     Resolve,
     Slide,
     Solve,
@@ -25,10 +26,10 @@ from defeasible.rules.planning.steps import (
     Total,
 )
 from .allowance import Allowance, out_of_memory
-from .blocks import Block, Element, once, renamed, stamped
+from .blocks import Block, Element, decode, once, renamed, stamped
 from .context import Context
 from .kernels.aggregate import combine, match, total
-from .kernels.bucket import Bucket
+from .kernels.bucket import BATCH_ROWS, Bucket
 from .kernels.close import close
 from .kernels.doubts import note_of
 from .kernels.join import join
@@ -82,8 +83,24 @@ def _made(stage: Stage, bucket: Bucket) -> Iterator[Element]:
     yield from note_of(bucket.doubts, bucket.context.block_dir)
 
 
+def _resend(step: Resend, bucket: Bucket) -> Iterator[Element]:
+    is_repeat = bucket.number and step.source.placement is Spread.EVERYWHERE
+    if (blocks := bucket.blocks(step.source)) and not is_repeat:
+        table = decode(blocks, bucket.context.spill_dir)
+        for target in step.outputs:
+            yield from Outbox(target, bucket.context).send(table.to_batches(BATCH_ROWS))
+
+
+def _run_ahead(step: Close, bucket: Bucket) -> None:
+    """Sides that do not meet in a share of the rows are no cause for doubt."""
+    if bucket.rows(*step.news):
+        doubts = set(bucket.doubts)
+        close(step, bucket)
+        bucket.doubts = doubts
+
+
 def _run(step: Step, bucket: Bucket) -> Iterator[Element] | None:
-    """Most steps only define relations. Some also yield notes."""
+    """Most steps only define relations. Some also yield notes, or rows."""
     match step:
         case Join():
             return join(step, bucket)
@@ -105,6 +122,10 @@ def _run(step: Step, bucket: Bucket) -> Iterator[Element] | None:
             carry(step, bucket)
         case Merge():
             merge(step, bucket)
+        case Resend():
+            return _resend(step, bucket)
+        case Close() if step.news:
+            _run_ahead(step, bucket)
         case Close():
             close(step, bucket)
         case _:
