@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from ..logic.inputs import View
-from ..logic.model import WILDCARD, Literal, Variable
+from ..logic.model import WILDCARD, Literal, Rule, Signed, Variable
 from .datasets import Key
 from .frames import Frame, frame_names
 from .sizes import Sizes
@@ -27,6 +27,17 @@ class Alignment:
         if threads:
             self._threads.update(dict.fromkeys(threads[0], threads))
         return bool(threads)
+
+    def follow(self, rules: Iterable[Rule], sizes: Sizes) -> None:
+        """Accept as much of each rule as can be, and first of those that join large literals."""
+        for rule in sorted(rules, key=lambda rule: len(sizes.large_literals(rule)) < 2):
+            body = sizes.large_literals(rule)
+            for literals in [rule.head, *body], body, body[:2]:
+                if len(literals) > 1 and self.accept(literals):
+                    break
+
+    def key(self, frame: str) -> Key:
+        return tuple(thread[frame] for thread in self.threads(frame))
 
     def threads(self, frame: str) -> Sequence[Thread]:
         return self._threads.get(frame, ())
@@ -59,16 +70,16 @@ def preferred_keys(units: Sequence[Unit], sizes: Sizes) -> dict[str, Key]:
         alignment.accept([rule.head._replace(args=keys), *rule.body])
     for rule in inline:
         alignment.accept([rule.head, *rule.body, *rule.absent])
-    for rule in sorted(rules, key=lambda rule: len(sizes.large_literals(rule)) < 2):
-        body = sizes.large_literals(rule)
-        for literals in [rule.head, *body], body, body[:2]:
-            if len(literals) > 1 and alignment.accept(literals):
-                break
-    return {
-        frame.name: tuple(thread[frame.name] for thread in alignment.threads(frame.name))
-        or _without_row(frame)
-        for frame in frames
-    }
+    alignment.follow(rules, sizes)
+    return {frame.name: alignment.key(frame.name) or _without_row(frame) for frame in frames}
+
+
+def keys_for_rounds(unit: Unit, frames: Mapping[Signed, Frame], sizes: Sizes) -> list[Key]:
+    """What suits the recursive rules alone, since a key that does not costs them every round."""
+    read = (frames[x.signed] for rule in unit.recursive for x in rule.body + rule.absent)
+    alignment = Alignment([*unit.frames, *read])
+    alignment.follow(unit.recursive, sizes)
+    return [alignment.key(frame.name) for frame in unit.frames]
 
 
 def _without_row(frame: Frame) -> Key:

@@ -49,12 +49,15 @@ class Locality:
         return replace(self.rule, body=(*self.rule.body, *repeats)), fixed
 
     def hops(self) -> Iterator[Hop]:
+        """The literals that lead from a body's key to the head's, or else the first on the way."""
         end = self._key_of(self.rule.head)
-        for literal in self._outside:
-            for start in map(self._key_of, self._inside):
-                near, far = _key_in(literal, start), _key_in(literal, end)
-                if near and far and near != far:
-                    yield Hop(self.settled[literal.signed].at(near), near, far)
+        for start in (key for key in map(self._key_of, self._inside) if key != end):
+            leaving = {x: near for x in self._outside if (near := _key_in(x, start))}
+            arriving = {x: _key_in(x, end) for x in leaving if _key_in(x, end)}
+            onward = {x: _key_in(x, self._shared(x, besides=start)) for x in leaving}
+            for literal, far in (arriving or onward).items():
+                if far:
+                    yield Hop(self.settled[literal.signed], leaving[literal], far)
 
     @cached_property
     def _inside(self) -> tuple[Literal, ...]:
@@ -71,14 +74,16 @@ class Locality:
         contests = self.homes[literal.predicate][0].contests.values()
         return any(contest.attackers or contest.vetoes for contest in contests)
 
+    def _shared(self, literal: Literal, besides: Terms = ()) -> Terms:
+        others = {v for x in self.rule.body if x != literal for v in x.variables}
+        return tuple(v for v in literal.variables if v in others and v not in besides)
+
     def _placed(self, literal: Literal) -> Dataset:
         """Beside the recursive literal that it joins, or else beside the head."""
         dataset = self.settled[literal.signed]
         if not literal.args or dataset.at(Spread.EVERYWHERE) in self.copied:
             return dataset.at(Spread.EVERYWHERE)
-        others = {v for x in self.rule.body if x != literal for v in x.variables}
-        shared = tuple(v for v in literal.variables if v in others)
-        choices = (*map(self._key_of, (*self._inside, self.rule.head)), shared)
+        choices = (*map(self._key_of, (*self._inside, self.rule.head)), self._shared(literal))
         return dataset.at(next(filter(None, (_key_in(literal, x) for x in choices)), (0,)))
 
 

@@ -105,7 +105,14 @@ class _Planner:
     def _settle_recursion(self, unit: Unit) -> None:
         seeds = [self._evidence(frame, unit) for frame in unit.frames]
         recursion = Recursion(
-            unit, seeds, self._settled, self._scope, self._sizes, self._strategy, self._contests
+            unit,
+            seeds,
+            self._settled,
+            self._frames,
+            self._scope,
+            self._sizes,
+            self._strategy,
+            self._contests,
         )
         seed_size = sum(map(self._sizes.yield_of, unit.joined)) + sum(
             self._facts.get(slot, 0)

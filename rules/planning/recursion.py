@@ -12,7 +12,7 @@ from ..logic.tiers import ORDER, Tier
 from .contests import Contests
 from .datasets import GATHERED, Dataset, Key, Placement, Spread
 from .frames import SETTLED, Frame, Given, frame_names
-from .keys import Thread, pivots
+from .keys import Thread, keys_for_rounds, pivots
 from .plan import Loop, Strategy
 from .rounds import Rounds
 from .scope import Scope
@@ -29,6 +29,7 @@ class Recursion:
     seeds: Sequence[Sequence[Dataset]]
     """For each frame, the evidence from facts and from the rules that are not recursive."""
     settled: Mapping[Signed, Dataset]
+    all_frames: Mapping[Signed, Frame]
     scope: Scope
     sizes: Sizes
     strategy: Strategy
@@ -50,6 +51,8 @@ class Recursion:
                 f"the recursion of {self._name} cannot be split over buckets, and without a driver"
                 " it has to be gathered in one; give a gather limit above 0, or use reason()"
             )
+        own = keys_for_rounds(self.unit, self.all_frames, self.sizes)
+        keys = [key or preferred for key, preferred in zip(own, keys, strict=True)]
         return Rounds(whole, self.unit.recursive, keys, self.settled, self.sizes).loop()
 
     @cached_property

@@ -121,3 +121,23 @@ def test_a_cross_product_is_named():
     planned = plan("all: a(X), b(Y) => c(X,Y)\nsome: a(X), b(Y) => d(X)", {"a": 16e4, "b": 16e5})
     assert describe(planned).endswith("Cross product in rule all: about 1,000,000,000 rows")
     assert len(planned.cross_products) == 1
+
+
+@pytest.mark.parametrize(
+    ("rules", "ends"),
+    [
+        ("at(S,X), e(X,Y) => at(S,Y)", [((0,), (1,))]),
+        ("at(S,X), e(X,Z), e(Z,Y) => at(S,Y)", [((0,), (1,))]),
+        ("at(A,B), e(X,A), e(Y,B) => at(X,Y)", [((1,), (0,))]),
+        (
+            "e(X,Y), e(Y,_) => k(X,Y)\nk(_,Y), f(Y) => j(Y)\nat(S,X), k(X,Y) => at(S,Y)",
+            [((0,), (1,))],
+        ),
+        ("at(X,Z), at(Z,Y) => at(X,Y)", None),
+    ],
+)
+def test_rounds_can_go_by_ranges_where_an_outside_literal_leads_on(rules, ends):
+    theory = "e(X,Y), f(Y) => g(Y)\ne(X,Y) => at(X,Y)\n" + rules
+    phases = plan(theory, {"e": LARGE, "f": LARGE}, gather_limit=0).phases
+    (loop,) = (phase for phase in phases if type(phase) is Loop)
+    assert (loop.ranged and [(hop.near, hop.far) for hop in loop.ranged.hops]) == ends
