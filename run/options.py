@@ -92,7 +92,8 @@ engine_options = _together(
         "--gather-limit",
         metavar="SIZE",
         help="Data up to this size may be copied to all buckets or gathered in one; 0 forbids both."
-        " The default is 512MB, or a sixteenth of the memory if that is less.",
+        " The default is 512MB, or a sixteenth of the memory if that is less. A recursion may"
+        " always gather that sixteenth, unless this is given.",
     ),
     click.option(
         "--workers",
