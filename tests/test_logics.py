@@ -10,7 +10,7 @@ import pytest
 from defeasible.pipeline import reason
 from defeasible.rules import parse
 from defeasible.rules.planning.partition.dividing import partition
-from defeasible.transforms.engine.kernels import close
+from defeasible.transforms.engine.recursion import close
 from tests.support import naive
 from tests.support.agreement import assert_agrees
 from tests.support.marks import thorough
@@ -130,9 +130,8 @@ def test_classic_logic_takes_keys_where_there_is_no_cycle(defeat):
 
 
 @pytest.mark.parametrize("logic", NEW)
-def test_turns_in_sql_when_too_much_is_left_open_for_the_solver(monkeypatch, logic):
+def test_further_turns_when_too_much_is_left_open_for_the_solver(monkeypatch, logic):
     monkeypatch.setattr(close, "INSTANCES_PER_TURN", 0)
-    monkeypatch.setattr(close, "ENCODED_ROWS", range(1000))
     assert_agrees(theories(range(60, 64), exceptions), logic=logic)
 
 

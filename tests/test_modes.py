@@ -13,7 +13,7 @@ from defeasible.rules.completion import completed
 from defeasible.rules.planning.partition.dividing import partition
 from defeasible.rules.planning.partition.levels import Thresholds
 from defeasible.rules.syntax.printing import format_literal
-from defeasible.transforms.engine.kernels import close
+from defeasible.transforms.engine.recursion import close
 from tests.support import naive
 from tests.support.agreement import assert_agrees, expected_lines
 from tests.support.marks import thorough

@@ -124,7 +124,7 @@ class _Planner:
         self._steps.append(step)
         for frame, closed in zip(unit.frames, step.outputs, strict=True):
             self._load(frame, closed.placement)
-            self._resolve(frame, [closed], isinstance(step, Close) and not step.keeps_seeds)
+            self._resolve(frame, [closed], isinstance(step, Close))
         # The rounds meet a row many times, so its failed tests are counted afterwards.
         for rule in unit.recursive:
             if any(map(can_fail, rule.comparisons)):

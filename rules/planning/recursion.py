@@ -11,7 +11,7 @@ from ..logic.model import Literal, Rule, Signed
 from ..logic.tiers import ORDER, Tier
 from .contests import Contests
 from .datasets import GATHERED, Dataset, Key, Placement, Spread
-from .frames import SETTLED, Frame, Given, frame_names
+from .frames import Frame, frame_names
 from .keys import Thread, keys_for_rounds, pivots
 from .plan import Loop, Strategy
 from .rounds import Rounds
@@ -138,31 +138,15 @@ class Recursion:
         return self._close(list(keys.values()), fixed)
 
     def _close(self, keys: Sequence[Key], fixed: Fixed) -> Close:
-        frames, threads = self.unit.frames, pivots(self.unit)
-        contests = [contest for frame in frames for contest in frame.contests.values()]
-        monotone = (
-            len(contests) == len(frames)
-            and not any(contest.attackers for contest in contests)
-            and all(map(supports, self.unit.recursive))
-            and all(sum(x.signed in self._frames for x in r.body) == 1 for r in self.unit.recursive)
-        )
-        # One tier gives all rows the same strength, which is too little for a stronger seed.
-        keeps_seeds = any(
-            contest.given != (Given(contest.literal, SETTLED),)
-            or self.tiers != (self.scope.strongest[contest.literal],)
-            for contest in contests
-        )
         return Close(
-            frames=frames,
+            frames=self.unit.frames,
             seeds=tuple(
                 tuple(seed.at(key) for seed in seeds)
                 for seeds, key in zip(self.seeds, keys, strict=True)
             ),
             rules={tier: tuple(self._rules(tier)) for tier in self.tiers},
             fixed=fixed,
-            pivot=tuple(tuple(t[f.name] for t in threads) for f in frames) if threads else None,
-            monotone=monotone,
-            keeps_seeds=monotone and keeps_seeds,
+            pivoted=bool(pivots(self.unit)),
             outputs=self._datasets("closed", keys),
             feedback=self._feedback() if self._alternates else None,
         )

@@ -8,7 +8,7 @@ from ..logic.conflict import Rivalry
 from ..logic.model import Aggregate, Assignment, Comparison, Literal, Rule, Signed, Term
 from ..logic.superiority import Superiority
 from ..logic.tiers import Tier
-from .datasets import Dataset, Key, Placement
+from .datasets import Dataset, Placement
 from .frames import Frame
 from .windows import Range
 
@@ -110,7 +110,7 @@ class Feedback(NamedTuple):
 class Close:
     """Takes a recursive component to its fixpoint, tier by tier, and yields all its evidence.
 
-    `frames`, `seeds`, `pivot` and `outputs` run in parallel. `fixed` has, by rule, the dataset of
+    `frames`, `seeds` and `outputs` run in parallel. `fixed` has, by rule, the dataset of
     each literal that is read from outside the component.
     """
 
@@ -119,12 +119,8 @@ class Close:
     rules: Mapping[Tier, tuple[Rule, ...]]
     """The tiers to run, in order, each with the rules that can fire in it."""
     fixed: Mapping[tuple[str, Literal], Dataset]
-    pivot: tuple[Key, ...] | None
-    """Arguments that pass unchanged through every rule."""
-    monotone: bool
-    """No conflict and one recursive literal to a body, so each firing is a conclusion."""
-    keeps_seeds: bool
-    """Whether a monotone closure leaves out something that the seeds say."""
+    pivoted: bool
+    """Whether some argument passes unchanged through every rule."""
     outputs: tuple[Dataset, ...]
     feedback: Feedback | None = None
     news: tuple[Dataset, ...] = ()

@@ -174,7 +174,7 @@ class _Grouping:
         own = self._contests[topic]
         if topic not in self._recursive:
             return own
-        # A monotone closure reports its conclusions, and not the rules that fired.
+        # A closure without conflicts reports its conclusions, and not the rules that fired.
         return [replace(c, given=(*c.given, Given(c.literal, SETTLED))) for c in own]
 
     def _traced(self, topic: str) -> list[Given]:

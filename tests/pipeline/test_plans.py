@@ -9,7 +9,6 @@ from defeasible.pipeline import driver, reason
 from defeasible.rules import parse
 from defeasible.rules.planning import joins, units
 from defeasible.transforms.engine import blocks, shuffle
-from defeasible.transforms.engine.kernels import close
 from tests.support.agreement import assert_agrees, expected_lines
 from tests.support.marks import thorough
 from tests.support.random_theories import first_order, stratified
@@ -49,17 +48,8 @@ def test_long_bodies_and_deep_frames_are_cut_anywhere(monkeypatch):
     assert_agrees(theories(range(300, 308)), buckets=2)
 
 
-@pytest.mark.parametrize("encoded", [range(0), range(1000)])
-def test_recursions_in_slices(monkeypatch, encoded):
-    monkeypatch.setattr(close, "SEEDS_PER_SLICE", 1)
-    monkeypatch.setattr(close, "MAX_SLICES", 3)
-    monkeypatch.setattr(close, "ENCODED_ROWS", encoded)
+def test_recursions_with_a_pivot():
     assert_agrees(theories(range(400, 408), shape="pivoted"))
-
-
-def test_recursions_on_encoded_constants(monkeypatch):
-    monkeypatch.setattr(close, "ENCODED_ROWS", range(1000))
-    assert_agrees(theories(range(410, 422)))
 
 
 @pytest.mark.parametrize("seeds", [range(500, 501), thorough(range(501, 504))])
@@ -162,9 +152,7 @@ def test_failed_tests_are_counted_alike_in_every_plan(plan):
 
 
 @pytest.mark.parametrize("plan", PLANS)
-def test_constants_stay_text_in_sql(monkeypatch, plan):
-    monkeypatch.setattr(close, "SEEDS_PER_SLICE", 1)
-    monkeypatch.setattr(close, "ENCODED_ROWS", range(1000))
+def test_constants_stay_text_in_sql(plan):
     theory = r"""
         e("", "it's")
         e("it's", "\u0000'); drop table t0; --")

@@ -5,30 +5,20 @@ import pytest
 from defeasible.pipeline import reason
 from defeasible.rules.errors import RunError
 from defeasible.transforms.engine.allowance import Allowance
-from defeasible.transforms.engine.kernels import close
 
-SLICED = "e(X,Y) => p(X,Y)\np(X,Z), e(Z,Y) => p(X,Y)\n"
+PIVOTED = "e(X,Y) => p(X,Y)\np(X,Z), e(Z,Y) => p(X,Y)\n"
 GATHERED = "e(X,Y) => p(X,Y)\np(X,Z), e(Z,Y) => p(Y,X)\np(X,Z), e(Z,Y) => p(X,Y)\n"
 NODES = 800
 STAR = {"e": [pair for n in range(1, NODES) for pair in ((0, n), (n, 0))]}
 
 
-def test_a_sliced_recursion_is_not_held_to_the_spill_limit(monkeypatch):
+def test_a_recursion_is_not_held_to_the_spill_limit(monkeypatch):
     monkeypatch.setattr(Allowance, "spill_limit", 100 << 20)
-    limits, in_slices = [], close._in_slices
-
-    def watched(*arguments):
-        asked = arguments[-1].connection.sql("select current_setting('memory_limit')")
-        limits.extend(asked.fetchall()[0])
-        return in_slices(*arguments)
-
-    monkeypatch.setattr(close, "_in_slices", watched)
-    assert reason(SLICED, STAR, memory="1300MB").counts["+d"]["p"] == NODES**2
-    assert set(limits) == {"800.0 MiB"}
+    assert reason(PIVOTED, STAR, memory="1300MB").counts["+d"]["p"] == NODES**2
 
 
 @pytest.mark.parametrize(
-    ("rules", "advice"), [(SLICED, "raise --buckets"), (GATHERED, "add --gather-limit 0")]
+    ("rules", "advice"), [(PIVOTED, "raise --buckets"), (GATHERED, "add --gather-limit 0")]
 )
 def test_too_large_a_recursion_is_told_how_to_spread(monkeypatch, rules, advice):
     monkeypatch.setattr(Allowance, "ceiling", 2 << 20)

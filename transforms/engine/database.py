@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from typing import Protocol
 
 import duckdb
 
@@ -18,7 +19,12 @@ OFFLINE = {
     "python_enable_replacements": "false",
 }
 
-_owners: dict[Connection, threading.Thread] = {}
+
+class Interruptible(Protocol):
+    def interrupt(self) -> None: ...
+
+
+_owners: dict[Interruptible, threading.Thread] = {}
 
 
 @contextmanager
@@ -39,13 +45,8 @@ def connect(
             "preserve_insertion_order": "false",
             **OFFLINE,
         }
-        with duckdb.connect(config={**settings}) as connection:
-            connection.execute("set enable_progress_bar = false")
-            try:
-                _owners[connection] = threading.current_thread()
-                yield connection
-            finally:
-                _owners.pop(connection, None)
+        with duckdb.connect(config={**settings}) as connection, interruptible(connection):
+            yield connection.execute("set enable_progress_bar = false")
 
 
 def retaining(memory: str) -> dict[str, str]:
@@ -55,12 +56,22 @@ def retaining(memory: str) -> dict[str, str]:
     )
 
 
+@contextmanager
+def interruptible(work: Interruptible) -> Iterator[None]:
+    """For native code, in which a thread meets no exception."""
+    try:
+        _owners[work] = threading.current_thread()
+        yield
+    finally:
+        _owners.pop(work, None)
+
+
 def interrupt(thread: threading.Thread) -> None:
-    """Stop the queries of the databases that a thread has open."""
-    for connection, owner in _owners.copy().items():
+    """Stop the queries and the kernels that a thread has running."""
+    for work, owner in _owners.copy().items():
         if owner is thread:
             with suppress(duckdb.Error):
-                connection.interrupt()
+                work.interrupt()
 
 
 @cache

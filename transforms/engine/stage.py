@@ -30,7 +30,6 @@ from .blocks import Block, Element, decode, once, renamed, stamped
 from .context import Context
 from .kernels.aggregate import combine, match, total
 from .kernels.bucket import BATCH_ROWS, Bucket
-from .kernels.close import close
 from .kernels.doubts import note_of
 from .kernels.join import join
 from .kernels.merge import merge
@@ -91,14 +90,6 @@ def _resend(step: Resend, bucket: Bucket) -> Iterator[Element]:
             yield from Outbox(target, bucket.context).send(table.to_batches(BATCH_ROWS))
 
 
-def _run_ahead(step: Close, bucket: Bucket) -> None:
-    """Sides that do not meet in a share of the rows are no cause for doubt."""
-    if bucket.rows(*step.news):
-        doubts = set(bucket.doubts)
-        close(step, bucket)
-        bucket.doubts = doubts
-
-
 def _run(step: Step, bucket: Bucket) -> Iterator[Element] | None:
     """Most steps only define relations. Some also yield notes, or rows."""
     match step:
@@ -124,9 +115,10 @@ def _run(step: Step, bucket: Bucket) -> Iterator[Element] | None:
             merge(step, bucket)
         case Resend():
             return _resend(step, bucket)
-        case Close() if step.news:
-            _run_ahead(step, bucket)
         case Close():
+            # Numba takes a while to import, which other theories are spared.
+            from .recursion.close import close
+
             close(step, bucket)
         case _:
             assert_never(step)

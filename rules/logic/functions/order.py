@@ -59,6 +59,18 @@ def order_sql(a: str, b: str) -> str:
             {_of_texts(a, b)}, {_of_texts(text_key_sql(a), text_key_sql(b))}) end"""
 
 
+def rank_sql(a: str, text_offset: int) -> str:
+    """A window function that is in the order of the constants. Texts rank above `text_offset`."""
+    sign = f"if({number_sql(a)}, {_sign(a)}, null)"
+    whole = f"ltrim(split_part({a}, '.', 1), '-0')"
+    size = (
+        f"lpad(strlen({whole})::varchar, 10, '0') || {whole} || rtrim(split_part({a}, '.', 2), '0')"
+    )
+    rising = f"case when {sign} is null then {text_key_sql(a)} when {sign} > 0 then {size} end"
+    rank = f"dense_rank() over (order by {sign}, {rising}, if({sign} < 0, {size}, null) desc)"
+    return f"{rank} + if({number_sql(a)}, 0, {text_offset})"
+
+
 def ordering(operator: str, right: str | None) -> Sql:
     """The SQL of `<` and its like. It is short if the right side is known, and so plans faster."""
 

@@ -13,22 +13,22 @@ from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.frames import Frame, Slot, is_fact
 from .sql import any_of, nested
 
-_WORD_BITS = 64
+WORD_BITS = 64
 _ALL_TIERS = Tier.DEFINITE.strength
 
 
 def words(frame: Frame, prefix: str = "") -> list[str]:
-    return [f"{prefix}m{word}" for word in range(-(-frame.mask_bits // _WORD_BITS))]
+    return [f"{prefix}m{word}" for word in range(-(-frame.mask_bits // WORD_BITS))]
 
 
 def word_type(frame: Frame) -> str:
     """The narrowest that will do, by a name that DuckDB and NumPy share."""
-    return f"uint{next((bits for bits in (8, 16, 32) if frame.mask_bits <= bits), _WORD_BITS)}"
+    return f"uint{next((bits for bits in (8, 16, 32) if frame.mask_bits <= bits), WORD_BITS)}"
 
 
 def place(frame: Frame, slot: Slot) -> tuple[int, int]:
     """The slot's word, and its shift in that word."""
-    return divmod(frame.slot_numbers[slot], _WORD_BITS)
+    return divmod(frame.slot_numbers[slot], WORD_BITS)
 
 
 def pack(frame: Frame, strengths: Mapping[Slot, str]) -> list[str]:

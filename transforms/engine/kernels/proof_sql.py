@@ -1,19 +1,19 @@
-"""The proof conditions, as SQL over a row's evidence. The numbers are the paper's clauses."""
+"""A literal's strength, and the formulas of its proof, as SQL over a row's evidence."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import assert_never
 
-from defeasible.rules.logic.model import Defeat
-from defeasible.rules.logic.superiority import Ladders
 from defeasible.rules.logic.tiers import Logic, Tier
 from defeasible.rules.planning.frames import Contest, Slot
-from .sql import all_of, any_of, has, nested
+from . import proof_formula as formulas
+from .proof_formula import Attained, Either, First, Formula, Unless
+from .sql import any_of, has, nested
 
 _UNPROVED = "0::uint8"
 
 # The strength of a fact, or of a rule's best body.
 Evidence = Callable[[Slot], str]
-_Test = Callable[[Iterable[Slot]], str]
 
 
 @dataclass(frozen=True)
@@ -25,80 +25,53 @@ class Proof:
     others: Evidence
 
     def strength(self) -> str:
-        return nested("|", [proof._own_strength() for proof in self._ways()], _UNPROVED)
+        return nested("|", [*map(self._own_strength, formulas.ways(self.contest))], _UNPROVED)
 
     def holds(self, tier: Tier) -> str:
-        return any_of([proof._holds_of_itself(tier) for proof in self._ways()])
+        return self._sql(formulas.holds(self.contest, tier))
 
     def applies(self) -> str:
-        return has(self._best(self.contest.supporters), Tier.DEFEASIBLE)
+        return self._sql(Attained(Tier.DEFEASIBLE, self.contest.supporters))
 
     def prevails_over_the_unrefuted(self) -> str:
-        return all_of([self._prevails(Tier.DEFEASIBLE, Tier.UNREFUTED), f"not {self._vetoed()}"])
+        prevails = formulas.prevails(self.contest, Tier.DEFEASIBLE, Tier.UNREFUTED)
+        return self._sql(Unless(prevails, formulas.vetoed(self.contest)))
 
-    def _ways(self) -> list["Proof"]:
-        """Each closure holds a permission whenever it holds the duty."""
-        return [self, replace(self, contest=self.contest.duty)] if self.contest.duty else [self]
-
-    def _own_strength(self) -> str:
-        contest = self.contest
+    def _own_strength(self, contest: Contest) -> str:
+        """All tiers at once, with what they share tested once."""
         if not (contest.attackers or contest.vetoes):
             proofs = [*map(self.own, contest.given), *map(self.own, contest.strict)]  # (1), +Δ (2)
             if contest.defeasible:
                 capped = f"({self._best(contest.defeasible)} & {_constant(Tier.DEFEASIBLE)})"
                 proofs.append(capped)  # (2.1)
             return nested("|", proofs, _UNPROVED)
+
+        def by_rules(tier: Tier) -> str:
+            return self._sql(formulas.by_rules(contest, tier))
+
         rest = f"{self._best(contest.supporters)} & {_constant(Tier.POTENTIAL)}"  # +λ (2.1)
-        unrefuted = f"if({self._by_rules(Tier.UNREFUTED)}, {Tier.UNREFUTED.value}, 0)::uint8"
-        return f"""(case when {self._definite()} then {_constant(Tier.DEFINITE)}
-            when {self._vetoed()} then {unrefuted if self._propagates else _UNPROVED}
-            when {self._by_rules(Tier.DEFEASIBLE)} then {_constant(Tier.DEFEASIBLE)}
+        unrefuted = f"if({by_rules(Tier.UNREFUTED)}, {Tier.UNREFUTED.value}, 0)::uint8"
+        despite_veto = unrefuted if contest.logic is Logic.PROPAGATING else _UNPROVED
+        return f"""(case
+            when {self._sql(formulas.definite(contest))} then {_constant(Tier.DEFINITE)}
+            when {self._sql(formulas.vetoed(contest))} then {despite_veto}
+            when {by_rules(Tier.DEFEASIBLE)} then {_constant(Tier.DEFEASIBLE)}
             else {f"({rest}) | {unrefuted}" if contest.refutes else rest} end)"""
 
-    def _holds_of_itself(self, tier: Tier) -> str:
-        if tier is Tier.DEFINITE or not (self.contest.attackers or self.contest.vetoes):
-            return self._definite() if tier is Tier.DEFINITE else has(self._own_strength(), tier)
-        may_be_vetoed = not (self._propagates and tier is Tier.UNREFUTED)
-        by_rules = all_of([f"not {self._vetoed()}"] * may_be_vetoed + [self._by_rules(tier)])
-        return any_of([self._definite(), by_rules])
-
-    @property
-    def _propagates(self) -> bool:
-        return self.contest.logic is Logic.PROPAGATING
-
-    def _definite(self) -> str:
-        proofs: list[Slot] = [*self.contest.given, *self.contest.strict]
-        return has(self._best(proofs), Tier.DEFINITE)  # (1), +Δ (2)
-
-    def _vetoed(self) -> str:
-        return self._against(Tier.DEFINITE)(self.contest.vetoes)  # (2.2)
-
-    def _by_rules(self, tier: Tier) -> str:
-        contest = self.contest
-        if tier is Tier.POTENTIAL:
-            return self._for(tier)(contest.supporters)  # +λ (2.1)
-        if tier is Tier.DEFEASIBLE:
-            return self._prevails(tier, contest.logic.attack_tier)
-        if self._propagates:
-            return _unchecked(contest.overruling, self._for(tier), self._against(Tier.DEFEASIBLE))
-        return self._prevails(tier, Tier.DEFEASIBLE)
-
-    def _prevails(self, tier: Tier, attack_tier: Tier) -> str:
-        contest = self.contest
-        applies, attacks = self._for(tier), self._against(attack_tier)  # (2.1), (2.3.1)
-        if contest.defeat is Defeat.INDIVIDUAL:
-            return _unchecked(contest.defence, applies, attacks)  # (2.3), (2.3.2)
-        unbeaten = _unchecked(contest.defence, attacks, applies)  # (2.3.2)
-        return all_of([applies(contest.supporters), f"not {unbeaten}"])  # (2.3)
-
-    def _for(self, tier: Tier) -> _Test:
-        return lambda slots: has(self._best(slots), tier)
-
-    def _against(self, tier: Tier) -> _Test:
-        def evidence(slot: Slot) -> str:
-            return self.others(slot) if slot in self.contest.elsewhere else self.own(slot)
-
-        return lambda slots: has(nested("|", [*map(evidence, slots)], _UNPROVED), tier)
+    def _sql(self, formula: Formula) -> str:
+        match formula:
+            case Attained(tier, own, elsewhere):
+                strengths = [*map(self.own, own), *map(self.others, elsewhere)]
+                return has(nested("|", strengths, _UNPROVED), tier)
+            case Unless(required, forbidden):
+                return f"({self._sql(required)} and not {self._sql(forbidden)})"
+            case Either(options):
+                return any_of([*map(self._sql, options)])
+            case First(cases):
+                whens = (f"when {self._sql(case)} then {outcome}" for case, outcome in cases)
+                return f"(case {' '.join(whens)} else false end)"
+            case _:
+                assert_never(formula)
 
     def _best(self, slots: Iterable[Slot]) -> str:
         return nested("|", [*map(self.own, slots)], _UNPROVED)
@@ -106,16 +79,3 @@ class Proof:
 
 def _constant(tier: Tier) -> str:
     return f"{tier.strength}::uint8"
-
-
-def _unchecked(ladders: Ladders, applies: _Test, checks: _Test) -> str:
-    """Whether some rule applies, and none of its checks does."""
-    cases = []
-    for ladder in ladders:
-        whens = (
-            f"when {checks(rung.checks)} then false " * bool(rung.checks)
-            + f"when {applies(rung.rules)} then true"
-            for rung in ladder
-        )
-        cases.append(f"(case {' '.join(whens)} else false end)")
-    return any_of(cases)

@@ -6,7 +6,7 @@ Plain alternation would take a turn for each link of a chain of exceptions, and 
 them all in linear time.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,10 +21,11 @@ from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.frames import Frame, Given, Slot
 from defeasible.rules.planning.steps import Close
 from ..ground.proof_circuit import NumberedTheory, conclude
-from . import masks, sql
-from .bucket import Bucket
-from .fixpoint import Fixpoint
-from .resolve import decided
+from ..kernels import masks, sql
+from ..kernels.bucket import Bucket
+from ..kernels.conjunction import Conjunction, connected_order, matches
+from ..kernels.expressions import comparison_sql
+from ..kernels.resolve import decided
 
 # The first literals are constants, each of the strength that is its number.
 _CONSTANTS = Tier.DEFINITE.strength + 1
@@ -39,12 +40,12 @@ def recursive_labels(step: Close, frame: Frame) -> list[str]:
     return [r.label for r in step.rules[Tier.UNREFUTED] if r.label in frame.slot_numbers]
 
 
-def solve_residue(fixpoint: Fixpoint, closed: str, limit: int, bucket: Bucket) -> bool:
-    """Settle the evidence in the table `closed`, unless that takes more clauses than `limit`."""
+def solve_residue(step: Close, closed: Sequence[str], limit: int, bucket: Bucket) -> bool:
+    """Settle the evidence in each frame's table, unless that takes more clauses than `limit`."""
     try:
         # These joins are over tables, whose sizes DuckDB knows.
         with bucket.setting("disabled_optimizers", ""):
-            _Residue(fixpoint, closed, limit, bucket).solve()
+            _Residue(step, closed, limit, bucket).solve()
     except _TooLargeError:
         return False
     return True
@@ -64,17 +65,19 @@ class _OpenRows:
 
 
 class _Residue:
-    def __init__(self, fixpoint: Fixpoint, closed: str, limit: int, bucket: Bucket) -> None:
-        assert fixpoint.step.feedback is not None
-        self._fixpoint, self._closed, self._room, self._bucket = fixpoint, closed, limit, bucket
-        rules, self._rivalry, self._superiority = fixpoint.step.feedback
+    def __init__(self, step: Close, closed: Sequence[str], limit: int, bucket: Bucket) -> None:
+        assert step.feedback is not None
+        self._step, self._room, self._bucket = step, limit, bucket
+        self._closed = {frame.name: table for frame, table in zip(step.frames, closed, strict=True)}
+        self._homes = {name: frame for frame in step.frames for name in frame.predicates}
+        rules, self._rivalry, self._superiority = step.feedback
         self._rules = {rule.label: rule for rule in rules}
         self._size = _CONSTANTS
         self._clauses: list[tuple[Ints, Ints, Ints]] = []
         self._count = 0
         self._parts: list[tuple[Ints, Ints]] = []
         self._pairs = [(np.zeros(0, np.int64),) * 2]
-        self._open = {frame.name: self._open_rows(frame) for frame in fixpoint.step.frames}
+        self._open = {frame.name: self._open_rows(frame) for frame in step.frames}
         self._known: dict[str, str] = {}
 
     def solve(self) -> None:
@@ -88,8 +91,8 @@ class _Residue:
             self._store(rows, {label: strengths[each] for label, each in body.items()})
 
     def _open_rows(self, frame: Frame) -> _OpenRows:
-        rows = self._fixpoint.rows_of(frame, self._closed, "rowid as id")
-        bits = masks.unsettled(frame, recursive_labels(self._fixpoint.step, frame))
+        rows = self._numbered_rows(frame)
+        bits = masks.unsettled(frame, recursive_labels(self._step, frame))
         found, key = f"from {rows} where {sql.any_of([f'{b} <> 0' for b in bits])}", "id"
         if frame.key is not None:
             same = sql.all_of([f"one.a{place} = other.a{place}" for place in frame.key])
@@ -106,7 +109,7 @@ class _Residue:
     def _add_frame(self, rows: _OpenRows) -> dict[str, Ints]:
         """A clause for each piece of evidence. Returns the body of each recursive rule, by row."""
         frame, bodies, added = rows.frame, {}, {}
-        recursive = {rule.label for rule in self._fixpoint.rules(Tier.UNREFUTED)}
+        recursive = set(recursive_labels(self._step, frame))
         for slot in frame.slots:
             body = masks.read(frame, slot, [rows.columns[word] for word in masks.words(frame)])
             if slot in recursive and (is_open := body & _OPEN_BITS == Tier.UNREFUTED).any():
@@ -130,26 +133,46 @@ class _Residue:
     def _add_instances(self, rule: Rule, rows: _OpenRows, first: int) -> None:
         """A strict clause for each way in which an open body holds, whose head stands for it."""
         is_open = sql.any_of([f"{b} <> 0" for b in masks.unsettled(rows.frame, [rule.label])])
-        instance = self._fixpoint.start(f"(from {rows.table} where {is_open})", rule.head.args)
-        premises = []
-
-        def look_up(frame: Frame, literal: Literal) -> None:
-            alias, strength = instance.next_alias, f"s{frame.columns.index(literal.signed)}"
-            instance.join(self._known_rows(frame), instance.bind(literal.args))
-            instance.filters.append(sql.has(f"{alias}.{strength}", Tier.UNREFUTED))
-            number = f"{self._open[frame.name].literals[literal.signed]} + {alias}.n"
-            premises.append(f"coalesce({number}, {alias}.{strength})")
-
-        outside = self._fixpoint.conjoin(instance, rule, rule.body, Tier.UNREFUTED, look_up)
+        instance, premises, outside = Conjunction(), [], []
+        instance.start(f"(from {rows.table} where {is_open})", rule.head.args)
+        for literal in connected_order(rule.head, rule.body, lambda each: each.variables)[1:]:
+            alias = instance.next_alias
+            if frame := self._homes.get(literal.predicate):
+                strength = f"{alias}.s{frame.columns.index(literal.signed)}"
+                instance.join(self._known_rows(frame), instance.bind(literal.args))
+                instance.filters.append(sql.has(strength, Tier.UNREFUTED))
+                number = f"{self._open[frame.name].literals[literal.signed]} + {alias}.n"
+                premises.append(f"coalesce({number}, {strength})")
+            elif self._join_outside(instance, rule, literal, Tier.UNREFUTED, "inner"):
+                outside.append(f"{alias}.s0")
+            else:
+                return
+        for literal in rule.absent:
+            self._join_outside(instance, rule, literal, Tier.DEFEASIBLE, "anti")
+        if rule.comparisons:
+            self._bucket.install_expressions()
+        instance.filters += [comparison_sql(test, instance.columns) for test in rule.comparisons]
         premises += [sql.nested("&", outside, "")] if outside else []
         query = instance.select(["r0.n as head", *sql.named(premises, "p")])
         heads, *body = self._fetch(f"select distinct * from ({query})").values()
         self._add(STRICT, first + heads, body)
 
+    def _join_outside(
+        self, instance: Conjunction, rule: Rule, literal: Literal, tier: Tier, kind: str
+    ) -> bool:
+        """Tells whether the literal has any rows."""
+        if source := self._bucket.source(self._step.fixed[rule.label, literal]):
+            found = matches(source, literal.args, tier, literal.variables, kind == "inner")
+            instance.join(found.source, instance.bind(found.variables), kind)
+        return source is not None
+
+    def _numbered_rows(self, frame: Frame) -> str:
+        return f"(select *, rowid as id from {self._closed[frame.name]})"
+
     def _known_rows(self, frame: Frame) -> str:
         """A table of the frame's literals, with `n` for a row that is open."""
         if frame.name not in self._known:
-            rows = self._fixpoint.rows_of(frame, self._closed, "rowid as id")
+            rows = self._numbered_rows(frame)
             numbers = f"(select id, n from {self._open[frame.name].table})"
             query = f"from ({decided(frame, rows, ['id'])}) left join {numbers} using (id)"
             self._known[frame.name] = self._bucket.table(query)
@@ -197,10 +220,11 @@ class _Residue:
             words[f"m{word}"] |= settled << np.uint64(shift)
         columns = {"id": rows.columns["id"], **words}
         solved = pa.table({name: to_arrow(each) for name, each in columns.items()})
+        closed = self._closed[rows.frame.name]
         self._bucket.connection.execute(
-            f"update {self._closed} set {', '.join(f'{word} = solved.{word}' for word in words)} "
+            f"update {closed} set {', '.join(f'{word} = solved.{word}' for word in words)} "
             f"from {self._bucket.register(solved)} solved "
-            f"where {self._closed}.rowid = solved.id"
+            f"where {closed}.rowid = solved.id"
         )
 
     def _head(self, slot: Slot) -> Signed:

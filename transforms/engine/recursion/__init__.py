@@ -1,0 +1,1 @@
+"""The fixpoint inside a bucket. Only a run with a recursion imports this, and so Numba."""

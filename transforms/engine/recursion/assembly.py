@@ -1,0 +1,175 @@
+"""Writes the instructions that `interpreter` runs, and lays out the heap that they start with."""
+
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from . import interpreter as op
+from .interpreter import Longs, Words
+
+HALT = 0
+
+
+class Phase(IntEnum):
+    """The parts of a round. Indexes are written only in the second, and read only in the others."""
+
+    BEFORE = 0
+    INDEXING = 1
+    AFTER = 2
+
+
+class Image(NamedTuple):
+    """`arrays` are by their address in the heap, of which `words` are taken."""
+
+    code: Longs
+    state: Longs
+    arrays: dict[int, Words]
+    words: int
+
+
+class Assembly:
+    """A *channel* carries rows of ids to its programs, and goes by a number from 1."""
+
+    def __init__(self) -> None:
+        self._instructions: list[list[int]] = [[]]
+        self._channels = [[HALT] * op.CHANNEL_SIZE]
+        self._state = [0] * (op.ROWS + 3)
+        self._constants: dict[int, int] = {}
+        self._arrays: dict[int, Words] = {}
+        self._words = op.HEADER_SIZE
+
+    def registers(self, count: int) -> int:
+        """The first of so many."""
+        self._state += [0] * count
+        return len(self._state) - count
+
+    def constant(self, value: int) -> int:
+        """A register that holds it."""
+        if value not in self._constants:
+            self._constants[value] = len(self._state)
+            self._state.append(value)
+        return self._constants[value]
+
+    def trie(self) -> int:
+        self._words += op.SHARDS
+        return self._words - op.SHARDS
+
+    def array(self, values: Words) -> int:
+        for address, known in self._arrays.items():
+            if known is values:
+                return address
+        address = self._words
+        self._arrays[address], self._words = values, address + len(values)
+        return address
+
+    def channel(self, width: int, queue: int = op.NEWS) -> int:
+        self._channels.append([HALT] * op.PHASES + [width, queue])
+        return len(self._channels) - 1
+
+    def program(self, channel: int, phase: Phase = Phase.AFTER) -> "Routine":
+        """One more for the rows of a channel. Each ends by going on to the one written before."""
+        entries = self._channels[channel]
+        routine = Routine(self, entries[op.WIDTH], entries[phase])
+        entries[phase] = routine.start
+        return routine
+
+    def instruction(
+        self, operation: int, then: int, otherwise: int, *operands: int, listed: Sequence[int] = ()
+    ) -> int:
+        padding = [0] * (op.LENGTH - op.OPERANDS - len(operands))
+        words = [operation, then, otherwise, *operands, *padding, len(listed), *listed]
+        self._instructions.append(words)
+        return len(self._instructions) - 1
+
+    def link(self, instruction: int, following: int) -> None:
+        self._instructions[instruction][op.THEN] = following
+
+    def image(self) -> Image:
+        code = [word for channel in self._channels for word in channel]
+        jumps = [n for n in range(len(code)) if n % op.CHANNEL_SIZE < op.PHASES]
+        addresses = [HALT]
+        for instruction in self._instructions[1:]:
+            addresses.append(len(code))
+            jumps += [len(code) + op.THEN, len(code) + op.OTHERWISE]
+            code += instruction
+        for jump in jumps:
+            code[jump] = addresses[code[jump]]
+        # The last words keep two workers' states out of one line of the cache.
+        state = np.array(self._state + [0] * (len(self._channels) + 16), np.int64)
+        state[op.OPEN] = len(self._state)
+        return Image(np.array(code, np.int64), state, self._arrays, self._words)
+
+
+class Routine:
+    """Nested loops, written from the outside in. What fails or ends goes back to the innermost."""
+
+    def __init__(self, assembly: Assembly, width: int, ending: int) -> None:
+        self._assembly, self._width, self._retry = assembly, width, ending
+        self._rows = assembly.registers(3)
+        self.start = self._last = assembly.instruction(op.SPAN, ending, ending, self._rows, op.ROWS)
+
+    def then(self, operation: int, *operands: int, listed: Sequence[int] = ()) -> None:
+        retry = self._retry
+        following = self._assembly.instruction(operation, retry, retry, *operands, listed=listed)
+        self._assembly.link(self._last, following)
+        self._last = following
+
+    def loop(self, span: int, width: int) -> list[int]:
+        """Over the rows of a span. Returns the registers that get their ids."""
+        first = self._assembly.registers(width)
+        self.then(op.NEXT, span, width, first)
+        self._retry = self._last
+        return list(range(first, first + width))
+
+    def rows(self) -> list[int]:
+        """Loop over the channel's rows."""
+        return self.loop(self._rows, self._width)
+
+    def runs(self) -> tuple[list[int], int]:
+        """Loop over all but the last id of the channel's rows. Also gives a span of last ids."""
+        first, span = self._assembly.registers(self._width - 1), self._assembly.registers(3)
+        self.then(op.RUN, self._rows, self._width - 1, first, span)
+        self._retry = self._last
+        return list(range(first, first + self._width - 1)), span
+
+    def copy(self, span: int) -> int:
+        """A loop uses its span up."""
+        self.then(op.SPAN, copied := self._assembly.registers(3), span)
+        return copied
+
+    def find(self, trie: int, key: Sequence[int], width: int) -> int:
+        self.then(op.FIND, trie, span := self._assembly.registers(3), width, listed=key)
+        return span
+
+    def map(self, array: int, register: int) -> int:
+        self.then(op.MAP, array, register, value := self._assembly.registers(1))
+        return value
+
+    def mark(
+        self, trie: int, row: Sequence[int], bits: int, may_fail: bool = True
+    ) -> tuple[int, int]:
+        """Set the bits in a register, and fail if none is new. Gives the new and the old ones."""
+        new = self._assembly.registers(2)
+        if may_fail:
+            self.then(op.MARK, trie, bits, new, listed=row)
+        else:
+            write = self._assembly.instruction
+            self.branch(lambda then, _: write(op.MARK, then, then, trie, bits, new, listed=row))
+        return new, new + 1
+
+    def test(self, trie: int, row: Sequence[int], bits: int, expected: bool) -> None:
+        """Fail unless it is as expected whether a row has one of these bits."""
+        if expected:
+            self.then(op.TEST, trie, bits, listed=row)
+        else:
+            write = self._assembly.instruction
+            self.branch(lambda then, back: write(op.TEST, back, then, trie, bits, listed=row))
+
+    def branch(self, write: Callable[[int, int], int]) -> None:
+        """`write` adds instructions that end at one of two others, and gives the first."""
+        before = self._last
+        # The instruction that the branches meet at has nothing to do.
+        self.then(op.SPAN, self._rows, self._rows)
+        self._assembly.link(before, write(self._last, self._retry))

@@ -1,0 +1,226 @@
+"""The half of a pass that fires rules: nested loops from the new rows of one literal to the head.
+
+The loops are ordered so that the innermost runs over the head's last argument, and so stays within
+one node of the head's trie.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from defeasible.rules.logic.functions import COMPARISONS, SAMENESS, holds
+from defeasible.rules.logic.model import (
+    Assignment,
+    Comparison,
+    Expression,
+    Literal,
+    Operation,
+    Rule,
+    Term,
+    Variable,
+    variables_in,
+)
+from . import interpreter as op
+from .assembly import Phase
+from .indexes import PRESENT, Indexes, Registers
+from .interpreter import Words
+from .planes import PADDING
+
+_OUTCOMES = {-1: op.LESS, 0: op.EQUAL, 1: op.GREATER}
+
+
+class Inquiry(NamedTuple):
+    """Tests, and perhaps a key to compute, that need several variables at once.
+
+    The bindings that pass go on to the channel `reply`, with the computed value last.
+    """
+
+    variables: Sequence[Variable]
+    tests: Sequence[Comparison]
+    assignment: Assignment | None
+    reply: int
+
+
+def firings(rule: Rule, indexes: Indexes) -> Mapping[int, Inquiry]:
+    """Write a rule's programs, and give their questions by channel.
+
+    Semi-naive: each recursive literal in turn reads only what is new. The first does so before the
+    news is indexed, so that two new rows meet once and not twice.
+    """
+    questions: dict[int, Inquiry] = {}
+    if all(holds(test, {}) for test in rule.comparisons if not test.variables):
+        first, *others = (x for x in rule.body if x.predicate in indexes.inferences)
+        for new in first, *others:
+            phase = Phase.BEFORE if others and new == first else Phase.AFTER
+            questions |= _Firing(rule, new, phase, indexes).write()
+    return questions
+
+
+class _Firing:
+    def __init__(self, rule: Rule, new: Literal, phase: Phase, indexes: Indexes) -> None:
+        self._rule, self._indexes = rule, indexes
+        self._assembly, self._constants = indexes.assembly, indexes.constants
+        source, home = (indexes.inferences[each.predicate] for each in (new, rule.head))
+        self._head: list[Term] = home.planes.path(rule.head.args, PADDING)
+        self._target = home.target(rule)
+        self._waiting = [literal for literal in rule.body if literal != new]
+        self._absent = list(rule.absent)
+        self._tests = [test for test in rule.comparisons if test.variables]
+        self._questions: dict[int, Inquiry] = {}
+        self._begin(source.news(new.signed), phase)
+        # New rows tend to come in runs. The last ids of a run are looped over like a literal's.
+        *terms, last = source.planes.path(new.args, PADDING)
+        registers, self._run = self._routine.runs()
+        self._bound.match(terms, registers, self._routine)
+        self._rest = Literal("", (last,))
+        if isinstance(last, str) or last in self._bound or last in self._needed():
+            self._waiting.insert(0, self._rest)
+
+    def write(self) -> Mapping[int, Inquiry]:
+        while self._narrow():
+            literal = min(self._waiting, key=self._cost)
+            if not self._is_linked(literal) and (key := self._computed_key(len(self._bound))):
+                self._ask(key)
+            elif self._loop(literal):
+                return self._questions
+        if self._tests:
+            self._ask(None)
+            self._narrow()
+        trie, bits, channel, _ = self._target
+        self._routine.mark(trie, row := self._bound.of(self._head), self._assembly.constant(bits))
+        self._routine.then(op.EMIT, channel, listed=row)
+        return self._questions
+
+    def _begin(self, channel: int, phase: Phase) -> None:
+        self._routine = self._assembly.program(channel, phase)
+        self._bound = Registers(self._assembly, self._constants)
+        self._is_shared_out = False
+
+    def _needed(self, *beside: Literal) -> set[Variable]:
+        literals = (self._rule.head, *self._absent, *(x for x in self._waiting if x not in beside))
+        needed = {variable for literal in literals for variable in literal.variables}
+        return needed.union(*(test.variables for test in self._tests))
+
+    def _knows(self, terms: Iterable[Term]) -> bool:
+        return all(isinstance(term, str) or term in self._bound for term in terms)
+
+    def _split(self, literal: Literal) -> tuple[list[Variable], list[Variable]]:
+        """The variables by which to look a literal up, and those that are wanted of it."""
+        wanted = self._needed(literal) - self._bound.keys()
+        key = [variable for variable in literal.variables if variable in self._bound]
+        return key, [variable for variable in literal.variables if variable in wanted]
+
+    def _narrow(self) -> bool:
+        """Apply all that can drop a binding without a loop. Tells whether a literal is left."""
+        if not self._is_shared_out and self._knows(self._head[:1]):
+            self._share_out(self._head[0])
+        for test, assignment in iter(lambda: self._computed_key(most=1), None):
+            self._tests.remove(test)
+            self._bound[assignment.variable] = self._value(assignment.value)
+        self._tests = [x for x in self._tests if not (self._knows(x.variables) and self._test(x))]
+        for literal in [x for x in self._absent if self._knows(x.variables)]:
+            self._absent.remove(literal)
+            self._look_for(literal, literal.variables, absent=True)
+        for literal in [x for x in self._waiting if x != self._rest]:
+            key, values = self._split(literal)
+            if not values:
+                self._waiting.remove(literal)
+                self._look_for(literal, key, absent=False)
+        return bool(self._waiting)
+
+    def _share_out(self, term: Term) -> None:
+        """From here on, each binding is one worker's."""
+        self._routine.then(op.OWN, self._bound[term])
+        self._is_shared_out = True
+
+    def _look_for(self, literal: Literal, key: Sequence[Variable], absent: bool) -> None:
+        trie = self._indexes.trie(self._rule, literal, key, absent=absent)
+        self._routine.test(trie, self._bound.of(key), PRESENT, expected=not absent)
+
+    def _is_linked(self, literal: Literal) -> bool:
+        return literal == self._rest or not self._bound.keys().isdisjoint(literal.variables)
+
+    def _cost(self, literal: Literal) -> tuple[bool, bool, int]:
+        key, values = self._split(literal)
+        ends = self._head[-1] in values
+        if literal != self._rest:
+            return not key, ends, -len(key)
+        is_joined = any(self._head[-1] in x.args for x in self._waiting if x != literal)
+        return False, ends and not is_joined, -len(self._bound) - 1
+
+    def _loop(self, literal: Literal) -> bool:
+        """Over the rows that match. Tells whether that was all, as one instruction."""
+        values: Sequence[Term]
+        if literal == self._rest:
+            values, span = literal.args, self._routine.copy(self._run)
+        else:
+            key, values = self._split(literal)
+            trie = self._indexes.trie(self._rule, literal, key, values)
+            span = self._routine.find(trie, self._bound.of(key), len(values))
+        self._waiting.remove(literal)
+        *prefix, last = self._head
+        is_last = not (self._waiting or self._absent or self._tests or self._knows([last]))
+        if is_last and prefix and self._knows(prefix) and [*values] == [last]:
+            row = [*self._bound.of(prefix), self._assembly.registers(1)]
+            self._routine.then(op.SPREAD, *self._target[:3], span, listed=row)
+            return True
+        self._bound.match(values, self._routine.loop(span, len(values)), self._routine)
+        return False
+
+    def _computed_key(self, most: int) -> tuple[Comparison, Assignment] | None:
+        """An equation that gives a waiting literal its key, from at most so many variables."""
+        for test in self._tests:
+            for variable, value in (test.left, test.right), (test.right, test.left):
+                if (
+                    test.operator == "="
+                    and isinstance(variable, Variable)
+                    and variable not in self._bound
+                    and 0 < len({*variables_in(value)}) <= most
+                    and self._knows(variables_in(value))
+                ):
+                    return test, Assignment(variable, value)
+        return None
+
+    def _value(self, expression: Expression) -> int:
+        if isinstance(expression, Operation):
+            return self._mapped(self._constants.value_table(expression), expression)
+        return self._bound[expression]
+
+    def _mapped(self, table: Words, *expressions: Expression) -> int:
+        (variable,) = {variable for each in expressions for variable in variables_in(each)}
+        return self._routine.map(self._assembly.array(table), self._bound[variable])
+
+    def _test(self, test: Comparison) -> bool:
+        """Write a test, unless it has to be a question."""
+        sides = test.left, test.right
+        if test.operator in SAMENESS and not any(isinstance(x, Operation) for x in sides):
+            registers = [*map(self._value, sides)]
+        elif len(test.variables) == 1:
+            self._mapped(self._constants.truth_table(test), *sides)
+            return True
+        elif test.operator in COMPARISONS and all(len({*variables_in(x)}) == 1 for x in sides):
+            registers = [*map(self._mapped, self._constants.rank_tables(test), sides)]
+        else:
+            return False
+        passes = COMPARISONS[test.operator]
+        outcomes = sum(outcome for sign, outcome in _OUTCOMES.items() if passes(sign, 0))
+        self._routine.then(op.COMPARE, *registers, outcomes)
+        return True
+
+    def _ask(self, key: tuple[Comparison, Assignment] | None) -> None:
+        """End this program with a question, and go on in one for the replies."""
+        needed = self._needed()
+        variables = [v for v in self._bound if isinstance(v, Variable) and v in needed]
+        if not self._is_shared_out:
+            self._share_out(variables[0])
+        elif self._knows(self._head):
+            trie, *_, sign = self._target
+            self._routine.test(trie, self._bound.of(self._head), sign, expected=False)
+        asking = self._assembly.channel(len(variables), op.QUESTIONS)
+        self._routine.then(op.EMIT, asking, listed=self._bound.of(variables))
+        tests = [test for test in self._tests if self._knows(test.variables)]
+        self._tests = [x for x in self._tests if x not in tests and not (key and x == key[0])]
+        replied = [*variables, key[1].variable] if key else variables
+        reply = self._assembly.channel(len(replied))
+        self._questions[asking] = Inquiry(variables, tests, key[1] if key else None, reply)
+        self._begin(reply, Phase.AFTER)
+        self._bound.match(replied, self._routine.rows(), self._routine)

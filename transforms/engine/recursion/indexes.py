@@ -1,0 +1,100 @@
+"""The tries in which a rule looks up the rows of a literal. Rules that read alike share one."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from defeasible.rules.logic.model import WILDCARD, Literal, Rule, Term, Variable
+from defeasible.rules.logic.tiers import Tier
+from . import interpreter as op
+from .assembly import Assembly, Phase, Routine
+from .constants import Constants
+from .inference import Inference
+from .interpreter import Words
+from .outside import Outside
+from .planes import PADDING
+
+# The bit of a key in an index that lists no values.
+PRESENT = 1
+
+
+class Registers(dict[Term, int]):
+    """The register of each variable that is bound, and of any constant."""
+
+    def __init__(self, assembly: Assembly, constants: Constants) -> None:
+        self._assembly, self._constants = assembly, constants
+
+    def __missing__(self, term: Term) -> int:
+        assert isinstance(term, str)
+        return self._assembly.constant(self._constants[term])
+
+    def of(self, terms: Sequence[Term]) -> list[int]:
+        return [self[term] for term in terms or [PADDING]]
+
+    def match(self, terms: Sequence[Term], registers: Sequence[int], routine: Routine) -> None:
+        """Bind the new variables, and test the other terms."""
+        for term, register in zip(terms, registers, strict=True):
+            if isinstance(term, str) or term in self:
+                routine.then(op.COMPARE, self[term], register, op.EQUAL)
+            elif term != WILDCARD:
+                self[term] = register
+
+
+class Indexes:
+    """`feeds` are the rows that those of outside literals have to be given, by channel."""
+
+    def __init__(
+        self,
+        inferences: Mapping[str, Inference],
+        outside: Outside,
+        tier: Tier,
+        assembly: Assembly,
+        constants: Constants,
+    ) -> None:
+        self.inferences, self.assembly, self.constants = inferences, assembly, constants
+        self.feeds: dict[int, list[Words]] = {}
+        self._outside, self._tier = outside, tier
+        self._tries: dict[object, int] = {}
+
+    def trie(
+        self,
+        rule: Rule,
+        literal: Literal,
+        key: Sequence[Variable],
+        values: Sequence[Variable] = (),
+        absent: bool = False,
+    ) -> int:
+        """For each key, a list of the values, or else `PRESENT`."""
+        if inference := self.inferences.get(literal.predicate):
+            terms: Sequence[Term] = inference.planes.path(literal.args, PADDING)
+            source: object = literal.signed
+        else:
+            rows = self._outside.rows(rule, literal, absent)
+            tier = Tier.DEFEASIBLE if absent else self._tier
+            terms, source = rows.variables or [PADDING], (rows.query, tier)
+        shapes = (
+            tuple(terms.index(x) if isinstance(x, Variable) and x != WILDCARD else x for x in each)
+            for each in (terms, key, values)
+        )
+        if (name := (source, *shapes)) not in self._tries:
+            if inference:
+                channel = inference.news(literal.signed)
+            else:
+                channel, holds = self.assembly.channel(len(terms)), rows.strengths & tier != 0
+                columns = rows.columns or [np.full(len(holds), self.constants[PADDING], np.uint32)]
+                self.feeds[channel] = columns if holds.all() else [x[holds] for x in columns]
+            self._tries[name] = self._filled(channel, terms, key, values)
+        return self._tries[name]
+
+    def _filled(
+        self, channel: int, terms: Sequence[Term], key: Sequence[Term], values: Sequence[Term]
+    ) -> int:
+        trie, routine = self.assembly.trie(), self.assembly.program(channel, Phase.INDEXING)
+        bound = Registers(self.assembly, self.constants)
+        bound.match(terms, routine.rows(), routine)
+        routine.then(op.OWN, (path := bound.of(key))[0])
+        if values:
+            routine.then(op.APPEND, trie, len(path), listed=path + bound.of(values))
+        else:
+            routine.mark(trie, path, self.assembly.constant(PRESENT))
+        return trie

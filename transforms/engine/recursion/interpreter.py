@@ -1,0 +1,408 @@
+"""The compiled half of the kernel: it runs the programs of `assembly`, and knows no logic.
+
+All data is in one heap of 32-bit words, in blocks that go by a *reference*: their address over 4.
+
+- A *trie* leads from a row of ids to a cell, which holds bits or a list. Its root has a cell for
+  each of 64 shards of the first id, and only a shard's owner writes below it, so nothing is locked.
+- A *node* of a trie is a hash table, or an array over all ids once that is no larger. So rows with
+  a common prefix stay together in the cache, as they do in a sparse matrix product.
+- A *list* is rows end to end, and a *chunk* is rows that wait in a queue for their channel.
+
+Each worker has its own `state`: free blocks, queues and registers.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .jit import Pointer, compiled, fetch_and_add, inner, pointer
+
+Words = NDArray[np.uint32]
+Longs = NDArray[np.int64]
+
+# An instruction is its operation, where to go on, where to go if it fails, four operands, and a
+# list of registers after its length. Address 0 halts.
+THEN, OTHERWISE, OPERANDS, LENGTH, LISTED = 1, 2, 3, 7, 8
+(SPAN, NEXT, RUN, FIND, TEST, COMPARE, MAP, OWN, MARK, SPREAD, APPEND, EMIT) = range(12)
+LESS, EQUAL, GREATER = 1, 2, 4
+UNDEFINED = (1 << 32) - 1
+# Values that differ in this bit are not in any order.
+KIND_BIT = 31
+
+# The code starts with a record for each channel, from 1: its programs, width and queue.
+PHASES, WIDTH, QUEUE, CHANNEL_SIZE = 3, 3, 4, 5
+
+# The heap's header. `TOP` and `LIMIT` are references.
+TOP, LIMIT, STOP, IDS, BATCH, HEADER_SIZE = 0, 1, 2, 3, 4, 64
+SHARD_BITS = 6
+SHARDS = 1 << SHARD_BITS
+
+# A worker's state. Queues have a first and a last chunk, and the registers follow `ROWS`.
+FREE, NEWS, QUESTIONS, NUMBER, OPEN, ROWS = 0, 40, 42, 44, 45, 46
+
+# A chunk's header.
+LINK, CHANNEL, USED, MAKER, CHUNK_HEADER = 0, 1, 2, 3, 4
+CHUNK_BITS = 12
+_PAGE_BITS = 14
+
+ALL_SHARDS = -1
+
+
+class StoppedError(Exception):
+    """The heap's `STOP` was set."""
+
+
+@inner
+def _fresh(heap: Pointer, words: int) -> int:
+    """Words that nothing has touched, and which are therefore zero."""
+    units = (words + 3) >> 2
+    if heap[TOP] + units <= heap[LIMIT]:
+        reference = np.int64(fetch_and_add(heap, units))
+        if reference + units <= heap[LIMIT]:
+            return int(reference << 2)
+    raise MemoryError
+
+
+@inner
+def _release(heap: Pointer, state: Pointer, block: int, bits: int) -> None:
+    heap[block], state[FREE + bits] = state[FREE + bits], block >> 2
+
+
+@inner
+def _allocate(heap: Pointer, state: Pointer, bits: int) -> int:
+    """2 ** bits words. A larger free block is split, since tables outgrow theirs in step."""
+    found = bits
+    while found < NEWS and not state[FREE + found]:
+        found += 1
+    if found < NEWS:
+        block: int = state[FREE + found] << 2
+        state[FREE + found] = heap[block]
+    else:
+        found = max(bits, _PAGE_BITS)
+        block = _fresh(heap, 1 << found)
+    for half in range(bits, found):
+        _release(heap, state, block + (1 << half), half)
+    return block
+
+
+@inner
+def _bits_for(words: int) -> int:
+    bits = 2
+    while 1 << bits < words:
+        bits += 1
+    return bits
+
+
+@inner
+def _probe(heap: Pointer, node: int, key: int) -> int:
+    """The cell of a key, or an empty one for it, or 0 if the node is full.
+
+    A node starts with its count and capacity. A table has a key before each cell, and an array has
+    no capacity.
+    """
+    capacity: int = heap[node + 1]
+    if not capacity:
+        return node + 2 + key
+    place = (key * 0x9E3779B1 & 0xFFFFFFFF) * capacity >> 32
+    for _ in range(capacity):
+        cell = node + 3 + 2 * place
+        if heap[cell - 1] == key or not heap[cell]:
+            return cell
+        place = place + 1 if place + 1 < capacity else 0
+    return 0
+
+
+@inner
+def _claim(heap: Pointer, node: int, cell: int, key: int) -> None:
+    if heap[node + 1]:
+        heap[cell - 1] = key
+        heap[node] += 1
+
+
+@inner
+def _grow(heap: Pointer, state: Pointer, holder: int, ids: int) -> int:
+    old: int = heap[holder] * 4
+    size = 2 * heap[old + 1] + 2 if old else 2
+    if 4 * size > ids and size > 2:
+        node = _fresh(heap, ids + 2)
+    else:
+        node = _allocate(heap, state, _bits_for(2 * size))
+        for word in range(node, node + 2 * size):
+            heap[word] = 0
+        heap[node + 1] = size - 1
+    if old:
+        for word in range(old + 2, old + size, 2):
+            if heap[word + 1]:
+                key: int = heap[word] + 0
+                cell = _probe(heap, node, key)
+                _claim(heap, node, cell, key)
+                heap[cell] = heap[word + 1]
+        _release(heap, state, old, _bits_for(size))
+    heap[holder] = node >> 2
+    return node
+
+
+@inner
+def _child(heap: Pointer, state: Pointer, holder: int, key: int, ids: int) -> int:
+    """The cell of a key in the node that `holder` refers to. The caller has to fill a new one."""
+    node: int = heap[holder] * 4
+    cell = _probe(heap, node, key) if node else 0
+    if cell and heap[cell]:
+        return cell
+    if not cell or 4 * heap[node] > 3 * heap[node + 1]:
+        node = _grow(heap, state, holder, ids)
+        cell = _probe(heap, node, key)
+    _claim(heap, node, cell, key)
+    return cell
+
+
+@inner
+def _cell(heap: Pointer, code: Pointer, state: Pointer, at: int, depth: int) -> int:
+    """In an instruction's trie, the cell for the first of its registers. It is made if need be."""
+    key, ids = state[code[at + LISTED]], heap[IDS] + 0
+    holder = code[at + OPERANDS] + (key & SHARDS - 1)
+    cell = _child(heap, state, holder, key >> SHARD_BITS, (ids >> SHARD_BITS) + 1)
+    for place in range(1, depth):
+        cell = _child(heap, state, cell, state[code[at + LISTED + place]], ids)
+    return cell
+
+
+@inner
+def _value(heap: Pointer, code: Pointer, state: Pointer, at: int) -> int:
+    """In an instruction's trie, what the cell for its registers holds, or 0."""
+    key = state[code[at + LISTED]]
+    value: int = heap[code[at + OPERANDS] + (key & SHARDS - 1)] + 0
+    for place in range(code[at + LENGTH]):
+        if not value:
+            break
+        key = state[code[at + LISTED + place]] if place else key >> SHARD_BITS
+        cell = _probe(heap, value << 2, key)
+        value = heap[cell] + 0 if cell else 0
+    return value
+
+
+@inner
+def _lengthen(heap: Pointer, state: Pointer, holder: int, width: int) -> int:
+    """Room for a row in a list, which starts with the words that it uses and its size in bits."""
+    old: int = heap[holder] * 4
+    used: int = heap[old] + 0 if old else 2
+    block = old
+    if not old or used + width > 1 << heap[old + 1]:
+        bits = _bits_for(used + width)
+        block = _allocate(heap, state, bits)
+        for word in range(2, used):
+            heap[block + word] = heap[old + word]
+        if old:
+            _release(heap, state, old, heap[old + 1] + 0)
+        heap[holder], heap[block + 1] = block >> 2, bits
+    heap[block] = used + width
+    return block + used
+
+
+@inner
+def _open(heap: Pointer, code: Pointer, state: Pointer, channel: int) -> int:
+    chunk = _allocate(heap, state, int(CHUNK_BITS))
+    heap[chunk + LINK], heap[chunk + CHANNEL] = 0, channel
+    heap[chunk + USED], heap[chunk + MAKER] = CHUNK_HEADER, state[NUMBER]
+    queue = code[channel * CHANNEL_SIZE + QUEUE]
+    if state[queue]:
+        heap[state[queue + 1] + LINK] = chunk >> 2
+    else:
+        state[queue] = chunk
+    state[queue + 1] = state[state[OPEN] + channel] = chunk
+    return chunk
+
+
+@inner
+def _emit(heap: Pointer, code: Pointer, state: Pointer, at: int, channel: int) -> None:
+    chunk, width = state[state[OPEN] + channel], code[at + LENGTH]
+    if not chunk or heap[chunk + USED] + width > 1 << CHUNK_BITS:
+        chunk = _open(heap, code, state, channel)
+    row = chunk + heap[chunk + USED]
+    for place in range(width):
+        heap[row + place] = state[code[at + LISTED + place]]
+    heap[chunk + USED] += width
+
+
+@inner
+def _spread(heap: Pointer, code: Pointer, state: Pointer, at: int) -> None:
+    """The innermost loop of most recursions, which stays within one node."""
+    bits, channel = code[at + OPERANDS + 1], code[at + OPERANDS + 2]
+    last, span = code[at + LENGTH] - 1, code[at + OPERANDS + 3]
+    holder, ids = _cell(heap, code, state, at, last), heap[IDS] + 0
+    word, end, stride = state[span], state[span + 1], state[span + 2]
+    while word < end:
+        node = heap[holder] * 4
+        if node and not heap[node + 1]:
+            while word < end - stride and heap[node + 2 + heap[word]] & bits == bits:
+                word += stride
+        key = heap[word] + 0
+        cell = _probe(heap, node, key) if node else 0
+        if not cell or heap[cell] & bits != bits:
+            heap[_child(heap, state, holder, key, ids)] |= bits
+            state[code[at + LISTED + last]] = key
+            _emit(heap, code, state, at, channel)
+        word += stride
+
+
+@inner
+def _run_end(heap: Pointer, row: int, end: int, width: int) -> int:
+    """After the adjacent rows that differ from this one only in their last id."""
+    for other in range(row + width, end, width):
+        for place in range(width - 1):
+            if heap[other + place] != heap[row + place]:
+                return other
+    return end
+
+
+@inner
+def _interpret(heap: Pointer, code: Pointer, state: Pointer, at: int, shards: int) -> None:
+    """A *span* is three registers: an address, where the rows end, and the step between them."""
+    while at:
+        operation, passes = code[at], True
+        first, second, third = code[at + OPERANDS], code[at + OPERANDS + 1], code[at + OPERANDS + 2]
+        if operation <= RUN and operation != SPAN:  # A span, so many ids to read, their registers.
+            row, end = state[first], state[first + 1]
+            if heap[STOP]:
+                raise StoppedError
+            passes = row < end
+            if passes:
+                for place in range(second):
+                    state[third + place] = heap[row + place]
+                if operation == NEXT:
+                    state[first] = row + state[first + 2]
+                else:  # Also a span for the last ids of all rows that begin alike.
+                    span, end = code[at + OPERANDS + 3], _run_end(heap, row, end, second + 1)
+                    state[span], state[span + 1], state[span + 2] = row + second, end, second + 1
+                    state[first] = end
+        elif operation == SPAN:  # A span, and one to copy into it.
+            for place in range(3):
+                state[first + place] = state[second + place]
+        elif operation == FIND:  # A trie of lists, a span to set, and the width of a row.
+            block = _value(heap, code, state, at) << 2
+            passes = block != 0
+            if passes:
+                state[second], state[second + 1] = block + 2, block + heap[block]
+                state[second + 2] = third
+        elif operation == TEST:  # A trie, and bits of which one has to be set.
+            passes = _value(heap, code, state, at) & second != 0
+        elif operation == COMPARE:  # Two registers, and the outcomes that pass.
+            left, right = state[first], state[second]
+            outcome = LESS if left < right else EQUAL if left == right else GREATER
+            passes = outcome & third != 0 and (left ^ right) >> KIND_BIT == 0
+        elif operation == MAP:  # An array, the register of an index, and one for the value.
+            state[third] = heap[first + state[second]]
+            passes = state[third] != UNDEFINED
+        elif operation == OWN:  # A register, whose shard has to be this worker's.
+            passes = shards >> (state[first] & SHARDS - 1) & 1 != 0
+        elif operation == MARK:  # A trie, a register of bits, and two for the new and the old ones.
+            bits, old = state[second], 0
+            if bits:
+                cell = _cell(heap, code, state, at, code[at + LENGTH])
+                old = heap[cell] + 0
+                heap[cell] = old | bits
+            state[third], state[third + 1] = bits & ~old, bits & old
+            passes = bits & ~old != 0
+        elif operation == SPREAD:  # A trie, bits, a channel for new rows, and a span of last ids.
+            _spread(heap, code, state, at)
+        elif operation == APPEND:  # A trie of lists, and how many of the registers are the key.
+            width = code[at + LENGTH] - second
+            row = _lengthen(heap, state, _cell(heap, code, state, at, second), width)
+            for place in range(width):
+                heap[row + place] = state[code[at + LISTED + second + place]]
+        else:  # A channel.
+            _emit(heap, code, state, at, first)
+        at = code[at + THEN] if passes else code[at + OTHERWISE]
+
+
+@inner
+def _take(heap: Pointer, code: Pointer, states: Pointer, shape: tuple[int, int], most: int) -> int:
+    """Free the batch, and make a new one of the first chunks of each worker. Returns its words."""
+    workers, size = shape
+    chunk = heap[BATCH] * 4
+    while chunk:
+        following, free = heap[chunk + LINK] * 4, heap[chunk + MAKER] * size + FREE + CHUNK_BITS
+        heap[chunk], states[free] = states[free], chunk >> 2
+        chunk = following
+    link, words = BATCH + 0, 0
+    for state in range(0, workers * size, size):
+        for _ in range(most):
+            chunk = states[state + NEWS]
+            if not chunk:
+                break
+            states[state + NEWS] = heap[chunk + LINK] * 4
+            opened = state + states[state + OPEN] + heap[chunk + CHANNEL]
+            if states[opened] == chunk:
+                states[opened] = 0
+            heap[link], link = chunk >> 2, chunk + LINK
+            words += heap[chunk + USED]
+    heap[link] = 0
+    return words
+
+
+@inner
+def _sweep(heap: Pointer, code: Pointer, state: Pointer, phase: int, shards: int) -> None:
+    chunk = heap[BATCH] * 4
+    while chunk:
+        channel = heap[chunk + CHANNEL] * CHANNEL_SIZE
+        state[ROWS], state[ROWS + 1] = chunk + CHUNK_HEADER, chunk + heap[chunk + USED]
+        state[ROWS + 2] = code[channel + WIDTH]
+        _interpret(heap, code, state, code[channel + phase], shards)
+        chunk = heap[chunk + LINK] * 4
+
+
+@compiled
+def execute(heap: Words, code: Longs, state: Longs, address: int, shards: int) -> None:
+    """Run a program on the span `ROWS`. A negative address is one of the phases, on the batch."""
+    if address < 0:
+        _sweep(pointer(heap), pointer(code), pointer(state), address + PHASES, shards)
+    else:
+        _interpret(pointer(heap), pointer(code), pointer(state), address, shards)
+
+
+@compiled
+def advance(heap: Words, code: Longs, states: Longs, chunks: int, shared: int) -> int:
+    """Run rounds as the first worker, up to a question or a batch of `shared` words.
+
+    Returns the words of that batch, and else 0.
+    """
+    words, program, state = pointer(heap), pointer(code), pointer(states)
+    while not state[QUESTIONS]:
+        size = _take(words, program, state, (len(states), states.shape[1]), chunks)
+        if not size or size >= shared:
+            return size
+        for phase in range(PHASES):
+            _sweep(words, program, state, phase, int(ALL_SHARDS))
+    return 0
+
+
+@compiled
+def walk(heap: Words, root: int, stack: Longs, columns: Words) -> int:
+    """Count the rows of a trie, and put their ids and cells in any `columns` that have room.
+
+    `stack` has a node, a place in it and an id for each level.
+    """
+    rows, last, ids = 0, len(stack) - 1, heap[IDS] + 0
+    for shard in range(SHARDS):
+        level = 0 if heap[root + shard] else -1
+        stack[0, 0], stack[0, 1] = heap[root + shard] * 4, 0
+        while level >= 0:
+            node, start = stack[level, 0], stack[level, 1]
+            capacity, descends = heap[node + 1] + 0, False
+            for place in range(start, capacity or (ids if level else (ids >> SHARD_BITS) + 1)):
+                value = heap[node + 3 + 2 * place] if capacity else heap[node + 2 + place]
+                if not value:
+                    continue
+                key = heap[node + 2 + 2 * place] + 0 if capacity else place
+                stack[level, 2] = key if level else key << SHARD_BITS | shard
+                descends = level < last
+                if descends:
+                    stack[level, 1], stack[level + 1, 0] = place + 1, value * 4
+                    stack[level + 1, 1] = 0
+                    break
+                if rows < columns.shape[1]:
+                    for column in range(last + 1):
+                        columns[column, rows] = stack[column, 2]
+                    columns[last + 1, rows] = value
+                rows += 1
+            level += 1 if descends else -1
+    return rows

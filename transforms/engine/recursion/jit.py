@@ -1,0 +1,63 @@
+"""How Numba is used: machine code that is kept on disk, and plain pointers into arrays.
+
+Numba renews its cache only when the file of a function changes. So a compiled function calls none
+of another file, and reads no constant of one.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Indexed like an array, but with no bounds, no negative indices and no count of references.
+Pointer = Any
+
+
+def compiled(function: _Function) -> _Function:
+    """For Python to call. It runs without the interpreter's lock."""
+    try:
+        return cast(_Function, numba.njit(function, nogil=True, cache=True))
+    except RuntimeError:
+        # Neither the installation nor the user's cache folder can be written.
+        return cast(_Function, numba.njit(function, nogil=True))
+
+
+def inner(function: _Function) -> _Function:
+    """For compiled code alone to call."""
+    return cast(_Function, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True))
+
+
+def _pointer(_: object, array: Any) -> Any:
+    def generate(context: Any, builder: Any, _: object, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return numba.types.CPointer(array.dtype)(array), generate
+
+
+def _fetch_and_add(_: object, pointer: Any, amount: Any) -> Any:
+    def generate(_: object, builder: Any, __: object, args: Any) -> Any:
+        return builder.atomic_rmw("add", *args, "monotonic")
+
+    return pointer.dtype(pointer, pointer.dtype), generate
+
+
+def _prefetch(_: object, pointer: Any, index: Any) -> Any:
+    def generate(_: object, builder: Any, __: object, args: Any) -> None:
+        address = builder.bitcast(builder.gep(args[0], args[1:]), ir.IntType(8).as_pointer())
+        # For reading, to be kept in all levels of the cache, as data.
+        operands = [address, *map(ir.IntType(32), (0, 3, 1))]
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in operands])
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind), operands
+        )
+
+    return numba.types.void(pointer, index), generate
+
+
+pointer: Callable[[object], Pointer] = intrinsic(_pointer)
+fetch_and_add: Callable[[Pointer, int], int] = intrinsic(_fetch_and_add)
+prefetch: Callable[[Pointer, int], None] = intrinsic(_prefetch)

@@ -1,0 +1,86 @@
+"""The literals that a recursion reads and does not change, as columns of ids."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from defeasible.rules.logic.model import Literal, Rule, Variable
+from defeasible.rules.planning.steps import Close
+from ..kernels import sql
+from ..kernels.bucket import Bucket
+from ..kernels.conjunction import Conjunction
+from ..kernels.expressions import comparison_sql
+from .constants import Constants
+from .interpreter import Words
+
+
+class Columns(NamedTuple):
+    """A column for each of `variables`. Equal queries share their columns."""
+
+    query: str
+    variables: tuple[Variable, ...]
+    columns: list[Words]
+    strengths: Words
+
+
+class Outside:
+    """SQL does what concerns one literal alone: its pattern, its tests, and its unused columns."""
+
+    def __init__(self, step: Close, constants: Constants, bucket: Bucket) -> None:
+        self._step, self._constants, self._bucket = step, constants, bucket
+        self._fetched: dict[str, list[Words]] = {}
+        self._rows: dict[tuple[str, Literal, bool], Columns] = {}
+        rules = dict.fromkeys(rule for each in step.rules.values() for rule in each)
+        self.rules: Mapping[str, Rule] = {rule.label: rule for rule in self._remainders(rules)}
+        """What is left for the kernel of each rule that can fire."""
+
+    def rows(self, rule: Rule, literal: Literal, absent: bool = False) -> Columns:
+        return self._rows[rule.label, literal, absent]
+
+    def _remainders(self, rules: Mapping[Rule, None]) -> Iterator[Rule]:
+        for rule in rules:
+            sources = {
+                literal: self._bucket.source(self._step.fixed[rule.label, literal])
+                for literal in rule.body + rule.absent
+                if (rule.label, literal) in self._step.fixed
+            }
+            own = [literal for literal in rule.body if literal in sources]
+            if not all(sources[literal] for literal in own):
+                continue
+            left = replace(
+                rule,
+                body=tuple(dict.fromkeys(rule.body)),
+                absent=tuple(literal for literal in dict.fromkeys(rule.absent) if sources[literal]),
+                comparisons=tuple(
+                    test
+                    for test in rule.comparisons
+                    if not any(test.variables.issubset(literal.variables) for literal in own)
+                ),
+            )
+            for literal, absent in [(x, False) for x in own] + [(x, True) for x in left.absent]:
+                found = self._fetch(rule, left, literal, sources[literal] or "", absent)
+                self._rows[rule.label, literal, absent] = found
+            yield left
+
+    def _fetch(
+        self, rule: Rule, left: Rule, literal: Literal, source: str, absent: bool
+    ) -> Columns:
+        pattern = Conjunction()
+        pattern.start(source, literal.args)
+        tests = (
+            [] if absent else [x for x in rule.comparisons if x.variables <= pattern.columns.keys()]
+        )
+        if tests:
+            self._bucket.install_expressions()
+        others = (left.head, *left.absent, *(x for x in left.body if absent or x != literal))
+        used = {variable for each in others for variable in each.variables}
+        used.update(*(test.variables for test in left.comparisons))
+        variables = tuple(variable for variable in literal.variables if variable in used)
+        columns = [*sql.named((pattern.columns[variable] for variable in variables), "a"), "s0"]
+        query = pattern.select(columns, [comparison_sql(test, pattern.columns) for test in tests])
+        if len(variables) < sum(isinstance(arg, Variable) for arg in literal.args):
+            query = sql.fold(sql.arguments(len(variables)), ["s0"], f"({query})")
+        if query not in self._fetched:
+            self._fetched[query] = self._constants.add_rows(query)
+        *ids, strengths = self._fetched[query]
+        return Columns(query, variables, ids, strengths)
