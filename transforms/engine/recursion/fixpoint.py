@@ -60,9 +60,10 @@ def _pass(
 ) -> None:
     """Replaces the evidence, which is let go of as soon as the kernel has it."""
     assembly, context = Assembly(), bucket.context
+    # A later turn, here or in the rounds that this is part of, withdraws what some rules gave.
+    keeps_rules = bool(step.feedback or step.news)
     inferences = [
-        Inference(planes, tier, context.strategy.logic, assembly, step.feedback is not None)
-        for planes in layouts
+        Inference(planes, tier, context.strategy.logic, assembly, keeps_rules) for planes in layouts
     ]
     homes = {name: each for each in inferences for name in each.planes.frame.predicates}
     indexes = Indexes(homes, outside, tier, assembly, constants)
