@@ -151,9 +151,22 @@ _plus_months_sql = template(
 )
 
 
-def _adding(
-    unit: str, plus: Callable[[date, int], date | None], plus_sql: Sql, by: int
-) -> Function:
+# The SQL of each function that moves a day, from a date and a whole number to a date.
+SHIFTS: dict[str, Sql] = {
+    "add_days": _plus_days_sql,
+    "add_months": _plus_months_sql,
+    "add_years": lambda day, years: _plus_months_sql(day, f"({years} * 12)"),
+}
+
+# No result is further from 0.
+LARGEST = {
+    **dict.fromkeys(("month", "day", "weekday", "hour"), 31),
+    **dict.fromkeys(("year", "years_between"), date.max.year),
+    "days_between": (date.max - date.min).days,
+}
+
+
+def _adding(unit: str, plus: Callable[[date, int], date | None], by: int) -> Function:
     """The day moves, and a time of day stays as it is written, with its zone."""
 
     def meaning(written: str, steps: int) -> str | None:
@@ -161,7 +174,7 @@ def _adding(
         return f"{day}{written[10:]}" if day else None
 
     def sql(written: str, steps: str) -> str:
-        day = plus_sql(f"try_cast({written}[:10] as date)", f"({steps} * {by})")
+        day = SHIFTS[f"add_{unit}"](f"try_cast({written}[:10] as date)", steps)
         return f"{day}::varchar || {written}[11:]"
 
     parameters = {"Date": _WRITTEN, unit.title(): WHOLE}
@@ -204,9 +217,9 @@ FUNCTIONS = (
         *_part("Timestamp", DAY, datetime.date, "{0}::date"),
         Form({"Year": WHOLE, "Month": WHOLE, "Day": WHOLE}, DAY, _made, _made_sql),
     ),
-    _adding("days", _plus_days, _plus_days_sql, 1),
-    _adding("months", _plus_months, _plus_months_sql, 1),
-    _adding("years", _plus_months, _plus_months_sql, 12),
+    _adding("days", _plus_days, 1),
+    _adding("months", _plus_months, 1),
+    _adding("years", _plus_months, 12),
     _between("days", DAY, lambda start, end: (end - start).days, template("{1} - {0}")),
     _between("years", DAY, _years_between, _years_between_sql),
     _between(

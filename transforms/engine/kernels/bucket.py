@@ -25,6 +25,9 @@ BATCH_ROWS = 1 << 18
 # DuckDB cannot see how many rows Arrow data has, so joins come to it in a chosen order.
 WRITTEN_ORDER = "join_order,build_side_probe_side"
 
+# To copy Arrow data into a table takes as long as three scans of it. A report scans little.
+_MOST_SCANS = 4
+
 
 @dataclass(frozen=True)
 class _Relation:
@@ -48,12 +51,16 @@ class Bucket:
     ) -> None:
         self.number, self.context, self._stack = number, context, stack
         self.doubts: set[Doubt] = set()
+        # By relations: the sets of columns that have been tried, and whether each is a key.
+        self.keys: dict[tuple[str, ...], dict[frozenset[int], bool]] = {}
         self._left, self._right = _by_dataset(left), _by_dataset(right)
         self._on_the_right = stage.right_side
         reads = [dataset for step in stage.steps for dataset in step.inputs]
         self._uses = Counter(dataset.relation for dataset in (*reads, *stage.sends))
         joins = (step for step in stage.steps if isinstance(step, Join | Close | Slide))
         self._joined = {dataset.relation for step in joins for dataset in step.inputs}
+        loops = (step for step in stage.steps if isinstance(step, Close | Slide))
+        self._rescanned = {dataset.relation for step in loops for dataset in step.inputs}
         self._relations: dict[str, _Relation] = {}
         self._registered: dict[str, tuple[str, int]] = {}
         self._scratch: list[Dataset] = []
@@ -102,7 +109,9 @@ class Bucket:
 
     def is_stored(self, *datasets: Dataset) -> bool:
         """Whether DuckDB holds all the rows, and so has statistics of them."""
-        return not any(self.blocks(dataset) for dataset in datasets)
+        own = (self._relations.get(dataset.relation) for dataset in datasets)
+        is_view = any(relation and relation.reads is not None for relation in own)
+        return not (is_view or any(self.blocks(dataset) for dataset in datasets))
 
     def rows(self, *datasets: Dataset) -> int:
         return sum(map(self._rows, datasets))
@@ -131,10 +140,16 @@ class Bucket:
         self.connection.register(name, table)
         return name
 
-    def define(self, output: Dataset, arity: int, query: str, step: Step) -> None:
-        """A relation that is read once, and not by a join, streams into its reader."""
+    def define(
+        self, output: Dataset, arity: int, query: str, step: Step, is_scan: bool = False
+    ) -> None:
+        """A relation that is read once, and not by a join, streams into its reader.
+
+        So does one with a few readers, if the query `is_scan` of what came in and no more.
+        """
         uses = self._uses[output.relation]
-        if uses > 1 or output.relation in self._joined:
+        is_scan = is_scan and uses <= _MOST_SCANS and output.relation not in self._rescanned
+        if not is_scan and (uses > 1 or output.relation in self._joined):
             self._relations[output.relation] = _Relation(self._create(query), arity, None)
         elif uses:
             reads = [*step.inputs, *self._scratch]

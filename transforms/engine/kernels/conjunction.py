@@ -16,6 +16,10 @@ class Matches(NamedTuple):
     source: str
     variables: tuple[Variable, ...]
 
+    @property
+    def columns(self) -> dict[Variable, str]:
+        return dict(zip(self.variables, sql.arguments(len(self.variables)), strict=True))
+
 
 def matches(
     source: str, args: Sequence[Term], tiers: int, wanted: Collection[Variable], folded: bool

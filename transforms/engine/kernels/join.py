@@ -1,19 +1,18 @@
 """Applies a rule: joins its body, and yields its head with the body's strength."""
 
 import json
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 
 from defeasible.rules.logic.functions import can_fail
-from defeasible.rules.logic.model import Term, Variable, variables_in
-from defeasible.rules.logic.tiers import Tier
-from defeasible.rules.planning.steps import Atom, Join
+from defeasible.rules.logic.model import Term, Variable
+from defeasible.rules.planning.steps import Join
 from ..blocks import Element, Note
 from ..database import text
 from . import masks, sql
+from .body import Body
 from .bucket import Bucket
-from .conjunction import Conjunction, connected_order, matches
-from .expressions import comparison_sql, value_sql
+from .computation import Computation, Spellings, parsed
+from .conjunction import Matches
 from .sampling import Side, check_matches, order_doubts
 
 
@@ -33,14 +32,14 @@ def join(step: Join, bucket: Bucket) -> Iterator[Element]:
         )
     if step.assignments or any(map(can_fail, step.guards + step.tests)):
         bucket.install_expressions()
-    body, columns = _body(step, bucket)
+    body = Body(step, bucket)
+    folds = _repeats_rows(step) and not body.is_distinct_in(step.head)
     if step.assignments or step.tests:
-        table = bucket.table(_tested(step, body, columns))
-        yield from _count_failures(step, bucket, table)
-        rows = f"(from {table} where passed)"
+        rows = yield from _passing(step, body, folds or body.multiplies, bucket)
     else:
-        rows = f"({sql.select([*sql.named(_terms(step.head, columns), 'a'), 's0'], body)})"
-        if _repeats_rows(step):
+        head = sql.named(_terms(step.head, body.matches.columns), "a")
+        rows = f"({sql.select([*head, 's0'], body.matches.source)})"
+        if folds:
             rows = f"({sql.fold(sql.arguments(len(step.head)), ['s0'], rows)})"
 
     logic = bucket.context.strategy.logic
@@ -48,54 +47,6 @@ def join(step: Join, bucket: Bucket) -> Iterator[Element]:
     values = sql.named(masks.pack(step.frame, {step.rule: strength}), "m") if step.frame else ["s0"]
     query = sql.select([*sql.arguments(len(step.head)), *values], rows)
     bucket.define(step.output, len(step.head), query, step)
-
-
-def _body(step: Join, bucket: Bucket) -> tuple[str, dict[Variable, str]]:
-    """A subquery of the matches and their strength, and its column for each variable."""
-    wanted = _wanted(step)
-    # With three literals or more the order matters enough to give DuckDB tables and a free hand.
-    reorders = len(step.atoms) > 2
-    body, strengths = Conjunction(), []
-    for atom in _largest_first(step.atoms, bucket):
-        source = bucket.source(*atom.sources) or ""
-        if reorders and not bucket.is_stored(*atom.sources):
-            source = bucket.table(f"from {source}")
-        found = matches(source, atom.args, step.floor, wanted, len(step.atoms) > 1)
-        strengths.append(f"{body.next_alias}.s0")
-        if len(strengths) == 1:
-            body.start(found.source, found.variables)
-        else:
-            body.join(found.source, body.bind(found.variables))
-
-    columns = {variable: f"v{number}" for number, variable in enumerate(body.columns)}
-    chosen = [*sql.named(body.columns.values(), "v"), f"{sql.nested('&', strengths, '')} as s0"]
-    guards = [f"{comparison_sql(guard, body.columns)} is not false" for guard in step.guards]
-    rows = f"({body.select(chosen, guards)})"
-    if reorders:
-        with bucket.setting("disabled_optimizers", ""):
-            rows = bucket.table(f"from {rows}")
-    for atom in step.absent:
-        if others := bucket.source(*atom.sources):
-            found = matches(others, atom.args, Tier.DEFEASIBLE, columns, folded=False)
-            links = [f"r.{columns[v]} = n.a{place}" for place, v in enumerate(found.variables)]
-            rows = f"(select r.* from {rows} r anti join {found.source} n on {sql.all_of(links)})"
-    return rows, columns
-
-
-def _wanted(step: Join) -> set[Variable]:
-    """The variables that matter outside their own atom. Failures are counted over all of them."""
-    uses = Counter(v for atom in step.atoms + step.absent for v in atom.pattern.variables)
-    if step.assignments or step.tests:
-        return set(uses)
-    wanted = {variable for variable, count in uses.items() if count > 1}
-    return wanted.union(*map(variables_in, step.head), *(guard.variables for guard in step.guards))
-
-
-def _largest_first(atoms: Sequence[Atom], bucket: Bucket) -> list[Atom]:
-    *smaller, largest = (
-        atoms if len(atoms) != 2 else sorted(atoms, key=lambda a: bucket.rows(*a.sources))
-    )
-    return connected_order(largest, smaller, lambda atom: atom.pattern.variables)
 
 
 def _repeats_rows(step: Join) -> bool:
@@ -113,23 +64,37 @@ def _terms(terms: Sequence[Term], columns: Mapping[Variable, str]) -> list[str]:
     return [columns[term] if isinstance(term, Variable) else text(term) for term in terms]
 
 
-def _tested(step: Join, rows: str, bound: Mapping[Variable, str]) -> str:
-    """Each head that `passed`, each binding for which that is null, and one row for the rest."""
-    columns, outcomes = dict(bound), []
-    for assignment in step.assignments:
-        name = f"v{len(columns)}"
-        rows = f"(select *, {value_sql(assignment.value, columns)} as {name} from {rows})"
-        columns[assignment.variable] = name
-        outcomes.append(f"{name} = {name}")
-    outcomes += [comparison_sql(test, columns) for test in step.tests]
-    rows = f"(select *, {sql.all_of(outcomes)} as passed from {rows})"
-    head = sql.named((f"if(passed, {term}, null)" for term in _terms(step.head, columns)), "a")
-    failed = f"if(passed is null, [{', '.join(bound.values())}], null) as failed"
-    return f"{sql.select([*head, 'passed', failed, 'bit_or(s0) as s0'], rows)} group by all"
+def _passing(step: Join, body: Body, folds: bool, bucket: Bucket) -> Generator[Element, None, str]:
+    """Tests in machine types, then in text what those left open, and counts what fails there."""
+    found, spellings = body.matches, body.spellings
+    bound = tuple(v for v in found.variables if v not in map(parsed, spellings))
+    tables = [bucket.table(_tested(step, found, bound, spellings, folds))]
+    cells = sql.named((f"failed[{place + 1}]" for place in range(len(bound))), "a")
+    rest = f"({sql.select([*cells, 's0'], tables[0], ['passed is null'])})"
+    if bucket.sample(f"select 1 from {rest} limit 1"):
+        if spellings:
+            tables.append(bucket.table(_tested(step, Matches(rest, bound), bound, {}, folds)))
+        yield from _count_failures(step, bucket, tables[-1])
+    return sql.union(f"from {table} where passed" for table in tables)
+
+
+def _tested(
+    step: Join, found: Matches, bound: Sequence[Variable], spellings: Spellings, folds: bool
+) -> str:
+    """Each head that `passed`, each binding for which that is null, and blank rows."""
+    computation = Computation(found.columns, spellings)
+    outcomes = [*map(computation.assign, step.assignments), *map(computation.test, step.tests)]
+    rows = f"(select *, {sql.all_of(outcomes)} as passed from {computation.over(found.source)})"
+    head = sql.named((f"if(passed, {x}, null)" for x in _terms(step.head, computation.texts)), "a")
+    binding = f"if(passed is null, [{', '.join(found.columns[v] for v in bound)}], null) as failed"
+    # A filter here would be pushed down, and run the tests once more.
+    rows = sql.select([*head, "passed", binding, "s0"], rows)
+    keys = [*sql.arguments(len(head)), "passed", "failed"]
+    return sql.fold(keys, ["s0"], f"({rows})") if folds else rows
 
 
 def _count_failures(step: Join, bucket: Bucket, table: str) -> Iterator[Element]:
-    query = f"select count(*) from {table} where passed is null"
+    query = f"select count(distinct failed) from {table} where passed is null"
     if step.tier is None and (total := bucket.connection.execute(query).fetchall()[0][0]):
         topic = f"{step.output.relation} in {bucket.number}"
         yield from Note.FAILURES.about(topic, json.dumps([step.rule, total]).encode(), None)

@@ -12,6 +12,7 @@ from . import masks, sql
 from .bucket import BATCH_ROWS, Bucket
 from .proof_sql import Proof
 from .sampling import check_encounters, check_repeats, encounters
+from .uniqueness import distinct_rows
 
 # Seven characters, their offset in Arrow, and their share of a mask.
 _SHORT_TEXT_BYTES = 12
@@ -19,16 +20,14 @@ _SHORT_TEXT_BYTES = 12
 
 def resolve(step: Resolve, bucket: Bucket) -> None:
     if evidence := bucket.source(*step.inputs):
-        if not step.grouped and _has_short_texts(step, bucket):
-            evidence = bucket.table(f"from {evidence}")
-        rows = evidence if step.grouped else folded(step.frame, evidence)
+        rows, is_scan = (evidence, False) if step.grouped else _rows_once(step, evidence, bucket)
         pairs = encounters(step.frame)
         if pairs and not bucket.context.streams:
             rows = bucket.table(f"from {rows}")
             check_encounters(step.frame, pairs, rows, bucket)
         if not bucket.context.streams:
             check_repeats(step, bucket)
-        bucket.define(step.output, step.frame.arity, decided(step.frame, rows), step)
+        bucket.define(step.output, step.frame.arity, decided(step.frame, rows), step, is_scan)
 
 
 def carry(step: Carry, bucket: Bucket) -> None:
@@ -43,6 +42,20 @@ def carry(step: Carry, bucket: Bucket) -> None:
         bucket.define(step.output, step.frame.arity, query, step)
 
 
+def _rows_once(step: Resolve, evidence: str, bucket: Bucket) -> tuple[str, bool]:
+    """The evidence folded, and whether to decide it will take no more than a scan."""
+    if _is_one_fact(step.frame) and (found := distinct_rows(step, bucket)):
+        rows, is_scan = found
+        return f"(select *, 1::uint8 as m0 from {rows})", is_scan and not step.frame.has_rival_rows
+    if _has_short_texts(step, bucket):
+        evidence = bucket.table(f"from {evidence}")
+    return folded(step.frame, evidence), False
+
+
+def _is_one_fact(frame: Frame) -> bool:
+    return frame.arity > 0 and len(frame.slots) == 1 and is_fact(frame.slots[0])
+
+
 def _has_short_texts(step: Resolve, bucket: Bucket) -> bool:
     """DuckDB groups short texts as integers, but learns that they are short only from a table."""
     rows, size = bucket.incoming_size(*step.inputs)
@@ -51,7 +64,7 @@ def _has_short_texts(step: Resolve, bucket: Bucket) -> bool:
 
 def folded(frame: Frame, evidence: str) -> str:
     args = sql.arguments(frame.arity)
-    if args and len(frame.slots) == 1 and is_fact(frame.slots[0]):
+    if _is_one_fact(frame):
         return (
             f"(select *, 1::uint8 as m0 from (select distinct {', '.join(args)} from {evidence}))"
         )

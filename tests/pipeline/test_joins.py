@@ -1,0 +1,107 @@
+"""Joins that find keys and work in machine types give what nested loops over text give."""
+
+import re
+from random import Random
+
+import pyarrow as pa
+import pytest
+
+from defeasible.pipeline import reason
+from defeasible.rules import parse
+from defeasible.rules.logic.functions import evaluate, holds
+from defeasible.rules.logic.model import WILDCARD
+from defeasible.rules.syntax.printing import format_literal
+from defeasible.transforms.engine.kernels import body, uniqueness
+from tests.support.agreement import assert_agrees
+from tests.support.marks import thorough
+from tests.support.random_theories import first_order
+
+RULES = """
+alone: line(L,_,Q,P), T = Q * P, T / 3 > 4 => a(L, T)
+dropping: line(_,O,Q,_), Q + 1 > 2 => b(O)
+chain: line(L,O,Q,P), head(O,C,_), cust(C,M), Q * P * 2 - 10 > M => c(L)
+dated: line(L,O,Q,_), head(O,C,D), E = add_days(D, Q), E > "2024-03-01", not cust(C,_) => d(L, E)
+star: line(L,O,Q,P), head(O,_,D), cust(Q,M), P > 1, R = round(M / (Q - 2), 1) => e(L, R, D)
+many: line(L,O,Q,_), line(K,O,R,_), head(O,_,_), Q - R >= 1, L < K => f(L, K)
+plain: line(L,O,_,_), head(O,C,_), cust(C,_) => g(L)
+"""
+ODD = [
+    "n/a",
+    "007",
+    "1e1",
+    "2.0",
+    "0.125",
+    "12345678901234567890",
+    "2024-02-30",
+    "2024-02-28T10:00",
+]
+
+
+def tables(random, repeats):
+    def cell(usual):
+        return random.choice(ODD) if random.random() < 0.1 else str(usual)
+
+    pick = random.randrange
+    rows = {
+        "line": [
+            (str(n), str(pick(22)), cell(pick(6)), cell(f"{pick(900) / 100:.2f}"))
+            for n in range(70)
+        ],
+        "head": [(str(n), str(pick(8)), cell(f"2024-02-{pick(24, 30)}")) for n in range(20)],
+        "cust": [(str(n), cell(pick(-5, 30))) for n in range(6)],
+    }
+    for own in rows.values() if repeats else ():
+        own += [own[0], (own[1][0], *own[2][1:])]
+    return rows
+
+
+def outcomes(rule, rows):
+    """Each binding of the body, with its computed values, and whether it passes."""
+
+    def extended(binding, literal):
+        for row in set(rows[literal.predicate]):
+            own = {x: cell for x, cell in zip(literal.args, row, strict=True) if x != WILDCARD}
+            if all(binding.get(x, cell) == cell for x, cell in own.items()):
+                yield frozenset((binding | own).items())
+
+    found = {frozenset()}
+    for literal in rule.body:
+        found = {longer for binding in found for longer in extended(dict(binding), literal)}
+    for binding in map(dict, found):
+        if not any(any(extended(binding, literal)) for literal in rule.absent):
+            binding |= {x.variable: evaluate(x.value, binding) for x in rule.assignments}
+            tests = [holds(test, binding) for test in rule.comparisons]
+            has_failed = None in tests or None in binding.values()
+            yield binding, False if False in tests else None if has_failed else True
+
+
+@pytest.mark.parametrize("repeats", [False, True])
+@pytest.mark.parametrize(
+    ("least_rows", "plan"), [(0, {}), (1000, {}), (0, {"buckets": 2, "gather_limit": 0})]
+)
+def test_joins_over_odd_cells(monkeypatch, caplog, least_rows, plan, repeats):
+    monkeypatch.setattr(uniqueness, "LEAST_ROWS", least_rows)
+    monkeypatch.setattr(uniqueness, "_SAMPLE_ROWS", 1)
+    monkeypatch.setattr(body, "_SAMPLE_ROWS", 3)
+    rows = tables(Random(least_rows + len(plan)), repeats)
+    facts = {
+        x: pa.table([*zip(*own, strict=True)], [*"wxyz"][: len(own[0])]) for x, own in rows.items()
+    }
+    result = reason(RULES, facts, tags="d", **plan)
+    lines, warnings = list(result.lines()), caplog.text
+    for rule in parse(RULES).rules:
+        found = list(outcomes(rule, rows))
+        heads = (tuple(map(x.get, rule.head.args)) for x, passed in found if passed)
+        expected = {f"+d {format_literal(rule.head._replace(args=args))}" for args in heads}
+        assert sorted(expected) == [x for x in lines if x.startswith(f"+d {rule.head.predicate}(")]
+        counted = re.search(rf"rule {rule.label}: a comparison\D*(\d+)", warnings)
+        assert int(counted[1] if counted else 0) == sum(x is None for _, x in found), warnings
+    for name, own in rows.items():
+        assert sum(line.startswith(f"+d {name}(") for line in lines) == len(set(own))
+
+
+@pytest.mark.parametrize("plan", [{}, thorough({"buckets": 2, "gather_limit": 0})])
+def test_random_theories_with_keys_sought_in_any_relation(monkeypatch, plan):
+    monkeypatch.setattr(uniqueness, "LEAST_ROWS", 0)
+    monkeypatch.setattr(uniqueness, "_SAMPLE_ROWS", 1)
+    assert_agrees([first_order(seed, f"t{seed}_") for seed in range(800, 816)], **plan)

@@ -1,0 +1,172 @@
+"""Matches the body of a join: chooses an order, and parses and filters each literal beforehand."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from defeasible.rules.logic.functions import COMPARISONS, can_fail
+from defeasible.rules.logic.functions.spellings import Spelling, spelling_of
+from defeasible.rules.logic.model import Comparison, Term, Variable, variables_in
+from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.planning.misfits import checked_by
+from defeasible.rules.planning.steps import Atom, Join
+from . import sql, uniqueness
+from .bucket import Bucket
+from .computation import (
+    Computation,
+    Spellings,
+    parsed,
+    with_headroom,
+    with_parsed,
+)
+from .conjunction import Conjunction, Matches, connected_order, matches
+
+_SAMPLE_ROWS = 256
+
+
+class Body:
+    """The `matches` of a step, in which the variables that have `spellings` are also parsed.
+
+    It `multiplies` unless each row of the largest literal is known to have one match at most.
+    """
+
+    def __init__(self, step: Join, bucket: Bucket) -> None:
+        self._step, self._bucket = step, bucket
+        self._typed = {cell for test in step.guards + step.tests if (cell := checked_by(test))}
+        # The check of a type is never false.
+        self._guards = [guard for guard in step.guards if not checked_by(guard)]
+        self._sizes = [bucket.rows(*atom.sources) for atom in step.atoms]
+        places = sorted(range(len(step.atoms)), key=lambda place: -self._sizes[place])
+        self._places = connected_order(
+            places[0], places[1:], lambda place: step.atoms[place].pattern.variables
+        )
+        self._is_large = max(self._sizes) >= uniqueness.LEAST_ROWS
+        # A variable is parsed in the smallest literal that has it.
+        self._owners = {v: place for place in places for v in step.atoms[place].pattern.variables}
+        self.spellings = self._spellings()
+        lookups = self._lookups()
+        self.multiplies = lookups is None
+        if lookups is not None:
+            found = self._tree(self._places[0], lookups)
+        elif len(step.atoms) == 2:
+            found = self._guarded(_joined([self._literal(place) for place in self._places]))
+        else:
+            found = self._reordered()
+        self.matches = self._without_absent(found)
+
+    def is_distinct_in(self, terms: Iterable[Term]) -> bool:
+        """Whether it is known that no two matches agree in these."""
+        variables = {term for term in terms if isinstance(term, Variable)}
+        return not self.multiplies and self._is_key(self._places[0], variables)
+
+    def _spellings(self) -> Spellings:
+        step = self._step
+        tests = [x for x in (*self._guards, *step.tests) if can_fail(x) and not checked_by(x)]
+        computed = {v for each in step.assignments for v in variables_in(each.value)}
+        computed.update(*map(_computed_in, tests))
+        spellings: dict[Variable, Spelling] = {}
+        for place, atom in enumerate(step.atoms):
+            if own := {v for v in computed if self._owners.get(v) == place}:
+                found = matches(self._source(atom), atom.args, step.floor, own, folded=False)
+                rows = self._bucket.sample(f"from {found.source} limit {_SAMPLE_ROWS}")
+                for at, variable in enumerate(found.variables):
+                    if spelling := spelling_of([row[at] for row in rows if row[at]]):
+                        spellings[variable] = spelling
+        return with_headroom(spellings, step.assignments, tests)
+
+    def _lookups(self) -> dict[int, int] | None:
+        """For each literal but the largest, an earlier one that has a key of it. Or else None."""
+        atoms, parents = self._step.atoms, dict[int, int]()
+        for turn, place in enumerate(self._places[1:], 1):
+            own = set(atoms[place].pattern.variables)
+            links = {x: own & set(atoms[x].pattern.variables) for x in self._places[:turn]}
+            parents[place] = max(links, key=lambda x: len(links[x]))
+            shared = set[Variable]().union(*links.values())
+            if links[parents[place]] != shared or not self._is_key(place, shared):
+                return None
+        return parents
+
+    def _is_key(self, place: int, variables: set[Variable]) -> bool:
+        atom = self._step.atoms[place]
+        columns = [n for n, x in enumerate(atom.args) if isinstance(x, str) or x in variables]
+        return self._is_large and uniqueness.is_key(atom.sources, columns, self._bucket)
+
+    def _tree(self, root: int, parents: dict[int, int]) -> Matches:
+        """No lookup adds rows, so each is done before it is looked up in, and on fewer rows."""
+        branches = [self._tree(place, parents) for place in parents if parents[place] == root]
+        found = self._literal(root)
+        for branch in reversed(branches):
+            found = self._guarded(_joined([found, branch]))
+        return found
+
+    def _reordered(self) -> Matches:
+        """With three literals or more the order matters enough to give DuckDB a free hand.
+
+        It has statistics only of its own tables.
+        """
+        parts = []
+        for place in self._places:
+            part = self._literal(place)
+            if not self._bucket.is_stored(*self._step.atoms[place].sources):
+                part = part._replace(source=self._bucket.table(f"from {part.source}"))
+            parts.append(part)
+        found = self._guarded(_joined(parts))
+        with self._bucket.setting("disabled_optimizers", ""):
+            return found._replace(source=self._bucket.table(f"from {found.source}"))
+
+    def _literal(self, place: int) -> Matches:
+        step, atom = self._step, self._step.atoms[place]
+        wanted = _wanted(step)
+        drops = any(isinstance(x, Variable) and x not in wanted for x in atom.args)
+        folds = len(step.atoms) > 1 and drops and not self._is_key(place, wanted)
+        found = matches(self._source(atom), atom.args, step.floor, wanted, folds)
+        own = {v: x for v, x in self.spellings.items() if self._owners[v] == place}
+        return self._guarded(with_parsed(found, own, self._typed))
+
+    def _guarded(self, found: Matches) -> Matches:
+        """Applies the guards that have all they need. A test follows each that can be null."""
+        has = set(found.variables)
+        has -= {v for v in self.spellings if parsed(v) not in has}
+        ready = [guard for guard in self._guards if guard.variables <= has]
+        self._guards = [guard for guard in self._guards if guard not in ready]
+        computation = Computation(found.columns, self.spellings)
+        if not (tests := [f"{computation.test(guard)} is not false" for guard in ready]):
+            return found
+        query = sql.select([*found.columns.values(), "s0"], computation.over(found.source), tests)
+        return found._replace(source=f"({query})")
+
+    def _without_absent(self, found: Matches) -> Matches:
+        rows, columns = found.source, found.columns
+        for atom in self._step.absent:
+            if source := self._bucket.source(*atom.sources):
+                others = matches(source, atom.args, Tier.DEFEASIBLE, columns, folded=False)
+                links = sql.all_of([f"r.{columns[v]} = n.{x}" for v, x in others.columns.items()])
+                rows = f"(select r.* from {rows} r anti join {others.source} n on {links})"
+        return found._replace(source=rows)
+
+    def _source(self, atom: Atom) -> str:
+        return self._bucket.source(*atom.sources) or ""
+
+
+def _joined(parts: Sequence[Matches]) -> Matches:
+    body, strengths = Conjunction(), []
+    for part in parts:
+        strengths.append(f"{body.next_alias}.s0")
+        if len(strengths) == 1:
+            body.start(part.source, part.variables)
+        else:
+            body.join(part.source, body.bind(part.variables))
+    columns = [*sql.named(body.columns.values(), "a"), f"{sql.nested('&', strengths, '')} as s0"]
+    return Matches(f"({body.select(columns)})", tuple(body.columns))
+
+
+def _wanted(step: Join) -> set[Variable]:
+    """The variables that matter outside their own atom. Failures are counted over all of them."""
+    uses = Counter(v for atom in step.atoms + step.absent for v in atom.pattern.variables)
+    if step.assignments or step.tests:
+        return set(uses)
+    wanted = {variable for variable, count in uses.items() if count > 1}
+    return wanted.union(*map(variables_in, step.head), *(guard.variables for guard in step.guards))
+
+
+def _computed_in(test: Comparison) -> set[Variable]:
+    return set(test.variables) if test.operator in COMPARISONS else set()
