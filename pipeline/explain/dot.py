@@ -6,7 +6,7 @@ from itertools import count, islice
 
 from .claims import Claim, ProofStep
 from .phrases import Phrase, Role
-from .wording import headline, phrases
+from .wording import headline, phrases, unexplained
 
 _STYLES = {
     Role.HOLDS: 'style="filled,rounded", fillcolor="#d9f0d9"',
@@ -24,7 +24,10 @@ def as_dot(steps: Mapping[Claim, ProofStep], most_steps: int | None) -> str:
     drawn = set()
 
     def claim_node(claim: Claim) -> Iterator[str]:
-        if claim not in drawn:
+        if claim not in numbers:
+            drawn.add(claim)
+            yield _node(numbers.setdefault(claim, next(spare)), unexplained(claim))
+        elif claim not in drawn:
             drawn.add(claim)
             phrase = headline(steps[claim])
             if most_steps is not None and numbers[claim] >= most_steps and steps[claim].needs:

@@ -20,6 +20,7 @@ from .. import notebook
 from ..results import Result
 from .claims import Claim, ProofStep
 from .deciding import Decision, decisions
+from .deriving import Guide
 from .dot import as_dot
 from .knowledge import Knowledge
 from .lookup import Patience, TooCostlyError
@@ -69,10 +70,15 @@ class Explanation:
         return f"<Explanation: {self.outline(1)[0].text}, {len(self.steps):,} steps>"
 
 
-def why(literal: str | Literal, result: Result | str | os.PathLike[str]) -> Explanation:
-    """Why a literal holds in a stored result, or why not. `result` may be the result's folder."""
+def why(
+    literal: str | Literal, result: Result | str | os.PathLike[str], *, steps: int | None = None
+) -> Explanation:
+    """Why a literal holds in a stored result, or why not. `result` may be the result's folder.
+
+    With `steps`, a very long explanation is worked out only a little beyond that many.
+    """
     with Explainer(result) as explainer:
-        return explainer.explain(literal)
+        return explainer.explain(literal, steps)
 
 
 class Explainer:
@@ -103,12 +109,16 @@ class Explainer:
         }
         self._unlisted = unlisted
         self._declarations, self._inputs = theory.declarations, theory.inputs
-        self._knowledge = Knowledge(result, theory.facts, unlisted, self._resources, patience)
+        self._knowledge = Knowledge(
+            result, theory.facts, unlisted, self._rulebook.pivot_of, self._resources, patience
+        )
         self._sequels = Sequels(self._rulebook, self._knowledge, self._is_kept)
         conditions = Conditions(
             self._rulebook, self._knowledge, about.options.logic, about.options.defeat
         )
-        self._new_search = partial(Search, conditions, self._rulebook, about.options.logic)
+        # A guide reads whole tables, which limited patience does not allow.
+        guide = None if patience else Guide(self._rulebook, self._knowledge, about.options.logic)
+        self._new_search = partial(Search, conditions, self._rulebook, about.options.logic, guide)
         self._search = self._new_search()
         self._hints = about.options.logic is Logic.PARALLEL and not about.options.is_logic_chosen
 
@@ -118,22 +128,23 @@ class Explainer:
     def __exit__(self, *_error: object) -> None:
         self._resources.close()
 
-    def explain(self, literal: str | Literal) -> Explanation:
+    def explain(self, literal: str | Literal, most_steps: int | None = None) -> Explanation:
+        """A very long explanation ends somewhere beyond `most_steps`."""
         literal = (
             parse_literal(literal, self._declarations) if isinstance(literal, str) else literal
         )
         self._require_known(literal)
         self._require_kept(literal)
         try:
-            return self._explained(literal)
+            return self._explained(literal, most_steps)
         except TooCostlyError:
             # A search that was broken off would take its open claims for ones that have no proof.
             self._search = self._new_search()
             raise
 
-    def _explained(self, literal: Literal) -> Explanation:
+    def _explained(self, literal: Literal, most_steps: int | None) -> Explanation:
         claim = self._knowledge.claim(literal)
-        steps = self._search.steps(claim)
+        steps = self._search.steps(claim, most_steps)
         if claim.holds and literal.mode == VIOLATED:
             steps[claim] = replace(steps[claim], sequels=tuple(self._sequels.of(literal)))
         blocked = next(filter(self._search.is_blocked, steps.values() if self._hints else ()), None)

@@ -10,34 +10,30 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
 
 import duckdb
-import numpy as np
-import pyarrow as pa
 
 from defeasible.transforms.engine.database import Connection, text
+from defeasible.transforms.engine.kernels import sql
 from defeasible.transforms.io.writers.receipt import Part
 from ..results import Result
 from ..results.queries import Queries
-
-Row = tuple[Any, ...]
-# The places of some columns, each with the text that it must hold.
-Probe = tuple[tuple[int, str], ...]
+from .indexing import PIECE, IndexedRows, Probe, Row
 
 # The places of some columns, each with the texts that it may hold.
 _Cover = Mapping[int, frozenset[str]]
 
 # Reading this many rows takes no longer than starting a few scans.
 SMALL_TABLE = 20_000
-# A scan passes over a row about this many times faster than an index takes it in.
-MOST_SCANS = 24
-# Python tuples are the quickest to look up, and take some 300 bytes each.
-MOST_TUPLES = 500_000
+# To read a table whole and index it takes about as long as this many scans.
+MOST_SCANS = 4
+# A scan that finds this many rows gives way to a narrower one.
+MOST_SCANNED = 500_000
 # What limited patience allows to be read whole.
 MOST_READ_IN_HASTE = 2_000_000
 
-_BATCH = 1 << 16
+_SAMPLE = 100_000
 
 
 class TooCostlyError(Exception):
@@ -75,49 +71,72 @@ class Patience:
 
 
 class StoredTable:
-    """The named columns of some files of a result. `database` is called only for a scan."""
+    """The named columns of some files of a result. The last of them has one of `words`.
+
+    `database` is called only for a scan. The table of a recursion has a `pivot`, though maybe of
+    no places. Each question then leads to many more with the same constants there.
+    """
 
     def __init__(
         self,
         result: Result,
         parts: Sequence[Part],
         columns: list[str],
+        words: Iterable[str],
         database: Callable[[], tuple[Connection, Queries]],
         patience: Patience | None = None,
+        pivot: Sequence[int] | None = None,
     ) -> None:
         self._result, self._parts, self._columns = result, parts, columns
+        self._words, self._pivot = sorted(set(words)), pivot
         self._database, self._patience = database, patience
-        self._size = sum(part.rows for part in parts)
-        self._scans_left = MOST_SCANS if self._size > SMALL_TABLE else 0
-        self._scanned: list[tuple[_Cover, _Tuples]] = []
-        self._whole: _Tuples | _ArrowRows | None = None
+        self._size, self._scans_left = sum(part.rows for part in parts), MOST_SCANS
+        self._scanned: list[tuple[_Cover, IndexedRows]] = []
+        self._small = cache(lambda: _Tuples(list(self._all_rows())))
 
     def find(self, probe: Probe) -> Iterable[Row]:
-        if self._whole is not None:
-            return self._whole.find(probe)
-        asked = dict(probe)
-        for cover, rows in self._scanned:
-            if all(asked.get(place) in values for place, values in cover.items()):
-                return rows.find(probe)
+        if self._size <= SMALL_TABLE:
+            return self._small().find(probe)
+        if not probe:
+            return self._all_rows()
+        if (rows := self._covering(probe)) is not None:
+            return rows.find(probe)
+        if self._pivot is not None and not self._patience:
+            return self.indexed(tuple(x for x in probe if x[0] in self._pivot)).find(probe)
         is_too_large = self._patience and self._size > MOST_READ_IN_HASTE
-        if self._scans_left or is_too_large:
-            if not probe:
-                self._scans_left = max(self._scans_left - 1, 0)
-                return (row for part in self._parts for row in _rows(self._read(part)))
-            if any(map(self._scan, self._covers(probe))):
-                return self.find(probe)
+        if (self._scans_left or is_too_large) and any(map(self._scan, self._covers(probe))):
+            return self.find(probe)
         if is_too_large:
             raise TooCostlyError
-        tables = [self._read(part) for part in self._parts if part.rows]
-        if self._size > MOST_TUPLES:
-            self._whole = _ArrowRows(pa.concat_tables(tables))
-        else:
-            self._whole = _Tuples([row for table in tables for row in _rows(table)])
-        return self._whole.find(probe)
+        return self.indexed(()).find(probe)
+
+    def indexed(self, probe: Probe) -> IndexedRows:
+        """At least the rows that fit the probe."""
+        if (rows := self._covering(probe)) is None:
+            self._scan(_narrow(probe) if self._scans_left else {}, is_limited=False)
+            _, rows = self._scanned[-1]
+        return rows
+
+    def fanout(self, places: Sequence[int]) -> float:
+        """How many rows agree with a typical row in these places, going by the first rows."""
+        if self._size <= SMALL_TABLE:
+            return 1
+        connection, queries = self._database()
+        sample = f"from ({queries.rows(self._parts, self._columns)}) limit {_SAMPLE}"
+        keys = ", ".join(self._columns[place] for place in places)
+        groups = f"select count(*) as n from ({sample}) group by {keys}"
+        return float(connection.sql(f"select sum(n * n) / sum(n) from ({groups})").fetchall()[0][0])
+
+    def _covering(self, probe: Probe) -> IndexedRows | None:
+        asked = dict(probe)
+        for cover, rows in reversed(self._scanned):
+            if all(asked.get(place) in values for place, values in cover.items()):
+                return rows
+        return None
 
     def _covers(self, probe: Probe) -> Iterator[_Cover]:
         """A scan that will answer the probes that are likely to follow, and then a narrow one."""
-        narrow = {place: frozenset([value]) for place, value in probe}
+        narrow = _narrow(probe)
         expected = self._patience.constants if self._patience else frozenset()
         last = self._scanned[-1][0] if self._scanned else {}
         wide = {place: expected for place, value in probe if value in expected}
@@ -125,26 +144,34 @@ class StoredTable:
         yield from [wide] if wide and wide != narrow else []
         yield narrow
 
-    def _scan(self, cover: _Cover) -> bool:
+    def _scan(self, cover: _Cover, is_limited: bool = True) -> bool:
         """Keep the rows that match, unless they are too many."""
         if self._patience:
             self._patience.check()
         self._scans_left = max(self._scans_left - 1, 0)
         connection, queries = self._database()
-        wanted = " and ".join(
+        *others, last = (f'"{name}"' for name in self._columns)
+        chosen = [*others, f"{last}::enum({', '.join(map(text, self._words))})"]
+        wanted = [
             f"{self._columns[place]} in ({', '.join(map(text, sorted(values)))})"
             for place, values in cover.items()
-        )
-        stored = queries.rows(self._parts, self._columns)
-        found = connection.sql(f"from ({stored}) where {wanted} limit {MOST_TUPLES}")
+        ]
+        query = sql.select(chosen, f"({queries.rows(self._parts, self._columns)})", wanted)
+        found = connection.sql(f"{query} limit {MOST_SCANNED}" if is_limited else query)
         with self._patience.watching(connection) if self._patience else nullcontext():
             rows = found.to_arrow_table()
-        if len(rows) < MOST_TUPLES:
-            self._scanned.append((cover, _Tuples(list(_rows(rows)))))
-        return len(rows) < MOST_TUPLES
+        if is_kept := len(rows) < MOST_SCANNED or not is_limited:
+            self._scanned.append((cover, IndexedRows([x.combine_chunks() for x in rows.columns])))
+        return is_kept
 
-    def _read(self, part: Part) -> pa.Table:
-        return self._result.read(part).select(self._columns)
+    def _all_rows(self) -> Iterator[Row]:
+        for part in (part for part in self._parts if part.rows):
+            for batch in self._result.read(part).select(self._columns).to_batches(PIECE):
+                yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+
+
+def _narrow(probe: Probe) -> _Cover:
+    return {place: frozenset([value]) for place, value in probe}
 
 
 class _Tuples:
@@ -162,31 +189,3 @@ class _Tuples:
             for row in self._rows:
                 index[tuple([row[place] for place in places])].append(row)
         return self._indexes[places].get(values, ())
-
-
-class _ArrowRows:
-    """Rows that stay in Arrow, found by the sorted hashes of their keys."""
-
-    def __init__(self, table: pa.Table) -> None:
-        self._table = table
-        self._indexes: dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]] = {}
-
-    def find(self, probe: Probe) -> Iterable[Row]:
-        if not probe:
-            return _rows(self._table)
-        places, values = zip(*probe, strict=True)
-        if places not in self._indexes:
-            keys = _rows(self._table.select(places))
-            hashes = np.fromiter(map(hash, keys), np.int64, len(self._table))
-            order = hashes.argsort()
-            self._indexes[places] = hashes[order], order
-        hashes, order = self._indexes[places]
-        start, stop = hashes.searchsorted((hash(values), hash(values) + 1))
-        columns = self._table.columns
-        rows = (tuple([each[n].as_py() for each in columns]) for n in sorted(order[start:stop]))
-        return (row for row in rows if all(row[place] == value for place, value in probe))
-
-
-def _rows(table: pa.Table) -> Iterator[Row]:
-    for batch in table.to_batches(_BATCH):
-        yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)

@@ -1,6 +1,6 @@
 """Matches the body of one rule against what is known, given its head."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -42,13 +42,24 @@ class Subgoal(NamedTuple):
     live: tuple[Variable, ...]
 
 
+# About how many literals like this one agree in these places.
+Fanout = Callable[[Literal, tuple[int, ...]], float]
+
+# Up to here, following each match costs less than looking for a better order.
+_FEW_MATCHES = 100
+
+
 def schedule(
-    rule: Rule, given: frozenset[Variable], rulebook: Rulebook, whole_head: bool
+    rule: Rule,
+    given: frozenset[Variable],
+    rulebook: Rulebook,
+    whole_head: bool,
+    fanout: Fanout | None = None,
 ) -> list[Subgoal]:
     """Whatever only tests comes as early as it can, and then the premise with most that is known.
 
     Among equals a recursive premise comes last, so that a failure is called circular only when
-    nothing else is missing.
+    nothing else is missing. A premise with very many matches gives way to one with fewer.
     """
     premises = [Premise(*each) for each in enumerate(rule.body)]
     premises.sort(key=lambda premise: rulebook.recurs(rule, premise.literal))
@@ -58,10 +69,10 @@ def schedule(
     while waiting:
         # The head may claim a value for a computed variable, which has to be checked first.
         sure = bound - {each.variable for each in waiting if isinstance(each, Assignment)}
-        if ready := [each for each in waiting if _reads(each) <= sure]:
-            waiting = [each for each in waiting if not _reads(each) <= sure]
+        if ready := [each for each in waiting if reads(each) <= sure]:
+            waiting = [each for each in waiting if not reads(each) <= sure]
         else:
-            ready = [_generator(waiting, bound)]
+            ready = [_generator(waiting, bound, fanout)]
             waiting.remove(ready[0])
         for condition in ready:
             ordered.append((condition, frozenset(bound)))
@@ -73,9 +84,18 @@ def schedule(
     return subgoals[::-1]
 
 
-def _generator(waiting: list[Requirement], bound: set[Variable]) -> Requirement:
+def _generator(
+    waiting: list[Requirement], bound: set[Variable], fanout: Fanout | None
+) -> Requirement:
+    def matches(premise: Premise) -> float:
+        known = (n for n, x in enumerate(premise.literal.args) if isinstance(x, str) or x in bound)
+        return fanout(premise.literal, tuple(known)) if fanout else 0
+
     if premises := [each for each in waiting if isinstance(each, Premise)]:
-        return max(premises, key=lambda premise: _known(premise.literal, bound))
+        best = max(premises, key=lambda premise: _known(premise.literal, bound))
+        joining = [each for each in premises if bound.intersection(each.literal.variables)]
+        is_costly = len(joining) > 1 and matches(best) > _FEW_MATCHES
+        return min([best, *joining], key=matches) if is_costly else best
     return next(each for each in waiting if isinstance(each, Aggregate))
 
 
@@ -84,7 +104,7 @@ def _known(literal: Literal, bound: set[Variable]) -> tuple[int, int]:
     return len(bound.intersection(literal.variables)), constants
 
 
-def _reads(condition: Requirement) -> set[Variable]:
+def reads(condition: Requirement) -> set[Variable]:
     if isinstance(condition, Assignment):
         return set(variables_in(condition.value))
     if isinstance(condition, Comparison):
@@ -96,11 +116,31 @@ def _reads(condition: Requirement) -> set[Variable]:
 
 def _mentions(condition: Requirement) -> set[Variable]:
     assigned = {condition.variable} if isinstance(condition, Assignment | Aggregate) else set()
-    return _reads(condition) | assigned
+    return reads(condition) | assigned
+
+
+def usual_spellings(rule: Rule, bound: Collection[Variable]) -> dict[Variable, Assignment]:
+    """The variables that a typed head converts, and that most often have its very values."""
+    return {
+        source: each
+        for each in rule.assignments
+        if (source := converted_by(each)) and each.variable in bound and source not in bound
+    }
 
 
 # Whether a claim may be relied on yet.
 Shown = Callable[[Claim], bool]
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Shows just the recursive `premises` of one instance, so that no others need be tried."""
+
+    premises: tuple[Literal, ...]
+    is_shown_elsewhere: Shown
+
+    def __call__(self, claim: Claim) -> bool:
+        return claim.literal in self.premises or self.is_shown_elsewhere(claim)
 
 
 class Miss(NamedTuple):
@@ -138,11 +178,7 @@ class Matcher:
         """
         binding = unify(rule.head, head, {})
         assert binding is not None
-        converted = {
-            source: each
-            for each in rule.assignments
-            if (source := converted_by(each)) and each.variable in binding and source not in binding
-        }
+        converted = usual_spellings(rule, binding)
         usual = {source: binding[each.variable] for source, each in converted.items()}
         yield from self._outcomes(rule, usual | binding, tag, shown, besides)
         # The body may spell a typed head's values otherwise. Rows with other values are no misses.
@@ -185,7 +221,10 @@ class Matcher:
 
     def _schedule(self, rule: Rule, bound: frozenset[Variable], whole_head: bool) -> list[Subgoal]:
         if (key := (rule.label, bound, whole_head)) not in self._schedules:
-            self._schedules[key] = schedule(rule, bound, self._rulebook, whole_head)
+            # Only in a recursion is a rule tried often enough to repay a look at the data.
+            recurs = self._rulebook.loop_of(rule.head) is not None
+            fanout = self._knowledge.fanout if recurs else None
+            self._schedules[key] = schedule(rule, bound, self._rulebook, whole_head, fanout)
         return self._schedules[key]
 
     def _meet(
@@ -217,7 +256,12 @@ class Matcher:
         is_ground = all(isinstance(arg, str) for arg in pattern.args)
         varies = not is_ground or pattern != premise.literal
         recurs = varies and self._rulebook.recurs(rule, pattern)
-        for literal in [pattern] if is_ground else self._knowledge.matches(pattern):
+        candidates: Iterable[Literal] = [pattern]
+        if not is_ground and recurs and isinstance(shown, Witness):
+            candidates = (each for each in shown.premises if each.signed == pattern.signed)
+        elif not is_ground:
+            candidates = self._knowledge.matches(pattern)
+        for literal in candidates:
             binding = partial.binding if is_ground else unify(pattern, literal, partial.binding)
             if binding is None:
                 continue
@@ -271,9 +315,9 @@ def _behind(
     test: Comparison | Assignment, rule: Rule, groups: tuple[Group, ...]
 ) -> tuple[Group, ...]:
     """Those whose values the test rests on."""
-    read = _reads(test)
+    read = reads(test)
     for each in reversed(rule.assignments):
-        read |= _reads(each) if each.variable in read else set()
+        read |= reads(each) if each.variable in read else set()
     return tuple(group for group in groups if group.aggregate.variable in read)
 
 

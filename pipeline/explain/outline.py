@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from .claims import Claim, ProofStep
 from .phrases import Phrase, Role
-from .wording import headline, phrases
+from .wording import headline, phrases, unexplained
 
 MOST_STEPS = 60
 # Past this depth a proof continues at the margin, so that any length of chain fits a terminal.
@@ -26,7 +26,11 @@ def outline(steps: Mapping[Claim, ProofStep], most_steps: int | None) -> Iterato
     layout = _Layout(steps, most_steps)
     while layout.postponed:
         yield from layout.unfolded(layout.postponed.popleft(), 0)
-    if left_out := [step for claim, step in steps.items() if claim not in layout.seen]:
+    left_out = [step for claim, step in steps.items() if claim not in layout.seen]
+    if any(claim not in steps for step in steps.values() for claim in step.needs):
+        count = f"over {len(left_out):,} more steps" if left_out else "more steps"
+        yield Line(0, Role.DETAIL, f"{count} are not shown; --steps 0 works them all out")
+    elif left_out:
         count = f"{len(left_out):,} more steps are" if len(left_out) > 1 else "1 more step is"
         yield Line(0, Role.DETAIL, f"{count} not shown, ending with")
         yield Line(1, *headline(left_out[-1])[:3])
@@ -62,7 +66,9 @@ class _Layout:
             yield Line(depth, Role.DETAIL, f"and {len(items) - self._most:,} more")
 
     def _claim(self, claim: Claim, depth: int) -> Iterator[Line]:
-        step = self._steps[claim]
+        if (step := self._steps.get(claim)) is None:
+            yield Line(depth, *unexplained(claim)[:3])
+            return
         role, text, note = headline(step)[:3]
         if not (step.support or step.gaps or step.attacks or step.opposite):
             self.seen.add(claim)

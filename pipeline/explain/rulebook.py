@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
+from itertools import chain
 
 from defeasible.rules.completion import original_label
 from defeasible.rules.graph import components
@@ -54,6 +56,11 @@ class Rulebook:
             if len(members) > 1 or members[0] in self._needs.get(members[0], ())
             for predicate in members
         }
+        self._in_loop: dict[int | None, list[Rule]] = defaultdict(list)
+        for rule in chain.from_iterable(self._by_name.values()) if self._loops else ():
+            if (loop := self.loop_of(rule.head)) is not None:
+                self._in_loop[loop].append(rule)
+        self._pivot = cache(self._find_pivot)
         self._contested = {
             self.loop_of(rule.head)
             for rule in rules
@@ -67,6 +74,21 @@ class Rulebook:
     def loop_of(self, literal: Literal) -> int | None:
         """A number shared by predicates that depend on each other, and None outside recursion."""
         return self._loops.get(self._topic(literal.predicate))
+
+    def rules_in(self, loop: int | None) -> list[Rule]:
+        """The rules of any kind for the predicates of a recursion."""
+        return self._in_loop.get(loop, [])
+
+    def _find_pivot(self, loop: int | None) -> list[int]:
+        rules = self.rules_in(loop)
+        pairs = [(x.head, y) for x in rules for y in (x.head, *x.body) if self.recurs(x, y)]
+        arity = min((len(literal.args) for _, literal in pairs), default=0)
+        return [n for n in range(arity) if all(x.args[n] == y.args[n] for x, y in pairs)]
+
+    def pivot_of(self, predicate: str) -> list[int] | None:
+        """In a recursion, the places where each recursive premise has the argument of its head."""
+        loop = self._loops.get(self._topic(predicate))
+        return None if loop is None else self._pivot(loop)
 
     def has_feedback(self, literal: Literal) -> bool:
         """Whether an attacker in the literal's recursion rests on that recursion."""

@@ -59,6 +59,10 @@ def headline(step: ProofStep) -> Phrase:
     return Phrase(Role.HOLDS if claim.holds else Role.FAILS, claim_text(claim), note)
 
 
+def unexplained(claim: Claim) -> Phrase:
+    return Phrase(Role.HOLDS if claim.holds else Role.FAILS, claim_text(claim), "not shown further")
+
+
 def phrases(step: ProofStep) -> list[Phrase | Claim]:
     said: list[Phrase | Claim] = []
     if step.claim.holds and step.support and modal.is_built_in(step.support[0].rule):

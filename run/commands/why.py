@@ -66,9 +66,10 @@ def command(
     from defeasible.rules.parsing import parse_literal
 
     asked = parse_literal(literal)
-    with ExitStack() as stack:
-        explanation = why(literal, _run(asked, shared, stack) if folder is None else folder)
     most = MOST_STEPS if steps is None else steps or None
+    with ExitStack() as stack:
+        result = _run(asked, shared, stack) if folder is None else folder
+        explanation = why(literal, result, steps=None if as_json else most)
     if as_json:
         click.echo(explanation.to_json())
     elif as_dot:

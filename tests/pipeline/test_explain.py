@@ -7,7 +7,7 @@ from collections import defaultdict
 import pytest
 
 from defeasible.pipeline import reason, why
-from defeasible.pipeline.explain import Explainer
+from defeasible.pipeline.explain import Explainer, search
 from defeasible.pipeline.explain.claims import StepReason
 from defeasible.pipeline.explain.wording import claim_text
 from defeasible.pipeline.results import TheoryText
@@ -94,6 +94,23 @@ def test_a_path_deeper_than_the_stack(tmp_path):
     assert max(line.depth for line in whole) <= 12
     assert explanation.to_dot().count('label="by ') == DEEP
     assert explanation.to_dot(9).count('label="by ') == 5
+
+
+@pytest.mark.parametrize("logic", ["parallel", "well-founded"])
+@pytest.mark.parametrize("goal", ["at(100)", "at(200)"])
+def test_a_very_long_explanation_ends_beyond_the_steps_asked_for(monkeypatch, goal, logic):
+    monkeypatch.setattr(search, "FURTHEST", 30)
+    text = "=> at(0)\ngo: at(X), next(X, Y) => at(Y)\nstop: at(X), wall(X, Y) => -at(Y)\nstop > go"
+    tables = {"next": [(n, n + 1) for n in range(200) if n != 100], "wall": [(7, 300)]}
+    result = reason(text, tables, logic=logic)
+    whole, cut, least = (why(goal, result, steps=steps) for steps in (None, 9, 40))
+    assert 9 < len(cut.steps) <= 30 < len(least.steps) == 40 < len(whole.steps)
+    assert cut.steps.items() <= whole.steps.items()
+    assert cut.outline(9)[:-1] == whole.outline(9)[:-2]
+    assert "more steps are not shown; --steps 0" in cut.outline(9)[-1].text
+    assert "(not shown further)" in str(least)
+    assert "not shown further" in least.to_dot()
+    assert len(json.loads(least.to_json())["steps"]) == 40
 
 
 def test_the_root_cause_of_a_long_failure(tmp_path):

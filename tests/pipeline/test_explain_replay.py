@@ -46,11 +46,11 @@ def test_random_theories(tmp_path, defeat, setting):
     assert set(reasons) == COMMON | special | individual
 
 
-@pytest.mark.parametrize(("scans", "tuples"), [(2, 1000), (3, 4), (0, 0)])
-def test_the_ways_of_reading_large_tables(tmp_path, monkeypatch, scans, tuples):
+@pytest.mark.parametrize(("scans", "rows"), [(2, 1000), (3, 4), (0, 0)])
+def test_the_ways_of_reading_large_tables(tmp_path, monkeypatch, scans, rows):
     monkeypatch.setattr(lookup, "SMALL_TABLE", 0)
     monkeypatch.setattr(lookup, "MOST_SCANS", scans)
-    monkeypatch.setattr(lookup, "MOST_TUPLES", tuples)
+    monkeypatch.setattr(lookup, "MOST_SCANNED", rows)
     for seed in range(4):
         assert replay_all(first_order(seed), tmp_path / str(seed), "parallel", "team")
     assert replay_all(variable_free(0), tmp_path / "ground", "classic", "team")

@@ -28,7 +28,7 @@ PUBLIC = {
         "diff": "before after",
         "reason": f"theory facts data {OPTIONS} negative runner beam_args out format overwrite"
         " workers memory rule_counts",
-        "why": "literal result",
+        "why": "literal result steps",
     },
 }
 MEMBERS = {
