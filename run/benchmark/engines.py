@@ -10,9 +10,10 @@ import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-import pyarrow.parquet as pq
+import duckdb
 import yaml
 
 from defeasible import config
@@ -97,14 +98,30 @@ def _cut_job(name: str, table: str, site: Site) -> str:
     return str(path)
 
 
-def _why(_: Entry, site: Site) -> list[str]:
-    """Ask about a late alert in the audit that a control has just stored."""
-    table = site.result / "late_alert"
-    late = pq.read_table(table)["arg1"].to_pylist() if table.is_dir() else []
-    if not late:
-        raise Failed("no late alert is stored to explain")
-    literal = f"late_alert({format_constant(max(late))})"
+def _why(entry: Entry, site: Site, holds: bool = True) -> list[str]:
+    """Ask about the result that a control has just stored. `options` has the predicate."""
+    [predicate] = entry.options
+    files = [str(path) for path in (site.result / predicate).glob("*.parquet")]
+    with duckdb.connect() as database:
+        found = _question(database, files, holds) if files else []
+    if not found:
+        raise Failed(f"the stored result has no such `{predicate}` to explain")
+    literal = f"{predicate}({','.join(map(format_constant, found[0]))})"
     return [*_DEFEASIBLE, "why", literal, "--from", str(site.result)]
+
+
+def _question(
+    database: duckdb.DuckDBPyConnection, files: list[str], holds: bool
+) -> list[tuple[str, ...]]:
+    """The highest numbers, which lie deepest. One that fails has the first argument of those."""
+    stored = database.read_parquet(files).filter("not negated").select("columns('arg')")
+    highest = ", ".join(f"length({name}) desc, {name} desc" for name in stored.columns)
+    found = stored.order(highest).limit(1).fetchall()
+    if holds or not found:
+        return found
+    first = duckdb.ConstantExpression(found[0][0]).alias("arg1")
+    others = stored.select(first, *stored.columns[1:]).distinct().except_(stored)
+    return others.order(highest).limit(1).fetchall()
 
 
 def _test(_: Entry, site: Site) -> list[str]:
@@ -185,6 +202,7 @@ def _spindle_count(output: str) -> int:
 ENGINES = {
     PRODUCT: Launcher(_product, _product_count),
     "why": Launcher(_why),
+    "why-not": Launcher(partial(_why, holds=False)),
     "test": Launcher(_test),
     "imports": Launcher(_imports),
     "fetch": Launcher(_fetch),

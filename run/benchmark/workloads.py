@@ -70,6 +70,7 @@ _CONFLICT = Question(Input(inputs.CONFLICT, 5_000_000))
 _HOT_KEY = Question(Input(inputs.HOT_KEY, 5_000_000))
 _REACH = Question(Input(inputs.REACH, 10_000_000))
 _PATH = Question(Input(inputs.PATH, 100_000))
+_PATH_OF_A_MILLION = Question(Input(inputs.PATH, 1_000_000))
 _CLOSURE = Question(Input(inputs.CLOSURE, 5_000))
 _SAME_GENERATION = Question(Input(inputs.SAME_GENERATION, 20_000))
 _POINTERS = Question(Input(inputs.POINTERS, 500_000))
@@ -111,6 +112,13 @@ def _tariff(rules: int) -> Workload:
     return Workload(f"tariff-{rules}", Entry(PRODUCT, many), controls=(Entry("tariff-10", few),))
 
 
+def _why(name: str, question: Question, predicate: str, and_why_not: bool = False) -> Workload:
+    subject = Entry(PRODUCT, question, "why", (predicate,))
+    failure = [replace(subject, name="why not", engine="why-not")] * and_why_not
+    stored = Entry("the stored run", question, stores=True)
+    return Workload(name, subject, controls=(stored, *failure))
+
+
 def _copies(copies: int) -> Workload:
     subject = Entry(PRODUCT, replace(_FAERS, copies=copies))
     controls = (Entry("one copy", _FAERS),)
@@ -133,11 +141,7 @@ WORKLOADS = (
         Entry(PRODUCT, _AUDIT),
         controls=(Entry("faers-paper", replace(_AUDIT, job="faers-paper")),),
     ),
-    Workload(
-        "faers-why",
-        Entry(PRODUCT, _AUDIT, engine="why"),
-        controls=(Entry("the stored run", _AUDIT, stores=True),),
-    ),
+    _why("faers-why", _AUDIT, "late_alert"),
     _race("conflict", _CONFLICT, _SQL_AND_DATALOG),
     _growth("conflict-growth", _CONFLICT),
     _growth("conflict-distributed-growth", _CONFLICT, _DISTRIBUTED),
@@ -148,11 +152,17 @@ WORKLOADS = (
     _race("path", _PATH, _SQL_AND_DATALOG),
     _growth("path-growth", _PATH),
     _race("path-long", Question(Input(inputs.PATH, 10_000_000)), _DATALOG),
+    _why("path-why", _PATH_OF_A_MILLION, "reachable"),
     _race("closure", _CLOSURE, _SQL_AND_DATALOG),
+    _why("closure-why", _CLOSURE, "tc", and_why_not=True),
     _race("same-generation", _SAME_GENERATION, _SQL_AND_DATALOG),
+    _why("same-generation-why", _SAME_GENERATION, "sg", and_why_not=True),
     _race("nonlinear", _NONLINEAR, _DATALOG),
+    _why("nonlinear-why", _NONLINEAR, "tc", and_why_not=True),
     _race("pointers", _POINTERS, _DATALOG),
+    _why("pointers-why", _POINTERS, "pt", and_why_not=True),
     _race("access", _ACCESS, _DATALOG),
+    _why("access-why", _ACCESS, "can", and_why_not=True),
     _race("fields", Question(Input(inputs.FIELDS, 200_000)), _DATALOG),
     _race("aliases", Question(Input(inputs.ALIASES, 100_000)), _DATALOG),
     _race("liveness", Question(Input(inputs.LIVENESS, 300_000)), _DATALOG),

@@ -132,6 +132,16 @@ def test_the_product_agrees_with_souffle(cli, tmp_path, name, size):
     assert counts == {name.replace("not_", "-"): int(rows) for name, rows in expected.items()}
 
 
+@pytest.mark.parametrize(("engine", "holds"), [("why", True), ("why-not", False)])
+def test_why_is_asked_about_what_holds_and_what_does_not(cli, tmp_path, engine, holds):
+    _, site, command = prepared(tmp_path, "same-generation", 120)
+    cli(*command, "--out", str(site.result))
+    asking = engines.ENGINES[engine].command(SUBJECTS["same-generation-why"], site)
+    answer = json.loads(cli(*asking[len(PRODUCT_COMMAND) :], "--json").out)
+    assert answer["holds"] == holds
+    assert len(answer["steps"]) > 1
+
+
 def test_clingo_agrees_with_the_sql(tmp_path):
     pytest.importorskip("clingo")
     from defeasible.run.benchmark import clingo_peer
