@@ -245,7 +245,8 @@ def plan_of(
         recursion_limit=request.recursion_limit,
     )
     counted = counted_statements(theory, strategy)
-    parts = partition(theory, supplied, counted=None if counted is None else theory.lines[counted])
+    lines = None if counted is None else theory.lines[counted]
+    parts = partition(theory, supplied, counted=lines, defeat=request.defeat, logic=logic)
     return parts, make_plan(parts, sizes, strategy)
 
 

@@ -25,7 +25,7 @@ class Suspicion:
     def __init__(self, prepared: Prepared) -> None:
         self._theory, self._job = prepared.inputs.theory, prepared.inputs.job
         self._sources, self._arities = prepared.sources, prepared.partition.arities
-        self._rules = {rule.label: rule for rule in prepared.partition.rules}
+        self._rules = prepared.partition.originals
         self._written = {rule.name for rule in self._theory.first_order.values()}
         slots = (slot for load in prepared.plan.loads for slot in load.frame.slots)
         given = (slot for slot in slots if isinstance(slot, Given))
@@ -85,7 +85,9 @@ class Suspicion:
     def _is_written(self, label: str) -> bool:
         """Nobody wrote the rules that lifting, modes and counting add."""
         # An aggregate's rules are labelled like copies, but are made after the partition.
-        return name_of(label) in self._written and not (label in self._rules and is_copy(label))
+        if rule := self._rules.get(label):
+            return rule.name in self._written and not is_copy(rule.label)
+        return name_of(label) in self._written
 
     def _is_whole_table(self, name: Signed) -> bool:
         filtered = (query.literal for query in self._job.facts if query.where)
@@ -126,7 +128,7 @@ class Suspicion:
     def _declarations(self, label: str, variables: Sequence[str], kind: Type) -> Iterator[str]:
         """Those that give a type to the columns from which a rule's variables come."""
         places: defaultdict[Signed, set[int]] = defaultdict(set)
-        rules = [x for x in self._rules.values() if x.name == name_of(label)]
+        rules = [x for own, x in self._rules.items() if name_of(own) == name_of(label)]
         read = [x for rule in rules for x in rule.body]
         read += (x for rule in rules for each in rule.aggregates for x in each.literals)
         for variable in variables:

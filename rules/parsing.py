@@ -137,6 +137,7 @@ def _assemble(batch: Batch, reader: Reader, lowering: Lowering) -> Theory:
         labels=batch.labels,
         first_order=lowering.first_order,
         rewritten=rewritten,
+        with_lone_variables=[clause for clause in reader.clauses if clause.lone_variables],
         mode_statements=tuple(reader.mode_relations),
         pair_lines=pairs.lines,
         rivalry=Rivalry(unique, resolve_clashes(reader.mode_relations, reader.faults)),

@@ -53,6 +53,7 @@ class Theory:
     ranks_quoted_labels: bool = False
     # The rows that differ from what their lines say. Those of one statement are adjacent.
     rewritten: Mapping[int, Clause] = field(default_factory=dict)
+    with_lone_variables: Sequence[Clause] = ()
     mode_statements: Sequence[ModeRelation] = ()
     # How the rules read each input.
     inputs: Mapping[str, tuple[View, ...]] = field(default_factory=dict)
@@ -148,6 +149,29 @@ class Theory:
     @cached_property
     def rivals(self) -> Rivals:
         return self.rivalry.among(self.atoms)
+
+    @cached_property
+    def opposed(self) -> Flags:
+        """For each pair in `clauses`, whether its rules may attack each other."""
+        heads, winners, losers = self.clauses.heads, self.clauses.winners, self.clauses.losers
+        opposed = self.rivals.match(heads[winners], heads[losers])
+        general = np.flatnonzero(self.has_variables[winners] | self.has_variables[losers])
+        rows, places = np.unique([winners[general], losers[general]], return_inverse=True)
+        written = self.heads_of(rows)
+        firsts = {head: place for place, head in enumerate(written)}
+        high, low = np.array([firsts[x] for x in written], np.int64)[places.reshape(2, -1)]
+        codes, places = np.unique(high * len(rows) + low, return_inverse=True)
+        pairs = (divmod(code, len(rows)) for code in codes.tolist())
+        found = [self.rivalry.may_attack(written[one], written[other]) for one, other in pairs]
+        opposed[general] = np.array(found, np.bool_)[places]
+        return opposed
+
+    def heads_of(self, rows: Ints) -> list[Literal]:
+        outlines = self.atoms.literals(self.clauses.heads[rows])
+        return [
+            self.first_order[row].head if row in self.first_order else outline
+            for row, outline in zip(rows.tolist(), outlines, strict=True)
+        ]
 
     @cached_property
     def has_variables(self) -> Flags:

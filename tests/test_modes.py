@@ -152,9 +152,7 @@ def test_tables_give_literals_of_any_mode(seed, setting, ground):
 
 @pytest.mark.thorough
 def test_rules_without_variables_beside_others(monkeypatch):
-    monkeypatch.setattr(
-        preparation, "partition", partial(partition, thresholds=Thresholds(0, 0, 0))
-    )
+    monkeypatch.setattr(preparation, "partition", partial(partition, thresholds=Thresholds(0, 0)))
     assert_agrees(contracts([1, 2], "agents", ground=0.8), logic="well-founded")
 
 
@@ -182,4 +180,8 @@ def test_permitted_values_of_a_key_in_a_recursion():
 
 def test_the_links_of_a_chain_that_is_in_an_order_do_not_beat_each_other():
     text = "r: => [O]p(1) otherwise [F]p(1)\ns: => q\norder r, s\n[P]p(X) => [O]p(X)"
-    assert partition(parse(text), {}, Thresholds(0, 0, 0)).superiority == ()
+    theory = parse(text)
+    parts = partition(theory, {}, Thresholds(inline=0))
+    links = [rule for rule in parts.rules if rule.name == "r" and rule.head.mode == "O"]
+    assert len(links) == 2
+    assert not any(parts.superiority.beats(*pair) for pair in (links, links[::-1]))

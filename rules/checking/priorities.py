@@ -29,10 +29,7 @@ def idle_priorities(theory: Theory, logic: Logic) -> Found:
     """A statement may stand for several rules, and one that can use the priority is enough."""
     clauses = theory.clauses
     winners, losers = clauses.winners, clauses.losers
-    opposed = theory.rivals.match(clauses.heads[winners], clauses.heads[losers])
-    open_pairs = np.flatnonzero(theory.has_variables[winners] | theory.has_variables[losers])
-    heads = (_heads(theory, rows[open_pairs]) for rows in (winners, losers))
-    opposed[open_pairs] = list(map(theory.rivalry.may_attack, *heads))
+    opposed = theory.opposed
     with_fact = (clauses.kinds[winners] == FACT) | (clauses.kinds[losers] == FACT)
     cannot_win = (clauses.kinds[winners] == DEFEATER) & (logic is not Logic.PROPAGATING)
     overridden = np.zeros_like(opposed)
@@ -49,7 +46,7 @@ def idle_priorities(theory: Theory, logic: Logic) -> Found:
         rows = np.array([winners[pair], losers[pair]])
         winner, loser = theory.labels_of(rows)
         position = pair_position(theory.text, int(theory.pair_lines[pair]), winner, loser)
-        heads = _heads(theory, rows)
+        heads = theory.heads_of(rows)
         if opposed[pair] and overridden[pair]:
             low, high = (head.mode or "plain" for head in heads)
             message = f"`{high} != {low}` puts `{loser}` above `{winner}`, whatever this says"
@@ -90,7 +87,7 @@ def idle_orders(theory: Theory, logic: Logic) -> Found:
     rows = np.flatnonzero(ranks)[np.argsort(ranks[ranks != 0], kind="stable")]
     for order in np.split(rows, np.unique(ranks[rows] // ORDER_SPAN, return_index=True)[1])[1:]:
         line = theory.order_lines[ranks[order[0]] // ORDER_SPAN - 1]
-        heads = list(dict.fromkeys(_heads(theory, order)))
+        heads = list(dict.fromkeys(theory.heads_of(order)))
         if line in theory.pair_lines:
             continue
         if not _has_rivals(theory, order, heads):
@@ -109,7 +106,7 @@ def idle_orders(theory: Theory, logic: Logic) -> Found:
 def _strays(theory: Theory, order: Ints) -> Iterator[Fault]:
     """The statements of an order that are alone in what they are about."""
     topics: defaultdict[int, dict[str, None]] = defaultdict(dict)
-    for row, head in zip(theory.origins[order].tolist(), _heads(theory, order), strict=True):
+    for row, head in zip(theory.origins[order].tolist(), theory.heads_of(order), strict=True):
         topics[row][theory.rivalry.topic(head.predicate)] = None
     sizes = Counter(topic for own in topics.values() for topic in own)
     for row, (topic, *others) in topics.items():
@@ -125,9 +122,11 @@ def _strays(theory: Theory, order: Ints) -> Iterator[Fault]:
 def _has_rivals(theory: Theory, rows: Ints, heads: list[Literal]) -> bool:
     general = theory.has_variables[rows]
     ground = arrays.marked(2 * len(theory.atoms), theory.clauses.heads[rows[~general]])
+    names = {head.signed for head in heads}
     return bool((theory.rivals.any_has(ground) & ground).any()) or any(
         theory.rivalry.may_attack(head, other)
-        for head in dict.fromkeys(_heads(theory, rows[general]))
+        for head in dict.fromkeys(theory.heads_of(rows[general]))
+        if not names.isdisjoint(theory.rivalry.names(head.signed))
         for other in heads
     )
 
@@ -148,11 +147,3 @@ def _key_hint(theory: Theory, heads: list[Literal]) -> str:
     if (declared := theory.declarations.get(name.predicate)) and declared.key is not None:
         return f" The key of `{name}` has all its columns, which leaves no value to contest."
     return f" For one value at a time, write `declare {name}(...) key(...)`."
-
-
-def _heads(theory: Theory, rows: Ints) -> list[Literal]:
-    outlines = theory.atoms.literals(theory.clauses.heads[rows])
-    return [
-        theory.first_order[row].head if row in theory.first_order else outline
-        for row, outline in zip(rows.tolist(), outlines, strict=True)
-    ]

@@ -31,14 +31,13 @@ _MODE_WORDS = {
 
 def lone_variables(theory: Theory) -> Found:
     faults = []
-    for row in np.unique(theory.origins[list(theory.first_order)]).tolist():
-        written = theory.clause(row).written_variables
-        for variable, (position, *again) in written.items():
-            if not (again or (name := variable.name).startswith("_")):
-                guess = did_you_mean(name, (other.name for other in written))
-                hint = f'For a constant write "{name}" in quotes, and for any value `_{name}`.'
-                message = f"the variable `{name}` occurs only once"
-                faults.append(Fault(position, message, f"{guess} {hint}".lstrip()))
+    for clause in theory.with_lone_variables:
+        for variable, position in clause.lone_variables.items():
+            name = variable.name
+            guess = did_you_mean(name, (other.name for other in clause.written_variables))
+            hint = f'For a constant write "{name}" in quotes, and for any value `_{name}`.'
+            message = f"the variable `{name}` occurs only once"
+            faults.append(Fault(position, message, f"{guess} {hint}".lstrip()))
     return listed(sorted(faults, key=lambda fault: fault.position))
 
 

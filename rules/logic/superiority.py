@@ -42,11 +42,15 @@ class Superiority:
         """Only a supporter defends, but where propagating logic refutes, any attacker may win."""
         if (edge := self.clashes.edge(winner.head.mode, loser.head.mode)) is not Edge.BY_PRIORITY:
             return edge is Edge.ALWAYS
-        high, low = self.ranks.get(winner.label, 0), self.ranks.get(loser.label, 0)
-        return (winner.label, loser.label) in self.pairs or high < low < order_end(high)
+        return self.prefers(winner.label, loser.label)
+
+    def prefers(self, winner: str, loser: str) -> bool:
+        """By their labels alone."""
+        high, low = self.ranks.get(winner, 0), self.ranks.get(loser, 0)
+        return (winner, loser) in self.pairs or high < low < order_end(high)
 
     def among(self, labels: Set[str]) -> "Superiority":
-        pairs = frozenset((w, x) for w in labels for x in self._below.get(w, ()) if x in labels)
+        pairs = frozenset((w, x) for w in labels for x in self.below.get(w, ()) if x in labels)
         ranks = {x: self.ranks[x] for x in labels if x in self.ranks}
         return Superiority(pairs, ranks, self.clashes)
 
@@ -68,7 +72,7 @@ class Superiority:
             rank, own = self.ranks.get(rule.label, 0), rule.head.mode
             span = (rank + 1, order_end(rank)) if unbeaten else (order_start(rank), rank)
             bits = before[bisect_left(ranks, span[1])] - before[bisect_left(ranks, span[0])]
-            for label in (self._below if unbeaten else self._above).get(rule.label, ()):
+            for label in (self.below if unbeaten else self.above).get(rule.label, ()):
                 bits |= 1 << numbers[label] if label in numbers else 0
             for mode, members in by_mode.items():
                 edge = self.clashes.edge(own, mode) if unbeaten else self.clashes.edge(mode, own)
@@ -89,11 +93,11 @@ class Superiority:
         return tuple(map(tuple, ladders))
 
     @cached_property
-    def _below(self) -> Mapping[str, list[str]]:
+    def below(self) -> Mapping[str, list[str]]:
         return graph.successors(self.pairs)
 
     @cached_property
-    def _above(self) -> Mapping[str, list[str]]:
+    def above(self) -> Mapping[str, list[str]]:
         return graph.successors((loser, winner) for winner, loser in self.pairs)
 
 

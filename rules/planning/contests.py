@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from ..logic.conflict import supports
 from ..logic.model import Defeat, Rule, Signed
 from ..logic.remarks import Remark
-from ..logic.superiority import Superiority
 from ..logic.tiers import Logic, Tier
 from .frames import Contest, Given, Lookout, Slot
 from .partition.dividing import Partition
+from .partition.refereeing import is_refereeing
 from .plan import Strategy
 from .scope import Scope
 
@@ -17,9 +17,7 @@ from .scope import Scope
 class Contests:
     def __init__(self, partition: Partition, scope: Scope, strategy: Strategy) -> None:
         self._scope, self._strategy, self.rivalry = scope, strategy, partition.rivalry
-        self.superiority = Superiority(
-            frozenset(partition.superiority), partition.ranks, self.rivalry.clashes
-        )
+        self.superiority = partition.superiority
         self._rules: defaultdict[Signed, list[Rule]] = defaultdict(list)
         for rule in scope.rules:
             self._rules[rule.head.signed].append(rule)
@@ -35,6 +33,8 @@ class Contests:
 
     def lookouts(self, contest: Contest) -> Iterator[Lookout]:
         name, scope, topic = contest.literal, self._scope, self.rivalry.topic
+        if is_refereeing(name.predicate):
+            return
         has_key = name in self.rivalry.by_key(name)
         if has_key and (contest.given or contest.strict):
             yield Lookout(Remark.CROWDED_KEY, name)
@@ -52,9 +52,8 @@ class Contests:
             topic(x.predicate) for x in premises if scope.weakest[x.signed] is Tier.POTENTIAL
         }
         if self._strategy.hints and contest.supporters and doubtful:
-            yield Lookout(
-                Remark.PERHAPS_BLOCKED if doubtful & scope.unsure else Remark.BLOCKED, name
-            )
+            is_bound = contest.is_refereed or doubtful & scope.unsure
+            yield Lookout(Remark.PERHAPS_BLOCKED if is_bound else Remark.BLOCKED, name)
 
     def _slots(self, name: Signed) -> list[Slot]:
         return [*self._given[name], *_labels(self._rules[name])]
@@ -74,6 +73,9 @@ class Contests:
         attackers, ladders = self._attackers(name), self.superiority.ladders
         allies = [rule for ally in self.rivalry.allies(name) for rule in self._supporters(ally)]
         by_key = self.rivalry.by_key(name)
+        # The hints ask whether an unrefuted rule beats an attacker, and not a potential one.
+        is_standing = is_refereeing(name.predicate) and supporters[0].absent
+        refutes_a_defence = strategy.hints and is_standing
         return Contest(
             name,
             given,
@@ -93,7 +95,8 @@ class Contests:
             else (),
             duty=duty,
             defeat=strategy.defeat,
-            logic=strategy.logic,
+            logic=Logic.WELL_FOUNDED if refutes_a_defence else strategy.logic,
+            is_refereed=any(is_refereeing(x.predicate) for r in supporters for x in r.body),
             refutes=strategy.hints or strategy.logic.alternates,
         )
 

@@ -53,6 +53,8 @@ class Contest:
     logic: Logic = Logic.PARALLEL
     refutes: bool = False
     """Whether anything tells an unrefuted literal from a `+d` one."""
+    is_refereed: bool = False
+    """Whether a table has most of its priorities, so that `defence` does not tell all."""
     duty: "Contest | None" = None
     """That of the obligation which implies this permission."""
 

@@ -16,7 +16,7 @@ from .keys import preferred_keys
 from .partition.dividing import Partition
 from .plan import Load, Loop, Plan, Strategy, schedule
 from .recursion import Recursion
-from .rewrite import TRUE
+from .rewrite import TRUE, normalise
 from .scope import scope_of
 from .sizes import BYTES_PER_ARGUMENT, Sizes
 from .steps import Carry, Close, Export, Join, Report, Resolve, Solve, Step
@@ -75,8 +75,15 @@ class _Planner:
             tuple(self._loads),
             self._programs,
             tuple(schedule(self._steps)),
-            tuple(self._sizes.cross_products(self._scope.rules)),
+            tuple(self._sizes.cross_products(map(self._as_written, self._scope.rules))),
         )
+
+    def _as_written(self, rule: Rule) -> Rule:
+        """A table of constants makes no cross product, and hides none."""
+        first = self._partition.originals.get(rule.label)
+        if first is None or first.aggregates:
+            return rule
+        return replace(normalise(first), label=rule.label)
 
     def _key(self, frame: Frame) -> Key:
         return self._keys.get(frame.name, GATHERED)

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..logic.conflict import Rivalry
-from ..logic.model import Aggregate, Assignment, Comparison, Literal, Rule, Signed, Term
+from ..logic.model import Aggregate, Assignment, Comparison, Literal, Rule, Signed, Term, Variable
 from ..logic.superiority import Superiority
 from ..logic.tiers import Tier
 from .datasets import Dataset, Placement
 from .frames import Frame
 from .windows import Range
+
+# In a rule that stands for many, this has the label under which a failed test is counted.
+WRITTEN_RULE = Variable("the rule")
 
 
 class Atom(NamedTuple):

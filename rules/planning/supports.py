@@ -2,7 +2,8 @@
 
 Beside a rule for `p(X)` stand `body => applies(X)` and `applies(X), p(X) => supports(X)`, with
 predicates that the branches of its statement share. Nothing reads or attacks them, so they change
-no answer, and every plan works them out as it does any other rule.
+no answer, and every plan works them out as it does any other rule. Where a predicate has many
+statements they all share those, with the line as a last argument, so that they can be merged.
 """
 
 import re
@@ -25,6 +26,8 @@ _PREFIX = "$supports "
 ADDED = r"^\$+supports "
 # The predicates to count. Each names the line of its statement.
 COUNTED = r"^\$supports (?P<line>[0-9]+) [0-9]+$"
+# Stands for the line in a predicate that has it as an argument.
+_ANY_LINE = "each"
 
 
 def is_added(name: str) -> bool:
@@ -33,7 +36,12 @@ def is_added(name: str) -> bool:
 
 
 def is_counted(name: str) -> bool:
-    return re.match(COUNTED, name) is not None
+    return re.match(COUNTED, on_line(name, "0")) is not None
+
+
+def on_line(name: str, line: str) -> str:
+    """What to count the rows under that have this line as an argument. Other names stay."""
+    return name.replace(f"{_PREFIX}{_ANY_LINE}", f"{_PREFIX}{line}", 1)
 
 
 def among(names: pa.Array, pattern: str) -> Flags:
@@ -51,7 +59,7 @@ def statements_about(theory: Theory, only: Set[Signed] | None) -> Ints:
     return firsts[np.isin(lines, theory.lines[rows])]
 
 
-def with_supports(theory: Theory, lines: Ints) -> Theory:
+def with_supports(theory: Theory, lines: Ints, alike: int) -> Theory:
     """A defeater supports nothing, so its count is of the literals that it applies to."""
     atoms, rows = theory.atoms, np.isin(theory.lines, lines) & (theory.clauses.kinds != FACT)
     if atoms.is_modal:
@@ -59,7 +67,11 @@ def with_supports(theory: Theory, lines: Ints) -> Theory:
         rows &= ~is_state[atoms.predicates_in(theory.clauses.heads)]
     is_general = np.isin(theory.lines, theory.lines[theory.has_variables & rows])
     theory, general = _with_ground(theory, rows & ~is_general), np.flatnonzero(rows & is_general)
-    added = {rule: row for row in general.tolist() for rule in _beside(theory, row)}
+    heads = theory.atoms.signed(theory.clauses.heads[general])
+    each_row = zip(
+        general.tolist(), heads.tolist(), (np.bincount(heads)[heads] > alike).tolist(), strict=True
+    )
+    added = {rule: row for row, *head in each_row for rule in _beside(theory, row, *head)}
     if not added:
         return theory
     # To the partition only the predicate of a literal matters, in a rule with variables.
@@ -83,16 +95,17 @@ def with_supports(theory: Theory, lines: Ints) -> Theory:
     )
 
 
-def _beside(theory: Theory, row: int) -> Iterator[Rule]:
+def _beside(theory: Theory, row: int, head: int, is_shared: bool) -> Iterator[Rule]:
     """The rules for one row of a statement that has variables, if not in this branch."""
     rule = theory.rule(row)
-    head = theory.atoms.signed(theory.clauses.heads[[row]])[0]
-    name, args = f"{_PREFIX}{theory.lines[row]} {head}", rule.head.args
+    line = str(theory.lines[row])
+    name = f"{_PREFIX}{_ANY_LINE if is_shared else line} {head}"
+    args = (*rule.head.args, *[line] * is_shared)
     applies = Literal(name if rule.kind is Kind.DEFEATER else f"{name} applies", args)
     yield replace(rule, label=f"{name} from {row}", kind=Kind.DEFEASIBLE, head=applies)
     if applies.predicate != name:
         args = tuple(Variable(f"X{place + 1}") for place in range(len(args)))
-        body = applies._replace(args=args), rule.head._replace(args=args)
+        body = applies._replace(args=args), rule.head._replace(args=args[: len(rule.head.args)])
         yield Rule(name, Kind.DEFEASIBLE, Literal(name, args), body)
 
 

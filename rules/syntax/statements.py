@@ -92,6 +92,12 @@ class Clause(NamedTuple):
         return (self.head, *self.reparations)
 
     @property
+    def lone_variables(self) -> dict[Variable, Position]:
+        """Those that are written once, and do not start with `_`."""
+        once = ((x, places) for x, places in self.written_variables.items() if len(places) == 1)
+        return {x: places[0] for x, places in once if not x.name.startswith("_")}
+
+    @property
     def variable_free(self) -> bool:
         """A rule that reads an input is a query, whatever its arguments."""
         return not (

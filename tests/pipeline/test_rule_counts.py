@@ -81,12 +81,8 @@ def test_the_ground_solver(logic):
 @pytest.mark.thorough
 @pytest.mark.parametrize(
     "thresholds",
-    [
-        Thresholds(inline=10_000),
-        Thresholds(inline=0, attached=0),
-        Thresholds(inline=0, attached=10_000, unreified=0, shapes=0, body=0),
-    ],
-    ids=["inline", "detached", "lifted"],
+    [Thresholds(inline=10_000), Thresholds(inline=0), Thresholds(inline=0, alike=0)],
+    ids=["inline", "lifted", "refereed"],
 )
 def test_ground_rules_among_others(monkeypatch, thresholds):
     monkeypatch.setattr(preparation, "partition", partial(partition, thresholds=thresholds))

@@ -2,33 +2,41 @@
 
 import re
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from random import Random
 from types import SimpleNamespace
 
 import pytest
 
-from defeasible.pipeline import reason
+from defeasible.pipeline import preparation, reason
 from defeasible.rules import InputError, parse
 from defeasible.rules.checking.option_errors import require_supported
 from defeasible.rules.logic.model import Defeat, Kind, Literal, Rule, Signed
 from defeasible.rules.logic.tiers import TAGS, Logic, Tier
 from defeasible.rules.planning.partition.dividing import partition
 from defeasible.rules.planning.partition.levels import Thresholds
+from defeasible.rules.planning.partition.refereeing import is_possibility
 from defeasible.rules.syntax.printing import format_literal
 from defeasible.transforms.engine.ground.solve import solve
 from tests.support import naive
 from tests.support.agreement import assert_agrees
+from tests.support.marks import thorough
+from tests.support.random_tables import decision_table
 from tests.support.random_theories import first_order, variable_free, with_keys
 from tests.support.solving import by_tag
 
 THRESHOLDS = {
-    "inline": Thresholds(inline=10_000),
-    "detached": Thresholds(inline=0, attached=0),
-    "lifted": Thresholds(inline=0, attached=10_000, unreified=1000, shapes=1000, body=1000),
-    "reified": Thresholds(inline=0, attached=10_000, unreified=0, shapes=1000, body=1000),
-    "conjoined": Thresholds(inline=0, attached=10_000, unreified=0, shapes=0, body=0),
+    "inline": Thresholds(inline=10_000, alike=10_000),
+    "lifted": Thresholds(inline=0),
+    "merged": Thresholds(inline=0, alike=2),
+    "refereed": Thresholds(inline=0, alike=0),
 }
 ONLY_POTENTIAL = Literal("$potential")
+
+
+def force(monkeypatch, name):
+    monkeypatch.setattr(preparation, "partition", partial(partition, thresholds=THRESHOLDS[name]))
 
 
 def relational_conclusions(parts, facts, exported, **options):
@@ -50,8 +58,21 @@ def relational_conclusions(parts, facts, exported, **options):
     stated = [
         Literal(p, row, negated) for (p, negated), rows in parts.facts.items() for row in rows
     ]
-    theory = SimpleNamespace(facts=stated, rules=rules, superiority=parts.superiority)
-    return naive.conclusions(theory, facts, **options)
+    labels = product([rule.label for rule in parts.rules], repeat=2)
+    theory = SimpleNamespace(
+        facts=stated,
+        rules=rules,
+        superiority=[pair for pair in labels if parts.superiority.prefers(*pair)],
+        declarations={
+            p: SimpleNamespace(predicate=p, key=k) for p, k in parts.rivalry.keys.items()
+        },
+        overrides=parts.rivalry.clashes.overrides,
+    )
+    possible = set()
+    while True:
+        found = naive.conclusions(theory, [*facts, *possible], **options)
+        if possible == (possible := {q for q in found["+l"] if is_possibility(q.predicate)}):
+            return found
 
 
 def split_conclusions(parts, facts, defeat, logic):
@@ -80,7 +101,8 @@ def split_conclusions(parts, facts, defeat, logic):
 
 def assert_split_is_exact(text, facts, thresholds, defeat, logic=Logic.PARALLEL):
     theory = parse(text)
-    parts = partition(theory, {fact.predicate: len(fact.args) for fact in facts}, thresholds)
+    supplied = {fact.predicate: len(fact.args) for fact in facts}
+    parts = partition(theory, supplied, thresholds, defeat=defeat, logic=logic)
     expected = naive.conclusions(theory, facts, defeat=defeat, logic=logic)
     found = split_conclusions(parts, facts, defeat, logic)
     assert found == {tag: sorted(literals) for tag, literals in expected.items()}, text
@@ -117,13 +139,13 @@ def test_mixed_theories_keep_their_conclusions(name):
         assert_split_is_exact(*mixed(seed), THRESHOLDS[name], list(Defeat)[seed // 2 % 2])
 
 
-@pytest.mark.parametrize("name", ["detached", "conjoined"])
+@pytest.mark.parametrize("name", ["merged", "refereed"])
 def test_first_order_theories_keep_their_conclusions(name):
     for seed in range(6):
         assert_split_is_exact(first_order(seed), [], THRESHOLDS[name], list(Defeat)[seed % 2])
 
 
-@pytest.mark.parametrize("name", ["detached", "conjoined"])
+@pytest.mark.parametrize("name", ["merged", "refereed"])
 def test_what_classic_logic_accepts_keeps_its_conclusions(name):
     accepted = 0
     for seed in range(21):
@@ -137,12 +159,12 @@ def test_what_classic_logic_accepts_keeps_its_conclusions(name):
     assert accepted > 10
 
 
-@pytest.mark.parametrize("name", ["detached", "lifted", "conjoined"])
+@pytest.mark.parametrize("name", ["lifted", "merged", "refereed"])
 @pytest.mark.parametrize("logic", [Logic.WELL_FOUNDED, Logic.PROPAGATING, Logic.PARALLEL])
 @pytest.mark.thorough
 def test_keys_orders_and_the_other_logics_survive_the_rewriting(monkeypatch, name, logic):
     """Here the real engine runs, since no rule could stand for an export that is only unrefuted."""
-    monkeypatch.setattr(partition, "__defaults__", (THRESHOLDS[name],))
+    force(monkeypatch, name)
     texts = []
     for seed in range(list(Logic).index(logic), 20, 5):
         text, facts = mixed(2 * seed + 1)
@@ -164,7 +186,7 @@ def contests(atoms, most_rules):
 
 @pytest.mark.parametrize("defeat", Defeat)
 @pytest.mark.parametrize(("atoms", "most_rules"), [(80, 6), (1, 70)])
-@pytest.mark.parametrize("name", ["detached", "lifted"])
+@pytest.mark.parametrize("name", ["lifted", "refereed"])
 def test_superiority_stays_exact(name, atoms, most_rules, defeat):
     facts = [Literal("e", (str(atom),)) for atom in range(0, atoms, 2)]
     assert_split_is_exact(contests(atoms, most_rules), facts, THRESHOLDS[name], defeat)
@@ -194,7 +216,7 @@ def test_a_variable_free_theory_is_one_program_and_nothing_else():
 def test_a_small_first_order_theory_keeps_its_rules():
     theory = parse("bird(a)\n=> sunny\nr: bird(X), sunny => fly(X)\ns: => -fly(a)\ns > r")
     parts = partition(theory, {})
-    assert (parts.rules, parts.superiority) == (theory.rules, theory.superiority)
+    assert (parts.rules, parts.superiority) == (theory.rules, theory.priorities)
     assert (parts.facts, parts.programs) == ({Signed("bird"): [("a",)]}, ())
 
 
@@ -203,11 +225,11 @@ def test_a_small_first_order_theory_keeps_its_rules():
     [
         ("a0, e(X) => p(X)", "a{m} => a{n}", 1),
         ("e(X) => a0", "a{n} => a{m}", 1),
-        ("e(X) => p(X)", "p({n}) => p({m})", 1),
+        ("e(X) => p(X)", "p({n}) => p({m})", 0),
         ("p(X), p(Y), e(X) => p(Y)", "p({n}) => p({m})", 0),
         ("e(X) => p(X)", "r{n}: a{n} => p(1)\ns{n}: b{n} => -p(1)\nr{n} > s{n}", 1),
         ("p(X) => p(X)", "a{n} => p({n})\np({n}) => b{n}\n=> a{n}", 2),
-        ("e(X) => p(X)", "a{n} => p({n})\np({n}) => b{n}\n=> a{n}", 1),
+        ("e(X) => p(X)", "a{n} => p({n})\np({n}) => b{n}\n=> a{n}", 2),
         ("a0, e(X) => a200", "a{m} => a{n}", 1),
         ("p(X) => p(X)", "r{n}: e({n}) => p({n})\ns{n}: e({m}) => -p({n})\nr{n} > s{n}", 0),
     ],
@@ -215,6 +237,62 @@ def test_a_small_first_order_theory_keeps_its_rules():
 def test_the_engine_gets_few_rules_however_many_are_written(fixed, repeated, programs):
     text = "\n".join([fixed, *(repeated.format(n=n, m=n + 1) for n in range(200))])
     parts = partition(parse(text), {"e": 1})
-    assert len(parts.rules) <= 6
-    assert len(parts.arities) <= 12
+    assert len(parts.rules) <= 25
+    assert len(parts.arities) <= 25
     assert len(parts.programs) == programs
+
+
+@pytest.mark.parametrize("defeat", Defeat)
+@pytest.mark.parametrize("logic", Logic)
+@pytest.mark.parametrize("seeds", [range(3), thorough(range(3, 12))])
+def test_decision_tables_keep_their_conclusions(seeds, logic, defeat):
+    for seed in seeds:
+        text = decision_table(seed, recursive=logic is not Logic.CLASSIC)
+        name = "merged" if seed % 5 == 4 else "refereed"
+        assert_split_is_exact(text, [], THRESHOLDS[name], defeat, logic)
+
+
+@pytest.mark.parametrize(
+    ("seeds", "logic", "defeat", "plan"),
+    [
+        (range(1, 3), None, "team", {}),
+        thorough(range(3, 9), None, "individual", {}),
+        thorough(range(9, 15), None, "team", {"buckets": 3}),
+        thorough(range(15, 21), "well-founded", "team", {}),
+        thorough(range(21, 27), "well-founded", "individual", {"buckets": 2}),
+        thorough(range(27, 33), "propagating", "team", {}),
+        thorough(range(33, 39), "propagating", "individual", {}),
+        thorough(range(39, 45), "classic", "team", {}),
+        thorough(range(45, 47), "well-founded", "team", {"buckets": 2, "gather_limit": 0}),
+    ],
+)
+def test_the_engine_decides_tables(monkeypatch, seeds, logic, defeat, plan):
+    force(monkeypatch, "refereed")
+    texts = [decision_table(x, f"t{x}_", recursive=logic != "classic") for x in seeds]
+    assert_agrees(texts, logic=logic, defeat=defeat, **plan)
+
+
+def tariff(size):
+    lines = ["base: item(I, _, _) => duty(I)"]
+    for n in range(size):
+        lines += [f"e{n}: item(I, {n % 7}, V), V < {n} => -duty(I)", f"e{n} > base"]
+        lines += [f"x{n}: item(I, C, _), C in ({n}, {n + 50}) => duty(I)", f"x{n} > e{n}"]
+    return "\n".join(lines)
+
+
+def test_a_decision_table_takes_as_few_rules_whatever_its_size():
+    small, large = (partition(parse(tariff(size)), {"item": 3}) for size in (40, 400))
+    assert len(small.rules) == len(large.rules) < 25
+
+
+def test_a_run_speaks_of_the_rules_that_were_written(monkeypatch):
+    items = [(str(n), str(n % 9), "high" if n % 10 == 3 else str(n % 40)) for n in range(90)]
+    merged = reason(tariff(12), {"item": items}, rule_counts=True)
+    force(monkeypatch, "inline")
+    plain = reason(tariff(12), {"item": items}, rule_counts=True)
+    assert list(merged.lines()) == list(plain.lines())
+    assert list(merged.rule_counts.items()) == list(plain.rule_counts.items())
+    assert merged.description.warnings == plain.description.warnings
+    assert "rule e10: a comparison or calculation failed for 1 row" in str(
+        plain.description.warnings
+    )

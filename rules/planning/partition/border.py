@@ -3,16 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from ... import arrays
 from ...arrays import Flags, Ints
 from ...logic.clauses import Atoms
-from ...logic.model import Kind, Literal
+from ...logic.model import Kind, Literal, Rule, part_label
 from ...theory import Theory
-from .detaching import OWN
 from .levels import Levels
-from .lifting import GroundRule
 from .program import Crossing, GroundProgram
 
 
@@ -34,9 +31,8 @@ class Border:
         atoms, clauses = theory.atoms, theory.clauses
         self.row_levels = levels.by_predicate[atoms.predicates_in(clauses.heads)]
         self._body_levels = levels.by_predicate[atoms.predicates_in(clauses.body)]
-        # What the engine reads by name it also reports, unless the name is hidden.
-        copies = arrays.to_flags(pc.starts_with(atoms.predicates, OWN))
-        self._private = ~levels.relational & (~levels.named | copies)
+        # What the engine reads by name it also reports.
+        self._private = ~levels.relational & ~levels.named
         self._crosses = self._body_levels != self.row_levels[clauses.owners]
 
     def rename(self, numbers: Ints) -> list[Literal]:
@@ -53,13 +49,14 @@ class Border:
             literals[index] = Literal(_crossing_name("export", level), (str(distinct[index]),))
         return [literals[index] for index in indices.tolist()]
 
-    def bridges(self, program: GroundProgram) -> list[GroundRule]:
+    def bridges(self, program: GroundProgram) -> list[Rule]:
         """The rules that gather a program's premises."""
         if program.incoming is None:
             return []
         name, ids = program.incoming.predicate, program.incoming.ids
+        title = f"the reading of {name.removeprefix('$')}"
         return [
-            GroundRule(Kind.STRICT, Literal(name, (str(number),)), (literal,))
+            Rule(part_label(title, number), Kind.STRICT, Literal(name, (str(number),)), (literal,))
             for number, literal in zip(ids.tolist(), self.rename(ids), strict=True)
         ]
 

@@ -1,94 +1,129 @@
-"""Grouping variable-free rules into grades, between which superiority says just the same.
+"""Grouping the rules of a topic into grades, between which superiority says just the same.
 
-Superiority matters only between rules for rivals. So rules about different atoms can
-share a grade, provided that any two grades relate in the same way wherever they meet.
+Rules are alike if they beat the same rules, and lose to the same. Superiority matters only between
+rivals, so rules whose heads' constants keep them apart can share a grade too, provided that any two
+grades relate in the same way wherever they meet.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from itertools import count
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 from ...logic.conflict import Rivalry
-from ...logic.model import Literal
+from ...logic.model import WILDCARD, Literal, Rule, Signed, Variable
+from ...logic.superiority import Superiority, order_start
 
-# A rule with variables goes by its label, and any other rule or a grade by a number.
-Contender = int | str
-
-# Looking for grades to share takes time quadratic in the number of teams that meet in one contest.
-_MOST_TEAMS_TO_MATCH = 32
+# Looking for grades to share takes time quadratic in the number of rules that meet in one contest.
+_MOST_RULES_TO_MATCH = 32
 
 
-class _Team(NamedTuple):
-    """Rules with one head that superiority does not tell apart."""
+class Graded(NamedTuple):
+    """`superiority` is between grades, and each rule has one."""
 
-    head: Literal
-    beats: frozenset[Contender]
-    beaten_by: frozenset[Contender]
-
-    @property
-    def outlook(self) -> tuple[object, ...]:
-        """What teams must agree on to share a grade."""
-        sides = (self.beats, self.beaten_by)
-        labels = (frozenset(each for each in side if isinstance(each, str)) for side in sides)
-        return (self.head.signed, *labels)
+    rules: Sequence[tuple[Rule, str]]
+    superiority: Superiority
 
 
-def assign_grades(
-    heads: Mapping[int, Literal], pairs: Iterable[tuple[Contender, Contender]], rivalry: Rivalry
-) -> dict[int, int]:
-    """A grade for each numbered rule in `pairs`. A pair of such rules is for rivals."""
-    beats: dict[Contender, set[Contender]] = defaultdict(set)
-    beaten_by: dict[Contender, set[Contender]] = defaultdict(set)
-    for winner, loser in pairs:
-        beats[winner].add(loser)
-        beaten_by[loser].add(winner)
-    contests: dict[object, dict[_Team, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for rule, head in heads.items():
-        if rule in beats or rule in beaten_by:
-            team = _Team(head, frozenset(beats.get(rule, ())), frozenset(beaten_by.get(rule, ())))
-            contests[rivalry.contest(head)][team].append(rule)
-    grader = _Grader(rivalry)
-    return {
-        rule: grade
-        for teams in contests.values()
-        for rules, grade in zip(teams.values(), grader.seat(teams), strict=True)
-        for rule in rules
-    }
+class Standing(NamedTuple):
+    """All that superiority says of a rule or a grade."""
+
+    name: Signed
+    beats: frozenset[str]
+    beaten_by: frozenset[str]
+    rank: int
+
+    @staticmethod
+    def of(label: str, name: Signed, superiority: Superiority) -> "Standing":
+        below, above = superiority.below.get(label, ()), superiority.above.get(label, ())
+        return Standing(name, frozenset(below), frozenset(above), superiority.ranks.get(label, 0))
 
 
-class _Grader:
-    def __init__(self, rivalry: Rivalry) -> None:
-        self._rivalry = rivalry
-        self._fresh = count()
-        self._grades: dict[tuple[object, ...], list[int]] = defaultdict(list)
-        # For two grades that have met: 1 if the first is superior, -1 if the second is, or else 0.
-        self._order: dict[tuple[int, int], int] = {}
+def graded(rules: Sequence[Rule], superiority: Superiority, rivalry: Rivalry) -> Graded:
+    """A grade goes by the label of one of its rules."""
+    stated = superiority.among({rule.label for rule in rules})
+    ranked = {*stated.ranks, *stated.below, *stated.above}
+    contests = _small_contests([rule for rule in rules if rule.label in ranked], rivalry)
+    local = {rule.label: number for number, own in enumerate(contests) for rule in own}
+    ranks = levelled(
+        (stated.ranks[x.label], x.label, () if x.label in local else _side(x.head, rivalry))
+        for x in rules
+        if x.label in stated.ranks
+    )
+    outer = frozenset(pair for pair in stated.pairs if not (pair[0] in local and pair[1] in local))
+    outlooks = replace(stated, pairs=outer, ranks=ranks)
+    standings = {x.label: Standing.of(x.label, x.head.signed, outlooks) for x in rules}
+    firsts: dict[Standing, str] = {}
+    grades = {x: firsts.setdefault(own, x) for x, own in standings.items() if x not in local}
+    seating = _Seating(stated, standings)
+    for contest in contests:
+        grades.update(seating.seat(contest))
+    pairs = frozenset({(grades[high], grades[low]) for high, low in outer} | seating.pairs())
+    return Graded(
+        [(rule, grades[rule.label]) for rule in rules],
+        replace(stated, pairs=pairs, ranks={x: ranks[x] for x in ranks if grades[x] == x}),
+    )
 
-    def seat(self, teams: Mapping[_Team, list[int]]) -> list[int]:
-        """A different grade for each of the teams that meet in one contest."""
-        if len(teams) > _MOST_TEAMS_TO_MATCH:
-            return [next(self._fresh) for _ in teams]
-        seated: dict[int, _Team] = {}
-        for team in teams:
-            rivals = {
-                grade: (teams[other][0] in team.beats) - (teams[other][0] in team.beaten_by)
-                for grade, other in seated.items()
-                if self._rivalry.may_attack(other.head, team.head)
-            }
-            seated[self._grade_for(team, rivals, seated)] = team
-        return list(seated)
 
-    def _grade_for(self, team: _Team, rivals: Mapping[int, int], taken: Mapping[int, _Team]) -> int:
-        candidates = self._grades[team.outlook]
-        for grade in candidates:
-            if grade not in taken and all(
-                self._order.get((grade, rival), order) == order for rival, order in rivals.items()
-            ):
-                break
-        else:
-            grade = next(self._fresh)
-            candidates.append(grade)
-        for rival, order in rivals.items():
-            self._order[grade, rival], self._order[rival, grade] = order, -order
-        return grade
+def levelled(ranked: Iterable[tuple[int, str, Hashable]]) -> dict[str, int]:
+    """One rank for each run of labels in an order that are on the same side, unless it is None."""
+    ranks, run, first = {}, None, 0
+    for rank, equals in groupby(sorted(ranked, key=lambda each: each[0]), lambda each: each[0]):
+        sides = {label: side for _, label, side in equals}
+        side, *others = set(sides.values())
+        own = None if side is None or others else (order_start(rank), side)
+        if own is None or own != run:
+            run, first = own, rank
+        ranks.update(dict.fromkeys(sides, first))
+    return ranks
+
+
+def _side(head: Literal, rivalry: Rivalry) -> Hashable:
+    """The same only for heads that cannot be rivals."""
+    key = rivalry.key_of(head.signed)
+    value = () if key is None else tuple(x for n, x in enumerate(head.args) if n not in key)
+    return None if any(isinstance(term, Variable) for term in value) else (head.signed, value)
+
+
+def _small_contests(rules: Sequence[Rule], rivalry: Rivalry) -> list[list[Rule]]:
+    """Sets of rules of which no two can meet, as their heads differ in the same places."""
+    contests = defaultdict(list)
+    for rule in rules:
+        args = rivalry.contest(rule.head).args
+        contests[tuple(x if isinstance(x, str) else WILDCARD for x in args)].append(rule)
+    places = {args: tuple(isinstance(x, str) for x in args) for args in contests}
+    usual = [each for each, count in Counter(places.values()).most_common(1) if count > 1]
+    chosen = (own for args, own in contests.items() if places[args] in usual)
+    return [own for own in chosen if len(own) <= _MOST_RULES_TO_MATCH]
+
+
+class _Seating:
+    """Gives the rules of one contest after another the first grades that fit them."""
+
+    def __init__(self, superiority: Superiority, standings: Mapping[str, Standing]) -> None:
+        self._superiority, self._standings = superiority, standings
+        self._grades: dict[Standing, list[str]] = defaultdict(list)
+        self._beats: dict[tuple[str, str], bool] = {}
+
+    def pairs(self) -> set[tuple[str, str]]:
+        return {pair for pair, beats in self._beats.items() if beats}
+
+    def seat(self, rules: Sequence[Rule]) -> Iterator[tuple[str, str]]:
+        labels, prefers = [rule.label for rule in rules], self._superiority.prefers
+        alike = defaultdict(list)
+        for label in labels:
+            relations = tuple((prefers(label, x), prefers(x, label)) for x in labels)
+            alike[self._standings[label], relations].append(label)
+        seated: dict[str, str] = {}
+        for (standing, _), (label, *others) in alike.items():
+            candidates = self._grades[standing]
+            for grade in (*(x for x in candidates if x not in seated), label):
+                needs = {(grade, x): prefers(label, other) for x, other in seated.items()}
+                needs |= {(x, grade): prefers(other, label) for x, other in seated.items()}
+                if all(self._beats.get(pair, beats) == beats for pair, beats in needs.items()):
+                    break
+            candidates += [label] * (grade == label)
+            self._beats |= needs
+            seated[grade] = label
+            yield from ((each, grade) for each in (label, *others))

@@ -13,17 +13,13 @@ from ...theory import Theory
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Sizes above which variable-free rules are rewritten. No answer depends on them."""
+    """Sizes above which rules are rewritten. No answer depends on them."""
 
     # Literals in variable-free rules that the engine takes as they are, at a query for each rule.
     inline: int = 32
-    # Literals in the variable-free rules of one component that has first-order rules too.
-    attached: int = 32
-    # Predicates that only variable-free rules name, in one recursion with other rules.
-    unreified: int = 4
-    # Shapes of body among the variable-free rules of one component, and the length of one.
-    shapes: int = 8
-    body: int = 4
+    # Things of a kind that each cost a query or more: rules of one shape, grades of one topic,
+    # and in one recursion the variable-free predicates, shapes of body, and literals of a body.
+    alike: int = 8
 
 
 @dataclass(frozen=True)
@@ -72,7 +68,7 @@ def assign_levels(theory: Theory, supplied: Iterable[str], thresholds: Threshold
     # As an argument, an atom would lose any rival but its opposite.
     loose = mixed & ~named & ~theory.rivalry.unusual(atoms)
     crowds = np.bincount(component_of[loose], minlength=size)
-    reified = loose & (crowds > thresholds.unreified)[component_of]
+    reified = loose & (crowds > thresholds.alike)[component_of]
 
     crossings = relational[graph.users] != relational[graph.used]
     levels = graph.highest((~relational).astype(np.int8), crossings.astype(np.int8))

@@ -1,116 +1,160 @@
-"""Many variable-free rules as a few first-order ones over hidden tables.
+"""Many rules of one shape as one rule, which joins a hidden table of their constants.
 
-`a(1) => b(2)` and `a(3) => b(4)` become `$table(X, Y), a(X) => b(Y)`, with a row for each. A strict
-rule for a hidden predicate has no attacker, so it passes its body's strength on unchanged.
+`a(X, 1), X < 5 => b(X)` and `a(X, 3), X < 9 => b(X)` become `a(X, C), $table(C, D), X < D => b(X)`,
+with a row for each. The table has facts, so the body is as strong as it was.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import chain, count, islice
-from typing import NamedTuple, cast
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
+from itertools import count
+from typing import Any, NamedTuple, cast
 
-from ...logic.model import Kind, Literal, Rule, Signed, Term, Variable
-from .levels import Thresholds
+from ...logic.functions import LIST, can_fail, operands_of
+from ...logic.model import (
+    WILDCARD,
+    Assignment,
+    Comparison,
+    Expression,
+    Kind,
+    Literal,
+    Operation,
+    Rule,
+    Signed,
+    Variable,
+    part_label,
+)
+from ...syntax.printing import format_constant
+from ..steps import WRITTEN_RULE
 
 Row = tuple[str, ...]
+Tables = dict[Signed, list[Row]]
+
+# What a rule can differ in from others of its shape: a constant, or the list of an `in`.
+_Cell = str | Row
 
 
-class GroundRule(NamedTuple):
-    """A variable-free rule. Only rules of one grade, or of none, may be merged."""
+class Specimen(NamedTuple):
+    """A rule, and its constants in the order of its shape."""
 
-    kind: Kind
-    head: Literal
-    body: tuple[Literal, ...] = ()
-    absent: tuple[Literal, ...] = ()
-    grade: int | None = None
-
-    @property
-    def body_shape(self) -> tuple[object, ...]:
-        present = [(each.predicate, each.negated) for each in self.body]
-        return (*present, None, *((each.predicate, each.negated) for each in self.absent))
+    rule: Rule
+    cells: tuple[_Cell, ...]
 
 
-class Lifter:
-    """Gathers the first-order rules and the tables that stand for the instances it is given."""
+def shape_of(rule: Rule) -> tuple[Hashable, Specimen]:
+    """What is left of a rule without its label, its constants and the names of its variables."""
+    if rule.aggregates:
+        return rule.label, Specimen(rule, ())
+    cells: list[_Cell] = []
+    numbers = {WILDCARD.name: 0}
 
-    def __init__(self, thresholds: Thresholds) -> None:
-        self.rules: list[Rule] = []
-        self.tables: dict[Signed, list[Row]] = {}
-        self.labels_of_grade: dict[int, list[str]] = defaultdict(list)
-        self._thresholds = thresholds
-        self._serials = count(1)
+    def blanked(term: Variable | _Cell) -> object:
+        if isinstance(term, Variable):
+            return numbers.setdefault(term.name, len(numbers))
+        cells.append(term)
+        return None
 
-    def lift_component(self, instances: Sequence[GroundRule]) -> None:
-        """Lift rules that one recursion holds, however varied their bodies are."""
-        shapes = {instance.body_shape for instance in instances}
-        longest = max(len(instance.body) + len(instance.absent) for instance in instances)
-        if len(shapes) > self._thresholds.shapes or longest > self._thresholds.body:
-            instances = _Conjunctions(f"$part{next(self._serials)}").simplify(instances)
-        self.lift(instances)
+    return (rule.kind, *_mapped(rule, blanked)), Specimen(rule, tuple(cells))
 
-    def lift(self, instances: Iterable[GroundRule]) -> None:
-        groups: dict[object, list[GroundRule]] = defaultdict(list)
-        for each in instances:
-            shape = each.kind, each.head.predicate, each.head.negated, each.grade, each.body_shape
-            groups[shape].append(each)
-        for group in groups.values():
-            self._merge(group)
 
-    def _merge(self, group: Sequence[GroundRule]) -> None:
-        rows = dict.fromkeys(
-            tuple(chain(each.head.args, *(part.args for part in (*each.body, *each.absent))))
-            for each in group
+def lifted(specimens: Sequence[Specimen], label: str, tables: Tables) -> Rule:
+    """One rule for all these, which have the same shape. Its tables go to `tables`."""
+    model, names = specimens[0].rule, (f"${part_label(label, number)}" for number in count(1))
+    # Equal columns share a variable, which lets the planner see a common key.
+    variables: dict[tuple[_Cell, ...], Variable] = {}
+    taken: set[object] = set()
+    _mapped(model, taken.add)
+    columns = iter(zip(*(each.cells for each in specimens), strict=True))
+
+    def opened(term: Variable | _Cell) -> Expression:
+        if isinstance(term, Variable):
+            return term
+        if len(set(column := next(columns))) == 1:
+            return term if isinstance(term, str) else Operation(LIST, *term)
+        # It reads as the first rule's constant, wherever a message quotes the rule.
+        name = format_constant(term) if isinstance(term, str) else "(...)"
+        while Variable(name) in taken:
+            name += " "
+        taken.add(variables.setdefault(column, Variable(name)))
+        return variables[column]
+
+    head, body, absent, assignments, tests = _mapped(model, opened)
+    table: dict[Variable, Sequence[_Cell]] = {own: column for column, own in variables.items()}
+    if table and (assignments or any(map(can_fail, model.comparisons))):
+        table[WRITTEN_RULE] = [each.rule.name for each in specimens]
+    lists = {own: column for own, column in table.items() if isinstance(column[0], tuple)}
+    members: dict[Variable, str] = {}
+    for variable, column in lists.items():
+        numbers = {own: str(number) for number, own in enumerate(dict.fromkeys(column))}
+        members[variable], table[variable] = next(names), [numbers[own] for own in column]
+        tables[Signed(members[variable])] = [(n, x) for own, n in numbers.items() for x in own]
+    for test in (each for each in tests if each.right in members):
+        member = Literal(members[test.right], (test.right, test.left))
+        body, absent = (
+            ((*body, member), absent) if test.operator == "in" else (body, (*absent, member))
         )
-        # Equal columns share a variable, which lets the planner see a common key.
-        variables: dict[tuple[Term, ...], Variable] = {}
-        terms = iter(
-            [
-                variables.setdefault(column, Variable(f"X{len(variables) + 1}"))
-                if len(set(column)) > 1
-                else column[0]
-                for column in zip(*rows, strict=True)
-            ]
-        )
-
-        def opened(literal: Literal) -> Literal:
-            return literal._replace(args=tuple(islice(terms, len(literal.args))))
-
-        model, serial = group[0], next(self._serials)
-        head = opened(model.head)
-        body, absent = tuple(map(opened, model.body)), tuple(map(opened, model.absent))
-        if variables:
-            table = Literal(f"$table{serial}", tuple(variables.values()))
-            self.tables[table.signed] = cast(list[Row], list(zip(*variables, strict=True)))
-            body = (table, *body)
-        self.rules.append(Rule(f"shape {serial}", model.kind, head, body, absent))
-        if model.grade is not None:
-            self.labels_of_grade[model.grade].append(self.rules[-1].label)
+    if table:
+        body = (*body, Literal(next(names), tuple(table)))
+        tables[body[-1].signed] = cast(list[Row], list(zip(*table.values(), strict=True)))
+    tests = tuple(test for test in tests if test.right not in members)
+    return Rule(label, model.kind, head, body, absent, assignments, tests)
 
 
-class _Conjunctions:
-    """Gives each body a hidden atom, built from its literals two at a time."""
+def _mapped(rule: Rule, change: Callable[[Variable | _Cell], Any]) -> tuple[Any, ...]:
+    """The head, body, absences, assignments and tests, with something else for each term."""
 
-    def __init__(self, prefix: str) -> None:
-        self._prefix = prefix
-        self._atoms: dict[tuple[tuple[Literal, ...], tuple[Literal, ...]], Literal] = {}
+    def literal(each: Literal) -> Literal:
+        return Literal(each.predicate, tuple(map(change, each.args)), each.negated)
 
-    def simplify(self, instances: Iterable[GroundRule]) -> list[GroundRule]:
-        short = [each._replace(body=self._conjoin(each), absent=()) for each in instances]
-        helpers = [GroundRule(Kind.STRICT, atom, *parts) for parts, atom in self._atoms.items()]
-        return helpers + short
+    def expression(each: Expression) -> Any:
+        if isinstance(each, Operation):
+            return Operation(each.operator, *map(expression, each.operands))
+        return change(each)
 
-    def _conjoin(self, instance: GroundRule) -> tuple[Literal, ...]:
-        parts = [self._atom(0, (literal,), ()) for literal in instance.body]
-        parts += [self._atom(0, (), (literal,)) for literal in instance.absent]
+    def test(each: Comparison) -> Comparison:
+        left, *items = operands_of(each)
+        operator = each.operator.removeprefix("not ")
+        # A pattern from a table would be compiled for each row.
+        if operator == "matches" and isinstance(each.right, str):
+            return replace(each, left=expression(left))
+        is_matched = operator == "in" and any(left in x.variables for x in rule.body)
+        if is_matched and all(isinstance(item, str) for item in items):
+            return Comparison(each.operator, expression(left), change(cast(Row, tuple(items))))
+        return Comparison(each.operator, expression(left), expression(each.right))
+
+    return (
+        literal(rule.head),
+        tuple(map(literal, sorted(rule.body, key=_predicate))),
+        tuple(map(literal, sorted(rule.absent, key=_predicate))),
+        tuple(Assignment(change(x.variable), expression(x.value)) for x in rule.assignments),
+        tuple(map(test, rule.comparisons)),
+    )
+
+
+def _predicate(literal: Literal) -> tuple[str, bool]:
+    return literal.predicate, literal.negated
+
+
+def conjoined(rules: Sequence[Rule]) -> list[Rule]:
+    """Variable-free rules in few shapes, however varied their bodies are.
+
+    Each body becomes a hidden atom, built from its literals two at a time. A strict rule for a
+    hidden predicate has no attacker, so it passes its body's strength on unchanged.
+    """
+    prefix = f"the bodies from {rules[0].label} on"
+    atoms: dict[tuple[tuple[Literal, ...], tuple[Literal, ...]], Literal] = {}
+
+    def atom(depth: int, body: Iterable[Literal], absent: Iterable[Literal] = ()) -> Literal:
+        new = Literal(f"${part_label(prefix, depth)}", (str(len(atoms)),))
+        return atoms.setdefault((tuple(body), tuple(absent)), new)
+
+    def shortened(rule: Rule) -> Rule:
+        parts = [atom(0, [x]) for x in rule.body] + [atom(0, [], [x]) for x in rule.absent]
         # Each depth has its own predicate, so that this adds no recursion.
-        depth = 0
+        depths = count(1)
         while len(parts) > 1:
-            depth += 1
-            pairs = zip(parts[0::2], [*parts[1::2], parts[-1]], strict=False)
-            parts = [self._atom(depth, pair, ()) for pair in pairs]
-        return tuple(parts)
+            depth, pairs = next(depths), zip(parts[::2], [*parts[1::2], parts[-1]], strict=False)
+            parts = [atom(depth, pair) for pair in pairs]
+        return Rule(rule.label, rule.kind, rule.head, tuple(parts))
 
-    def _atom(self, depth: int, body: tuple[Literal, ...], absent: tuple[Literal, ...]) -> Literal:
-        if (body, absent) not in self._atoms:
-            self._atoms[body, absent] = Literal(f"{self._prefix}_{depth}", (str(len(self._atoms)),))
-        return self._atoms[body, absent]
+    short, bodies = list(map(shortened, rules)), enumerate(atoms.items())
+    return short + [Rule(part_label(prefix, n), Kind.STRICT, x, *body) for n, (body, x) in bodies]

@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 
 from defeasible.rules.logic.functions import can_fail
 from defeasible.rules.logic.model import Term, Variable
-from defeasible.rules.planning.steps import Join
+from defeasible.rules.planning.steps import WRITTEN_RULE, Join
 from ..blocks import Element, Note
 from ..database import text
 from . import masks, sql
@@ -74,7 +74,7 @@ def _passing(step: Join, body: Body, folds: bool, bucket: Bucket) -> Generator[E
     if bucket.sample(f"select 1 from {rest} limit 1"):
         if spellings:
             tables.append(bucket.table(_tested(step, Matches(rest, bound), bound, {}, folds)))
-        yield from _count_failures(step, bucket, tables[-1])
+        yield from _count_failures(step, bucket, tables[-1], bound)
     return sql.union(f"from {table} where passed" for table in tables)
 
 
@@ -93,8 +93,11 @@ def _tested(
     return sql.fold(keys, ["s0"], f"({rows})") if folds else rows
 
 
-def _count_failures(step: Join, bucket: Bucket, table: str) -> Iterator[Element]:
-    query = f"select count(distinct failed) from {table} where passed is null"
-    if step.tier is None and (total := bucket.connection.execute(query).fetchall()[0][0]):
-        topic = f"{step.output.relation} in {bucket.number}"
-        yield from Note.FAILURES.about(topic, json.dumps([step.rule, total]).encode(), None)
+def _count_failures(
+    step: Join, bucket: Bucket, table: str, bound: Sequence[Variable]
+) -> Iterator[Element]:
+    label = f"failed[{bound.index(WRITTEN_RULE) + 1}]" if WRITTEN_RULE in bound else text(step.rule)
+    query = f"select {label}, count(distinct failed) from {table} where passed is null group by 1"
+    for rule, total in bucket.connection.execute(query).fetchall() if step.tier is None else ():
+        topic = f"{step.output.relation} in {bucket.number} for {rule}"
+        yield from Note.FAILURES.about(topic, json.dumps([rule, total]).encode(), None)

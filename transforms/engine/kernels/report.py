@@ -1,6 +1,7 @@
 """Hands conclusions to the output: those of a frame, and those of variable-free rules."""
 
 import pickle
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.logic.types import MISFIT
 from defeasible.rules.planning.frames import SETTLED, Frame, Given
 from defeasible.rules.planning.steps import Report, Solve
-from defeasible.rules.planning.supports import COUNTED, among
+from defeasible.rules.planning.supports import COUNTED, among, on_line
 from ...io.writers import Output, Receipt, Selection
 from ...io.writers.selection import Verdicts
 from ..blocks import Element, Note
@@ -64,10 +65,17 @@ def _remarks(frame: Frame, source: str, bucket: Bucket) -> Iterator[Receipt]:
 
 def _supports(step: Report, source: str, bucket: Bucket) -> Iterator[Receipt]:
     if step.supports:
+        names = [each.predicate for each in step.supports]
         columns = (f"s{step.frame.columns.index(each)}" for each in step.supports)
         counts = (f"count(*) filter ({sql.has(each, Tier.DEFEASIBLE)})" for each in columns)
-        (found,) = bucket.connection.execute(sql.select(counts, source)).fetchall()
-        yield Receipt.supporting([each.predicate for each in step.supports], found)
+        is_shared = any(on_line(name, "") != name for name in names)
+        line = f"a{step.frame.arity - 1}" if is_shared else "''"
+        query = f"{sql.select([line, *counts], source)} group by all"
+        found = Counter[str]()
+        for line, *numbers in bucket.connection.execute(query).fetchall():
+            found.update(dict(zip((on_line(x, line) for x in names), numbers, strict=True)))
+        if found:
+            yield Receipt.supporting([*found], [*found.values()])
 
 
 def solve(step: Solve, bucket: Bucket) -> Iterator[Element]:

@@ -1,0 +1,66 @@
+"""Seeded decision tables: many rules for one topic, which differ in little but their constants."""
+
+import re
+from random import Random
+
+_BODIES = (
+    "item(I, {n}, _)",
+    "item(I, _, V), V < {n}",
+    "item(I, _, V), V >= {n}, V <= {m}",
+    "item(I, C, _), C in ({n}, {m})",
+    "item(I, C, V), C not in ({n}), V in ({m}, 1, 2)",
+    "item(I, _, _), not item(I, {n}, {m})",
+    "item(I, C, _), C + {n} = {m}",
+    "doubted(I, {n})",
+    "doubted(I, C), C != {n}",
+)
+# Premises of each strength: won, tied, lost, and defeated by themselves.
+_PREMISES = """
+a: item(I, C, _) => doubted(I, C)
+b: item(I, C, 0) => -doubted(I, C)
+c: item(I, C, 1) => -doubted(I, C)
+c > a
+"""
+_LOOP = "d: item(I, C, 2), doubted(I, C) => -doubted(I, C)"
+_MODES = ([""], [""], ["[O]", "[P]"], ["[O]", "[P]", "[INT]", ""])
+
+
+def decision_table(seed, prefix="", *, recursive=True):
+    """Seeds take keys, modes and the ways to rank in turn. `prefix` starts each name."""
+    random = Random(seed)
+    is_keyed, modes = seed % 2, _MODES[seed // 2 % 4]
+    lines = ["declare p(id, value) key(id)"] * is_keyed + ["O != INT"] * (len(modes) > 2)
+    lines += [f"item({n % 6}, {random.randrange(4)}, {random.randrange(4)})" for n in range(9)]
+    lines += [_PREMISES, _LOOP * recursive, "next(0, 1)\nnext(1, 2)\nnext(2, 0)\nnext(3, 4)"]
+
+    def literal(subject):
+        sign = "-" * (random.random() < (0.2 if is_keyed else 0.5))
+        return f"{random.choice(modes)}{sign}p({subject}, {random.randrange(2 + is_keyed)})"
+
+    bodies = random.sample(_BODIES, 2) + list(_BODIES[-2:])
+    rules = [(random.choice(bodies), literal("I")) for _ in range(random.randint(5, 11))]
+    if random.random() < 0.3:
+        rules += [("", literal(random.randrange(3))) for _ in range(4)]
+    if recursive and random.random() < 0.4:
+        rules += [(f"{literal('J')}, next(J, I)", literal("I")) for _ in range(2)]
+    random.shuffle(rules)
+    labels = [f"r{number}" for number in range(len(rules))]
+    for label, (body, head) in zip(labels, rules, strict=True):
+        filled = body.format(n=random.randrange(4), m=random.randrange(4))
+        lines.append(f"{label}: {filled} {random.choice(('=>',) * 8 + ('->', '~>'))} {head}")
+    lines += _priorities(random, labels, seed % 3)
+    lines += [f"{literal('I')} => q(I)", f"{literal('I')} ~> -z(I)", "item(I, _, _) => z(I)"]
+    return _prefixed("\n".join(lines) + "\n", prefix)
+
+
+def _priorities(random, labels, style):
+    """One order, or pairs, or some of each."""
+    if style == 0:
+        return [f"order {', '.join(labels)}"]
+    chosen = [(x, y) for n, x in enumerate(labels) for y in labels[n + 1 :]]
+    lines = [f"{x} > {y}" for x, y in chosen if random.random() < (0.7 if style == 1 else 0.3)]
+    return lines + [f"order {', '.join(labels[n::3])}" for n in range(2) if style == 2]
+
+
+def _prefixed(text, prefix):
+    return re.sub(r"\b(item|doubted|next|[abcdpqz]|r\d+)\b", lambda m: prefix + m[0], text)
