@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...messages import shown
 from ..model import Comparison, Expression, Operation, Variable
-from . import arithmetic, conversions, dates, order, text
+from . import arithmetic, bands, conversions, dates, order, text
 from .conversions import FITS, conversion
 from .definition import Function
 from .text import PATTERN_TESTS
@@ -37,7 +37,7 @@ Binding = Mapping[Variable, str]
 
 FUNCTIONS: Mapping[str, Function] = {
     function.name: function
-    for family in (arithmetic, order, dates, text, conversions)
+    for family in (arithmetic, order, dates, text, conversions, bands)
     for function in family.FUNCTIONS
 }
 

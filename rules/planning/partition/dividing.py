@@ -23,6 +23,7 @@ from ...logic.tiers import Logic
 from ...theory import Theory
 from ..misfits import TypedPlaces, typed_places, with_checks
 from ..supports import with_supports
+from .banding import banded
 from .border import Border, whole_program
 from .grades import Graded, graded
 from .levels import Thresholds, assign_levels, literal_count
@@ -196,6 +197,10 @@ class _Merger:
             rule = first = specimens[0].rule
             if specimens[1:]:
                 rule = lifted(specimens, self._label(specimens), self.tables)
+                # A recursive rule may not compute.
+                if rule.body[len(first.body) :] and first.label not in recursive:
+                    *hidden, rule = banded(rule, self.tables, self._alike)
+                    self.rules += hidden
             self.rules.append(rule)
             labels[grade].append(rule.label)
             if first.label in written:
