@@ -185,3 +185,7 @@ def test_the_links_of_a_chain_that_is_in_an_order_do_not_beat_each_other():
     links = [rule for rule in parts.rules if rule.name == "r" and rule.head.mode == "O"]
     assert len(links) == 2
     assert not any(parts.superiority.beats(*pair) for pair in (links, links[::-1]))
+
+
+def test_a_relation_of_modes_leaves_plain_ties_alone():
+    assert_agrees("O != INT\n=> p\n=> -p")

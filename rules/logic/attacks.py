@@ -119,7 +119,7 @@ class Attacks:
         kinds, indices = np.nonzero(self._opposing[:, literals] >= 0)
         chosen, literals = chosen[indices], literals[indices]
         camps = self._opposing[kinds, literals]
-        if len(rivals.names) > 1:
+        if len(rivals.names) > 1 or rivals.clashes.overrides:
             ours, theirs = heads[chosen], camps % len(rivals)
             edges = rivals.edges(ours, theirs) if wins else rivals.edges(theirs, ours)
             chosen, literals, camps = (
