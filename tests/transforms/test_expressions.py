@@ -187,7 +187,8 @@ def test_nested_expressions(connection, trials):
         outcomes(connection, Comparison(random.choice(list(COMPARISONS)), left, right), rows)
 
 
-@pytest.mark.parametrize(("name", "form", "count"), FORMS)
+# Only the planner looks for a band, in bounds that are a constant.
+@pytest.mark.parametrize(("name", "form", "count"), [x for x in FORMS if "band of" not in x.id])
 def test_sql_grows_in_step_with_nesting(name, form, count):
     for place in range(count):
         expression, sizes = A, []

@@ -78,7 +78,9 @@ FUNCTIONS = (
         Domain(
             "numbers",
             lambda x: [*map(float, x.split(_SEPARATOR))] if re.fullmatch(_NUMBERS, x) else None,
-            template(f"case when regexp_full_match({{0}}, '{_NUMBERS}') then {_SPLIT}::double[] end"),
+            template(
+                f"case when regexp_full_match({{0}}, '{_NUMBERS}') then {_SPLIT}::double[] end"
+            ),
         ),
     ),
     _function(

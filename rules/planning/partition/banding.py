@@ -24,7 +24,10 @@ _Ends = Sequence[tuple[int, bool]]
 def banded(rule: Rule, tables: Tables, few: int) -> Iterator[Rule]:
     """What stands for a lifted rule. A value may meet a `few` rows of its table as they are."""
     *body, table = rule.body
-    rows, labels = tables[table.signed], (part_label(f"the bands of {rule.label}", n) for n in count(1))
+    rows, labels = (
+        tables[table.signed],
+        (part_label(f"the bands of {rule.label}", n) for n in count(1)),
+    )
     equated = {v for test in rule.comparisons if test.operator == "=" for v in test.variables}
     for variable, ends in _ranges(rule, table).items():
         joined = equated.union(*(literal.variables for literal in body))
@@ -54,7 +57,9 @@ def _ranges(rule: Rule, table: Literal) -> dict[Variable, _Ends]:
     return dict(found)
 
 
-def _bands(rows: list[Row], ends: _Ends, scale: Scale, few: int) -> tuple[list[str], list[Row]] | None:
+def _bands(
+    rows: list[Row], ends: _Ends, scale: Scale, few: int
+) -> tuple[list[str], list[Row]] | None:
     """The bounds, and each row with each of its bands, if that is worth it."""
     constants = sorted(dict.fromkeys(row[at] for row in rows for at, _ in ends), key=scale.key)
     bounds = constants[:: -(-len(constants) // MOST_BOUNDS)]
@@ -64,7 +69,8 @@ def _bands(rows: list[Row], ends: _Ends, scale: Scale, few: int) -> tuple[list[s
         spans = [
             range(
                 max((band[row[at]] for at, is_lower in ends if is_lower), default=0),
-                min((band[row[at]] for at, is_lower in ends if not is_lower), default=len(keys)) + 1,
+                min((band[row[at]] for at, is_lower in ends if not is_lower), default=len(keys))
+                + 1,
             )
             for row in rows
         ]
@@ -74,4 +80,6 @@ def _bands(rows: list[Row], ends: _Ends, scale: Scale, few: int) -> tuple[list[s
     if few and size * _FACTOR > len(rows) * len(bounds):
         return None
     # A test fails on a value that has no place, and each rule has to count that.
-    return bounds, [(*row, str(n)) for row, span in zip(rows, spans, strict=True) for n in (UNPLACED, *span)]
+    return bounds, [
+        (*row, str(n)) for row, span in zip(rows, spans, strict=True) for n in (UNPLACED, *span)
+    ]
