@@ -98,6 +98,10 @@ class _Shuffles:
     def _loop(self, loop: Loop, number: int | str) -> Iterator[Traffic]:
         """Two rounds of each tier, since the first is fed by the stages before."""
         self._rename(loop.opening)
+        # Beside the outside literals there may be their copies in ranges.
+        copies = loop.ranged.copies if loop.ranged else ()
+        if copies:
+            self.send(dict.fromkeys(copies, (self._buckets, False)))
         for round_ in loop.tiers:
             for turn in (1, 2):
                 for place, stage in enumerate(round_.stages, 1):
@@ -105,7 +109,7 @@ class _Shuffles:
                     yield from self.through(stage, title)
             self._rename(dict.fromkeys(loop.fired))
             self._rename(round_.ending)
-        self._rename(dict.fromkeys(loop.retires))
+        self._rename(dict.fromkeys([*loop.retires, *copies]))
 
     def _rename(self, names: Mapping[Dataset, Dataset | None]) -> None:
         for new, blocks in [(new, self._live.pop(old, 0)) for old, new in names.items()]:

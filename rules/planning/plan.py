@@ -100,6 +100,8 @@ class Ranged:
     hops: tuple[Hop, ...]
     bounds: Dataset
     """One block, which is there while the ranges are in use."""
+    copies: tuple[Dataset, ...]
+    """Of the outside literals."""
     entering: Stage
     tiers: tuple[Round, ...]
     leaving: Stage

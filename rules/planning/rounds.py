@@ -100,6 +100,7 @@ class Rounds:
         return Ranged(
             hops=hops,
             bounds=(bounds := Dataset(f"{closed[0].relation} by ranges", GATHERED)),
+            copies=tuple(outside),
             entering=Stage((*resends, *_placed_anew(state)), (), frozenset(state)),
             tiers=tiers,
             leaving=Stage(_placed_anew(closed), (), frozenset([*closed, *outside, bounds])),
@@ -136,8 +137,8 @@ class Rounds:
         for fired, joins in self._variants(tier, merges):
             steps += joins
             renames[joins[-1].outputs[0].at(fired.placement)] = fired
-        if local:
-            steps.append(ahead := self._ahead(tier, [*merges.values()], local))
+        if local and (ahead := self._ahead(tier, [*merges.values()], local)).news:
+            steps.append(ahead)
             for output, merge in zip(ahead.outputs, merges.values(), strict=True):
                 renames[output.at(merge.fired.placement)] = merge.fired
         read = [dataset for step in steps for dataset in step.inputs]
@@ -185,6 +186,7 @@ class Rounds:
     def _ahead(self, tier: Tier, merges: Sequence[Merge], local: Mapping[Rule, Locality]) -> Close:
         """A bucket's own fixpoint. It only fires early what later rounds would have fired."""
         confined = [found for rule in self.whole.rules[tier] if (found := local[rule].confined())]
+        read = {literal.signed for rule, _ in confined for literal in rule.body}
         return replace(
             self.whole,
             seeds=tuple((merge.seen, merge.changed) for merge in merges),
@@ -196,7 +198,8 @@ class Rounds:
             news=tuple(
                 merge.new._replace(column=column)
                 for merge in merges
-                for column in range(len(merge.frame.columns))
+                for column, literal in enumerate(merge.frame.columns)
+                if literal in read
             ),
         )
 

@@ -9,6 +9,7 @@ import pytest
 from defeasible.pipeline import driver, ranging, reason
 from defeasible.pipeline.checkpoint import Checkpoints
 from defeasible.rules.errors import RunError
+from defeasible.transforms.engine.allowance import Allowance
 from defeasible.transforms.engine.ranges import bounds_of, range_numbers, ranks
 from tests.support.agreement import assert_agrees
 from tests.support.marks import thorough
@@ -120,6 +121,15 @@ def test_names_that_say_nothing_stay_hashed(saved):
     assert reason(REACH, {"edge": edges}, **DISTRIBUTED).counts["+d"]["reach"] == 7
     assert max(milestone.round for milestone, _ in saved) > driver.ROUNDS_BEFORE_RANGES
     assert not by_range(saved)
+
+
+def test_rounds_go_on_where_a_local_fixpoint_does_not_fit(at_once, saved, monkeypatch):
+    monkeypatch.setattr(Allowance, "ceiling", 1 << 10)
+    edges = [(node, node + 1) for node in range(8)]
+    result = reason(REACH, {"edge": edges}, buckets=2, gather_limit=0)
+    assert result.counts["+d"]["reach"] == 9
+    assert by_range(saved)
+    assert max(milestone.round for milestone, _ in saved) >= 5
 
 
 @pytest.mark.parametrize("jobs", [thorough(2), 3, thorough(4)])

@@ -24,6 +24,8 @@ def close(step: Close, bucket: Bucket) -> None:
     if step.news and not bucket.rows(*step.news):
         return
     closed = _passes(step, [bucket.source(*seeds) for seeds in step.seeds], [*step.rules], bucket)
+    if not closed:
+        return
     if step.feedback:
         closed = _alternated(step, closed, bucket)
     rules = dict.fromkeys(rule for each in step.rules.values() for rule in each)
@@ -40,6 +42,9 @@ def _passes(
     try:
         return fixpoint(step, seeds, tiers, bucket)
     except MemoryError as error:
+        if step.news:
+            # The rounds, which can spill, get there without running ahead.
+            return []
         first = next(rule for rules in step.rules.values() for rule in rules)
         ceiling = min(bucket.context.allowance.ceiling, LARGEST_HEAP)
         spread = (
