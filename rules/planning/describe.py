@@ -57,6 +57,8 @@ def _loop(loop: Loop, number: int, plan: Plan) -> Iterator[str]:
                 yield f"  {line}"
         if round_.grown:
             yield "  then the last two tiers again, until +d has stopped growing"
+    if loop.ranged:
+        yield "  or by ranges, each to its fixpoint, if it is deep and neighbours have near names"
 
 
 def _stage(stage: Stage, number: int | str, plan: Plan) -> Iterator[str]:
