@@ -61,7 +61,7 @@ class _Firing:
         self._assembly, self._constants = indexes.assembly, indexes.constants
         source, home = (indexes.inferences[each.predicate] for each in (new, rule.head))
         self._head: list[Term] = home.planes.path(rule.head.args, PADDING)
-        self._target = home.target(rule)
+        self._marking = home.marking(rule)
         self._waiting = [literal for literal in rule.body if literal != new]
         self._absent = list(rule.absent)
         self._tests = [test for test in rule.comparisons if test.variables]
@@ -85,9 +85,7 @@ class _Firing:
         if self._tests:
             self._ask(None)
             self._narrow()
-        trie, bits, channel, _ = self._target
-        self._routine.mark(trie, row := self._bound.of(self._head), self._assembly.constant(bits))
-        self._routine.then(op.EMIT, channel, listed=row)
+        self._routine.then(op.CONCLUDE, *self._marking, listed=self._bound.of(self._head))
         return self._questions
 
     def _begin(self, channel: int, phase: Phase) -> None:
@@ -161,7 +159,7 @@ class _Firing:
         is_last = not (self._waiting or self._absent or self._tests or self._knows([last]))
         if is_last and prefix and self._knows(prefix) and [*values] == [last]:
             row = [*self._bound.of(prefix), self._assembly.registers(1)]
-            self._routine.then(op.SPREAD, *self._target[:3], span, listed=row)
+            self._routine.then(op.CONCLUDE, *self._marking, span, listed=row)
             return True
         self._bound.match(values, self._routine.loop(span, len(values)), self._routine)
         return False
@@ -213,8 +211,9 @@ class _Firing:
         if not self._is_shared_out:
             self._share_out(variables[0])
         elif self._knows(self._head):
-            trie, *_, sign = self._target
-            self._routine.test(trie, self._bound.of(self._head), sign, expected=False)
+            # Nothing need be asked for a firing that is known. The highest bit is that of the tier.
+            trie, fired = self._marking.trie, 1 << self._marking.bits.bit_length() - 1
+            self._routine.test(trie, self._bound.of(self._head), fired, expected=False)
         asking = self._assembly.channel(len(variables), op.QUESTIONS)
         self._routine.then(op.EMIT, asking, listed=self._bound.of(variables))
         tests = [test for test in self._tests if self._knows(test.variables)]

@@ -17,15 +17,18 @@ from .planes import Planes
 
 
 class Marking(NamedTuple):
-    """The bits to set for a row, and the channel that gets it if one of them is new.
+    """What a firing does to its row. It sets `bits`, and if they are new the row goes to `changes`.
 
-    A row that has the bit `sign` has them all.
+    There is a shorter way if the row has no bit of `opposition`, since a supporter then prevails.
+    The bit `sign` is set too, and if that is new the row goes straight to `news`.
     """
 
     trie: int
     bits: int
-    channel: int
-    sign: int
+    sign: int = 0
+    opposition: int = 0
+    news: int = 0
+    changes: int = 0
 
 
 class Inference:
@@ -44,8 +47,7 @@ class Inference:
         self._changes = assembly.channel(len(planes.places))
         self._news: dict[Signed, int] = {}
         contest, *others = frame.contests.values()
-        is_plain = not (others or contest.attackers or keeps_rules)
-        self._unopposed = frozenset(contest.supporters if is_plain else ())
+        self._is_uncontested = not (others or contest.attackers or keeps_rules)
 
     def news(self, literal: Signed) -> int:
         """The channel of the rows for which the literal comes to hold."""
@@ -56,17 +58,25 @@ class Inference:
             routine.then(op.OWN, row[0])
             formula = holds(self.planes.frame.contests[literal], self._tier)
             routine.branch(lambda then, otherwise: self._branches(formula, row, then, otherwise))
-            trie, bits, channel, _ = self._announcing(literal)
-            routine.mark(trie, row, self._assembly.constant(bits))
-            routine.then(op.EMIT, channel, listed=row)
+            plane, sign = self.planes.announcement(literal)
+            routine.mark(self.tries[plane], row, self._assembly.constant(sign))
+            routine.then(op.EMIT, self._news[literal], listed=row)
         return self._news[literal]
 
-    def target(self, rule: Rule) -> Marking:
-        """Where nothing can oppose a rule, to fire it is to conclude."""
-        if rule.label in self._unopposed:
-            return self._announcing(rule.head.signed)
-        ((plane, bits),) = self.planes.bits([rule.label], self._strength).items()
-        return Marking(self.tries[plane], bits, self._changes, 1 << bits.bit_length() - 1)
+    def marking(self, rule: Rule) -> Marking:
+        planes, head = self.planes, rule.head.signed
+        contest = planes.frame.contests.get(head)
+        supports = contest is not None and rule.label in contest.supporters
+        # However many such rules there are, they then fit in one plane.
+        slot: Slot = Given(head, SETTLED) if supports and self._is_uncontested else rule.label
+        ((plane, bits),) = planes.bits([slot], self._strength).items()
+        if contest and supports and len(planes.frame.predicates) == 1 and not contest.elsewhere:
+            opposition = planes.bits(contest.attackers + contest.vetoes, Tier.DEFINITE.strength)
+            home, sign = planes.announcement(head)
+            if {home, *opposition} == {plane}:
+                news, opposing = self.news(head), opposition.get(plane, 0)
+                return Marking(self.tries[plane], bits, sign, opposing, news, self._changes)
+        return Marking(self.tries[plane], bits, changes=self._changes)
 
     def entrance(self, plane: int) -> int:
         """A channel for the evidence that the pass starts with: a row, and then its bits."""
@@ -75,18 +85,15 @@ class Inference:
         *row, bits = routine.rows()
         routine.then(op.OWN, row[0])
         new, _ = routine.mark(self.tries[plane], row, bits)
-        routine.then(op.EMIT, self._changes, listed=row)
         if self._by_key:
             (once, twice), key = self._by_key[plane], row[: self.planes.key_depth]
             _, repeated = routine.mark(once, key, new, may_fail=False)
-            routine.mark(twice, key, repeated)
+            routine.mark(twice, key, repeated, may_fail=False)
+        # Only evidence of this tier can prove anything in it.
+        proving = self.planes.bits(self.planes.frame.slots, self._tier).get(plane, 0)
+        routine.test(self.tries[plane], row, proving, expected=True)
+        routine.then(op.EMIT, self._changes, listed=row)
         return channel
-
-    def _announcing(self, literal: Signed) -> Marking:
-        plane, bit = self.planes.announcement(literal)
-        settled = [Given(literal, SETTLED)] if self._unopposed else []
-        bits = bit | self.planes.bits(settled, self._strength).get(plane, 0)
-        return Marking(self.tries[plane], bits, self.news(literal), bit)
 
     def _branches(self, formula: Formula, row: Sequence[int], then: int, otherwise: int) -> int:
         """Tests that end at `then` if the formula holds. They are written from the last back."""

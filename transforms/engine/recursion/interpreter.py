@@ -19,10 +19,10 @@ from .jit import Pointer, compiled, fetch_and_add, inner, pointer
 Words = NDArray[np.uint32]
 Longs = NDArray[np.int64]
 
-# An instruction is its operation, where to go on, where to go if it fails, four operands, and a
+# An instruction is its operation, where to go on, where to go if it fails, seven operands, and a
 # list of registers after its length. Address 0 halts.
-THEN, OTHERWISE, OPERANDS, LENGTH, LISTED = 1, 2, 3, 7, 8
-(SPAN, NEXT, RUN, FIND, TEST, COMPARE, MAP, OWN, MARK, SPREAD, APPEND, EMIT) = range(12)
+THEN, OTHERWISE, OPERANDS, LENGTH, LISTED = 1, 2, 3, 10, 11
+(SPAN, NEXT, RUN, FIND, TEST, COMPARE, MAP, OWN, MARK, CONCLUDE, APPEND, EMIT) = range(12)
 LESS, EQUAL, GREATER = 1, 2, 4
 UNDEFINED = (1 << 32) - 1
 # Values that differ in this bit are not in any order.
@@ -43,6 +43,7 @@ FREE, NEWS, QUESTIONS, NUMBER, OPEN, ROWS = 0, 40, 42, 44, 45, 46
 LINK, CHANNEL, USED, MAKER, CHUNK_HEADER = 0, 1, 2, 3, 4
 CHUNK_BITS = 12
 _PAGE_BITS = 14
+_WORD = (1 << 32) - 1
 
 ALL_SHARDS = -1
 
@@ -102,7 +103,9 @@ def _probe(heap: Pointer, node: int, key: int) -> int:
     capacity: int = heap[node + 1]
     if not capacity:
         return node + 2 + key
-    place = (key * 0x9E3779B1 & 0xFFFFFFFF) * capacity >> 32
+    # Each size has its own order, or keys that come from a larger table would pile up.
+    place = (((key + capacity) * 0x9E3779B1 & _WORD) >> 15 ^ key) * 0x85EBCA6B
+    place = (place & _WORD) * capacity >> 32
     for _ in range(capacity):
         cell = node + 3 + 2 * place
         if heap[cell - 1] == key or not heap[cell]:
@@ -115,7 +118,7 @@ def _probe(heap: Pointer, node: int, key: int) -> int:
 def _claim(heap: Pointer, node: int, cell: int, key: int) -> None:
     if heap[node + 1]:
         heap[cell - 1] = key
-        heap[node] += 1
+    heap[node] += 1
 
 
 @inner
@@ -148,7 +151,7 @@ def _child(heap: Pointer, state: Pointer, holder: int, key: int, ids: int) -> in
     cell = _probe(heap, node, key) if node else 0
     if cell and heap[cell]:
         return cell
-    if not cell or 4 * heap[node] > 3 * heap[node + 1]:
+    if not cell or 4 * heap[node] > 3 * heap[node + 1] > 0:
         node = _grow(heap, state, holder, ids)
         cell = _probe(heap, node, key)
     _claim(heap, node, cell, key)
@@ -224,10 +227,27 @@ def _emit(heap: Pointer, code: Pointer, state: Pointer, at: int, channel: int) -
 
 
 @inner
-def _spread(heap: Pointer, code: Pointer, state: Pointer, at: int) -> None:
+def _add_evidence(heap: Pointer, code: Pointer, state: Pointer, at: int, cell: int) -> None:
+    """The operands after the trie are those of `inference.Marking`."""
+    bits, sign, opposition = (
+        code[at + OPERANDS + 1],
+        code[at + OPERANDS + 2],
+        code[at + OPERANDS + 3],
+    )
+    old = heap[cell] + 0
+    if sign and not old & opposition:
+        heap[cell] = old | bits | sign
+        if not old & sign:
+            _emit(heap, code, state, at, code[at + OPERANDS + 4])
+    elif old & bits != bits:
+        heap[cell] = old | bits
+        _emit(heap, code, state, at, code[at + OPERANDS + 5])
+
+
+@inner
+def _spread(heap: Pointer, code: Pointer, state: Pointer, at: int, span: int) -> None:
     """The innermost loop of most recursions, which stays within one node."""
-    bits, channel = code[at + OPERANDS + 1], code[at + OPERANDS + 2]
-    last, span = code[at + LENGTH] - 1, code[at + OPERANDS + 3]
+    bits, last = code[at + OPERANDS + 1], code[at + LENGTH] - 1
     holder, ids = _cell(heap, code, state, at, last), heap[IDS] + 0
     word, end, stride = state[span], state[span + 1], state[span + 2]
     while word < end:
@@ -238,9 +258,8 @@ def _spread(heap: Pointer, code: Pointer, state: Pointer, at: int) -> None:
         key = heap[word] + 0
         cell = _probe(heap, node, key) if node else 0
         if not cell or heap[cell] & bits != bits:
-            heap[_child(heap, state, holder, key, ids)] |= bits
             state[code[at + LISTED + last]] = key
-            _emit(heap, code, state, at, channel)
+            _add_evidence(heap, code, state, at, _child(heap, state, holder, key, ids))
         word += stride
 
 
@@ -302,8 +321,13 @@ def _interpret(heap: Pointer, code: Pointer, state: Pointer, at: int, shards: in
                 heap[cell] = old | bits
             state[third], state[third + 1] = bits & ~old, bits & old
             passes = bits & ~old != 0
-        elif operation == SPREAD:  # A trie, bits, a channel for new rows, and a span of last ids.
-            _spread(heap, code, state, at)
+        elif operation == CONCLUDE:  # A trie, a marking, and perhaps a span of the last ids.
+            if code[at + OPERANDS + 6]:
+                _spread(heap, code, state, at, code[at + OPERANDS + 6])
+            else:
+                _add_evidence(
+                    heap, code, state, at, _cell(heap, code, state, at, code[at + LENGTH])
+                )
         elif operation == APPEND:  # A trie of lists, and how many of the registers are the key.
             width = code[at + LENGTH] - second
             row = _lengthen(heap, state, _cell(heap, code, state, at, second), width)
@@ -375,34 +399,43 @@ def advance(heap: Words, code: Longs, states: Longs, chunks: int, shared: int) -
     return 0
 
 
+@inner
+def _entry(heap: Pointer, node: int, place: int) -> tuple[int, int]:
+    """A key and its cell's value."""
+    if heap[node + 1]:
+        return heap[node + 2 + 2 * place] + 0, heap[node + 3 + 2 * place] + 0
+    return place, heap[node + 2 + place] + 0
+
+
 @compiled
-def walk(heap: Words, root: int, stack: Longs, columns: Words) -> int:
-    """Count the rows of a trie, and put their ids and cells in any `columns` that have room.
+def walk(words: Words, root: int, shard: int, stack: Longs, columns: Words, rows: int) -> int:
+    """Count a shard's rows on from `rows`, and put their ids and cells there in any `columns`.
 
     `stack` has a node, a place in it and an id for each level.
     """
-    rows, last, ids = 0, len(stack) - 1, heap[IDS] + 0
-    for shard in range(SHARDS):
-        level = 0 if heap[root + shard] else -1
-        stack[0, 0], stack[0, 1] = heap[root + shard] * 4, 0
-        while level >= 0:
-            node, start = stack[level, 0], stack[level, 1]
-            capacity, descends = heap[node + 1] + 0, False
-            for place in range(start, capacity or (ids if level else (ids >> SHARD_BITS) + 1)):
-                value = heap[node + 3 + 2 * place] if capacity else heap[node + 2 + place]
-                if not value:
-                    continue
-                key = heap[node + 2 + 2 * place] + 0 if capacity else place
-                stack[level, 2] = key if level else key << SHARD_BITS | shard
-                descends = level < last
-                if descends:
-                    stack[level, 1], stack[level + 1, 0] = place + 1, value * 4
-                    stack[level + 1, 1] = 0
-                    break
-                if rows < columns.shape[1]:
-                    for column in range(last + 1):
-                        columns[column, rows] = stack[column, 2]
-                    columns[last + 1, rows] = value
-                rows += 1
-            level += 1 if descends else -1
+    heap, last = pointer(words), len(stack) - 1
+    stack[0, 0], stack[0, 1] = heap[root + shard] * 4, 0
+    level = 0 if stack[0, 0] else -1
+    while level >= 0:
+        node, place = stack[level, 0], stack[level, 1]
+        shift, low = (0, 0) if level else (SHARD_BITS, shard)
+        if level == last:
+            row, rows = rows, rows + heap[node]
+            if columns.size:
+                for column in range(last):
+                    columns[column, row:rows] = stack[column, 2]
+                # An empty place is written too, and then over, which spares a branch.
+                while row < rows:
+                    key, value = _entry(heap, node, place)
+                    columns[last, row], columns[last + 1, row] = key << shift | low, value
+                    row, place = row + (value != 0), place + 1
+            level -= 1
+        elif place == (heap[node + 1] or (heap[IDS] >> shift) + (shift > 0)):
+            level -= 1
+        else:
+            key, value = _entry(heap, node, place)
+            stack[level, 1], stack[level, 2] = place + 1, key << shift | low
+            if value:
+                level += 1
+                stack[level, 0], stack[level, 1] = value * 4, 0
     return rows

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import accumulate
 
 import numpy as np
 
@@ -82,9 +83,15 @@ class Workers:
 
     def columns(self, trie: int, depth: int) -> Words:
         """The ids of each row of a trie, and then its cell."""
-        stack = np.zeros((depth, 3), np.int64)
-        rows = op.walk(self._heap, trie, stack, np.empty((depth + 1, 0), np.uint32))
-        op.walk(self._heap, trie, stack, columns := np.empty((depth + 1, rows), np.uint32))
+
+        def walk(shard: int, first: int) -> int:
+            return op.walk(self._heap, trie, shard, np.empty((depth, 3), np.int64), columns, first)
+
+        shards = np.flatnonzero(self._heap[trie : trie + op.SHARDS]).tolist()
+        columns = np.empty((depth + 1, 0), np.uint32)
+        *starts, rows = accumulate((walk(shard, 0) for shard in shards), initial=0)
+        columns = np.empty((depth + 1, rows), np.uint32)
+        list((self._pool.map if rows >= SHARED_WORDS else map)(walk, shards, starts))
         return columns
 
     def _execute(self, address: int, words: int) -> None:
