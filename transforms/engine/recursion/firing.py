@@ -109,11 +109,11 @@ class _Firing:
 
     def _narrow(self) -> bool:
         """Apply all that can drop a binding without a loop. Tells whether a literal is left."""
-        if not self._is_shared_out and self._knows(self._head[:1]):
-            self._share_out(self._head[0])
         for test, assignment in iter(lambda: self._computed_key(most=1), None):
             self._tests.remove(test)
             self._bound[assignment.variable] = self._value(assignment.value)
+        if not self._is_shared_out and self._knows(self._head[:1]):
+            self._share_out(self._head[0])
         self._tests = [x for x in self._tests if not (self._knows(x.variables) and self._test(x))]
         for literal in [x for x in self._absent if self._knows(x.variables)]:
             self._absent.remove(literal)

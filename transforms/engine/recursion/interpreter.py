@@ -8,7 +8,8 @@ All data is in one heap of 32-bit words, in blocks that go by a *reference*: the
   a common prefix stay together in the cache, as they do in a sparse matrix product.
 - A *list* is rows end to end, and a *chunk* is rows that wait in a queue for their channel.
 
-Each worker has its own `state`: free blocks, queues and registers.
+Each worker has its own `state`: free blocks, queues and registers. Adding 0 to a word widens it
+to 64 bits, so that no function is compiled for two types.
 """
 
 import numpy as np
