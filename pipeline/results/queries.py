@@ -30,6 +30,9 @@ from defeasible.transforms.io.writers.receipt import Part, Section
 from defeasible.transforms.io.writers.selection import SHARED
 from .result import Result
 
+# Matching all of 72 million conflicts, to show three, took 100 CPU-seconds.
+MOST_CANDIDATES = 1_000_000
+
 _STRENGTH = (
     "(case tag "
     + " ".join(f"when '{tag.word}' then {tag.strength}" for tag in Tier)
@@ -136,7 +139,10 @@ def conclusions(result: Result, name: Signed, tag: Tier, most: int) -> list[Lite
 def conflicts(
     result: Result, rivalry: Rivalry, predicate: str, tag: Tier, most: int
 ) -> list[Literal]:
-    """Some of the atoms that the manifest counts as in conflict, with `tag` on both sides."""
+    """Some of the atoms that the manifest counts as in conflict, with `tag` on both sides.
+
+    They are the least of those among the first `MOST_CANDIDATES`, and so may be fewer than asked.
+    """
     parts = [
         *result.parts(Section.CONCLUSIONS, predicate),
         *result.parts(Section.WITHHELD, predicate),
@@ -147,21 +153,27 @@ def conflicts(
     args = ", ".join(argument_names(arity))
     with queries(result) as stored, database.connect() as connection:
 
-        def having(tier: Tier, names: Iterable[Signed | None]) -> str:
+        def having(strength: str, names: Iterable[Signed | None]) -> str:
             found = (
                 f"select {args} from ({stored.literals(each.predicate, arity)}) "
-                f"where negated = {each.negated} and strength >= {tier.strength} "
+                f"where negated = {each.negated} and strength {strength} "
                 f"and strength <> {Tier.UNREFUTED.strength}"
                 for each in filter(None, names)
             )
             return f"({' union all '.join(found)})"
 
+        def candidates(tier: Tier, names: Iterable[Signed | None]) -> str:
+            rows = having(f">= {tier.strength}", names)
+            return f"(select {args} from {rows} semi join candidates using ({args}))"
+
+        own = having(f"= {tag.strength}", [name])
+        connection.execute(f"create temp table candidates as from {own} limit {MOST_CANDIDATES}")
         rivals = rivalry.of(name)
-        atoms = f"({having(tag, [name])} intersect {having(tag, rivals)})"
+        atoms = f"select distinct * from {candidates(tag, rivals)}"
         if duty := implying(name):
-            atoms += f" except {having(tag, [duty])}"
+            atoms += f" except {candidates(tag, [duty])}"
         if tag is Tier.POTENTIAL:
-            atoms += f" except {having(Tier.DEFEASIBLE, [name, *rivals])}"
+            atoms += f" except {candidates(Tier.DEFEASIBLE, rivals)}"
         found = connection.sql(f"from ({atoms}) order by all limit {most}").fetchall()
         return [Literal(predicate, each) for each in found]
 

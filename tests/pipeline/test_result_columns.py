@@ -234,3 +234,12 @@ def test_a_conflict_of_modes_is_counted_once(tmp_path, refuted, tag):
     assert counts == {name: len(atoms) for name, atoms in expected.items()}
     for name, atoms in expected.items():
         assert conflicts(result, rivalry, name, tag, 9) == sorted(atoms)
+
+
+def test_examples_of_conflicts_are_sought_among_a_bounded_number(tmp_path, monkeypatch):
+    monkeypatch.setattr("defeasible.pipeline.results.queries.MOST_CANDIDATES", 2)
+    tied = {literal(x, str(n)): Tier.POTENTIAL.strength for x in ("p", "-p") for n in range(9)}
+    result = store(tmp_path / "out", tied | {literal("p", f"a{n}"): DEFEASIBLE for n in range(99)})
+    found = conflicts(result, parse("a").rivalry, "p", Tier.POTENTIAL, 9)
+    assert len(found) == 2
+    assert set(found) <= set(tied)
