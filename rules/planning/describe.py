@@ -1,12 +1,14 @@
 """A plan in words."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 from ..logic.inputs import View
-from ..logic.model import Signed, name_of
+from ..logic.model import Signed, name_of, split_mode
 from ..logic.tiers import Tier
 from ..messages import counted, printable
 from ..syntax.printing import format_term
+from ..syntax.statements import Declaration
 from .datasets import GATHERED, Placement, Spread
 from .frames import SETTLED, THEORY, Frame, Given
 from .plan import Loop, Plan, Stage
@@ -20,11 +22,12 @@ def stage_label(stage: Stage, number: int | str) -> str:
     return f"{'Apply' if stage.joins else 'Infer'} {number}"
 
 
-def describe(plan: Plan) -> str:
-    return "\n".join(map(printable, _lines(plan)))
+def describe(plan: Plan, declarations: Mapping[str, Declaration] | None = None) -> str:
+    where = _Places(plan.strategy.buckets, declarations or {})
+    return "\n".join(map(printable, _lines(plan, where)))
 
 
-def _lines(plan: Plan) -> Iterator[str]:
+def _lines(plan: Plan, where: "_Places") -> Iterator[str]:
     strategy = plan.strategy
     stages = sum(isinstance(phase, Stage) for phase in plan.phases)
     rounds = " and driver rounds" if stages < len(plan.phases) else ""
@@ -38,22 +41,23 @@ def _lines(plan: Plan) -> Iterator[str]:
         sources = _names("the theory" if each.source == THEORY else each.source for each in facts)
         names = _names(_spoken(each.literal) for each in facts)
         partial = f", as partial results of {name_of(steps[1].rule)}" if steps else ""
-        yield f"  {names} from {sources}{partial}{_where(output.placement, plan)}"
+        place = where(output.placement, None if steps else frame)
+        yield f"  {names} from {sources}{partial}{place}"
     for number, phase in enumerate(plan.phases, 1):
         if isinstance(phase, Stage):
-            yield from _stage(phase, number, plan)
+            yield from _stage(phase, number, where)
         else:
-            yield from _loop(phase, number, plan)
+            yield from _loop(phase, number, plan, where)
     for rule, rows in plan.cross_products:
         yield f"Cross product in rule {name_of(rule)}: about {rows:,.0f} rows"
 
 
-def _loop(loop: Loop, number: int, plan: Plan) -> Iterator[str]:
+def _loop(loop: Loop, number: int, plan: Plan, where: "_Places") -> Iterator[str]:
     small = ", or in one bucket if its inputs fit" if plan.strategy.gather_limit else ""
     yield f"Rounds {number}: {loop.name}, until nothing is new{small}"
     for round_ in loop.tiers:
         for place, stage in enumerate(round_.stages, 1):
-            for line in _stage(stage, f"{number}.{place} for {_tiers([round_.tier])}", plan):
+            for line in _stage(stage, f"{number}.{place} for {_tiers([round_.tier])}", where):
                 yield f"  {line}"
         if round_.grown:
             yield "  then the last two tiers again, until +d has stopped growing"
@@ -61,21 +65,22 @@ def _loop(loop: Loop, number: int, plan: Plan) -> Iterator[str]:
         yield "  or by ranges, each to its fixpoint, if it is deep and neighbours have near names"
 
 
-def _stage(stage: Stage, number: int | str, plan: Plan) -> Iterator[str]:
+def _stage(stage: Stage, number: int | str, where: "_Places") -> Iterator[str]:
     yield stage_label(stage, number)
     said = set()
     for step in stage.steps:
         # The parts of one rule may well read alike.
-        if (line := _step(step, plan)) and line not in said:
+        if (line := _step(step, where)) and line not in said:
             said.add(line)
             yield f"  {line}"
         made = {output.relation: output.placement for output in step.outputs}
         moves = (d for d in stage.sends if made.get(d.relation, d.placement) != d.placement)
         for placement in dict.fromkeys(dataset.placement for dataset in moves):
-            yield f"    then shuffle{_where(placement, plan)}"
+            frame = step.frame if isinstance(step, Join | Resolve | Carry | Total) else None
+            yield f"    then shuffle{where(placement, frame)}"
 
 
-def _step(step: Step, plan: Plan) -> str | None:
+def _step(step: Step, where: "_Places") -> str | None:
     match step:
         case Join():
             first = step.atoms[0]
@@ -85,12 +90,12 @@ def _step(step: Step, plan: Plan) -> str | None:
             return f"apply {'' if is_whole else 'part of '}{name_of(step.rule)}{on}"
         case Resolve():
             inline = f", with {counted(len(step.frame.inline), 'rule')} as columns"
-            place = _where(step.output.placement, plan)
+            place = where(step.output.placement, step.frame)
             return f"infer {_predicates([step.frame])}{place}{inline if step.frame.inline else ''}"
         case Merge():
-            return f"infer what is new of {step.frame.name}{_where(step.new.placement, plan)}"
+            return f"infer what is new of {step.frame.name}{where(step.new.placement, step.frame)}"
         case Close():
-            place = _where(step.outputs[0].placement, plan)
+            place = where(step.outputs[0].placement, step.frames[0])
             rest = ", then solve what is left open" if step.feedback else ""
             return f"fixpoint of {_predicates(step.frames)} for {_tiers(step.rules)}{place}{rest}"
         case Carry():
@@ -102,21 +107,34 @@ def _step(step: Step, plan: Plan) -> str | None:
         case Slide():
             return f"slide a window over {step.range.position.name}"
         case Total():
-            place = _where(step.output.placement, plan)
+            place = where(step.output.placement, step.frame)
             return f"work out {step.aggregate.variable.name} for {name_of(step.rule)}{place}"
         case Solve():
             return f"solve {step.title}"
     return None
 
 
-def _where(placement: Placement, plan: Plan) -> str:
-    if plan.strategy.buckets == 1 or placement is Spread.ANYWHERE:
-        return ""
-    if isinstance(placement, Spread):
-        return " as a copy for each bucket"
-    if placement == GATHERED:
-        return " into one bucket"
-    return f" by key ({', '.join(f'arg{position + 1}' for position in placement)})"
+@dataclass(frozen=True)
+class _Places:
+    """Says where the rows of a frame are, by the names of its columns if it has any."""
+
+    buckets: int
+    declarations: Mapping[str, Declaration]
+
+    def __call__(self, placement: Placement, frame: Frame | None) -> str:
+        if self.buckets == 1 or placement is Spread.ANYWHERE:
+            return ""
+        if isinstance(placement, Spread):
+            return " as a copy for each bucket"
+        if placement == GATHERED:
+            return " into one bucket"
+        named = (self._columns(x.predicate) for x in (frame.contests if frame else ()))
+        names = dict(enumerate(next(filter(None, named), ())))
+        return f" by key ({', '.join(names.get(n, f'arg{n + 1}') for n in placement)})"
+
+    def _columns(self, predicate: str) -> tuple[str, ...]:
+        found = View.named(predicate) or self.declarations.get(split_mode(predicate)[1])
+        return found.columns if found else ()
 
 
 def _predicates(frames: Sequence[Frame]) -> str:

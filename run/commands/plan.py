@@ -40,7 +40,7 @@ def command(size: str | None, **shared: Any) -> None:
     )
     for warning in prepared.warnings:
         click.echo(warning, err=True)
-    click.echo(describe(prepared.plan))
+    click.echo(describe(prepared.plan, prepared.inputs.theory.declarations))
     if size is not None and prepared.sizing:
         click.echo(f"Shuffles, from {counted(prepared.sizing.tasks, 'split')}")
         for shuffle in prepared.sizing.traffic:

@@ -240,3 +240,11 @@ def test_bob_has_his_child(cli, shared):
     theory = shared / "examples" / "dependents.dfl"
     run = cli("run", theory, "--only", "dependent", "--logic", "well-founded")
     assert run.out == "+d -dependent(bob,alice,2015)\n+d dependent(charlie,bob,2015)\n"
+
+
+def test_a_plan_names_the_columns_of_its_keys(cli, write):
+    theory = "declare fee(euros, who) key(who)\ndue(name: W, sum: E) => [O]fee(E, W)\n"
+    plan = cli("plan", write(theory + "due(name: a, sum: 1)"), "--buckets", 4).out
+    assert "from the theory by key (name)" in plan
+    assert "[O]fee" in next(line for line in plan.splitlines() if "by key (who)" in line)
+    assert "arg" not in plan
