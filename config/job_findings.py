@@ -1,14 +1,15 @@
 """The conclusions that a job wants reported, and how."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+from defeasible.rules.checking.watching import has_support
 from defeasible.rules.completion import converted
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.duties import duty_behind
 from defeasible.rules.logic.inputs import not_listed, spoken
 from defeasible.rules.logic.model import Signed, in_mode, split_mode
-from defeasible.rules.logic.modes import OBLIGATION, PERMISSION
+from defeasible.rules.logic.modes import OBLIGATION, PERMISSION, STATES
 from defeasible.rules.logic.types import Type
 from defeasible.rules.messages import counted, printable
 from defeasible.rules.theory import Theory
@@ -52,14 +53,19 @@ def check_findings(
             raise InputError(printable(f"{finding.place}: findings: {fault}"))
 
 
-def unknown(name: Signed, theory: Theory, supplied: Iterable[str]) -> str | None:
+def unknown(name: Signed, theory: Theory, supplied: Collection[str]) -> str | None:
     """Why nothing of this name can be concluded, if that is so."""
     if name.predicate in theory.inputs:
         return not_listed(name.predicate)
     mode, plain = split_mode(name.predicate)
     sources = {name.predicate, duty_behind(name.predicate)}
     sources |= {in_mode(OBLIGATION, plain)} if mode == PERMISSION else set()
-    if sources.intersection(supplied) or converted(theory).atoms.named(sources).any():
+    if sources.intersection(supplied):
+        return None
+    theory, duty = converted(theory), Signed(in_mode(OBLIGATION, plain), name.negated)
+    if mode in STATES and has_support(duty.opposite, theory) and not has_support(duty, theory):
+        return f"a state has the sign of its duty. Did you mean `{name.opposite}`?"
+    if theory.atoms.named(sources).any():
         return None
     hint = suggestion(name.predicate, spoken((*theory.arities, *supplied)))
     return f"there is no predicate `{name.predicate}`.{hint}"

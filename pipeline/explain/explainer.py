@@ -149,7 +149,17 @@ class Explainer:
             steps[claim] = replace(steps[claim], sequels=tuple(self._sequels.of(literal)))
         blocked = next(filter(self._search.is_blocked, steps.values() if self._hints else ()), None)
         hint = blocking_hint(format_literal(blocked.claim.literal)) if blocked else ""
+        if literal.mode in STATES and not claim.holds:
+            hint = self._other_duty(literal) or hint
         return Explanation(claim, steps, self._options.logic, self._options.defeat, hint)
+
+    def _other_duty(self, state: Literal) -> str:
+        """The state of a prohibition has its sign, which is easily left out."""
+        duty = state.in_mode(OBLIGATION)
+        if self._knowledge.claim(duty).holds or not self._knowledge.claim(duty.opposite).holds:
+            return ""
+        other, meant = format_literal(duty.opposite), format_literal(state.opposite)
+        return f"the duty in force is {other}. A state has its duty's sign, as in {meant}."
 
     def decisions(self, name: Signed, tag: Tier) -> Iterator[Decision]:
         """Each listed literal of this name with at least this tag, and the rule that decides it."""

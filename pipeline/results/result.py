@@ -15,6 +15,7 @@ from defeasible.config.job import signed_name
 from defeasible.config.job_findings import unknown
 from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed, split_mode
+from defeasible.rules.logic.modes import STATES
 from defeasible.rules.logic.tiers import TAGS, Tier
 from defeasible.rules.messages import printable
 from defeasible.rules.parsing import parse_sources
@@ -146,7 +147,9 @@ class Result:
         """So that no rows are never the answer to a misspelt name, or to one that was left out."""
         selection, fault = self.description.options.selection, None
         is_counted = any(str(name) in by_name for by_name in self.counts.values())
-        if not (is_counted or name.predicate in self.arities):
+        # A duty's states have a table for both signs, whichever of them the duty has.
+        has_table = name.predicate in self.arities and split_mode(name.predicate)[0] not in STATES
+        if not (is_counted or has_table):
             supplied = {x.predicate for table in self.description.inputs for x in table.predicates}
             fault = unknown(name, self.theory, supplied)
         if not (fault or selection.includes(name)):
@@ -160,6 +163,10 @@ class Result:
     @cached_property
     def theory(self) -> Theory:
         return parse_sources([(each.name, each.text) for each in self.description.theory])
+
+    def __repr__(self) -> str:
+        totals = (f"{sum(counts.values()):,} {mark}" for mark, counts in self.counts.items())
+        return f"<Result: {', '.join(totals)}, in {self.folder}>"
 
     def _repr_html_(self) -> str:
         marks = list(self.counts)

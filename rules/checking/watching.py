@@ -15,21 +15,26 @@ from ..messages import did_you_mean
 from ..theory import Theory
 
 
+def has_support(name: Signed, theory: Theory) -> bool:
+    """Whether a fact or a rule that is no defeater has this head, in a converted theory."""
+    atoms, clauses = theory.atoms, theory.clauses
+    heads = atoms.signed(clauses.heads[supporting(clauses)])
+    own = 2 * np.flatnonzero(atoms.named([name.predicate])) + name.negated
+    return bool(np.isin(own, heads).any())
+
+
 def require_attainable(
     names: Collection[Signed], theory: Theory, given: Collection[Signed]
 ) -> None:
     """`given` is what tables supply. Whether a rule's body can hold is left to the data."""
     theory = converted(theory)
-    atoms, clauses = theory.atoms, theory.clauses
     tabled = {name.predicate for name in given}
 
     def is_stated(name: Signed) -> bool:
-        heads = atoms.signed(clauses.heads[supporting(clauses)])
-        own = 2 * np.flatnonzero(atoms.named([name.predicate])) + name.negated
-        return name in given or bool(np.isin(own, heads).any())
+        return name in given or has_support(name, theory)
 
     def is_listed(predicate: str) -> bool:
-        return predicate in tabled or bool(atoms.named([predicate]).any())
+        return predicate in tabled or bool(theory.atoms.named([predicate]).any())
 
     def can_hold(name: Signed) -> bool:
         if is_stated(name) or split_mode(name.predicate)[0] == COMPENSATED:

@@ -262,6 +262,12 @@ class Rivals:
         duties = np.nonzero(implied >= 0)[1]
         return duties, implied[:, duties].ravel()
 
+    def lifted(self, holds: Flags) -> Flags:
+        """The duties whose opposite is owed or permitted."""
+        modes = OBLIGATION, PERMISSION
+        lifting = self._found(lambda x: modes * (x == OBLIGATION), self.stems, self.stems ^ 1)
+        return np.asarray(np.append(holds, False)[lifting].any(axis=0))
+
     def edges(self, winners: Ints, losers: Ints) -> Ints:
         """The `Edge` that the rules for each literal have over those for the one beside it."""
         used = [name for name in self.names if self.clashes.is_tied(name)]

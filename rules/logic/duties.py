@@ -56,6 +56,13 @@ def implication(name: Signed, arity: int) -> Rule:
     return _rule(Kind.STRICT, plain.in_mode(PERMISSION), plain.in_mode(OBLIGATION))
 
 
+def lifting(name: Signed) -> list[Signed]:
+    """If one of these holds, a duty of this name was lifted, and leaves no key vacant."""
+    mode, plain = split_mode(name.predicate)
+    modes = (OBLIGATION, PERMISSION) if mode == OBLIGATION else ()
+    return [Signed(in_mode(each, plain), not name.negated) for each in modes]
+
+
 def is_state_rule(rule: Rule) -> bool:
     return rule.head.mode in (FULFILLED, VIOLATED, OPEN)
 

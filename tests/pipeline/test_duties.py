@@ -5,6 +5,7 @@ import json
 import pytest
 
 from defeasible.pipeline import reason, why
+from defeasible.rules import InputError
 
 BOID = """
     plain == O
@@ -130,3 +131,27 @@ def test_a_cell_that_does_not_fit_is_no_breach_and_a_tie_is_warned_of():
     assert "due(01,50)" in str(why("[O]pay(1,50.0)", result))
     assert "due(3" not in str(why("[O]pay(4,50)", result))
     assert "as number(" not in fine
+
+
+def test_a_state_with_the_wrong_sign_is_pointed_to_the_right_one():
+    result = reason("tenant(T) => [F]sublet(T)\ntenant(ann)\nsublet(ann)")
+    assert why("[violated]sublet(ann)", result).hint.endswith("[violated]-sublet(ann).")
+    assert not why("[violated]sublet(bob)", result).hint
+    assert not why("[open]-sublet(ann)", result).hint
+    with pytest.raises(InputError, match=r"Did you mean `\[violated\]-sublet`"):
+        result.holds("[violated]sublet")
+    assert not result.holds("[open]-sublet")
+
+
+@pytest.mark.parametrize("who", ["W", "ann"])
+@pytest.mark.parametrize(("priority", "remarks"), [("waiver > dues", []), ("", ["vacant_keys"])])
+def test_a_waived_duty_leaves_no_key_vacant(who, priority, remarks):
+    theory = f"""
+        logic well-founded
+        declare fee(who, euros) key(who)
+        dues: member({who}) => [O]fee({who}, 10)
+        waiver: member({who}) => [P]-fee({who}, 10)
+        {priority}
+        member(ann)
+    """
+    assert list(reason(theory).manifest.remarks) == remarks

@@ -37,7 +37,8 @@ def expected_remarks(theory, found, logic):
         return clash(q.mode, q.mode, set()) and naive.by_key(q, keys)
 
     applying = (q for q in found.literals for r in found.R_sd[q] if proved.issuperset(r.body))
-    vacant = set(map(key_of, applying)) - set(map(key_of, proved))
+    lifted = {q.in_mode("O").opposite for q in proved if q.mode in ("O", "P")}
+    vacant = set(map(key_of, set(applying) - lifted)) - set(map(key_of, proved))
     definite = Counter(map(key_of, found.P["+D"]))
     undecided = found.unrefuted - proved if logic == "well-founded" else ()
     return Counter(

@@ -74,7 +74,7 @@ def _remarks(
         failing = arrays.marked(len(clauses), clauses.owners[holds[clauses.body] == clauses.absent])
         candidates = arrays.marked(len(ours), clauses.heads[supporting(clauses) & ~failing])
         is_single = (rivals.groups >= 0) & (rivals.rival_groups == rivals.groups).any(axis=0)
-        vacant = candidates & is_single & (rivals.in_groups(holds) == 0)
+        vacant = candidates & ~rivals.lifted(holds) & is_single & (rivals.in_groups(holds) == 0)
         definite = strengths >= Tier.DEFINITE
         crowded = definite & reported & is_single & (rivals.in_groups(definite) > 1)
         for remark, flags in (Remark.VACANT_KEY, vacant), (Remark.CROWDED_KEY, crowded):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from defeasible.rules.logic.duties import lifting
 from defeasible.rules.logic.model import Rule, Signed
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
@@ -123,21 +124,24 @@ def decided(frame: Frame, rows: str, kept: Sequence[str] = ()) -> str:
             *sql.arguments(frame.arity),
             *sql.named((names[literal] for literal in frame.columns), "s"),
             *sql.named((evidence(given) for given in frame.traced), "g"),
-            *sql.named((_sign(what, proofs[x], names[x]) for what, x in frame.lookouts), "w"),
+            *sql.named((_sign(what, proofs[x], names) for what, x in frame.lookouts), "w"),
             *kept,
         ],
         rows,
     )
 
 
-def _sign(remark: Remark, proof: Proof, strength: str) -> str:
+def _sign(remark: Remark, proof: Proof, names: Mapping[Signed, str]) -> str:
     """Whether a row calls for the remark or, for one about a key, counts towards it."""
+    strength = names[proof.contest.literal]
     fails = f"not {sql.has(strength, Tier.DEFEASIBLE)}"
     match remark:
         case Remark.UNDECIDED:
             return f"{sql.has(strength, Tier.UNREFUTED)} and {fails}"
         case Remark.VACANT_KEY:
-            return proof.applies()
+            lifts = (names[x] for x in lifting(proof.contest.literal) if x in names)
+            in_force = (f"not {sql.has(each, Tier.DEFEASIBLE)}" for each in lifts)
+            return sql.all_of([proof.applies(), *in_force])
         case Remark.CROWDED_KEY:
             return sql.has(strength, Tier.DEFINITE)
     if proof.contest.is_refereed:
