@@ -26,7 +26,7 @@ Path = str | os.PathLike[str]
 
 
 def reason(
-    theory: Theory | Path,
+    theory: Theory | Path | list[Path] | tuple[Path, ...],
     facts: Mapping[str, object] | None = None,
     *,
     data: Path | None = None,
@@ -49,6 +49,7 @@ def reason(
 ) -> Result:
     """Draw the conclusions of a theory, given parsed, as text or as a path, or those of a job.
 
+    A list is of files, as on the command line: any theories, and at most one job.
     `facts` maps a predicate, with `-` in front if negated, to a path, an Arrow table, a data frame,
     a lazy frame or tuples. Settings go in brackets after the name, and the options are those of
     `defeasible run`. Raises InputError or RunError.
@@ -76,10 +77,15 @@ def as_theory(theory: Theory | Path) -> Theory:
     return parse(str(theory)) if is_text else load(theory)
 
 
-def _theory_and_job(given: Theory | Path, data: Path | None) -> tuple[Theory, Job]:
-    name = "" if isinstance(given, Theory) else os.fspath(given)
-    if "\n" not in name and is_job(name):
-        job = load_inputs([name], data=None if data is None else os.fspath(data))
+def _theory_and_job(
+    given: Theory | Path | list[Path] | tuple[Path, ...], data: Path | None
+) -> tuple[Theory, Job]:
+    if isinstance(given, str | os.PathLike):
+        name = os.fspath(given)
+        given = [name] if "\n" not in name and is_job(name) else given
+    if isinstance(given, list | tuple):
+        names = [os.fspath(each) for each in given]
+        job = load_inputs(names, data=None if data is None else os.fspath(data))
         return load(*job.rules), job
     if data is not None:
         raise InputError("`data` says where a job's tables are, but no job is given.")

@@ -4,9 +4,9 @@ import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property, partial
-from itertools import product
+from itertools import groupby, product
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,6 +16,7 @@ from defeasible.rules.errors import InputError
 from defeasible.rules.logic.model import Signed
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import TAGS, Tier
+from defeasible.rules.messages import printable
 from defeasible.transforms.engine import database, machine
 from defeasible.transforms.io.writers import Selection
 from defeasible.transforms.io.writers.columns import argument_names
@@ -25,6 +26,7 @@ from .. import notebook
 from .alignment import Redeclaration, aligned, alignments
 from .changed_rows import changed_rows
 from .listing import literal_texts
+from .manifest import Description, InputTable
 from .result import Result
 
 KINDS = ("gained", "lost", "changed")
@@ -56,8 +58,13 @@ class Change:
     def kind(self) -> str:
         return "gained" if self.before is None else "lost" if self.after is None else "changed"
 
+    def line(self) -> str:
+        line = f"{self.count:,} {self.kind} {' to '.join(filter(None, (self.before, self.after)))}"
+        more = ["..."] if self.count > len(self.examples) else []
+        return f"{line}: {', '.join([*self.examples, *more])}" if self.examples else line
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Difference:
     """`notes` say how the two runs differ, and what could not be compared."""
 
@@ -82,15 +89,28 @@ class Difference:
         names = dict.fromkeys(change.name for change in self.changes)
         return {name: self._rows(Signed.parse(name)) for name in names}
 
+    @property
+    def summary(self) -> str:
+        totals = ", ".join(f"{self.total(kind):,} {kind}" for kind in KINDS)
+        return totals if self else "No differences."
+
+    def __str__(self) -> str:
+        """As `defeasible diff` prints it."""
+        lines = []
+        for name, changes in groupby(self.changes, lambda change: change.name):
+            lines += [name, *(f"  {change.line()}" for change in changes)]
+        return "\n".join(map(printable, [*lines, self.summary, *self.notes]))
+
+    def __repr__(self) -> str:
+        return f"<Difference: {self.summary}>"
+
     def _repr_html_(self) -> str:
-        summary = ", ".join(f"{self.total(kind):,} {kind}" for kind in KINDS)
         rows = (
             (x.name, x.kind, x.before or "", x.after or "", x.count, ", ".join(x.examples))
             for x in self.changes
         )
         headings = ["Predicate", "Change", "Before", "After", "Rows", "Examples"]
-        title = summary if self else "No differences."
-        return notebook.table(title, headings, rows, len(self.changes), self.notes)
+        return notebook.table(self.summary, headings, rows, len(self.changes), self.notes)
 
 
 def diff(
@@ -258,13 +278,18 @@ def _reading_order(change: Change) -> tuple[str, bool, int, str]:
     return *Signed.parse(change.name), KINDS.index(change.kind), str(change)
 
 
+def _tables_read(about: Description) -> list[InputTable]:
+    """Without their names, which a job and `--facts` give differently to the same table."""
+    return sorted((replace(table, name="") for table in about.inputs), key=astuple)
+
+
 def _notes(
     first: Result, second: Result, compared: Selection, negative_tags: frozenset[Tier]
 ) -> Iterator[str]:
     one, other = first.description, second.description
     if sorted(each.text for each in one.theory) != sorted(each.text for each in other.theory):
         yield "The theories differ."
-    if one.inputs != other.inputs:
+    if _tables_read(one) != _tables_read(other):
         yield "The input tables differ."
     for name in ("defeat", "logic"):
         before, after = getattr(one.options, name), getattr(other.options, name)

@@ -14,8 +14,9 @@ import pyarrow.compute as pc
 from defeasible.config.job_findings import Finding
 from defeasible.rules.arrays import marked
 from defeasible.rules.logic.clauses import FACT
-from defeasible.rules.logic.model import Literal, Signed, Variable, split_mode
-from defeasible.rules.logic.modes import OBLIGATION, STATES, VIOLATED
+from defeasible.rules.logic.inputs import View
+from defeasible.rules.logic.model import Literal, Rule, Signed, Term, Variable, in_mode, split_mode
+from defeasible.rules.logic.modes import OBLIGATION, PERMISSION, PLAIN, STATES, VIOLATED
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.logic.types import Type
 from defeasible.transforms.engine import database, machine
@@ -72,11 +73,11 @@ class FindingTable:
 
     @cached_property
     def columns(self) -> Columns:
-        """As declared, or as the job names them, or else after the variables of a rule's head."""
+        """As declared, or as the job names them, or else after a rule's head."""
         if declared := self.result.description.declared.of(self.name.predicate):
             return declared
         arity = self.result.arity_of(self.name.predicate)
-        choices = self.finding.columns, self._head_variables(), argument_names(arity)
+        choices = self.finding.columns, *self._head_names(), argument_names(arity)
         names = next(each for each in choices if len(set(each)) == arity)
         return tuple(ResultColumn(name, Type.TEXT) for name in names)
 
@@ -129,13 +130,26 @@ class FindingTable:
     def _tables(self) -> Iterator[pa.Table]:
         return self.result.holding(self.name, self.tag)
 
-    def _head_variables(self) -> Sequence[str]:
-        plain = split_mode(self.name.predicate)[1]
-        heads = (rule.head for rule in self.result.theory.first_order.values())
-        for head in (each for each in heads if split_mode(each.predicate)[1] == plain):
-            if all(isinstance(arg, Variable) and arg.is_written for arg in head.args):
-                return [variable.name for variable in head.variables]
-        return ()
+    def _head_names(self) -> Iterator[Sequence[str]]:
+        """The columns that a rule takes its head's variables from, and then those variables."""
+        plain, theory = split_mode(self.name.predicate)[1], self.result.theory
+        for rule in theory.first_order.values():
+            head = rule.head
+            is_plain = all(isinstance(arg, Variable) and arg.is_written for arg in head.args)
+            if is_plain and split_mode(head.predicate)[1] == plain:
+                sources = self._sources(rule)
+                yield [sources.get(variable, variable.name) for variable in head.variables]
+                yield [variable.name for variable in head.variables]
+
+    def _sources(self, rule: Rule) -> dict[Term, str]:
+        """For each term of a body, the first named column that it stands in."""
+        sources: dict[Term, str] = {}
+        for literal in reversed(rule.body):
+            view = View.named(literal.predicate)
+            declared = self.result.description.declared.of(literal.predicate)
+            names = view.columns if view else [column.name for column in declared]
+            sources.update(zip(literal.args, names, strict=False))
+        return sources
 
     @contextmanager
     def _scan(self) -> Iterator[tuple[database.Connection, str]]:
@@ -204,11 +218,21 @@ def _final(result: Result) -> Iterator[Signed]:
     is_derived = marked(len(atoms.predicates), heads[clauses.kinds != FACT])
     is_read = marked(len(atoms.predicates), read[read != heads[clauses.owners]])
 
+    def is_news(name: Signed) -> bool:
+        """The table of duties tells of those, of their deeds and of the permissions they imply."""
+        mode, plain = split_mode(name.predicate)
+        duty = Signed(in_mode(OBLIGATION, plain), name.negated)
+        if mode == PLAIN:
+            return str(duty) not in counts and str(duty.opposite) not in counts
+        if mode == PERMISSION:
+            return counts[str(name)] > counts.get(str(duty), 0)
+        return mode not in (OBLIGATION, *STATES)
+
     def listed(predicates: np.ndarray) -> list[Signed]:
         found = map(atoms.name, np.flatnonzero(predicates).tolist())
-        plain = (x for x in found if split_mode(x)[0] not in (OBLIGATION, *STATES))
-        names = [Signed(each, negated) for each in plain for negated in (False, True)]
-        return sorted((x for x in names if str(x) in counts), key=lambda name: name.negated)
+        names = (Signed(each, negated) for each in found for negated in (False, True))
+        shown = (name for name in names if str(name) in counts and is_news(name))
+        return sorted(shown, key=lambda name: name.negated)
 
     breaches = [name for name in counts if name.startswith(f"[{VIOLATED}]")]
     yield from map(Signed.parse, sorted(breaches, key=lambda name: (-counts[name], name)))

@@ -1,5 +1,7 @@
 """`defeasible report`: a stored result as one HTML page, or its findings as a workbook."""
 
+import os
+
 import click
 
 from defeasible.rules.errors import InputError
@@ -44,5 +46,7 @@ def command(folder: str, out: str, findings: tuple[str, ...]) -> None:
                 file.write(render(result, names).encode())
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror or error}") from error
+    if os.path.realpath(out).startswith(os.path.join(os.path.realpath(folder), "")):
+        notes.append(f"move {out} out of {folder}, or `run --overwrite` will refuse that folder.")
     for line in (*(f"note: {note}" for note in notes), f"Wrote {out}"):
         click.echo(printable(line), err=True)

@@ -110,6 +110,16 @@ def test_a_job_with_its_data_elsewhere_and_a_diff(result, tmp_path):
         assert MARKUP not in shown._repr_html_()
 
 
+def test_several_files_and_plain_text_for_a_terminal(result, tmp_path):
+    (tmp_path / "t.dfl").write_text(THEORY)
+    (tmp_path / "more.dfl").write_text("late")
+    more = reason([tmp_path / "t.dfl", str(tmp_path / "more.dfl")], {"sale": SALES})
+    assert repr(more) == f"<Result: 1 +D, 6 +d, in {more.folder}>"
+    changed = diff(result, more)
+    assert repr(changed) == "<Difference: 1 gained, 0 lost, 0 changed>"
+    assert str(changed).startswith("late\n  1 gained +D: late\n")
+
+
 def test_data_belongs_to_a_job():
     with pytest.raises(InputError, match="--data"):
         reason("faers-audit")

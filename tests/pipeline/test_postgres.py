@@ -286,7 +286,7 @@ def test_the_password_reaches_nothing(shop, cli, monkeypatch, caplog, written):
 def test_libpqs_own_places_for_a_password(shop, tmp_path, monkeypatch):
     shop.run("CREATE TABLE t AS SELECT 1")
     url = without_passwords(shop.url)
-    with pytest.raises(InputError, match="no password supplied"):
+    with pytest.raises(InputError, match=r"no password supplied\. Set PGPASSWORD"):
         load_path(tmp_path, url)
     with monkeypatch.context() as patch:
         patch.setenv("PGPASSWORD", PASSWORD)

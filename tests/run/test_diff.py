@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from defeasible.pipeline.results.manifest import InputTable
 from tests.support.stored import DEFEASIBLE, DEFINITE, literal, store
 
 
@@ -46,3 +47,10 @@ def test_a_folder_without_a_result(cli, folders, tmp_path):
     run = cli("diff", folders[0], tmp_path / "absent")
     assert (run.status, run.out) == (2, "")
     assert "absent holds no result" in run.err
+
+
+def test_another_name_for_a_table_is_no_difference(cli, tmp_path):
+    for name, rows in ("a", 1), ("b", 1), ("c", 2):
+        store(tmp_path / name, {}, inputs=(InputTable(name, ("t.csv",), (), rows),))
+    assert cli("diff", tmp_path / "a", tmp_path / "b").out == "No differences.\n"
+    assert "The input tables differ." in cli("diff", tmp_path / "a", tmp_path / "c").out

@@ -11,10 +11,11 @@ from python_calamine import CalamineWorkbook
 from defeasible.config.job_findings import Finding
 from defeasible.pipeline import reason
 from defeasible.pipeline.results import TheoryText
-from defeasible.pipeline.results.findings import FindingTable, Share
+from defeasible.pipeline.results.findings import FindingTable, Share, findings_of
 from defeasible.rules import InputError, parse
 from defeasible.rules.logic.model import Signed
 from defeasible.run.report import workbook
+from defeasible.run.report.xlsx import Worksheet, write_book
 from defeasible.transforms.io.writers import Declared
 from tests.support.stored import DEFEASIBLE, DEFINITE, literal, selection, store
 
@@ -114,6 +115,7 @@ def test_the_workbook(result, cli, tmp_path):
         ("pay: {by: id}", "have no names"),
         ("pay: {columns: [a, b]}", "has 1 argument"),
         ("pay: {columns: [a, a]}", "the same name"),
+        ('"[violated]-pay": {columns: [a]}', r"Did you mean `\[violated\]pay`"),
     ],
 )
 def test_findings_are_checked_before_the_run(tmp_path, entry, said):
@@ -154,9 +156,59 @@ def test_totals_are_exact(tmp_path, monkeypatch, form):
     assert table.digits() == 38
 
 
+def test_a_workbook_of_many_columns_and_rows(tmp_path):
+    sheet = Worksheet('<a> & "b"', [9] * 703, str(tmp_path / "rows"))
+    rows = [[f"c{n}" for n in range(703)], *([n, "", Decimal("-1E-12")] for n in range(600))]
+    for row in rows:
+        sheet.add(row)
+    with open(tmp_path / "f.xlsx", "wb") as file:
+        write_book([sheet], file)
+    read = openpyxl.load_workbook(tmp_path / "f.xlsx")[sheet.name]
+    assert (read["AAA1"].value, read["A1"].font.b, read.freeze_panes) == ("c702", True, "A2")
+    values = read.iter_rows(min_row=2, max_col=3, values_only=True)
+    assert list(values) == [(n, None, -1e-12) for n in range(600)]
+
+
+def test_a_report_inside_its_result_is_warned_of(tmp_path, cli):
+    folder = facts(tmp_path, [literal("p", "a")])
+    assert "--overwrite" in cli("report", folder, "--out", tmp_path / "out" / "r.xlsx").err
+    assert "--overwrite" not in cli("report", folder, "--out", tmp_path / "out.xlsx").err
+
+
+def test_findings_by_default_leave_out_what_the_table_of_duties_tells():
+    result = reason("""
+        declare let(tenant, flat)
+        ban: let(T, F) => [F]sublet(T, F)
+        leave: consent(by: T, on: F) => [P]sublet(T, F)
+        leave > ban
+        ad(name: N, place: P) => sublet(N, P)
+        ad(name: N, place: P), ad(name: M, place: P), N < M => rivals(N, M)
+        let(ann, 1)
+        let(bob, 1)
+        consent(by: bob, on: 1)
+        ad(name: ann, place: 1)
+        ad(name: bob, place: 1)
+    """)
+    found = {str(x.name): [each.name for each in x.columns] for x in findings_of(result)[0]}
+    assert "[P]-sublet" in result.counts["+d"]
+    assert found == {
+        "[violated]-sublet": ["tenant", "flat"],
+        "[P]sublet": ["tenant", "flat"],
+        "rivals": ["N", "M"],
+    }
+
+
 def test_cells_stay_text_and_whole(tmp_path, cli):
     texts = ["=cmd|x", "{=A1}", "+1", "@a", "http://localhost/", "007", "1e5", " a ", "TRUE"]
-    texts += ["a\0b\x1b\r\n", "_x0041_", "<r><t>a</t></r>", "\uffff", "a" * 32_767]
+    texts += [
+        "a\0b\x1b\r\n",
+        "_x0041_",
+        "_x0041\1",
+        "&amp;",
+        "<r><t>a</t></r>",
+        "\uffff",
+        "a" * 32_767,
+    ]
     long = ["b" * 32_768, "\U0001f600" * 16_384]
     folder = facts(tmp_path, [literal("p", text) for text in texts + long])
     done = cli("report", folder, "--out", tmp_path / "f.xlsx")

@@ -151,4 +151,5 @@ def _cause(error: Exception) -> str:
     """The server's own words. Of a malformed URL, libpq quotes all."""
     message = " ".join(without_passwords(str(error)).split())
     message = re.sub(r"^(?:\w+: )?\[libpq\] |\W* (?:Query was|SQLSTATE):.*", "", message)
-    return shown(message.rpartition("ERROR: ")[2], 400)
+    message = shown(message.rpartition("ERROR: ")[2], 400)
+    return message + ". Set PGPASSWORD, or use ~/.pgpass." * ("no password supplied" in message)
