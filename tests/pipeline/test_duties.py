@@ -143,15 +143,10 @@ def test_a_state_with_the_wrong_sign_is_pointed_to_the_right_one():
     assert not result.holds("[open]-sublet")
 
 
-@pytest.mark.parametrize("who", ["W", "ann"])
-@pytest.mark.parametrize(("priority", "remarks"), [("waiver > dues", []), ("", ["vacant_keys"])])
-def test_a_waived_duty_leaves_no_key_vacant(who, priority, remarks):
-    theory = f"""
-        logic well-founded
-        declare fee(who, euros) key(who)
-        dues: member({who}) => [O]fee({who}, 10)
-        waiver: member({who}) => [P]-fee({who}, 10)
-        {priority}
-        member(ann)
-    """
-    assert list(reason(theory).manifest.remarks) == remarks
+@pytest.mark.parametrize("members", [1, 3000], ids=["in SQL", "in the ground solver"])
+def test_a_waived_duty_leaves_no_key_vacant(members):
+    theory = "declare fee(who, euros) key(who)\n=> [O]fee(tied, 1)\n=> [P]-fee(tied, 1)\n"
+    for n in range(members):
+        theory += f"d{n}: => [O]fee({n}, 1)\nw{n}: => [P]-fee({n}, 1)\nw{n} > d{n}\n"
+    vacant = reason(theory).manifest.remarks["vacant_keys"]
+    assert (vacant.total, vacant.example) == (1, "[O]fee(tied,1)")
