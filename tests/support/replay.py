@@ -103,7 +103,9 @@ class Replay:
         undecided = [step for step in steps.values() if step.reason is StepReason.UNDECIDED]
         assert not undecided or undecided[0].loop
         failed = {claim.literal for claim in steps if claim == Claim(claim.literal)}
-        assert bool(explanation.hint) == bool(failed & self.blocked)
+        duty, proved = literal.in_mode("O"), self.found["+d"]
+        is_missigned = literal.mode in STATES and duty.opposite in proved and duty not in proved
+        assert bool(explanation.hint) == bool(failed & self.blocked or is_missigned)
         self.check_order(steps)
         # Raises on a cycle. Classic logic proves its failures too.
         proofs = {
