@@ -30,7 +30,7 @@ from defeasible.transforms.io.writers.receipt import Part, Section
 from defeasible.transforms.io.writers.selection import SHARED
 from .result import Result
 
-# Matching all of 72 million conflicts, to show three, took 100 CPU-seconds.
+# Matching all of 72 million conflicts, to show three, took 50 seconds.
 MOST_CANDIDATES = 1_000_000
 
 _STRENGTH = (
