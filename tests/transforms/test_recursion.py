@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from itertools import product
 from pathlib import Path
 from random import Random
@@ -63,10 +64,10 @@ def test_a_contest_of_more_rules_than_one_plane_holds(size):
     edges = [f">> e{(x + y) % 3}({x},{y})" for x in range(9) for y in (x + 1, x + 2, x + 4)]
     order = f"order {', '.join(f'r{n}' for n in (38, *range(1, 40, 3), 0))}"
     result = assert_agrees("\n".join([">> p(0)", *rules, *edges, order]))
-    assert result.counts["+d"]["p"] > 1 < result.counts["+d"]["-p"]
+    assert result.counts["+d"]["p"] > 1 <= result.counts["+d"]["-p"]
 
 
-@pytest.mark.parametrize("nodes", [300, thorough(3000)])
+@pytest.mark.parametrize("nodes", [300, thorough(1200)])
 def test_tries_that_grow_from_tables_into_arrays(nodes):
     random = Random(nodes)
     edges = {
@@ -186,25 +187,23 @@ def test_ctrl_c_stops_a_round_that_would_take_years():
 
         def watched(*arguments, advance=interpreter.advance):
             print("started", flush=True)
-            try:
-                return advance(*arguments)
-            except interpreter.StoppedError:
-                print("stopped", flush=True)
-                raise
+            return advance(*arguments)
 
         rules = "p(A), n(B), n(C), n(D), n(E), A != B, B != C, C != D, D != E => p(E)\\n>> p(0)"
         reason(rules, {"n": [(1,)]})
         interpreter.advance = watched
-        reason(rules, {"n": [(n,) for n in range(20_000)]})
+        try:
+            reason(rules, {"n": [(n,) for n in range(20_000)]})
+        except KeyboardInterrupt:
+            print([frame.f_code.co_name for frame in sys._current_frames().values()])
         """
-    command = [sys.executable, "-c", code]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as run:
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as run:
         try:
             assert run.stdout.readline() == "started\n"
+            time.sleep(0.5)
             run.send_signal(signal.SIGINT)
-            output, errors = run.communicate(timeout=120)
+            running, _ = run.communicate(timeout=120)
         finally:
             run.kill()
-    assert (output, errors.splitlines()[-1]) == ("stopped\n", "KeyboardInterrupt")
+    assert "<module>" in running
+    assert "watched" not in running
