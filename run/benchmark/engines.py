@@ -105,7 +105,7 @@ def _why(entry: Entry, site: Site, holds: bool = True) -> list[str]:
     with duckdb.connect() as database:
         found = _question(database, files, holds) if files else []
     if not found:
-        raise Failed(f"the stored result has no such `{predicate}` to explain")
+        raise Failed(f"the stored result has no `{predicate}` to explain")
     literal = f"{predicate}({','.join(map(format_constant, found[0]))})"
     return [*_DEFEASIBLE, "why", literal, "--from", str(site.result)]
 
@@ -121,7 +121,7 @@ def _question(
         return found
     first = duckdb.ConstantExpression(found[0][0]).alias("arg1")
     others = stored.select(first, *stored.columns[1:]).distinct().except_(stored)
-    return others.order(highest).limit(1).fetchall()
+    return others.order(highest).limit(1).fetchall() or [(*found[0][:-1], "unknown")]
 
 
 def _test(_: Entry, site: Site) -> list[str]:
