@@ -1,6 +1,7 @@
 """Aggregates at their edges: long numbers, orders, plans and explanations."""
 
 import json
+from collections import defaultdict
 from random import Random
 
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pytest
 from defeasible.pipeline import reason, why
 from defeasible.rules import parse
 from defeasible.rules.logic.aggregates import AGGREGATES
+from defeasible.rules.logic.functions import calculate
 from defeasible.rules.planning.windows import window_of
 from defeasible.rules.syntax.printing import format_constant
 from defeasible.transforms.engine.kernels import combiner
@@ -132,3 +134,26 @@ def test_pools_that_are_merged_and_pools_that_are_not_add_up(cli, tmp_path):
     lines = cli("run", str(tmp_path / "t.dfl"), *facts, "--buckets", "3").out.splitlines()
     others = (f"+d total({n},{large})" for n in range(1, 50))
     assert set(lines) == {"+d total(0,50999999999999.999949)", *others}
+
+
+@pytest.mark.parametrize(
+    "odd", ["1", "-999999999.99999", "0.0000001", "1234567890.5", "0.1000000000001", "lots"]
+)
+def test_rows_that_go_unmerged_as_they_were_read(odd):
+    random = Random(0)
+    amounts = [f"{random.randint(-(10**13), 10**13) / 10**6:.6f}" for _ in range(200)] + [odd]
+    rows = {"g": [str(n // 2 * 2 if n < 20 else n) for n in range(201)], "v": amounts}
+    text = "declare t(g, v: number)\n" + "".join(
+        f"=> r({name}, G, {name}{{{'V :' * (name != 'count')} t(g: G, v: V), G != 33}})\n"
+        for name in ("sum", "avg", "count")
+    )
+    groups = defaultdict(list)
+    for group, amount in zip(*rows.values(), strict=True):
+        groups[group].append(calculate("+", amount, "0"))
+    expected = {
+        f"+d r({name},{group},{AGGREGATES[name](values)})"
+        for name in ("sum", "avg", "count")
+        for group, values in groups.items()
+        if group != "33" and None not in values
+    }
+    assert set(reason(text, {"t": pa.table(rows)}, buckets=3).lines()) == expected

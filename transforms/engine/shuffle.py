@@ -99,16 +99,29 @@ def _merged(parts: Iterable[tuple[int, pa.Table]]) -> list[tuple[int, pa.Table]]
 
 def by_bucket(table: pa.Table, key: Key, context: Context) -> list[tuple[int, pa.Table]]:
     if _BUCKET in table.column_names:
-        numbers = to_numpy(table[_BUCKET].combine_chunks()).view(np.uint16)
-        table = table.drop_columns(_BUCKET)
+        numbers, table = _given_numbers(table), table.drop_columns(_BUCKET)
     elif context.bounds:
         numbers = range_numbers(table, key, context.bounds)
     else:
         numbers = bucket_numbers(table, key, context.strategy.buckets)
-    ordered = table.take(to_arrow(np.argsort(numbers, kind="stable")))
-    sizes = np.bincount(numbers)
+    ordered, sizes = _ordered(table, numbers), np.bincount(numbers)
     starts = np.cumsum(sizes) - sizes
     return [(int(n), ordered.slice(starts[n], sizes[n])) for n in np.flatnonzero(sizes)]
+
+
+def in_bucket_order(table: pa.Table) -> pa.Table:
+    """Of an `addressed` query. What is then looked up for its rows need not be moved again."""
+    return _ordered(table, _given_numbers(table)) if _BUCKET in table.column_names else table
+
+
+def _ordered(table: pa.Table, numbers: NDArray[np.uint16]) -> pa.Table:
+    if (numbers[:-1] <= numbers[1:]).all():
+        return table
+    return table.take(to_arrow(np.argsort(numbers, kind="stable")))
+
+
+def _given_numbers(table: pa.Table) -> NDArray[np.uint16]:
+    return to_numpy(table[_BUCKET].combine_chunks()).view(np.uint16)
 
 
 def bucket_numbers(table: pa.Table, key: Key, buckets: int) -> NDArray[np.uint16]:

@@ -120,7 +120,7 @@ class Bucket:
         return self.connection.sql(query).to_arrow_reader(BATCH_ROWS)
 
     def sample(self, query: str) -> list[Row]:
-        """A few rows of text. No relation changes, so rules that read alike share one query."""
+        """A few rows. No relation changes, so rules that read alike share one query."""
         if query not in self._fetched:
             self._fetched[query] = self.connection.execute(query).fetchall()
         return self._fetched[query]
@@ -188,7 +188,7 @@ class Bucket:
     def _rows(self, dataset: Dataset) -> int:
         if dataset.relation in self._relations:
             query = f"select count(*) from ({self._query(dataset)})"
-            return int(self.connection.execute(query).fetchall()[0][0])
+            return int(self.sample(query)[0][0])
         return self._incoming(dataset)[1] if self.blocks(dataset) else 0
 
     def _incoming(self, dataset: Dataset) -> tuple[str, int]:

@@ -9,8 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from defeasible.rules.arrays import concatenated
+from defeasible.rules.arrays import concatenated, to_arrow
+from defeasible.rules.logic.aggregates import COUNT
 from defeasible.rules.logic.functions import install
+from defeasible.rules.logic.model import Variable
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.logic.types import MISFIT
 from defeasible.rules.planning.misfits import checked_by
@@ -18,13 +20,14 @@ from defeasible.rules.planning.steps import Combine, Match
 from ..blocks import POOL_SIZE, Element
 from ..context import Context
 from ..database import OFFLINE, Connection, retaining
-from ..shuffle import Outbox
+from ..shuffle import Outbox, in_bucket_order
 from . import sql
 from .aggregate import branch_doubts, matches_sql, partials_sql
 from .doubts import Doubt, note_of
-from .measures import MEASURES, Measures
+from .measures import MEASURES, Measures, short_decimals
 
 _ROWS = f"(select *, {Tier.DEFINITE.strength}::uint8 as s0 from pool)"
+_ROW = Variable("the place in the pool")
 _SAMPLE_ROWS = 1 << 15
 
 
@@ -64,20 +67,50 @@ class Combiner:
     def _partials(self, pool: pa.Table, cursor: Connection) -> pa.Table:
         """Misfits and long numbers are rare, and to allow for them doubles the work."""
         step, measures = self._combine, MEASURES[self._combine.aggregate.function]
-        source = f"({matches_sql(self._needed(pool), _ROWS)})"
-        merges = self._has_few_groups(len(pool), cursor)
+        match, merges = self._needed(pool), self._has_few_groups(len(pool), cursor)
+        source = f"({matches_sql(match, _ROWS)})"
 
         def fetched(chosen: Measures) -> pa.Table:
             query = self._outbox.addressed(partials_sql(step, source, merges, chosen))
             return cursor.sql(query).to_arrow_table()
 
-        if measures.usual:
+        found = None if merges else self._picked(match, pool, cursor)
+        if found is None and measures.usual:
             found = fetched(measures.usual)
-            if not pc.max(found["failed"]).as_py():
-                names = [*sql.arguments(step.groups), *measures.columns]
-                columns = {name: pa.nulls(len(found)) for name in names}
-                return pa.table(columns | dict(zip(found.column_names, found.columns, strict=True)))
-        return fetched(measures)
+        if found is None or pc.max(found["failed"]).as_py():
+            return fetched(measures)
+        names = [*sql.arguments(step.groups), *measures.columns]
+        columns = {name: pa.nulls(len(found)) for name in names}
+        return pa.table(columns | dict(zip(found.column_names, found.columns, strict=True)))
+
+    def _picked(self, match: Match, pool: pa.Table, cursor: Connection) -> pa.Table | None:
+        """The matches of a count or a sum whose terms are all columns, each as a partial result.
+
+        DuckDB only says which rows match. To pass their text through it takes a third longer.
+        """
+        step, head, args = self._combine, match.branch.head, match.atom.args
+        measures, is_valued = MEASURES[step.aggregate.function], step.aggregate.function != COUNT
+        terms = head.args[: step.groups + is_valued]
+        is_summed = measures.usual and step.is_numeral
+        if step.repeats or not (is_summed or not is_valued) or not set(terms) <= set(args):
+            return None
+        branch = replace(match.branch, head=head._replace(args=(*terms[: step.groups], _ROW)))
+        numbered = replace(match, branch=branch, atom=match.atom._replace(args=(*args, _ROW)))
+        numbers = to_arrow(np.arange(len(pool), dtype=np.int32))
+        cursor.register("pool", pool.append_column(f"a{len(args)}", numbers))
+        query = self._outbox.addressed(matches_sql(numbered, _ROWS))
+        failed = f"(s0 <> {Tier.DEFINITE.strength})::tinyint as failed"
+        own = ", ".join([*sql.arguments(step.groups), "s0"])
+        rows = cursor.sql(f"select * exclude ({own}), {failed} from ({query})").to_arrow_table()
+        rows = in_bucket_order(rows)
+        cells = pool.select([args.index(each) for each in terms]).take(rows[0]).columns
+        columns = dict(zip(sql.arguments(step.groups), cells, strict=False))
+        columns |= dict(zip(rows.column_names[1:], rows.columns[1:], strict=True))
+        if "matches" in measures.columns:
+            columns["matches"] = to_arrow(np.ones(len(rows), np.int64))
+        if is_valued:
+            columns["short"] = short_decimals(cells[-1])
+        return None if any(each is None for each in columns.values()) else pa.table(columns)
 
     def _needed(self, pool: pa.Table) -> Match:
         """Without the checks of columns in which all cells fit."""

@@ -6,9 +6,14 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from defeasible.rules.arrays import to_arrow, to_numpy
 from defeasible.rules.logic.aggregates import AVG, COUNT, MAX, MIN, SUM, SUMMED_PLACES
 from defeasible.rules.logic.functions.arithmetic import number_sql, spelled_sql
-from defeasible.rules.logic.functions.order import text_key_sql
+from defeasible.rules.logic.functions.order import DOUBLE_DIGITS, text_key_sql
 from defeasible.rules.logic.model import Operation, Variable
 from defeasible.rules.logic.numbers import PLACES, WHOLE_DIGITS
 from .expressions import value_sql
@@ -79,6 +84,26 @@ def is_short_sql(is_numeral: bool) -> str:
     return f"regexp_full_match(value, '{SHORT}')"
 
 
+def short_decimals(numerals: pa.ChunkedArray) -> pa.Array | None:
+    """The measure `short` for cells of a typed column, or None unless all have few digits.
+
+    A double tells any two such numbers apart, and is parsed in half the time of a decimal.
+    """
+    if (pc.max(pc.binary_length(numerals)).as_py() or 0) > DOUBLE_DIGITS:
+        return None
+    try:
+        numbers = to_numpy(numerals.cast(pa.float64()).combine_chunks()).view(np.float64)
+    except pa.ArrowInvalid:
+        return None
+    millionths = np.rint(numbers * 1e6)
+    if (
+        np.abs(millionths).max(initial=0) >= 10**DOUBLE_DIGITS
+        or (millionths / 1e6 != numbers).any()
+    ):
+        return None
+    return to_arrow(millionths.astype(np.int64)).view(pa.decimal64(18, 6))
+
+
 def _piece(digits: str) -> Measure:
     return Measure(
         f"case when long is not null then if(long[1] = '-', -1, 1) * {digits}::hugeint end"
@@ -98,6 +123,8 @@ def _long_sum() -> str:
 
 _BRIEF = "case when is_short then try_cast(value as decimal(18, 6)) end as brief"
 _SHORT_SUM = Measure("brief", kind="decimal(38, 6)", is_narrow=True)
+# DuckDB spells 64 bits three times as fast as 128.
+_PADDED = "coalesce(try_cast(short as decimal(18, 6))::varchar, short::varchar)"
 _USUAL = Measures((_BRIEF,), {**_failing("brief is not null"), "short": _SHORT_SUM}, "")
 _SUM = Measures(
     (
@@ -112,7 +139,7 @@ _SUM = Measures(
         "places": _piece(f"{_PLACES}[:{PLACES}]"),
         "rest": _piece(f"{_PLACES}[{PLACES + 1}:]"),
     },
-    f"(case when whole is null then {spelled_sql('short')} else {_long_sum()} end)",
+    f"(case when whole is null then {spelled_sql(_PADDED)} else {_long_sum()} end)",
     _USUAL,
 )
 
