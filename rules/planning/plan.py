@@ -49,16 +49,18 @@ class Stage:
     retires: frozenset[Dataset]
     renames: Mapping[Dataset, Dataset] = field(default_factory=dict)
     """Applied last, to turn the outputs of one round into the inputs of the next."""
+    has_sides: bool = True
+    """Without, all its inputs arrive together, by a grouping that costs less to set up."""
 
     @property
     def joins(self) -> bool:
-        return any(isinstance(step, Join | Close) for step in self.steps)
+        return self.has_sides and any(isinstance(step, Join | Close) for step in self.steps)
 
     @property
     def right_side(self) -> set[Dataset]:
         """The datasets behind all literals of a join but its first. All others are on the left."""
         right: set[Dataset] = set()
-        for step in reversed(self.steps):
+        for step in reversed(self.steps) if self.has_sides else ():
             if isinstance(step, Join):
                 right.update(d for atom in step.atoms[1:] + step.absent for d in atom.sources)
             elif isinstance(step, Close):

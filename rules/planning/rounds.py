@@ -76,11 +76,7 @@ class Rounds:
         own = replace(self, settled={x: _by_range(d) for x, d in self.settled.items()})
         copied = {_by_range(d) for d in hashed if d.placement is Spread.EVERYWHERE}
         local = {rule: Locality(rule, self._homes, own.settled, copied) for rule in self.recursive}
-        # A plain round follows each, since a fixpoint on its own results would find nothing.
-        tiers = tuple(
-            replace(ahead, stages=ahead.stages + plain.stages)
-            for ahead, plain in zip(own._tiers(local), own._tiers(), strict=True)
-        )
+        tiers = tuple(map(_paired, own._tiers(local), own._tiers()))
         origins = {_by_range(dataset).at(GATHERED): dataset for dataset in hashed}
         hops = tuple(
             hop._replace(rows=origins[hop.rows.at(GATHERED)])
@@ -202,6 +198,15 @@ class Rounds:
                 if literal in read
             ),
         )
+
+
+def _paired(ahead: Round, plain: Round) -> Round:
+    """A plain round follows each fixpoint, since one on its own results would find nothing.
+
+    Most buckets are idle in these stages, so what counts is Beam's fixed cost for each.
+    """
+    stages = (replace(stage, has_sides=False) for stage in ahead.stages + plain.stages)
+    return replace(ahead, stages=tuple(stages))
 
 
 def _placed_anew(datasets: Iterable[Dataset]) -> tuple[Resend, ...]:
