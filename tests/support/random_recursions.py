@@ -29,25 +29,27 @@ def recursion(seed, prefix=""):
     constants = random.choice(_CONSTANTS)
     given = {f"{prefix}e{n}": arity for n, arity in enumerate((1, 2, 2, 3))}
     own = {
-        f"{prefix}p{n}": random.choice((0, 1, 1, 2, 2, 2, 3)) for n in range(random.randint(1, 3))
+        f"{prefix}p{n}": random.choice((0, 1, 2, 2, 2, 3, 3)) for n in range(random.randint(1, 3))
     }
     lines = [
         f">> {_atom(name, random.choices(constants, k=arity))}"
         for name, arity in (given | own).items()
-        for _ in range(random.randint(1, 3) if name in own else 6 * arity)
+        for _ in range(arity**2 + 1 if name in own else 5 * arity**2)
     ]
     conflicts, labels = random.choice((0, 0.3)), {name: [] for name in own}
-    for number in range(random.choice((2, 4, 6, 12))):
+    for number in range(random.choice((3, 5, 7, 12))):
         head, body, bound = random.choice([*own]), [], []
         for name in [
             random.choice([*own]),
-            *random.choices([*given, *given, *own], k=random.randint(0, 3)),
+            *random.choices([*given, *given, *own], k=random.choice((0, 1, 1, 2, 2, 3))),
         ]:
-            terms = ("X", "Y", "Z", "W") * 4 + ("_", random.choice(constants))
-            args = random.choices(terms, k=(given | own)[name])
+            args = [
+                each if random.random() < 0.9 else random.choice(("_", "X", *constants[:2]))
+                for each in random.sample("XYZW", (given | own)[name])
+            ]
             bound += [arg for arg in args if arg in ("X", "Y", "Z", "W")]
             body.append(_atom(name, args))
-        for _ in range(random.choice((0, 1, 1, 2)) if bound else 0):
+        for _ in range(random.choice((0, 0, 1, 1, 1, 2)) if bound else 0):
             body.append(random.choice(_TESTS).format(*(random.sample(bound, len(bound)) * 3)))
         if random.random() < 0.2:
             name = random.choice([*given])
