@@ -39,7 +39,8 @@ def size(request, monkeypatch):
         monkeypatch.setattr(Allowance, "threads", 3)
         monkeypatch.setattr(workers, "SHARED_WORDS", 0)
         monkeypatch.setattr(workers, "STAGED_WORDS", 20)
-        monkeypatch.setattr(workers, "CHUNKS_WITH_QUESTIONS", 1)
+        monkeypatch.setattr(workers, "BATCH_CHUNKS", 1)
+        monkeypatch.setattr(workers, "CACHED_BYTES", 0)
         monkeypatch.setattr(constants, "FEW_BINDINGS", 0)
 
 
@@ -68,7 +69,9 @@ def test_a_contest_of_more_rules_than_one_plane_holds(size):
 
 
 @pytest.mark.parametrize("nodes", [300, thorough(1200)])
-def test_tries_that_grow_from_tables_into_arrays(nodes):
+@pytest.mark.parametrize("cached", [0, 1 << 30])
+def test_tries_that_grow_from_tables_into_arrays(monkeypatch, nodes, cached):
+    monkeypatch.setattr(workers, "CACHED_BYTES", cached)
     random = Random(nodes)
     edges = {
         (str(random.randrange(nodes)), str(random.randrange(nodes))) for _ in range(nodes * 5 // 4)

@@ -1,6 +1,7 @@
 """Writes the instructions that `interpreter` runs, and lays out the heap that they start with."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -64,8 +65,8 @@ class Assembly:
         self._arrays[address], self._words = values, address + len(values)
         return address
 
-    def channel(self, width: int, queue: int = op.NEWS) -> int:
-        self._channels.append([HALT] * op.PHASES + [width, queue])
+    def channel(self, width: int, stack: int = op.NEWS) -> int:
+        self._channels.append([HALT] * op.PHASES + [width, stack])
         return len(self._channels) - 1
 
     def program(self, channel: int, phase: Phase = Phase.AFTER) -> "Routine":
@@ -83,8 +84,15 @@ class Assembly:
         self._instructions.append(words)
         return len(self._instructions) - 1
 
-    def link(self, instruction: int, following: int) -> None:
-        self._instructions[instruction][op.THEN] = following
+    def link(self, instruction: int, following: int, way: int = op.THEN) -> None:
+        self._instructions[instruction][way] = following
+
+    def insert(self, before: int, operation: int, *operands: int, listed: Sequence[int]) -> None:
+        """Right after an instruction that cannot fail."""
+        following = self._instructions[before][op.THEN]
+        self.link(
+            before, self.instruction(operation, following, following, *operands, listed=listed)
+        )
 
     def image(self) -> Image:
         code = [word for channel in self._channels for word in channel]
@@ -109,6 +117,9 @@ class Routine:
         self._assembly, self._width, self._retry = assembly, width, ending
         self._rows = assembly.registers(3)
         self.start = self._last = assembly.instruction(op.SPAN, ending, ending, self._rows, op.ROWS)
+        # By span and by register, the column of the channel's rows at which it starts.
+        self._columns, self._owned = {self._rows: 0}, -1
+        self._warmed: set[int] = set()
 
     def then(self, operation: int, *operands: int, listed: Sequence[int] = ()) -> None:
         retry = self._retry
@@ -118,9 +129,12 @@ class Routine:
 
     def loop(self, span: int, width: int) -> list[int]:
         """Over the rows of a span. Returns the registers that get their ids."""
-        first = self._assembly.registers(width)
-        self.then(op.NEXT, span, width, first)
+        first, cursor = self._assembly.registers(width), self._assembly.registers(3)
+        self.then(op.SPAN, cursor, span)
+        self.then(op.NEXT, cursor, width, first)
         self._retry = self._last
+        if span in self._columns:
+            self._columns |= {first + n: self._columns[span] + n for n in range(width)}
         return list(range(first, first + width))
 
     def rows(self) -> list[int]:
@@ -132,14 +146,32 @@ class Routine:
         first, span = self._assembly.registers(self._width - 1), self._assembly.registers(3)
         self.then(op.RUN, self._rows, self._width - 1, first, span)
         self._retry = self._last
+        self._columns |= {first + n: n for n in range(self._width - 1)} | {span: self._width - 1}
         return list(range(first, first + self._width - 1)), span
 
-    def copy(self, span: int) -> int:
-        """A loop uses its span up."""
-        self.then(op.SPAN, copied := self._assembly.registers(3), span)
-        return copied
+    def own(self, register: int) -> None:
+        """From here on, each binding is one worker's."""
+        self.then(op.OWN, register)
+        self._owned = self._columns.get(register, -1)
+
+    def warm(self, trie: int, key: Sequence[int]) -> None:
+        """If the channel's rows have the key, its cells can be fetched for many at once."""
+        if trie not in self._warmed and all(register in self._columns for register in key):
+            self._warmed.add(trie)
+            columns = [self._columns[register] for register in key]
+            self._assembly.insert(self.start, op.WARM, trie, self._owned, listed=columns)
+
+    def conclude(self, marking: Sequence[int], row: Sequence[int], span: int = 0) -> None:
+        """With a span, for each of its ids in the last register of the row."""
+        buffer = self._assembly.registers(2 + op.HELD_ROWS * len(row))
+        self.then(op.CONCLUDE, *marking, span, buffer, listed=row)
+
+    def append(self, trie: int, key: Sequence[int], values: Sequence[int]) -> None:
+        self.warm(trie, key)
+        self.then(op.APPEND, trie, len(key), listed=[*key, *values])
 
     def find(self, trie: int, key: Sequence[int], width: int) -> int:
+        self.warm(trie, key)
         self.then(op.FIND, trie, span := self._assembly.registers(3), width, listed=key)
         return span
 
@@ -152,6 +184,7 @@ class Routine:
     ) -> tuple[int, int]:
         """Set the bits in a register, and fail if none is new. Gives the new and the old ones."""
         new = self._assembly.registers(2)
+        self.warm(trie, row)
         if may_fail:
             self.then(op.MARK, trie, bits, new, listed=row)
         else:
@@ -161,11 +194,21 @@ class Routine:
 
     def test(self, trie: int, row: Sequence[int], bits: int, expected: bool) -> None:
         """Fail unless it is as expected whether a row has one of these bits."""
+        self.warm(trie, row)
         if expected:
             self.then(op.TEST, trie, bits, listed=row)
         else:
             write = self._assembly.instruction
             self.branch(lambda then, back: write(op.TEST, back, then, trie, bits, listed=row))
+
+    def fork(self, operation: int, *operands: int) -> "Routine":
+        """This routine goes on if the instruction passes, and the one returned if it fails."""
+        self.then(operation, *operands)
+        other = copy(self)
+        other._last = self._assembly.instruction(op.SPAN, HALT, HALT, self._rows, self._rows)
+        other._columns = {**self._columns}
+        self._assembly.link(self._last, other._last, op.OTHERWISE)
+        return other
 
     def branch(self, write: Callable[[int, int], int]) -> None:
         """`write` adds instructions that end at one of two others, and gives the first."""

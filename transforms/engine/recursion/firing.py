@@ -1,10 +1,12 @@
 """The half of a pass that fires rules: nested loops from the new rows of one literal to the head.
 
 The loops are ordered so that the innermost runs over the head's last argument, and so stays within
-one node of the head's trie.
+one node of the head's trie. Where two literals could bind one variable, each binding takes the one
+that has fewer rows for it, so no statistics are needed.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from typing import NamedTuple
 
 from defeasible.rules.logic.functions import COMPARISONS, SAMENESS, holds
@@ -20,10 +22,13 @@ from defeasible.rules.logic.model import (
     variables_in,
 )
 from . import interpreter as op
-from .assembly import Phase
+from .assembly import Phase, Routine
 from .indexes import PRESENT, Indexes, Registers
 from .interpreter import Words
 from .planes import PADDING
+
+# Each choice between two loops doubles the rest of a program.
+MOST_CHOICES = 4
 
 _OUTCOMES = {-1: op.LESS, 0: op.EQUAL, 1: op.GREATER}
 
@@ -66,6 +71,7 @@ class _Firing:
         self._absent = list(rule.absent)
         self._tests = [test for test in rule.comparisons if test.variables]
         self._questions: dict[int, Inquiry] = {}
+        self._choices = 0
         self._begin(source.news(new.signed), phase)
         # New rows tend to come in runs. The last ids of a run are looped over like a literal's.
         *terms, last = source.planes.path(new.args, PADDING)
@@ -75,9 +81,9 @@ class _Firing:
         if isinstance(last, str) or last in self._bound or last in self._needed():
             self._waiting.insert(0, self._rest)
 
-    def write(self) -> Mapping[int, Inquiry]:
+    def write(self, passed_over: Sequence[Literal] = ()) -> Mapping[int, Inquiry]:
         while self._narrow():
-            literal = min(self._waiting, key=self._cost)
+            literal, passed_over = self._choose(passed_over), ()
             if not self._is_linked(literal) and (key := self._computed_key(len(self._bound))):
                 self._ask(key)
             elif self._loop(literal):
@@ -85,12 +91,13 @@ class _Firing:
         if self._tests:
             self._ask(None)
             self._narrow()
-        self._routine.then(op.CONCLUDE, *self._marking, listed=self._bound.of(self._head))
+        self._routine.conclude(self._marking, self._bound.of(self._head))
         return self._questions
 
     def _begin(self, channel: int, phase: Phase) -> None:
         self._routine = self._assembly.program(channel, phase)
         self._bound = Registers(self._assembly, self._constants)
+        self._spans: dict[object, int] = {}
         self._is_shared_out = False
 
     def _needed(self, *beside: Literal) -> set[Variable]:
@@ -120,14 +127,17 @@ class _Firing:
             self._look_for(literal, literal.variables, absent=True)
         for literal in [x for x in self._waiting if x != self._rest]:
             key, values = self._split(literal)
+            others = (x for x in self._waiting if x != literal)
             if not values:
                 self._waiting.remove(literal)
                 self._look_for(literal, key, absent=False)
+            elif key and all(set(values).isdisjoint(other.variables) for other in others):
+                # If it has no rows, the loops that would come before it are spared.
+                self._span(literal)
         return bool(self._waiting)
 
     def _share_out(self, term: Term) -> None:
-        """From here on, each binding is one worker's."""
-        self._routine.then(op.OWN, self._bound[term])
+        self._routine.own(self._bound[term])
         self._is_shared_out = True
 
     def _look_for(self, literal: Literal, key: Sequence[Variable], absent: bool) -> None:
@@ -136,6 +146,32 @@ class _Firing:
 
     def _is_linked(self, literal: Literal) -> bool:
         return literal == self._rest or not self._bound.keys().isdisjoint(literal.variables)
+
+    def _choose(self, passed_over: Sequence[Literal]) -> Literal:
+        """The literal to loop over. For a binding that has a better one, a fork takes over."""
+        best, *others = sorted((x for x in self._waiting if x not in passed_over), key=self._cost)
+        for other in filter(self._is_linked, others) if best != self._rest else ():
+            is_rival = not set(self._split(best)[1]).isdisjoint(other.variables)
+            if is_rival and other != self._rest and self._choices < MOST_CHOICES:
+                self._choices += 1
+                routine = self._routine.fork(op.SHORTER, self._span(best), self._span(other))
+                self._forked(routine).write([*passed_over, best])
+                passed_over = [*passed_over, other]
+        return best
+
+    def _forked(self, routine: Routine) -> "_Firing":
+        fork = copy(self)
+        fork._routine, fork._bound, fork._spans = routine, copy(self._bound), {**self._spans}
+        fork._waiting, fork._absent, fork._tests = [*self._waiting], [*self._absent], [*self._tests]
+        return fork
+
+    def _span(self, literal: Literal) -> int:
+        """Of the rows that match. It is looked up once for a key, however far out that is."""
+        key, values = self._split(literal)
+        if (place := (literal, tuple(key), tuple(values))) not in self._spans:
+            trie = self._indexes.trie(self._rule, literal, key, values)
+            self._spans[place] = self._routine.find(trie, self._bound.of(key), len(values))
+        return self._spans[place]
 
     def _cost(self, literal: Literal) -> tuple[bool, bool, int]:
         key, values = self._split(literal)
@@ -147,19 +183,15 @@ class _Firing:
 
     def _loop(self, literal: Literal) -> bool:
         """Over the rows that match. Tells whether that was all, as one instruction."""
-        values: Sequence[Term]
-        if literal == self._rest:
-            values, span = literal.args, self._routine.copy(self._run)
-        else:
-            key, values = self._split(literal)
-            trie = self._indexes.trie(self._rule, literal, key, values)
-            span = self._routine.find(trie, self._bound.of(key), len(values))
+        is_rest = literal == self._rest
+        values = literal.args if is_rest else self._split(literal)[1]
+        span = self._run if is_rest else self._span(literal)
         self._waiting.remove(literal)
         *prefix, last = self._head
         is_last = not (self._waiting or self._absent or self._tests or self._knows([last]))
         if is_last and prefix and self._knows(prefix) and [*values] == [last]:
             row = [*self._bound.of(prefix), self._assembly.registers(1)]
-            self._routine.then(op.CONCLUDE, *self._marking, span, listed=row)
+            self._routine.conclude(self._marking, row, span)
             return True
         self._bound.match(values, self._routine.loop(span, len(values)), self._routine)
         return False

@@ -92,9 +92,9 @@ class Indexes:
         trie, routine = self.assembly.trie(), self.assembly.program(channel, Phase.INDEXING)
         bound = Registers(self.assembly, self.constants)
         bound.match(terms, routine.rows(), routine)
-        routine.then(op.OWN, (path := bound.of(key))[0])
+        routine.own((path := bound.of(key))[0])
         if values:
-            routine.then(op.APPEND, trie, len(path), listed=path + bound.of(values))
+            routine.append(trie, path, bound.of(values))
         else:
             routine.mark(trie, path, self.assembly.constant(PRESENT))
         return trie

@@ -55,7 +55,7 @@ class Inference:
             self._news[literal] = self._assembly.channel(len(self.planes.places))
             routine = self._assembly.program(self._changes)
             row = routine.rows()
-            routine.then(op.OWN, row[0])
+            routine.own(row[0])
             formula = holds(self.planes.frame.contests[literal], self._tier)
             routine.branch(lambda then, otherwise: self._branches(formula, row, then, otherwise))
             plane, sign = self.planes.announcement(literal)
@@ -83,7 +83,7 @@ class Inference:
         channel = self._assembly.channel(len(self.planes.places) + 1)
         routine = self._assembly.program(channel)
         *row, bits = routine.rows()
-        routine.then(op.OWN, row[0])
+        routine.own(row[0])
         new, _ = routine.mark(self.tries[plane], row, bits)
         if self._by_key:
             (once, twice), key = self._by_key[plane], row[: self.planes.key_depth]

@@ -6,43 +6,51 @@ All data is in one heap of 32-bit words, in blocks that go by a *reference*: the
   each of 64 shards of the first id, and only a shard's owner writes below it, so nothing is locked.
 - A *node* of a trie is a hash table, or an array over all ids once that is no larger. So rows with
   a common prefix stay together in the cache, as they do in a sparse matrix product.
-- A *list* is rows end to end, and a *chunk* is rows that wait in a queue for their channel.
+- A *list* is rows end to end, and a *chunk* is rows that wait on a stack for their channel.
 
-Each worker has its own `state`: free blocks, queues and registers. Adding 0 to a word widens it
+Each worker has its own `state`: free blocks, stacks and registers. Adding 0 to a word widens it
 to 64 bits, so that no function is compiled for two types.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Pointer, compiled, fetch_and_add, inner, pointer
+from .jit import Pointer, compiled, fetch_and_add, inner, pointer, prefetch
 
 Words = NDArray[np.uint32]
 Longs = NDArray[np.int64]
 
-# An instruction is its operation, where to go on, where to go if it fails, seven operands, and a
+# An instruction is its operation, where to go on, where to go if it fails, eight operands, and a
 # list of registers after its length. Address 0 halts.
-THEN, OTHERWISE, OPERANDS, LENGTH, LISTED = 1, 2, 3, 10, 11
-(SPAN, NEXT, RUN, FIND, TEST, COMPARE, MAP, OWN, MARK, CONCLUDE, APPEND, EMIT) = range(12)
+THEN, OTHERWISE, OPERANDS, LENGTH, LISTED = 1, 2, 3, 11, 12
+(SPAN, NEXT, RUN, FIND, TEST, COMPARE, SHORTER, MAP, OWN, MARK, CONCLUDE, APPEND, WARM, EMIT) = (
+    range(14)
+)
 LESS, EQUAL, GREATER = 1, 2, 4
 UNDEFINED = (1 << 32) - 1
 # Values that differ in this bit are not in any order.
 KIND_BIT = 31
 
-# The code starts with a record for each channel, from 1: its programs, width and queue.
-PHASES, WIDTH, QUEUE, CHANNEL_SIZE = 3, 3, 4, 5
+# The code starts with a record for each channel, from 1: its programs, width and stack.
+PHASES, WIDTH, STACK, CHANNEL_SIZE = 3, 3, 4, 5
 
-# The heap's header. `TOP` and `LIMIT` are references.
-TOP, LIMIT, STOP, IDS, BATCH, HEADER_SIZE = 0, 1, 2, 3, 4, 64
+# The heap's header. The first three are references: it fits the cache while `TOP` is below `CACHED`.
+TOP, LIMIT, CACHED, STOP, IDS, BATCH, HEADER_SIZE = 0, 1, 2, 3, 4, 5, 64
 SHARD_BITS = 6
 SHARDS = 1 << SHARD_BITS
 
-# A worker's state. Queues have a first and a last chunk, and the registers follow `ROWS`.
-FREE, NEWS, QUESTIONS, NUMBER, OPEN, ROWS = 0, 40, 42, 44, 45, 46
+# A worker's state. `NEWS` and `QUESTIONS` are stacks of chunks, and the registers follow `ROWS`.
+FREE, NEWS, QUESTIONS, NUMBER, OPEN, PENDING, CURSORS = 0, 40, 41, 42, 43, 44, 45
 
 # A chunk's header.
 LINK, CHANNEL, USED, MAKER, CHUNK_HEADER = 0, 1, 2, 3, 4
 CHUNK_BITS = 12
+ROWS = CURSORS + (1 << CHUNK_BITS)
+
+# Firings are held back until there are so many, after a count and a link to the next such buffer.
+HELD_ROWS = 64
+# A longer span pays for one wait for its node.
+_SHORT_SPAN = 6
 _PAGE_BITS = 14
 _WORD = (1 << 32) - 1
 
@@ -95,8 +103,8 @@ def _bits_for(words: int) -> int:
 
 
 @inner
-def _probe(heap: Pointer, node: int, key: int) -> int:
-    """The cell of a key, or an empty one for it, or 0 if the node is full.
+def _home(heap: Pointer, node: int, key: int) -> int:
+    """The first cell to try.
 
     A node starts with its count and capacity. A table has a key before each cell, and an array has
     no capacity.
@@ -105,13 +113,20 @@ def _probe(heap: Pointer, node: int, key: int) -> int:
     if not capacity:
         return node + 2 + key
     # Each size has its own order, or keys that come from a larger table would pile up.
-    place = (((key + capacity) * 0x9E3779B1 & _WORD) >> 15 ^ key) * 0x85EBCA6B
-    place = (place & _WORD) * capacity >> 32
+    mixed = (((key + capacity) * 0x9E3779B1 & _WORD) >> 15 ^ key) * 0x85EBCA6B & _WORD
+    return node + 3 + 2 * (mixed * capacity >> 32)
+
+
+@inner
+def _probe(heap: Pointer, node: int, key: int) -> int:
+    """The cell of a key, or an empty one for it, or 0 if the node is full."""
+    cell, capacity = _home(heap, node, key), heap[node + 1] + 0
+    if not capacity:
+        return cell
     for _ in range(capacity):
-        cell = node + 3 + 2 * place
         if heap[cell - 1] == key or not heap[cell]:
             return cell
-        place = place + 1 if place + 1 < capacity else 0
+        cell = cell + 2 if cell <= node + 2 * capacity else node + 3
     return 0
 
 
@@ -185,6 +200,40 @@ def _value(heap: Pointer, code: Pointer, state: Pointer, at: int) -> int:
 
 
 @inner
+def _descend(
+    heap: Pointer, state: Pointer, ids: Pointer, span: tuple[int, int, int], shift: int
+) -> None:
+    """Take a cursor for each id one level down a trie, only to bring that into the cache.
+
+    One row at a time would wait for memory at each step. These steps all wait together.
+    """
+    first, rows, stride = span
+    for row in range(rows):
+        if state[CURSORS + row]:
+            prefetch(heap, _home(heap, state[CURSORS + row], ids[first + row * stride] >> shift))
+    for row in range(rows):
+        if state[CURSORS + row]:
+            cell = _probe(heap, state[CURSORS + row], ids[first + row * stride] >> shift)
+            state[CURSORS + row] = heap[cell] * 4 if cell else 0
+            prefetch(heap, state[CURSORS + row])
+
+
+@inner
+def _warm(heap: Pointer, code: Pointer, state: Pointer, at: int, shards: int) -> None:
+    """For the span `ROWS`. The instruction lists columns, and names the one that has an owner."""
+    first, stride = state[ROWS], state[ROWS + 2]
+    rows, owned = (state[ROWS + 1] - first) // stride, code[at + OPERANDS + 1]
+    for row in range(rows):
+        start = first + row * stride
+        is_own = owned < 0 or shards >> (heap[start + owned] & SHARDS - 1) & 1
+        root = code[at + OPERANDS] + (heap[start + code[at + LISTED]] & SHARDS - 1)
+        state[CURSORS + row] = heap[root] * 4 if is_own else 0
+    for level in range(code[at + LENGTH]):
+        span = first + code[at + LISTED + level], rows, stride
+        _descend(heap, state, heap, span, 0 if level else SHARD_BITS)
+
+
+@inner
 def _lengthen(heap: Pointer, state: Pointer, holder: int, width: int) -> int:
     """Room for a row in a list, which starts with the words that it uses and its size in bits."""
     old: int = heap[holder] * 4
@@ -205,14 +254,10 @@ def _lengthen(heap: Pointer, state: Pointer, holder: int, width: int) -> int:
 @inner
 def _open(heap: Pointer, code: Pointer, state: Pointer, channel: int) -> int:
     chunk = _allocate(heap, state, int(CHUNK_BITS))
-    heap[chunk + LINK], heap[chunk + CHANNEL] = 0, channel
+    stack = code[channel * CHANNEL_SIZE + STACK]
+    heap[chunk + LINK], heap[chunk + CHANNEL] = state[stack] >> 2, channel
     heap[chunk + USED], heap[chunk + MAKER] = CHUNK_HEADER, state[NUMBER]
-    queue = code[channel * CHANNEL_SIZE + QUEUE]
-    if state[queue]:
-        heap[state[queue + 1] + LINK] = chunk >> 2
-    else:
-        state[queue] = chunk
-    state[queue + 1] = state[state[OPEN] + channel] = chunk
+    state[stack] = state[state[OPEN] + channel] = chunk
     return chunk
 
 
@@ -246,11 +291,45 @@ def _add_evidence(heap: Pointer, code: Pointer, state: Pointer, at: int, cell: i
 
 
 @inner
+def _flush(heap: Pointer, code: Pointer, state: Pointer, at: int) -> None:
+    """The last row is that of the registers, so they end as they were."""
+    buffer, width = code[at + OPERANDS + 7], code[at + LENGTH]
+    first, rows = buffer + 2, state[buffer]
+    for row in range(rows):
+        root = code[at + OPERANDS] + (state[first + row * width] & SHARDS - 1)
+        state[CURSORS + row] = heap[root] * 4
+    for level in range(width):
+        _descend(heap, state, state, (first + level, rows, width), 0 if level else SHARD_BITS)
+    for start in range(first, first + rows * width, width):
+        for place in range(width):
+            state[code[at + LISTED + place]] = state[start + place]
+        _add_evidence(heap, code, state, at, _cell(heap, code, state, at, width))
+    state[buffer] = 0
+
+
+@inner
+def _hold(heap: Pointer, code: Pointer, state: Pointer, at: int) -> None:
+    buffer, width = code[at + OPERANDS + 7], code[at + LENGTH]
+    if not state[buffer + 1]:
+        state[buffer + 1], state[PENDING] = state[PENDING] or -1, at
+    for place in range(width):
+        state[buffer + 2 + state[buffer] * width + place] = state[code[at + LISTED + place]]
+    state[buffer] += 1
+    if state[buffer] == HELD_ROWS:
+        _flush(heap, code, state, at)
+
+
+@inner
 def _spread(heap: Pointer, code: Pointer, state: Pointer, at: int, span: int) -> None:
     """The innermost loop of most recursions, which stays within one node."""
     bits, last = code[at + OPERANDS + 1], code[at + LENGTH] - 1
-    holder, ids = _cell(heap, code, state, at, last), heap[IDS] + 0
     word, end, stride = state[span], state[span + 1], state[span + 2]
+    if end - word < _SHORT_SPAN * stride and heap[TOP] > heap[CACHED]:
+        while word < end:
+            state[code[at + LISTED + last]], word = heap[word], word + stride
+            _hold(heap, code, state, at)
+        return
+    holder, ids = _cell(heap, code, state, at, last), heap[IDS] + 0
     while word < end:
         node = heap[holder] * 4
         if node and not heap[node + 1]:
@@ -309,6 +388,9 @@ def _interpret(heap: Pointer, code: Pointer, state: Pointer, at: int, shards: in
             left, right = state[first], state[second]
             outcome = LESS if left < right else EQUAL if left == right else GREATER
             passes = outcome & third != 0 and (left ^ right) >> KIND_BIT == 0
+        elif operation == SHORTER:  # Two spans, of which the first must not have more rows.
+            words, others = state[first + 1] - state[first], state[second + 1] - state[second]
+            passes = words * state[second + 2] <= others * state[first + 2]
         elif operation == MAP:  # An array, the register of an index, and one for the value.
             state[third] = heap[first + state[second]]
             passes = state[third] != UNDEFINED
@@ -322,13 +404,18 @@ def _interpret(heap: Pointer, code: Pointer, state: Pointer, at: int, shards: in
                 heap[cell] = old | bits
             state[third], state[third + 1] = bits & ~old, bits & old
             passes = bits & ~old != 0
-        elif operation == CONCLUDE:  # A trie, a marking, and perhaps a span of the last ids.
+        elif operation == CONCLUDE:  # A trie, a marking, any span of last ids, and a buffer.
             if code[at + OPERANDS + 6]:
                 _spread(heap, code, state, at, code[at + OPERANDS + 6])
+            elif heap[TOP] > heap[CACHED]:
+                _hold(heap, code, state, at)
             else:
                 _add_evidence(
                     heap, code, state, at, _cell(heap, code, state, at, code[at + LENGTH])
                 )
+        elif operation == WARM:
+            if state[ROWS + 1] - state[ROWS] > _SHORT_SPAN and heap[TOP] > heap[CACHED]:
+                _warm(heap, code, state, at, shards)
         elif operation == APPEND:  # A trie of lists, and how many of the registers are the key.
             width = code[at + LENGTH] - second
             row = _lengthen(heap, state, _cell(heap, code, state, at, second), width)
@@ -337,11 +424,16 @@ def _interpret(heap: Pointer, code: Pointer, state: Pointer, at: int, shards: in
         else:  # A channel.
             _emit(heap, code, state, at, first)
         at = code[at + THEN] if passes else code[at + OTHERWISE]
+    while state[PENDING] > 0:
+        at = state[PENDING]
+        _flush(heap, code, state, at)
+        link = code[at + OPERANDS + 7] + 1
+        state[PENDING], state[link] = state[link], 0
 
 
 @inner
 def _take(heap: Pointer, code: Pointer, states: Pointer, shape: tuple[int, int], most: int) -> int:
-    """Free the batch, and make a new one of the first chunks of each worker. Returns its words."""
+    """Free the batch, and make a new one of the latest chunks of each worker. Returns its words."""
     workers, size = shape
     chunk = heap[BATCH] * 4
     while chunk:
@@ -380,7 +472,11 @@ def execute(heap: Words, code: Longs, state: Longs, address: int, shards: int) -
     """Run a program on the span `ROWS`. A negative address is one of the phases, on the batch."""
     if address < 0:
         _sweep(pointer(heap), pointer(code), pointer(state), address + PHASES, shards)
-    else:
+        return
+    first, end, width = state[ROWS], state[ROWS + 1], state[ROWS + 2]
+    step = (1 << CHUNK_BITS) // width * width
+    for start in range(first, end, step):
+        state[ROWS], state[ROWS + 1] = start, min(start + step, end)
         _interpret(pointer(heap), pointer(code), pointer(state), address, shards)
 
 

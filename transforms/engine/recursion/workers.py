@@ -16,8 +16,10 @@ from .interpreter import Words
 SHARED_WORDS = 1 << 13
 # Rows come into the heap in pieces that stay in the cache.
 STAGED_WORDS = 1 << 19
-# Questions are held until their round ends, so such a round takes few chunks of each worker.
-CHUNKS_WITH_QUESTIONS = 16
+# A round takes the latest chunks of each worker, so that it goes on where the cache is warm.
+BATCH_CHUNKS = 16
+# While the heap is smaller, to fetch cells ahead costs more than it saves.
+CACHED_BYTES = 24 << 20
 
 # A reference has 32 bits and counts 16 bytes. The rest is room for workers that overshoot.
 LARGEST_HEAP = 60 << 30
@@ -45,7 +47,7 @@ class Workers:
         self._code, self._pool, self._staging = image.code, pool, image.words
         self._heap = heap = _reserved(min(memory, LARGEST_HEAP) // 4, image.words + STAGED_WORDS)
         heap[op.TOP], heap[op.LIMIT] = (image.words + STAGED_WORDS + 3) // 4, len(heap) // 4
-        heap[op.IDS] = ids
+        heap[op.CACHED], heap[op.IDS] = CACHED_BYTES // 16, ids
         for address, values in image.arrays.items():
             heap[address : address + len(values)] = values
         self._states = np.tile(image.state, (threads, 1))
@@ -70,14 +72,13 @@ class Workers:
     def settle(self, answers: Mapping[int, Answer]) -> None:
         """Run rounds until nothing waits. `answers` are by the channel that asks."""
         heap, states = self._heap, self._states
-        chunks = CHUNKS_WITH_QUESTIONS if answers else len(heap)
         shared = SHARED_WORDS if len(states) > 1 else len(heap)
         while states[:, op.NEWS].any() or states[:, op.QUESTIONS].any():
             for channel, rows in self._questions().items():
                 answers[channel](rows)
             if states[:, op.QUESTIONS].any():
                 continue
-            if words := op.advance(heap, self._code, states, chunks, shared):
+            if words := op.advance(heap, self._code, states, BATCH_CHUNKS, shared):
                 for phase in Phase:
                     self._execute(phase - op.PHASES, words)
 
