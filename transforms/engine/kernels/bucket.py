@@ -35,6 +35,7 @@ class _Relation:
     arity: int
     reads: Sequence[Dataset] | None
     """What a view still needs. None for a table."""
+    is_scan: bool = False
 
 
 class Bucket:
@@ -57,10 +58,10 @@ class Bucket:
         self._on_the_right = stage.right_side
         reads = [dataset for step in stage.steps for dataset in step.inputs]
         self._uses = Counter(dataset.relation for dataset in (*reads, *stage.sends))
-        joins = (step for step in stage.steps if isinstance(step, Join | Close | Slide))
-        self._joined = {dataset.relation for step in joins for dataset in step.inputs}
-        loops = (step for step in stage.steps if isinstance(step, Close | Slide))
-        self._rescanned = {dataset.relation for step in loops for dataset in step.inputs}
+        self._rescanned = {
+            d.relation for x in stage.steps if isinstance(x, Slide) for d in x.inputs
+        }
+        self._joined = {dataset.relation for step in stage.steps for dataset in _joined_by(step)}
         self._relations: dict[str, _Relation] = {}
         self._registered: dict[str, tuple[str, int]] = {}
         self._scratch: list[Dataset] = []
@@ -113,6 +114,10 @@ class Bucket:
         is_view = any(relation and relation.reads is not None for relation in own)
         return not (is_view or any(self.blocks(dataset) for dataset in datasets))
 
+    def is_scan(self, dataset: Dataset) -> bool:
+        """Whether it is a view that costs no more to read again than a table would."""
+        return dataset.relation in self._relations and self._relations[dataset.relation].is_scan
+
     def rows(self, *datasets: Dataset) -> int:
         return sum(map(self._rows, datasets))
 
@@ -153,7 +158,7 @@ class Bucket:
             self._relations[output.relation] = _Relation(self._create(query), arity, None)
         elif uses:
             reads = [*step.inputs, *self._scratch]
-            self._relations[output.relation] = _Relation(f"({query})", arity, reads)
+            self._relations[output.relation] = _Relation(f"({query})", arity, reads, is_scan)
             self._uses.update(dataset.relation for dataset in reads)
 
     def finish(self, step: Step) -> None:
@@ -196,6 +201,12 @@ class Bucket:
             table = decode(self.blocks(dataset), self.context.spill_dir)
             self._registered[dataset.name] = self.register(table), table.num_rows
         return self._registered[dataset.name]
+
+
+def _joined_by(step: Step) -> Iterable[Dataset]:
+    if isinstance(step, Close):
+        return (*step.fixed.values(), *step.news)
+    return step.inputs if isinstance(step, Join | Slide) else ()
 
 
 def _by_dataset(blocks: Iterable[Block]) -> Mapping[str, Sequence[Block]]:

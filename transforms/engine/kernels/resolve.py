@@ -22,7 +22,8 @@ _SHORT_TEXT_BYTES = 12
 
 def resolve(step: Resolve, bucket: Bucket) -> None:
     if evidence := bucket.source(*step.inputs):
-        rows, is_scan = (evidence, False) if step.grouped else _rows_once(step, evidence, bucket)
+        rows, is_scan = _rows_once(step, evidence, bucket)
+        is_scan = is_scan and not step.frame.has_rival_rows
         pairs = encounters(step.frame)
         if pairs and not bucket.context.streams:
             rows = bucket.table(f"from {rows}")
@@ -45,10 +46,12 @@ def carry(step: Carry, bucket: Bucket) -> None:
 
 
 def _rows_once(step: Resolve, evidence: str, bucket: Bucket) -> tuple[str, bool]:
-    """The evidence folded, and whether to decide it will take no more than a scan."""
+    """The evidence folded, and whether to read that takes no more than a scan."""
+    if step.grouped:
+        return evidence, all(map(bucket.is_scan, step.inputs))
     if _is_one_fact(step.frame) and (found := distinct_rows(step, bucket)):
         rows, is_scan = found
-        return f"(select *, 1::uint8 as m0 from {rows})", is_scan and not step.frame.has_rival_rows
+        return f"(select *, 1::uint8 as m0 from {rows})", is_scan
     if _has_short_texts(step, bucket):
         evidence = bucket.table(f"from {evidence}")
     return folded(step.frame, evidence), False

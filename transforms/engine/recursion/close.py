@@ -33,7 +33,7 @@ def close(step: Close, bucket: Bucket) -> None:
     for rule in () if bucket.context.streams or step.news else rules:
         _check_matches(step, rule, closed, bucket)
     for frame, rows, output in zip(step.frames, closed, step.outputs, strict=True):
-        bucket.define(output, frame.arity, f"from {rows}", step)
+        bucket.define(output, frame.arity, f"from {rows}", step, is_scan=True)
 
 
 def _passes(

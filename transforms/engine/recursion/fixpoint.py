@@ -120,5 +120,6 @@ def _decoded(planes: Planes, evidence: _Evidence, constants: Constants, bucket: 
         }
         rows = bucket.register(pa.table({**columns, f"p{plane}": to_arrow(bits)}))
         queries.append(sql.select([*args, *sql.named(planes.to_mask([plane]), "m")], rows))
-    rows = sql.union(queries)
-    return rows if len(queries) == 1 else f"({sql.fold(args, masks.words(planes.frame), rows)})"
+    if len(queries) == 1:
+        return f"({queries[0]})"
+    return bucket.table(sql.fold(args, masks.words(planes.frame), sql.union(queries)))

@@ -34,7 +34,7 @@ KIND_BIT = 31
 # The code starts with a record for each channel, from 1: its programs, width and stack.
 PHASES, WIDTH, STACK, CHANNEL_SIZE = 3, 3, 4, 5
 
-# The heap's header. The first three are references: it fits the cache while `TOP` is below `CACHED`.
+# The heap's header. It starts with references, and fits the cache while `TOP` is below `CACHED`.
 TOP, LIMIT, CACHED, STOP, IDS, BATCH, HEADER_SIZE = 0, 1, 2, 3, 4, 5, 64
 SHARD_BITS = 6
 SHARDS = 1 << SHARD_BITS
