@@ -16,7 +16,7 @@ from ...logic.model import WILDCARD, Literal, Rule, Signed, Variable
 from ...logic.superiority import Superiority, order_start
 
 # Looking for grades to share takes time quadratic in the number of rules that meet in one contest.
-_MOST_RULES_TO_MATCH = 32
+_MOST_RULES_TO_MATCH = 128
 
 
 class Graded(NamedTuple):
@@ -44,6 +44,8 @@ def graded(rules: Sequence[Rule], superiority: Superiority, rivalry: Rivalry) ->
     """A grade goes by the label of one of its rules."""
     stated = superiority.among({rule.label for rule in rules})
     ranked = {*stated.ranks, *stated.below, *stated.above}
+    if not ranked:
+        return Graded([(rule, rules[0].label) for rule in rules], stated)
     contests = _small_contests([rule for rule in rules if rule.label in ranked], rivalry)
     local = {rule.label: number for number, own in enumerate(contests) for rule in own}
     ranks = levelled(
@@ -104,10 +106,11 @@ class _Seating:
     def __init__(self, superiority: Superiority, standings: Mapping[str, Standing]) -> None:
         self._superiority, self._standings = superiority, standings
         self._grades: dict[Standing, list[str]] = defaultdict(list)
-        self._beats: dict[tuple[str, str], bool] = {}
+        # For two grades that have met: 1 if the first is superior, -1 if the second is, or else 0.
+        self._met: dict[str, dict[str, int]] = defaultdict(dict)
 
     def pairs(self) -> set[tuple[str, str]]:
-        return {pair for pair, beats in self._beats.items() if beats}
+        return {(high, low) for high, met in self._met.items() for low in met if met[low] > 0}
 
     def seat(self, rules: Sequence[Rule]) -> Iterator[tuple[str, str]]:
         labels, prefers = [rule.label for rule in rules], self._superiority.prefers
@@ -118,12 +121,15 @@ class _Seating:
         seated: dict[str, str] = {}
         for (standing, _), (label, *others) in alike.items():
             candidates = self._grades[standing]
+            needs = {
+                x: prefers(label, other) - prefers(other, label) for x, other in seated.items()
+            }
             for grade in (*(x for x in candidates if x not in seated), label):
-                needs = {(grade, x): prefers(label, other) for x, other in seated.items()}
-                needs |= {(x, grade): prefers(other, label) for x, other in seated.items()}
-                if all(self._beats.get(pair, beats) == beats for pair, beats in needs.items()):
+                met = self._met[grade]
+                if all(met.get(rival, outcome) == outcome for rival, outcome in needs.items()):
                     break
             candidates += [label] * (grade == label)
-            self._beats |= needs
+            for rival, outcome in needs.items():
+                self._met[grade][rival], self._met[rival][grade] = outcome, -outcome
             seated[grade] = label
             yield from ((each, grade) for each in (label, *others))

@@ -7,6 +7,7 @@ with a row for each. The table has facts, so the body is as strong as it was.
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from itertools import count
+from operator import attrgetter
 from typing import Any, NamedTuple, cast
 
 from ...logic.functions import LIST, can_fail, operands_of
@@ -32,6 +33,8 @@ Tables = dict[Signed, list[Row]]
 # What a rule can differ in from others of its shape: a constant, or the list of an `in`.
 _Cell = str | Row
 
+_predicate = attrgetter("predicate", "negated")
+
 
 class Specimen(NamedTuple):
     """A rule, and its constants in the order of its shape."""
@@ -44,6 +47,17 @@ def shape_of(rule: Rule) -> tuple[Hashable, Specimen]:
     """What is left of a rule without its label, its constants and the names of its variables."""
     if rule.aggregates:
         return rule.label, Specimen(rule, ())
+    if not (rule.comparisons or rule.assignments):
+        # There may be a million of these.
+        literals = (
+            rule.head,
+            *sorted(rule.body, key=_predicate),
+            *sorted(rule.absent, key=_predicate),
+        )
+        terms = tuple([term for literal in literals for term in literal.args])
+        if Variable not in map(type, terms):
+            shape = rule.kind, len(rule.body), *map(_predicate, literals)
+            return shape, Specimen(rule, cast(Row, terms))
     cells: list[_Cell] = []
     numbers = {WILDCARD.name: 0}
 
@@ -128,10 +142,6 @@ def _mapped(rule: Rule, change: Callable[[Variable | _Cell], Any]) -> tuple[Any,
         tuple(Assignment(change(x.variable), expression(x.value)) for x in rule.assignments),
         tuple(map(test, rule.comparisons)),
     )
-
-
-def _predicate(literal: Literal) -> tuple[str, bool]:
-    return literal.predicate, literal.negated
 
 
 def conjoined(rules: Sequence[Rule]) -> list[Rule]:
