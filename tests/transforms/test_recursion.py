@@ -1,6 +1,7 @@
 """The compiled kernel: its answers on every path through it, and how it lives in a process."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -113,6 +114,17 @@ def test_a_computed_key_is_looked_up_and_not_searched_for(monkeypatch, step):
     numbers = {"number": [(n,) for n in range(500) if n != 400]}
     result = reason(f">> one(1)\n>> n(0)\nn(X), number(Y), {step} => n(Y)", numbers)
     assert (result.counts["+d"]["n"], asked) == (400, [])
+
+
+@pytest.mark.parametrize("test", ["T < D", "T + 1 < D", "T + D > 0", "D * 1 > 0", "T + 0 != D"])
+@pytest.mark.parametrize(("start", "last"), [("1", "9"), ("1", "late"), ("early", "late")])
+def test_failures_are_counted_as_outside_a_recursion(caplog, test, start, last):
+    facts = f">> at(a,{start})\n>> leg(a,b,3)\n>> leg(b,c,5)\n>> leg(b,d,{last})\n>> leg(z,a,0)\n"
+    rule = f"at(X,T), leg(X,Y,D), {test}"
+    reason(f"{facts}inside: {rule} => at(Y,D)\noutside: {rule} => seen(Y,D)")
+    counts = dict(re.findall(r"rule (\w+): a comparison\D*(\d+)", caplog.text))
+    assert counts.get("inside") == counts.get("outside")
+    assert bool(counts) == ("late" in last and (start, test) != ("1", "T + 0 != D"))
 
 
 def test_equal_texts_and_no_others_share_an_id():

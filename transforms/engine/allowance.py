@@ -48,7 +48,7 @@ class Allowance:
 
     @property
     def ceiling(self) -> int:
-        """For a query that cannot spill. With no limit given, it counts on being the only one."""
+        """A recursion cannot spill. With no limit given, it counts on being the only one."""
         return (self._share if self.memory and not self.is_gathering else self._usable) * 4 // 5
 
     @property

@@ -13,6 +13,7 @@ from .body import Body
 from .bucket import Bucket
 from .computation import Computation, Spellings, parsed
 from .conjunction import Matches
+from .failures import may_fail
 from .sampling import Side, check_matches, order_doubts
 
 
@@ -32,6 +33,11 @@ def join(step: Join, bucket: Bucket) -> Iterator[Element]:
         )
     if step.assignments or any(map(can_fail, step.guards + step.tests)):
         bucket.install_expressions()
+    # The join of a recursive rule that is only there to count failures mostly has none to count.
+    if not (bucket.is_read(step.output) or step.assignments) and not any(
+        may_fail(test, step.atoms, bucket) for test in step.tests
+    ):
+        return
     body = Body(step, bucket)
     folds = _repeats_rows(step) and not body.is_distinct_in(step.head)
     if step.assignments or step.tests:
