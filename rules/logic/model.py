@@ -203,7 +203,7 @@ def part_label(label: str, number: int) -> str:
 
 def name_of(label: str) -> str:
     """The label of the statement that a rule comes from."""
-    return re.sub(r"( #[0-9]+)+$", "", label)
+    return re.sub(r"( #[0-9]+)+$", "", label) if " #" in label else label
 
 
 def variables_in(expression: Expression) -> Iterator[Variable]:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import pairwise, product
 from random import Random
 from types import SimpleNamespace
 
@@ -296,3 +296,18 @@ def test_a_run_speaks_of_the_rules_that_were_written(monkeypatch):
     assert "rule e10: a comparison or calculation failed for 1 row" in str(
         plain.description.warnings
     )
+
+
+@pytest.mark.parametrize("spelling", ["{}.5", "2020-01-{:02}"])
+def test_bands_change_no_answer_and_no_count_of_failures(monkeypatch, spelling):
+    ends = [spelling.format(n) for n in range(1, 21)]
+    ranges = enumerate(pairwise(ends))
+    text = "\n".join(f'r{n}: v(X), X >= "{a}", "{b}" > X => band(X, {n})' for n, (a, b) in ranges)
+    values = {"v": [(x,) for x in (*ends, "0", "7.4" + "9" * 20, "9" * 400, "2020-01-07 x", "z")]}
+    assert any(rule.assignments for rule in partition(parse(text), {"v": 1}).rules)
+    banded = reason(text, values)
+    force(monkeypatch, "inline")
+    plain = reason(text, values)
+    assert list(banded.lines()) == list(plain.lines())
+    failures = [[x for x in r.description.warnings if "failed for" in x] for r in (banded, plain)]
+    assert failures[0] == failures[1] != []

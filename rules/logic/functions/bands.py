@@ -25,7 +25,7 @@ _FINITE = r"-?[0-9]{1,300}(?:\.[0-9]+)?"
 _NUMBERS = f"{_FINITE}(?:{_SEPARATOR}{_FINITE})*"
 
 
-class Scale(NamedTuple):
+class Ruler(NamedTuple):
     """`key` keeps the order of the constants that it takes, though it may make some of them tie."""
 
     function: str
@@ -48,10 +48,10 @@ def _text_key(constant: str) -> str | None:
     return None if is_number(constant) else text_key(constant)
 
 
-NUMBERS, TEXTS = Scale("band of number", _number_key), Scale("band of text", _text_key)
+NUMBERS, TEXTS = Ruler("band of number", _number_key), Ruler("band of text", _text_key)
 
 
-def scale_of(bounds: Sequence[str]) -> Scale | None:
+def ruler_of(bounds: Sequence[str]) -> Ruler | None:
     """One on which all these can be bounds."""
     if all(NUMBERS.key(each) is not None for each in bounds):
         return NUMBERS
@@ -59,7 +59,7 @@ def scale_of(bounds: Sequence[str]) -> Scale | None:
     return TEXTS if is_plain else None
 
 
-def _function(scale: Scale, key_sql: Sql, bounds: Domain) -> Function:
+def _function(ruler: Ruler, key_sql: Sql, bounds: Domain) -> Function:
     def sql(value: str, listed: str) -> str:
         step = f"if({listed}[dfl_n + dfl_step] <= dfl_key, dfl_n + dfl_step, dfl_n)"
         search = f"list_reduce({_STEPS}, lambda dfl_n, dfl_step: {step}, 0)"
@@ -67,7 +67,7 @@ def _function(scale: Scale, key_sql: Sql, bounds: Domain) -> Function:
         found = f"list_transform([{key_sql(value)}], lambda dfl_key: {band})[1]::bigint"
         return f"(case when {value} is not null and {listed} is not null then {found} end)"
 
-    return Function(scale.function, Form({"X": TEXT, "Bounds": bounds}, WHOLE, scale.band, sql))
+    return Function(ruler.function, Form({"X": TEXT, "Bounds": bounds}, WHOLE, ruler.band, sql))
 
 
 _SPLIT = f"string_split({{0}}, '{_SEPARATOR}')"

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 
-from ...logic.functions.bands import MOST_BOUNDS, UNPLACED, Scale, scale_of
+from ...logic.functions.bands import MOST_BOUNDS, UNPLACED, Ruler, ruler_of
 from ...logic.model import Assignment, Kind, Literal, Operation, Rule, Variable, part_label
 from .lifting import Row, Tables
 
@@ -34,13 +34,13 @@ def banded(rule: Rule, tables: Tables, few: int) -> Iterator[Rule]:
         keys = [place for place, column in enumerate(table.args) if column in joined]
         if len(rows) <= few * len({tuple(row[place] for place in keys) for row in rows}):
             break
-        scale = scale_of([row[place] for row in rows for place, _ in ends])
-        if scale and (found := _bands(rows, ends, scale, few)):
+        ruler = ruler_of([row[place] for row in rows for place, _ in ends])
+        if ruler and (found := _bands(rows, ends, ruler, few)):
             bounds, rows = found
             place = next(place for place, each in enumerate(body) if variable in each.args)
             label, band = next(labels), Variable(f"the band of {variable.name}")
             head = Literal(f"${label}", (*body[place].variables, band))
-            value = Assignment(band, Operation(scale.function, variable, scale.listed(bounds)))
+            value = Assignment(band, Operation(ruler.function, variable, ruler.listed(bounds)))
             yield Rule(label, Kind.STRICT, head, (body[place],), assignments=(value,))
             body[place], table = head, table._replace(args=(*table.args, band))
     tables[table.signed] = rows
@@ -58,14 +58,14 @@ def _ranges(rule: Rule, table: Literal) -> dict[Variable, _Ends]:
 
 
 def _bands(
-    rows: list[Row], ends: _Ends, scale: Scale, few: int
+    rows: list[Row], ends: _Ends, ruler: Ruler, few: int
 ) -> tuple[list[str], list[Row]] | None:
     """The bounds, and each row with each of its bands, if that is worth it."""
-    constants = sorted(dict.fromkeys(row[at] for row in rows for at, _ in ends), key=scale.key)
+    constants = sorted(dict.fromkeys(row[at] for row in rows for at, _ in ends), key=ruler.key)
     bounds = constants[:: -(-len(constants) // MOST_BOUNDS)]
     while True:
-        keys = list(map(scale.key, bounds))
-        band = {constant: scale.band(constant, keys) for constant in constants}
+        keys = list(map(ruler.key, bounds))
+        band = {constant: ruler.band(constant, keys) for constant in constants}
         spans = [
             range(
                 max((band[row[at]] for at, is_lower in ends if is_lower), default=0),

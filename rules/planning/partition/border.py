@@ -39,14 +39,23 @@ class Border:
         """These variable-free literals, as the relational engine knows them."""
         distinct, indices = np.unique(numbers, return_inverse=True)
         predicates = self._theory.atoms.predicates_in(distinct)
-        literals = self._theory.atoms.literals(distinct)
-        for index in np.flatnonzero(self._levels.reified[predicates]).tolist():
-            atom, negated = divmod(int(distinct[index]), 2)
-            component = self._theory.dependencies.component_of[predicates[index]]
-            literals[index] = Literal(f"$reified{component}", (str(atom),), bool(negated))
-        for index in np.flatnonzero(self._relayed(distinct)).tolist():
-            level = self._levels.by_predicate[predicates[index]]
-            literals[index] = Literal(_crossing_name("export", level), (str(distinct[index]),))
+        reified, relayed = self._levels.reified[predicates], self._relayed(distinct)
+        named = iter(self._theory.atoms.literals(distinct[~reified & ~relayed]))
+        component_of, level_of = self._theory.dependencies.component_of, self._levels.by_predicate
+        columns = distinct, reified, relayed, component_of[predicates], level_of[predicates]
+
+        def known(
+            number: int, is_reified: bool, is_relayed: bool, loop: int, level: int
+        ) -> Literal:
+            if is_reified:
+                return Literal(f"$reified{loop}", (str(number >> 1),), bool(number & 1))
+            return (
+                Literal(_crossing_name("export", level), (str(number),))
+                if is_relayed
+                else next(named)
+            )
+
+        literals = list(map(known, *(column.tolist() for column in columns)))
         return [literals[index] for index in indices.tolist()]
 
     def bridges(self, program: GroundProgram) -> list[Rule]:
