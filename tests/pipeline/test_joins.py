@@ -1,6 +1,7 @@
 """Joins that find keys and work in machine types give what nested loops over text give."""
 
 import re
+from collections import defaultdict
 from random import Random
 
 import pyarrow as pa
@@ -8,10 +9,11 @@ import pytest
 
 from defeasible.pipeline import reason
 from defeasible.rules import parse
-from defeasible.rules.logic.functions import evaluate, holds
+from defeasible.rules.logic.aggregates import AGGREGATES
+from defeasible.rules.logic.functions import calculate, evaluate, holds
 from defeasible.rules.logic.model import WILDCARD
 from defeasible.rules.syntax.printing import format_literal
-from defeasible.transforms.engine.kernels import body, uniqueness
+from defeasible.transforms.engine.kernels import computation, uniqueness
 from tests.support.agreement import assert_agrees
 from tests.support.marks import thorough
 from tests.support.random_theories import first_order
@@ -82,7 +84,7 @@ def outcomes(rule, rows):
 def test_joins_over_odd_cells(monkeypatch, caplog, least_rows, plan, repeats):
     monkeypatch.setattr(uniqueness, "LEAST_ROWS", least_rows)
     monkeypatch.setattr(uniqueness, "_SAMPLE_ROWS", 1)
-    monkeypatch.setattr(body, "_SAMPLE_ROWS", 3)
+    monkeypatch.setattr(computation, "_SAMPLE_ROWS", 3)
     rows = tables(Random(least_rows + len(plan)), repeats)
     facts = {
         x: pa.table([*zip(*own, strict=True)], [*"wxyz"][: len(own[0])]) for x, own in rows.items()
@@ -105,3 +107,22 @@ def test_random_theories_with_keys_sought_in_any_relation(monkeypatch, plan):
     monkeypatch.setattr(uniqueness, "LEAST_ROWS", 0)
     monkeypatch.setattr(uniqueness, "_SAMPLE_ROWS", 1)
     assert_agrees([first_order(seed, f"t{seed}_") for seed in range(800, 816)], **plan)
+
+
+@pytest.mark.parametrize("declaration", ["", "declare line(l, o, q: integer, p: number)"])
+def test_sums_of_expressions_over_odd_cells(declaration):
+    rows = tables(Random(0), repeats=False)["line"]
+    text = "=> t(O, sum{Q * P / 3 : line(o: O, q: Q, p: P), Q + 1 != 3})"
+    table = pa.table([*zip(*rows, strict=True)], [*"loqp"])
+    groups = defaultdict(list)
+    for _, order, *cells in rows:
+        if declaration:
+            cells = ["10" if x == "1e1" else x for x in cells]
+            cells = map(calculate, ["as integer", "as number"], cells)
+        quantity, price = cells
+        if calculate("+", quantity, "1") != "3":
+            groups[order].append(calculate("/", calculate("*", quantity, price), "3"))
+    totals = {x: None not in own and AGGREGATES["sum"](own) for x, own in groups.items()}
+    expected = {f"+d t({order},{total})" for order, total in totals.items() if total}
+    assert 5 < len(expected) < len(totals)
+    assert set(reason(f"{declaration}\n{text}", {"line": table}).lines()) == expected

@@ -1,13 +1,14 @@
 """Works out an aggregate: matches, a partial result for each group, and the totals."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from duckdb.sqltypes import SQLNULL
 
 from defeasible.rules.checking.spellings import type_to_order
 from defeasible.rules.logic.aggregates import COUNT, MAX, MIN
-from defeasible.rules.logic.model import Variable
+from defeasible.rules.logic.functions import operands_of
+from defeasible.rules.logic.model import Comparison, Operation, Rule, Variable
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.logic.types import MISFIT
 from defeasible.rules.planning.aggregation import FAILED, SOUND
@@ -18,9 +19,10 @@ from ..blocks import Element, Note
 from ..database import text
 from . import masks, sql
 from .bucket import Bucket
-from .conjunction import matches
+from .computation import Computation, computed, spellings_in, with_headroom, with_parsed
+from .conjunction import Matches, matches
 from .doubts import Concern, Doubt, Row
-from .expressions import comparison_sql, value_sql
+from .expressions import Columns, comparison_sql, value_sql
 from .measures import MEASURES, Measures, is_short_sql, unsorted
 from .sampling import order_doubts
 
@@ -31,7 +33,9 @@ def match(step: Match, bucket: Bucket) -> None:
     if source := bucket.source(*step.inputs):
         bucket.install_expressions()
         bucket.doubts.update(branch_doubts(step, source, bucket.sample))
-        bucket.define(step.output, len(step.branch.head.args), matches_sql(step, source), step)
+        bucket.define(
+            step.output, len(step.branch.head.args), matches_sql(step, source, bucket.sample), step
+        )
 
 
 def combine(step: Combine, bucket: Bucket) -> None:
@@ -92,32 +96,52 @@ def branch_doubts(step: Match, source: str, sample: Callable[[str], list[Row]]) 
     return order_doubts(branch.label, branch.comparisons, branch.assignments, sources, sample)
 
 
-def matches_sql(step: Match, source: str) -> str:
+def matches_sql(step: Match, source: str, sample: Callable[[str], list[Row]]) -> str:
     branch = step.branch
     found = matches(source, step.atom.args, step.floor, step.atom.pattern.variables, folded=False)
-    rows, columns = found.source, {v: f"a{place}" for place, v in enumerate(found.variables)}
-    outcomes: list[str] = []
-
-    def define(variable: Variable, value: str) -> None:
-        nonlocal rows
-        columns[variable] = name = f"v{len(outcomes)}"
-        rows = f"(select *, {value} as {name} from {rows})"
-        outcomes.append(f"if({name} is null, null, true)")
-
+    rows, columns, outcomes = found.source, found.columns, list[str]()
     # A cell that does not fit is null, so that no test can find it false and hide the failure.
     checked = {test: cell for test in branch.comparisons if (cell := checked_by(test))}
-    for cell in checked.values():
-        define(cell, f"if(starts_with({columns[cell]}, {text(MISFIT)}), null, {columns[cell]})")
-    for assignment in branch.assignments:
-        define(assignment.variable, value_sql(assignment.value, columns))
-    outcomes += [comparison_sql(x, columns) for x in branch.comparisons if x not in checked]
-    head = [
-        f"{value_sql(term, columns)} as h{place}" for place, term in enumerate(branch.head.args)
-    ]
-    rows = f"({sql.select([*head, f'{sql.all_of(outcomes)} as passed'], rows)})"
+    for name in (columns[each] for each in checked.values()):
+        emptied = f"if(starts_with({name}, {text(MISFIT)}), null, {name}) as {name}"
+        rows = f"(select * replace ({emptied}) from {rows})"
+        outcomes.append(f"if({name} is null, null, true)")
+    tests = [test for test in branch.comparisons if test not in checked]
+    computes = any(isinstance(x, Operation) for test in tests for x in operands_of(test))
+    if computes := computes or bool(branch.assignments):
+        found = found._replace(source=rows)
+        rows, quick = _in_machine_types(branch, found, [*checked.values()], tests, sample)
+        for number, each in enumerate(branch.assignments):
+            value = f"if(quick is null, {value_sql(each.value, columns)}, {quick[each.variable]})"
+            columns[each.variable] = name = f"v{number}"
+            rows = f"(select *, {value} as {name} from {rows})"
+            outcomes.append(f"if({name} is null, null, true)")
+    passed = sql.all_of([*outcomes, *(comparison_sql(test, columns) for test in tests)])
+    passed = f"coalesce(quick, {passed})" if computes else passed
+    head = sql.named((value_sql(term, columns) for term in branch.head.args), "h")
+    rows = f"({sql.select([*head, f'{passed} as passed'], rows)})"
     args = sql.named((f"h{place}" for place in range(len(head))), "a")
     strength = f"if(passed, {_PASSED}, {_FAILED})::uint8 as s0"
     return sql.select([*args, strength], rows, ["passed is not false"])
+
+
+def _in_machine_types(
+    branch: Rule,
+    found: Matches,
+    typed: Sequence[Variable],
+    tests: Sequence[Comparison],
+    sample: Callable[[str], list[Row]],
+) -> tuple[str, Columns]:
+    """The rows with whether they pass in `quick`, unless that takes text. And each value's text."""
+    wanted = computed(branch.assignments, tests)
+    own = matches(found.source, found.variables, _PASSED, wanted, folded=False)
+    spellings = with_headroom(spellings_in(own, sample), branch.assignments, tests)
+    found = with_parsed(found, spellings, typed)
+    computation = Computation(found.columns, spellings)
+    outcomes = [f"if({found.columns[cell]} is null, null, true)" for cell in typed]
+    outcomes += [*map(computation.assign, branch.assignments), *map(computation.test, tests)]
+    rows = f"(select *, {sql.all_of(outcomes)} as quick from {computation.over(found.source)})"
+    return rows, computation.texts
 
 
 def partials_sql(

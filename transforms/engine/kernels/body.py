@@ -3,9 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from defeasible.rules.logic.functions import COMPARISONS, can_fail
-from defeasible.rules.logic.functions.spellings import Spelling, spelling_of
-from defeasible.rules.logic.model import Comparison, Term, Variable, variables_in
+from defeasible.rules.logic.functions.spellings import Spelling
+from defeasible.rules.logic.model import Term, Variable, variables_in
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.misfits import checked_by
 from defeasible.rules.planning.steps import Atom, Join
@@ -14,13 +13,13 @@ from .bucket import Bucket
 from .computation import (
     Computation,
     Spellings,
+    computed,
     parsed,
+    spellings_in,
     with_headroom,
     with_parsed,
 )
 from .conjunction import Conjunction, Matches, connected_order, matches
-
-_SAMPLE_ROWS = 256
 
 
 class Body:
@@ -60,17 +59,12 @@ class Body:
 
     def _spellings(self) -> Spellings:
         step = self._step
-        tests = [x for x in (*self._guards, *step.tests) if can_fail(x) and not checked_by(x)]
-        computed = {v for each in step.assignments for v in variables_in(each.value)}
-        computed.update(*map(_computed_in, tests))
-        spellings: dict[Variable, Spelling] = {}
+        tests = [*self._guards, *step.tests]
+        wanted, spellings = computed(step.assignments, tests), dict[Variable, Spelling]()
         for place, atom in enumerate(step.atoms):
-            if own := {v for v in computed if self._owners.get(v) == place}:
-                found = matches(self._source(atom), atom.args, step.floor, own, folded=False)
-                rows = self._bucket.sample(f"from {found.source} limit {_SAMPLE_ROWS}")
-                for at, variable in enumerate(found.variables):
-                    if spelling := spelling_of([row[at] for row in rows if row[at]]):
-                        spellings[variable] = spelling
+            own = {v for v in wanted if self._owners.get(v) == place}
+            found = matches(self._source(atom), atom.args, step.floor, own, folded=False)
+            spellings |= spellings_in(found, self._bucket.sample)
         return with_headroom(spellings, step.assignments, tests)
 
     def _lookups(self) -> dict[int, int] | None:
@@ -166,7 +160,3 @@ def _wanted(step: Join) -> set[Variable]:
         return set(uses)
     wanted = {variable for variable, count in uses.items() if count > 1}
     return wanted.union(*map(variables_in, step.head), *(guard.variables for guard in step.guards))
-
-
-def _computed_in(test: Comparison) -> set[Variable]:
-    return set(test.variables) if test.operator in COMPARISONS else set()

@@ -1,6 +1,6 @@
 """Reduces the rows of an input to partial results while they are read, before any shuffle."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -23,7 +23,7 @@ from ..database import OFFLINE, Connection, retaining
 from ..shuffle import Outbox, in_bucket_order
 from . import sql
 from .aggregate import branch_doubts, matches_sql, partials_sql
-from .doubts import Doubt, note_of
+from .doubts import Doubt, Row, note_of
 from .measures import MEASURES, Measures, short_decimals
 
 _ROWS = f"(select *, {Tier.DEFINITE.strength}::uint8 as s0 from pool)"
@@ -57,9 +57,7 @@ class Combiner:
         self._pool, self._pooled = [], 0
         with _database().cursor() as cursor:
             cursor.register("pool", pool)
-            self._doubts.update(
-                branch_doubts(self._match, _ROWS, lambda x: cursor.sql(x).fetchall())
-            )
+            self._doubts.update(branch_doubts(self._match, _ROWS, _sampler(cursor)))
             partials = self._partials(pool, cursor)
         for batch in partials.to_batches():
             yield from self._outbox.add(batch)
@@ -68,7 +66,7 @@ class Combiner:
         """Misfits and long numbers are rare, and to allow for them doubles the work."""
         step, measures = self._combine, MEASURES[self._combine.aggregate.function]
         match, merges = self._needed(pool), self._has_few_groups(len(pool), cursor)
-        source = f"({matches_sql(match, _ROWS)})"
+        source = f"({matches_sql(match, _ROWS, _sampler(cursor))})"
 
         def fetched(chosen: Measures) -> pa.Table:
             query = self._outbox.addressed(partials_sql(step, source, merges, chosen))
@@ -98,7 +96,7 @@ class Combiner:
         numbered = replace(match, branch=branch, atom=match.atom._replace(args=(*args, _ROW)))
         numbers = to_arrow(np.arange(len(pool), dtype=np.int32))
         cursor.register("pool", pool.append_column(f"a{len(args)}", numbers))
-        query = self._outbox.addressed(matches_sql(numbered, _ROWS))
+        query = self._outbox.addressed(matches_sql(numbered, _ROWS, _sampler(cursor)))
         failed = f"(s0 <> {Tier.DEFINITE.strength})::tinyint as failed"
         own = ", ".join([*sql.arguments(step.groups), "s0"])
         rows = cursor.sql(f"select * exclude ({own}), {failed} from ({query})").to_arrow_table()
@@ -134,6 +132,10 @@ class Combiner:
         query = f"select {counts} from (from pool limit {_SAMPLE_ROWS})"
         ((sampled, distinct),) = cursor.sql(query).fetchall()
         return bool(sampled - distinct >= min(sampled**2 / rows, sampled / 2))
+
+
+def _sampler(cursor: Connection) -> Callable[[str], list[Row]]:
+    return lambda query: cursor.sql(query).fetchall()
 
 
 def _may_have_misfits(cells: pa.Array) -> bool:

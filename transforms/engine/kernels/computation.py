@@ -4,13 +4,14 @@ What is not null is what `expressions.py` gives over text. Null is a failure, or
 cell that its spelling could not read. Without spellings it is always a failure.
 """
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from defeasible.rules.logic.functions import (
     COMPARISONS,
     FUNCTIONS,
     SAMENESS,
+    can_fail,
     conversion,
     evaluate,
     fixed,
@@ -25,6 +26,7 @@ from defeasible.rules.logic.functions.spellings import (
     Spelling,
     Value,
     Words,
+    spelling_of,
 )
 from defeasible.rules.logic.model import (
     Assignment,
@@ -38,12 +40,14 @@ from defeasible.rules.logic.types import Type
 from defeasible.rules.planning.misfits import checked_by
 from . import sql
 from .conjunction import Matches
+from .doubts import Row
 from .expressions import Columns, comparison_sql, value_sql
 
 Spellings = Mapping[Variable, Spelling]
 
 # Digits beyond the longest in a sample. Fewer leave more rows to text, and more take 128 bits.
 _HEADROOMS = (6, 4, 2)
+_SAMPLE_ROWS = 256
 _DAYS = Calendar()
 
 
@@ -197,6 +201,19 @@ def with_parsed(found: Matches, spellings: Spellings, typed: Container[Variable]
     rows = f"({sql.select(['*', *casts], found.source)})"
     columns = sql.named([*own.values(), *values], "a")
     return Matches(f"({sql.select([*columns, 's0'], rows)})", (*own, *map(parsed, cells)))
+
+
+def computed(assignments: Iterable[Assignment], tests: Iterable[Comparison]) -> set[Variable]:
+    """The variables that are worth parsing."""
+    ordered = (x for x in tests if x.operator in COMPARISONS and can_fail(x) and not checked_by(x))
+    read = {variable for each in assignments for variable in variables_in(each.value)}
+    return read.union(*(test.variables for test in ordered))
+
+
+def spellings_in(found: Matches, sample: Callable[[str], list[Row]]) -> Spellings:
+    rows = sample(f"from {found.source} limit {_SAMPLE_ROWS}") if found.variables else []
+    guesses = (spelling_of([x[n] for x in rows if x[n]]) for n in range(len(found.variables)))
+    return {v: guess for v, guess in zip(found.variables, guesses, strict=True) if guess}
 
 
 def with_headroom(
