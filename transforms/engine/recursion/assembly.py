@@ -119,6 +119,7 @@ class Routine:
         self.start = self._last = assembly.instruction(op.SPAN, ending, ending, self._rows, op.ROWS)
         # By span and by register, the column of the channel's rows at which it starts.
         self._columns, self._owned = {self._rows: 0}, -1
+        self._fixed = -1, 0
         self._warmed: set[int] = set()
 
     def then(self, operation: int, *operands: int, listed: Sequence[int] = ()) -> None:
@@ -154,12 +155,19 @@ class Routine:
         self.then(op.OWN, register)
         self._owned = self._columns.get(register, -1)
 
+    def require(self, register: int, constant: int) -> None:
+        self.then(op.COMPARE, register, wanted := self._assembly.constant(constant), op.EQUAL)
+        if register in self._columns:
+            self._fixed = self._columns[register], wanted
+
     def warm(self, trie: int, key: Sequence[int]) -> None:
         """If the channel's rows have the key, its cells can be fetched for many at once."""
         if trie not in self._warmed and all(register in self._columns for register in key):
             self._warmed.add(trie)
             columns = [self._columns[register] for register in key]
-            self._assembly.insert(self.start, op.WARM, trie, self._owned, listed=columns)
+            self._assembly.insert(
+                self.start, op.WARM, trie, self._owned, *self._fixed, listed=columns
+            )
 
     def conclude(self, marking: Sequence[int], row: Sequence[int], span: int = 0) -> None:
         """With a span, for each of its ids in the last register of the row."""

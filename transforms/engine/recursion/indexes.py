@@ -34,7 +34,9 @@ class Registers(dict[Term, int]):
     def match(self, terms: Sequence[Term], registers: Sequence[int], routine: Routine) -> None:
         """Bind the new variables, and test the other terms."""
         for term, register in zip(terms, registers, strict=True):
-            if isinstance(term, str) or term in self:
+            if isinstance(term, str):
+                routine.require(register, self._constants[term])
+            elif term in self:
                 routine.then(op.COMPARE, self[term], register, op.EQUAL)
             elif term != WILDCARD:
                 self[term] = register

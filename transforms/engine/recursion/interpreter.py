@@ -220,14 +220,20 @@ def _descend(
 
 @inner
 def _warm(heap: Pointer, code: Pointer, state: Pointer, at: int, shards: int) -> None:
-    """For the span `ROWS`. The instruction lists columns, and names the one that has an owner."""
+    """For the span `ROWS`, by the listed columns.
+
+    The operands after the trie are -1, or a column that has to be owned and one that has to equal
+    a register.
+    """
     first, stride = state[ROWS], state[ROWS + 2]
-    rows, owned = (state[ROWS + 1] - first) // stride, code[at + OPERANDS + 1]
+    rows = (state[ROWS + 1] - first) // stride
+    owned, fixed, wanted = code[at + OPERANDS + 1], code[at + OPERANDS + 2], code[at + OPERANDS + 3]
     for row in range(rows):
         start = first + row * stride
         is_own = owned < 0 or shards >> (heap[start + owned] & SHARDS - 1) & 1
+        is_wanted = fixed < 0 or heap[start + fixed] == state[wanted]
         root = code[at + OPERANDS] + (heap[start + code[at + LISTED]] & SHARDS - 1)
-        state[CURSORS + row] = heap[root] * 4 if is_own else 0
+        state[CURSORS + row] = heap[root] * 4 if is_own and is_wanted else 0
     for level in range(code[at + LENGTH]):
         span = first + code[at + LISTED + level], rows, stride
         _descend(heap, state, heap, span, 0 if level else SHARD_BITS)
