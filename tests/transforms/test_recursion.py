@@ -18,8 +18,10 @@ from defeasible.pipeline import reason
 from defeasible.rules.errors import RunError
 from defeasible.rules.logic.functions import compare
 from defeasible.transforms.engine.allowance import Allowance
-from defeasible.transforms.engine.recursion import constants, workers
-from defeasible.transforms.engine.recursion.interning import MISSING, Interner
+from defeasible.transforms.engine.recursion import constants
+from defeasible.transforms.engine.vm import workers
+from defeasible.transforms.engine.vm.interning import Interner
+from defeasible.transforms.engine.vm.layout import UNDEFINED
 from tests.support.agreement import assert_agrees
 from tests.support.marks import thorough
 from tests.support.random_recursions import recursion
@@ -133,7 +135,7 @@ def test_equal_texts_and_no_others_share_an_id():
         texts = ["".join(random.choices("\0aé", k=random.randrange(12))) for _ in range(count)]
         ids = interner.add(pa.array(["skipped", *texts])[1:])
         assert ids.tolist() == [expected.setdefault(text, len(expected)) for text in texts]
-    assert interner.find(pa.array([None, "b", ""])).tolist() == [MISSING, MISSING, expected[""]]
+    assert interner.find(pa.array([None, "b", ""])).tolist() == [UNDEFINED, UNDEFINED, expected[""]]
     assert interner.texts().to_pylist() == [*expected]
 
 
@@ -177,14 +179,14 @@ def test_an_installation_that_cannot_be_written(tmp_path, has_home):
         shutil.copytree(
             ROOT / folder, package / folder, ignore=shutil.ignore_patterns("__pycache__")
         )
-    (package / "transforms/engine/recursion/__pycache__").touch()
+    (package / "transforms/engine/vm/__pycache__").touch()
     home = tmp_path / "home"
     home.mkdir() if has_home else home.touch()
     ordinary = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
     own = {"HOME": str(home), "XDG_CACHE_HOME": str(home), "PYTHONPATH": str(package.parent)}
     code = f"""if True:
         from defeasible.pipeline import reason
-        from defeasible.transforms.engine.recursion import interpreter
+        from defeasible.transforms.engine.vm import interpreter
         print(reason({PIVOTED!r}, {{"e": [(1, 2), (2, 3)]}}).counts["+d"]["p"])
         print(interpreter.__file__.startswith({str(package)!r}))
         print(sum(interpreter.execute.stats.cache_hits.values()))
@@ -198,7 +200,7 @@ def test_ctrl_c_stops_a_round_that_would_take_years():
     code = """if True:
         import sys
         from defeasible.pipeline import reason
-        from defeasible.transforms.engine.recursion import interpreter
+        from defeasible.transforms.engine.vm import interpreter
 
         def watched(*arguments, advance=interpreter.advance):
             print("started", flush=True)

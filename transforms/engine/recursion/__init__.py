@@ -1,1 +1,1 @@
-"""The fixpoint inside a bucket. Only a run with a recursion imports this, and so Numba."""
+"""The fixpoint inside a bucket, as programs for `vm`. Only a run with a recursion imports it."""

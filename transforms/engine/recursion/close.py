@@ -10,9 +10,9 @@ from ..kernels import sql
 from ..kernels.bucket import Bucket
 from ..kernels.resolve import reopened
 from ..kernels.sampling import Side, check_matches
+from ..vm.workers import LARGEST_HEAP
 from .fixpoint import fixpoint
 from .residue import recursive_labels, solve_residue
-from .workers import LARGEST_HEAP
 
 # The ground solver holds its rule instances in memory, so only this many are given to it at first.
 INSTANCES_PER_TURN = 1_000_000

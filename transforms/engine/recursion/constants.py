@@ -17,8 +17,8 @@ from defeasible.rules.logic.model import Comparison, Expression, Variable, varia
 from ..kernels import sql
 from ..kernels.bucket import Bucket
 from ..kernels.expressions import comparison_sql, value_sql
-from .interning import Interner
-from .interpreter import KIND_BIT, UNDEFINED, Words
+from ..vm.interning import Interner
+from ..vm.layout import KIND_BIT, UNDEFINED, Words
 
 Bindings = Mapping[Variable, Words]
 

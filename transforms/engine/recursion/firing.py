@@ -21,10 +21,10 @@ from defeasible.rules.logic.model import (
     Variable,
     variables_in,
 )
-from . import interpreter as op
-from .assembly import Phase, Routine
+from ..vm import layout as op
+from ..vm.assembly import Phase, Routine
+from ..vm.layout import Words
 from .indexes import PRESENT, Indexes, Registers
-from .interpreter import Words
 from .planes import PADDING
 
 # Each choice between two loops doubles the rest of a program.

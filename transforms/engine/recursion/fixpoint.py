@@ -13,15 +13,15 @@ from defeasible.rules.planning.steps import Close
 from ..database import text
 from ..kernels import masks, sql
 from ..kernels.bucket import Bucket
-from .assembly import Assembly
+from ..vm.assembly import Assembly
+from ..vm.layout import UNDEFINED, Words
+from ..vm.workers import Workers, started
 from .constants import Constants
 from .firing import Inquiry, firings
 from .indexes import Indexes
 from .inference import Inference
-from .interpreter import UNDEFINED, Words
 from .outside import Outside
 from .planes import PADDING, Planes
-from .workers import Workers, started
 
 # By plane: the columns of some rows' paths, and then of their bits.
 _Evidence = dict[int, Sequence[Words]]

@@ -6,11 +6,11 @@ import numpy as np
 
 from defeasible.rules.logic.model import WILDCARD, Literal, Rule, Term, Variable
 from defeasible.rules.logic.tiers import Tier
-from . import interpreter as op
-from .assembly import Assembly, Phase, Routine
+from ..vm import layout as op
+from ..vm.assembly import Assembly, Phase, Routine
+from ..vm.layout import Words
 from .constants import Constants
 from .inference import Inference
-from .interpreter import Words
 from .outside import Outside
 from .planes import PADDING
 

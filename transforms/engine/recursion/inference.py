@@ -5,30 +5,15 @@ with new evidence has to be looked at again.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, assert_never
+from typing import assert_never
 
 from defeasible.rules.logic.model import Rule, Signed
 from defeasible.rules.logic.tiers import Logic, Tier
 from defeasible.rules.planning.frames import SETTLED, Given, Slot
 from ..kernels.proof_formula import Attained, Either, First, Formula, Unless, holds
-from . import interpreter as op
-from .assembly import Assembly
+from ..vm import layout as op
+from ..vm.assembly import Assembly, Marking
 from .planes import Planes
-
-
-class Marking(NamedTuple):
-    """What a firing does to its row. It sets `bits`, and if they are new the row goes to `changes`.
-
-    There is a shorter way if the row has no bit of `opposition`, since a supporter then prevails.
-    The bit `sign` is set too, and if that is new the row goes straight to `news`.
-    """
-
-    trie: int
-    bits: int
-    sign: int = 0
-    opposition: int = 0
-    news: int = 0
-    changes: int = 0
 
 
 class Inference:

@@ -10,8 +10,8 @@ from ..kernels import sql
 from ..kernels.bucket import Bucket
 from ..kernels.conjunction import Conjunction
 from ..kernels.expressions import comparison_sql
+from ..vm.layout import Words
 from .constants import Constants
-from .interpreter import Words
 
 
 class Columns(NamedTuple):

@@ -1,13 +1,11 @@
-"""How Numba is used: machine code that is kept on disk, and plain pointers into arrays.
-
-Numba renews its cache only when the file of a function changes. So a compiled function calls none
-of another file, and reads no constant of one.
-"""
+"""How Numba is used: machine code that is kept on disk, and plain pointers into arrays."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import xxhash
 from llvmlite import ir
 from numba.extending import intrinsic
 
@@ -16,9 +14,14 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Indexed like an array, but with no bounds, no negative indices and no count of references.
 Pointer = Any
 
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_VERSION = xxhash.xxh32_hexdigest(b"".join(map(Path.read_bytes, _SOURCES)))
+
 
 def compiled(function: _Function) -> _Function:
     """For Python to call. It runs without the interpreter's lock."""
+    # Numba watches only a function's own file, and names its cache after the function.
+    function.__qualname__ += f"_{_VERSION}"
     try:
         return cast(_Function, numba.njit(function, nogil=True, cache=True))
     except RuntimeError:
@@ -38,11 +41,11 @@ def _pointer(_: object, array: Any) -> Any:
     return numba.types.CPointer(array.dtype)(array), generate
 
 
-def _fetch_and_add(_: object, pointer: Any, amount: Any) -> Any:
+def _fetch_and_add(_: object, pointer: Any, index: Any, amount: Any) -> Any:
     def generate(_: object, builder: Any, __: object, args: Any) -> Any:
-        return builder.atomic_rmw("add", *args, "monotonic")
+        return builder.atomic_rmw("add", builder.gep(args[0], args[1:2]), args[2], "monotonic")
 
-    return pointer.dtype(pointer, pointer.dtype), generate
+    return pointer.dtype(pointer, numba.int64, pointer.dtype), generate
 
 
 def _prefetch(_: object, pointer: Any, index: Any) -> Any:
@@ -59,5 +62,5 @@ def _prefetch(_: object, pointer: Any, index: Any) -> Any:
 
 
 pointer: Callable[[object], Pointer] = intrinsic(_pointer)
-fetch_and_add: Callable[[Pointer, int], int] = intrinsic(_fetch_and_add)
+fetch_and_add: Callable[[Pointer, int, int], int] = intrinsic(_fetch_and_add)
 prefetch: Callable[[Pointer, int], None] = intrinsic(_prefetch)

@@ -8,9 +8,9 @@ from itertools import accumulate
 import numpy as np
 
 from ..database import interruptible
-from . import interpreter as op
+from . import interpreter, layout, tries
 from .assembly import Image, Phase
-from .interpreter import Words
+from .layout import Words
 
 # A smaller batch takes less time than it does to wake the other threads.
 SHARED_WORDS = 1 << 13
@@ -32,7 +32,7 @@ Answer = Callable[[Words], None]
 def started(image: Image, ids: int, threads: int, memory: int) -> Iterator["Workers"]:
     """Raises `MemoryError` once the heap needs more than `memory` bytes."""
     with ThreadPoolExecutor(threads) as pool:
-        workers = Workers(image, ids, min(threads, op.SHARDS), memory, pool)
+        workers = Workers(image, ids, min(threads, layout.SHARDS), memory, pool)
         try:
             with interruptible(workers):
                 yield workers
@@ -46,26 +46,29 @@ class Workers:
     ) -> None:
         self._code, self._pool, self._staging = image.code, pool, image.words
         self._heap = heap = _reserved(min(memory, LARGEST_HEAP) // 4, image.words + STAGED_WORDS)
-        heap[op.TOP], heap[op.LIMIT] = (image.words + STAGED_WORDS + 3) // 4, len(heap) // 4
-        heap[op.CACHED], heap[op.IDS] = CACHED_BYTES // 16, ids
+        heap[layout.TOP], heap[layout.LIMIT] = (image.words + STAGED_WORDS + 3) // 4, len(heap) // 4
+        heap[layout.CACHED], heap[layout.IDS] = CACHED_BYTES // 16, ids
         for address, values in image.arrays.items():
             heap[address : address + len(values)] = values
         self._states = np.tile(image.state, (threads, 1))
-        self._states[:, op.NUMBER] = range(threads)
-        owned = (sum(1 << s for s in range(n, op.SHARDS, threads)) for n in range(threads))
+        self._states[:, layout.NUMBER] = range(threads)
+        owned = (sum(1 << s for s in range(n, layout.SHARDS, threads)) for n in range(threads))
         self._shards = np.array(list(owned), np.uint64).view(np.int64).tolist()
 
     def interrupt(self) -> None:
-        self._heap[op.STOP] = 1
+        self._heap[layout.STOP] = 1
 
     def feed(self, channel: int, columns: Sequence[Words]) -> None:
         """Run a channel's programs on these rows. What they emit waits for `settle`."""
-        width, entries = len(columns), self._code[channel * op.CHANNEL_SIZE :][: op.PHASES].tolist()
+        width, entries = (
+            len(columns),
+            self._code[channel * layout.CHANNEL_SIZE :][: layout.PHASES].tolist(),
+        )
         for start in range(0, len(columns[0]), step := STAGED_WORDS // width):
             end = self._staging + width * min(step, len(columns[0]) - start)
             for place, column in enumerate(columns):
                 self._heap[self._staging + place : end : width] = column[start : start + step]
-            self._states[:, op.ROWS : op.ROWS + 3] = self._staging, end, width
+            self._states[:, layout.ROWS : layout.ROWS + 3] = self._staging, end, width
             for address in filter(None, entries):
                 self._execute(address, end - self._staging)
 
@@ -73,22 +76,24 @@ class Workers:
         """Run rounds until nothing waits. `answers` are by the channel that asks."""
         heap, states = self._heap, self._states
         shared = SHARED_WORDS if len(states) > 1 else len(heap)
-        while states[:, op.NEWS].any() or states[:, op.QUESTIONS].any():
+        while states[:, layout.NEWS].any() or states[:, layout.QUESTIONS].any():
             for channel, rows in self._questions().items():
                 answers[channel](rows)
-            if states[:, op.QUESTIONS].any():
+            if states[:, layout.QUESTIONS].any():
                 continue
-            if words := op.advance(heap, self._code, states, BATCH_CHUNKS, shared):
+            if words := interpreter.advance(heap, self._code, states, BATCH_CHUNKS, shared):
                 for phase in Phase:
-                    self._execute(phase - op.PHASES, words)
+                    self._execute(phase - layout.PHASES, words)
 
     def columns(self, trie: int, depth: int) -> Words:
         """The ids of each row of a trie, and then its cell."""
 
         def walk(shard: int, first: int) -> int:
-            return op.walk(self._heap, trie, shard, np.empty((depth, 3), np.int64), columns, first)
+            return tries.walk(
+                self._heap, trie, shard, np.empty((depth, 3), np.int64), columns, first
+            )
 
-        shards = np.flatnonzero(self._heap[trie : trie + op.SHARDS]).tolist()
+        shards = np.flatnonzero(self._heap[trie : trie + layout.SHARDS]).tolist()
         columns = np.empty((depth + 1, 0), np.uint32)
         *starts, rows = accumulate((walk(shard, 0) for shard in shards), initial=0)
         columns = np.empty((depth + 1, rows), np.uint32)
@@ -97,23 +102,23 @@ class Workers:
 
     def _execute(self, address: int, words: int) -> None:
         def work(worker: int, shards: int) -> None:
-            op.execute(self._heap, self._code, self._states[worker], address, shards)
+            interpreter.execute(self._heap, self._code, self._states[worker], address, shards)
 
         if words < SHARED_WORDS or len(self._states) == 1:
-            work(0, op.ALL_SHARDS)
+            work(0, layout.ALL_SHARDS)
         else:
             list(self._pool.map(work, range(len(self._states)), self._shards))
 
     def _questions(self) -> dict[int, Words]:
         heap, pieces = self._heap, dict[int, list[Words]]()
         for state in self._states:
-            while chunk := int(state[op.QUESTIONS]):
-                following, channel, used = heap[chunk : chunk + op.MAKER].tolist()
-                rows = heap[chunk + op.CHUNK_HEADER : chunk + used]
-                width = self._code[channel * op.CHANNEL_SIZE + op.WIDTH]
+            while chunk := int(state[layout.QUESTIONS]):
+                following, channel, used = heap[chunk : chunk + layout.MAKER].tolist()
+                rows = heap[chunk + layout.CHUNK_HEADER : chunk + used]
+                width = self._code[channel * layout.CHANNEL_SIZE + layout.WIDTH]
                 pieces.setdefault(channel, []).append(rows.reshape(-1, width).T.copy())
-                state[op.QUESTIONS], state[state[op.OPEN] + channel] = following * 4, 0
-                free = op.FREE + op.CHUNK_BITS
+                state[layout.QUESTIONS], state[state[layout.OPEN] + channel] = following * 4, 0
+                free = layout.FREE + layout.CHUNK_BITS
                 heap[chunk], state[free] = state[free], chunk // 4
         return {channel: np.concatenate(each, axis=1) for channel, each in pieces.items()}
 

@@ -9,12 +9,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .jit import Pointer, compiled, inner, pointer, prefetch
+from .layout import UNDEFINED, Longs, Words
 
 Bytes = NDArray[np.uint8]
-Ids = NDArray[np.uint32]
-Longs = NDArray[np.int64]
-
-MISSING = (1 << 32) - 1
 
 # A text of fewer bytes is its own key. Any other has a negative hash, and has to be compared.
 _KEY_BYTES = 8
@@ -32,7 +29,7 @@ class Interner:
     def __len__(self) -> int:
         return self._count
 
-    def add(self, texts: pa.Array) -> Ids:
+    def add(self, texts: pa.Array) -> Words:
         offsets, content = _parts(texts)
         most = self._count + len(texts)
         if 4 * most > 3 * len(self._table):
@@ -44,11 +41,11 @@ class Interner:
         _reserve(self._content, used + int(offsets[-1] - offsets[0]))
         return self._look_up(offsets, content, adds=True)
 
-    def find(self, texts: pa.Array) -> Ids:
-        """`MISSING` for a null, and for a text that was never added."""
+    def find(self, texts: pa.Array) -> Words:
+        """`UNDEFINED` for a null, and for a text that was never added."""
         ids = self._look_up(*_parts(texts), adds=False)
         if texts.null_count:
-            ids[np.asarray(texts.is_null())] = MISSING
+            ids[np.asarray(texts.is_null())] = UNDEFINED
         return ids
 
     def texts(self) -> pa.Array:
@@ -56,7 +53,7 @@ class Interner:
         buffers = [None, pa.py_buffer(self._offsets), pa.py_buffer(self._content)]
         return pa.Array.from_buffers(pa.large_string(), self._count, buffers)
 
-    def _look_up(self, offsets: Longs, content: Bytes, adds: bool) -> Ids:
+    def _look_up(self, offsets: Longs, content: Bytes, adds: bool) -> Words:
         keys, ids = np.empty(len(offsets) - 1, np.int64), np.empty(len(offsets) - 1, np.uint32)
         known = self._table, self._offsets, self._content, self._count
         self._count = _intern(offsets, content, keys, ids, *known, adds)
@@ -109,7 +106,7 @@ def _intern(
     offsets: Longs,
     content: Bytes,
     keys: Longs,
-    ids: Ids,
+    ids: Words,
     table: Longs,
     own_offsets: Longs,
     own_content: Bytes,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import interpreter as op
-from .interpreter import Longs, Words
+from . import layout as op
+from .layout import Longs, Words
 
 HALT = 0
 
@@ -19,6 +19,21 @@ class Phase(IntEnum):
     BEFORE = 0
     INDEXING = 1
     AFTER = 2
+
+
+class Marking(NamedTuple):
+    """What a firing does to its row. It sets `bits`, and if they are new the row goes to `changes`.
+
+    There is a shorter way if the row has no bit of `opposition`, since a supporter then prevails.
+    The bit `sign` is set too, and if that is new the row goes straight to `news`.
+    """
+
+    trie: int
+    bits: int
+    sign: int = 0
+    opposition: int = 0
+    news: int = 0
+    changes: int = 0
 
 
 class Image(NamedTuple):
@@ -169,7 +184,7 @@ class Routine:
                 self.start, op.WARM, trie, self._owned, *self._fixed, listed=columns
             )
 
-    def conclude(self, marking: Sequence[int], row: Sequence[int], span: int = 0) -> None:
+    def conclude(self, marking: Marking, row: Sequence[int], span: int = 0) -> None:
         """With a span, for each of its ids in the last register of the row."""
         buffer = self._assembly.registers(2 + op.HELD_ROWS * len(row))
         self.then(op.CONCLUDE, *marking, span, buffer, listed=row)
