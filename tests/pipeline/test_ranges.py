@@ -56,7 +56,7 @@ def by_range(saved):
         *(
             thorough(generate, seed + shift, logic)
             for generate in (walks, exceptions)
-            for seed in (10, 20)
+            for seed in (13, 20)
             for shift, logic in enumerate(("parallel", "well-founded", "propagating"))
         ),
     ],
