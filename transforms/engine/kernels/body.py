@@ -22,7 +22,7 @@ from .computation import (
 from .conjunction import Conjunction, Matches, connected_order, matches
 
 
-class Body:
+class JoinedBody:
     """The `matches` of a step, in which the variables that have `spellings` are also parsed.
 
     It `multiplies` unless each row of the largest literal is known to have one match at most.

@@ -9,7 +9,7 @@ from defeasible.rules.planning.steps import WRITTEN_RULE, Join
 from ..blocks import Element, Note
 from ..database import text
 from . import masks, sql
-from .body import Body
+from .body import JoinedBody
 from .bucket import Bucket
 from .computation import Computation, Spellings, parsed
 from .conjunction import Matches
@@ -38,7 +38,7 @@ def join(step: Join, bucket: Bucket) -> Iterator[Element]:
         may_fail(test, step.atoms, bucket) for test in step.tests
     ):
         return
-    body = Body(step, bucket)
+    body = JoinedBody(step, bucket)
     folds = _repeats_rows(step) and not body.is_distinct_in(step.head)
     if step.assignments or step.tests:
         rows = yield from _passing(step, body, folds or body.multiplies, bucket)
@@ -70,7 +70,9 @@ def _terms(terms: Sequence[Term], columns: Mapping[Variable, str]) -> list[str]:
     return [columns[term] if isinstance(term, Variable) else text(term) for term in terms]
 
 
-def _passing(step: Join, body: Body, folds: bool, bucket: Bucket) -> Generator[Element, None, str]:
+def _passing(
+    step: Join, body: JoinedBody, folds: bool, bucket: Bucket
+) -> Generator[Element, None, str]:
     """Tests in machine types, then in text what those left open, and counts what fails there."""
     found, spellings = body.matches, body.spellings
     bound = tuple(v for v in found.variables if v not in map(parsed, spellings))
