@@ -12,6 +12,7 @@ from defeasible.rules.logic.modes import DUALS
 from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE, Remark
 from defeasible.rules.messages import counted, printable
 from defeasible.rules.planning.supports import is_added
+from defeasible.rules.syntax.limits import WARNINGS_SHOWN
 from defeasible.transforms.engine.blocks import Element, Note
 from defeasible.transforms.engine.kernels.doubts import remaining
 from defeasible.transforms.io import readers
@@ -46,12 +47,20 @@ def failures_in(notes: Sequence[Element]) -> Counter[str]:
 
 
 def failure_warnings(failures: Mapping[str, int]) -> list[str]:
-    return [
+    """One bad cell can fail in every rule of a decision table."""
+    ranked = sorted(failures.items(), key=lambda each: (-each[1], each[0]))
+    warnings = [
         f"rule {rule}: a comparison or calculation failed for {counted(rows, 'row')}, "
         "so the rule did not apply there. The cause is text in place of a number or date, "
         "a value that does not fit its column's type, a division by zero, or a result too large."
-        for rule, rows in sorted(failures.items())
+        for rule, rows in sorted(ranked[:WARNINGS_SHOWN])
     ]
+    if rest := [rows for _, rows in ranked[WARNINGS_SHOWN:]]:
+        warnings.append(
+            f"a comparison or calculation failed in {counted(len(rest), 'more rule')}, "
+            f"for at most {counted(rest[0], 'row')} in each"
+        )
+    return warnings
 
 
 def warnings_of(

@@ -4,7 +4,6 @@ import gc
 import io
 import logging
 import os
-import signal
 import sys
 import traceback
 import warnings
@@ -16,7 +15,7 @@ from itertools import pairwise
 import click
 
 from defeasible.rules.errors import InputError, RunError
-from . import process
+from . import interruption, process
 from .status import BAD_INPUT, DONE, FAILED, INTERRUPTED
 
 COMMANDS = ("run", "check", "test", "plan", "why", "diff", "report")
@@ -50,7 +49,7 @@ def defeasible() -> None:
 
 def main() -> None:
     process.tune(sys.argv[1:])
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interruption.watch()
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -77,10 +76,10 @@ def invoke(argv: Sequence[str]) -> int:
     except click.ClickException as error:
         error.show()
         return BAD_INPUT
-    except (click.Abort, KeyboardInterrupt):
-        click.echo("interrupted", err=True)
-        return INTERRUPTED
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
+        if isinstance(error, click.Abort | KeyboardInterrupt) or interruption.requested.is_set():
+            click.echo("interrupted", err=True)
+            return INTERRUPTED
         if args != own:
             traceback.print_exc()
         click.echo(_message(error), err=True)

@@ -6,12 +6,10 @@ from types import MappingProxyType
 from ..completion import converted
 from ..logic.tiers import Logic
 from ..syntax.diagnostics import Problem
+from ..syntax.limits import WARNINGS_SHOWN
 from ..theory import Theory
 from . import priorities, slips, supply
 from .supply import Supplied
-
-# Warnings come with every run, so they are cut shorter than errors.
-_SHOWN_OF_A_KIND = 20
 
 
 def check(theory: Theory, supplied: Supplied = MappingProxyType({})) -> list[Problem]:
@@ -38,9 +36,9 @@ def check_under(logic: Logic, theory: Theory, supplied: Supplied) -> list[Proble
         (slips.shaky_strict_rules(theory), "strict rules that rest on something defeasible"),
         (slips.contradictions(theory), "contradictory facts"),
     ):
-        shown = islice(faults, min(count, _SHOWN_OF_A_KIND))
+        shown = islice(faults, min(count, WARNINGS_SHOWN))
         warnings += [theory.text.describe(fault, "warning") for fault in shown]
-        if count > _SHOWN_OF_A_KIND:
-            rest = f"there are {count - _SHOWN_OF_A_KIND:,} more {kind}"
+        if count > WARNINGS_SHOWN:
+            rest = f"there are {count - WARNINGS_SHOWN:,} more {kind}"
             warnings.append(Problem(rest, severity="warning"))
     return warnings

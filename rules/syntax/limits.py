@@ -10,8 +10,9 @@ EXPRESSION_DEPTH = 100
 # `a, b > c, d` states every pair, so a short line can state very many.
 PAIRS_IN_A_STATEMENT = 100_000
 
-# Further errors, or warnings of one kind, are only counted.
+# Further errors, or warnings of one kind, are only counted. Warnings come with every run.
 PROBLEMS_SHOWN = 100
+WARNINGS_SHOWN = 20
 
 # Each way through the choices of a body, and each link of a chain, becomes a rule.
 BRANCHES = 256

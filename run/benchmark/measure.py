@@ -83,6 +83,8 @@ def _watch(stopwatch: subprocess.Popen[bytes], timeout: float) -> int:
         for process in family:
             with suppress(psutil.NoSuchProcess):
                 process.kill()
+        # A process that is still dying would weigh on the next one's time.
+        psutil.wait_procs(family, timeout=1)
 
 
 def _resident_bytes(process: psutil.Process) -> int:

@@ -73,7 +73,7 @@ def test_each_literal_of_a_shape_has_a_witness(tmp_path, searches, shape):
 def replay_random(folder, logic, seeds):
     texts = [make(seed) for seed in seeds for make in (first_order, exceptions)]
     texts += map(with_keys, texts[::2])
-    texts += [with_edges(SHAPES[shape], 3) for shape in ("overcome", "feedback", "keyed")]
+    texts += [with_edges(rules, 3) for rules in SHAPES.values()]
     for number, text in enumerate(texts):
         replay_all(text, folder / str(number), logic, ("team", "individual")[number % 3 == 0])
 

@@ -126,3 +126,10 @@ def test_sums_of_expressions_over_odd_cells(declaration):
     expected = {f"+d t({order},{total})" for order, total in totals.items() if total}
     assert 5 < len(expected) < len(totals)
     assert set(reason(f"{declaration}\n{text}", {"line": table}).lines()) == expected
+
+
+def test_failures_in_many_rules_are_summed_up(caplog):
+    rules = "".join(f"r{n}: item(I,V), V < {n} => band(I,{n})\n" for n in range(25))
+    reason(rules, {"item": [(1, "7"), (2, "unknown")]})
+    assert caplog.text.count("failed for 1 row") == 20
+    assert "failed in 5 more rules, for at most 1 row in each" in caplog.text

@@ -199,7 +199,7 @@ def test_views_and_misfits_are_withheld_and_found_again(tmp_path, monkeypatch, o
     assert manifest["conflicts"] == {"contradictory": {}, "unresolved": {}}
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"_why", "manifest.json"}
     with ExitStack() as resources:
-        knowledge = Knowledge(Result.open(result.folder), (), {}, resources)
+        knowledge = Knowledge(Result.open(result.folder), (), {}, lambda _: None, resources)
         assert all(knowledge.has(each, Tier.DEFINITE) for each in (row, *misfits))
         assert [origin.table for origin in knowledge.sources(other)] == ["two"]
 

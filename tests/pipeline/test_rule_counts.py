@@ -92,7 +92,7 @@ def test_ground_rules_among_others(monkeypatch, thresholds):
 @pytest.mark.thorough
 @pytest.mark.parametrize("ground", [False, True])
 def test_chains_and_conversions(ground):
-    assert_counts([random_modes.joined(range(2), "converting", ground=ground)])
+    assert_counts(random_modes.contracts(range(2), "converting", ground=ground))
 
 
 AUDIT = """

@@ -127,3 +127,26 @@ def test_a_local_run_imports_no_extras_that_it_never_uses():
     assert "+d fly(eddie)" in finished.stdout
     assert "apache_beam.io" in finished.stderr
     assert not any(x in finished.stderr for x in ("pandas.core", "pymongo.errors", "gcp.pubsub"))
+
+
+@pytest.mark.parametrize(
+    "landing",
+    [
+        "type('Finalized', (), {'__del__': lambda _: signal.raise_signal(signal.SIGINT)})()",
+        "try: signal.raise_signal(signal.SIGINT)\n    finally: raise RuntimeError('interrupted')",
+    ],
+    ids=["in a finalizer", "in a query"],
+)
+def test_an_interruption_is_neither_lost_nor_taken_for_a_failure(landing):
+    program = f"""
+import signal, time
+signal.signal(signal.SIGINT, signal.default_int_handler)
+from defeasible.run import cli
+def work(*_, **__):
+    {landing}
+    time.sleep(60)
+cli.defeasible.main = work
+cli.main()
+"""
+    finished = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (finished.returncode, finished.stderr) == (130, "interrupted\n")
