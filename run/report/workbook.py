@@ -1,16 +1,13 @@
 """Every row of every finding, with the rule that decided it, as an Excel workbook."""
 
+import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import cache
 from itertools import count
-from typing import Any, BinaryIO
-
-import xlsxwriter
-from xlsxwriter.exceptions import FileCreateError
-from xlsxwriter.utility import xl_rowcol_to_cell
+from typing import BinaryIO
 
 from defeasible.pipeline.explain import Explainer
 from defeasible.pipeline.explain.deciding import decided_name
@@ -21,25 +18,24 @@ from defeasible.rules.logic.model import Rule, Signed, name_of
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.messages import counted, printable
 from defeasible.rules.syntax.printing import format_rule
+from .xlsx import Cell, Worksheet, write_book
 
 # Excel's limits. It counts characters in UTF-16, where some take two.
 MOST_ROWS = 1_048_576
 _LONGEST_CELL = 32_767
+_SURELY_FITS = _LONGEST_CELL // 2
 _LONGEST_NAME = 31
 _EXACT_DIGITS = 15
 
 _SUMMARY, _OVERFLOW = "Findings", "Long cells"
 _WIDE = 60
 
-# Only the job's amounts and our counts are numbers. All else is text.
-Cell = str | int | Decimal
-
 
 def write_workbook(result: Result, names: Sequence[Signed], file: BinaryIO) -> list[str]:
     """Returns what the user should be told. Rows stream through the temporary folder."""
     findings, others = findings_of(result, names)
     with tempfile.TemporaryDirectory(prefix="defeasible-workbook-") as scratch:
-        book = _Book(file, scratch)
+        book = _Book(scratch)
         headings = ["Finding", "Predicate", "Rows", "Total of", "Total", "Sheets"]
         summary = _Sheets(book, _SUMMARY, headings, [_WIDE, 24, 12, 16, 16, _WIDE])
         with Explainer(result) as explainer:
@@ -57,7 +53,7 @@ def write_workbook(result: Result, names: Sequence[Signed], file: BinaryIO) -> l
         about = result.description
         for text in ("", *filter(None, (about.title, about.notice, *notes, *about.warnings))):
             summary.add([text])
-        book.close()
+        write_book(book.sheets, file)
     return notes
 
 
@@ -110,43 +106,30 @@ def _about(rule: Rule | None) -> tuple[str, str]:
 
 
 class _Book:
-    def __init__(self, file: BinaryIO, scratch: str) -> None:
-        options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
-        self._book = xlsxwriter.Workbook(file, options)
-        self._heading = self._book.add_format({"bold": True, "bottom": 1, "num_format": "@"})
-        # With this format a cell stays text even when someone edits it.
-        self._text = self._book.add_format({"num_format": "@"})
+    def __init__(self, scratch: str) -> None:
+        self._scratch = scratch
+        self.sheets: list[Worksheet] = []
         # Excel keeps `History` for itself.
         self._taken = {"history", _OVERFLOW.casefold()}
         self._overflow: _Sheets | None = None
         self.long_cells = 0
 
-    def sheet(self, wanted: str, widths: Sequence[int], is_reserved: bool = False) -> Any:
+    def sheet(self, wanted: str, widths: Sequence[int], is_reserved: bool = False) -> Worksheet:
         name = wanted if is_reserved else next(n for n in _names(wanted) if self._is_free(n))
         self._taken.add(name.casefold())
-        sheet = self._book.add_worksheet(name)
-        sheet.freeze_panes(1, 0)
-        sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
-        for place, width in enumerate(widths):
-            sheet.set_column(place, place, width)
-        return sheet
+        self.sheets.append(
+            Worksheet(name, widths, os.path.join(self._scratch, str(len(self.sheets))))
+        )
+        return self.sheets[-1]
 
-    def write(self, sheet: Any, row: int, cells: Iterable[Cell]) -> None:
-        style = self._text if row else self._heading
-        for column, cell in enumerate(cells):
-            if not isinstance(cell, str):
-                sheet.write_number(row, column, cell)
-            elif len(cell) > _LONGEST_CELL // 2 and _length(cell) > _LONGEST_CELL:
-                place = sheet.name, xl_rowcol_to_cell(row, column)
-                sheet.write_string(row, column, self._shortened(cell, place), style)
-            elif cell:
-                sheet.write_string(row, column, cell, style)
-
-    def close(self) -> None:
-        try:
-            self._book.close()
-        except FileCreateError as error:
-            raise error.args[0] from None
+    def write(self, sheet: Worksheet, cells: Sequence[Cell]) -> None:
+        fitted = [
+            self._shortened(cell, (sheet.name, sheet.next_cell(column)))
+            if isinstance(cell, str) and len(cell) > _SURELY_FITS and _length(cell) > _LONGEST_CELL
+            else cell
+            for column, cell in enumerate(cells)
+        ]
+        sheet.add(fitted)
 
     def _is_free(self, name: str) -> bool:
         return name.casefold() not in self._taken
@@ -156,9 +139,8 @@ class _Book:
         if self._overflow is None:
             headings, widths = ["Sheet", "Cell", "Piece", "Text"], [24, 12, 8, _WIDE]
             self._overflow = _Sheets(self, _OVERFLOW, headings, widths, is_reserved=True)
-        size = _LONGEST_CELL // 2
-        for number, start in enumerate(range(0, len(text), size), 1):
-            self._overflow.add([*place, number, text[start : start + size]])
+        for number, start in enumerate(range(0, len(text), _SURELY_FITS), 1):
+            self._overflow.add([*place, number, text[start : start + _SURELY_FITS]])
         self.long_cells += 1
         return f"[{len(text):,} characters, all on the sheet `{_OVERFLOW}`] {text[:1000]}…"
 
@@ -178,16 +160,15 @@ class _Sheets:
         self.names: list[str] = []
         self._start(is_reserved)
 
-    def add(self, cells: Iterable[Cell]) -> None:
-        if self._row == MOST_ROWS:
+    def add(self, cells: Sequence[Cell]) -> None:
+        if self._sheet.rows == MOST_ROWS:
             self._start()
-        self._book.write(self._sheet, self._row, cells)
-        self._row += 1
+        self._book.write(self._sheet, cells)
 
     def _start(self, is_reserved: bool = False) -> None:
-        self._sheet, self._row = self._book.sheet(self._name, self._widths, is_reserved), 1
+        self._sheet = self._book.sheet(self._name, self._widths, is_reserved)
         self.names.append(self._sheet.name)
-        self._book.write(self._sheet, 0, self._headings)
+        self._book.write(self._sheet, self._headings)
 
 
 def _names(wanted: str) -> Iterator[str]:

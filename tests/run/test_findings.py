@@ -15,6 +15,7 @@ from defeasible.pipeline.results.findings import FindingTable, Share, findings_o
 from defeasible.rules import InputError, parse
 from defeasible.rules.logic.model import Signed
 from defeasible.run.report import workbook
+from defeasible.run.report.xlsx import Worksheet, write_book
 from defeasible.transforms.io.writers import Declared
 from tests.support.stored import DEFEASIBLE, DEFINITE, literal, selection, store
 
@@ -153,6 +154,19 @@ def test_totals_are_exact(tmp_path, monkeypatch, form):
     )
     assert [each.args[0] for each in table.first(3)] == ["1", "2", "3"]
     assert table.digits() == 38
+
+
+def test_a_workbook_of_many_columns_and_rows(tmp_path):
+    sheet = Worksheet('<a> & "b"', [9] * 703, str(tmp_path / "rows"))
+    rows = [[f"c{n}" for n in range(703)], *([n, "", Decimal("-1E-12")] for n in range(600))]
+    for row in rows:
+        sheet.add(row)
+    with open(tmp_path / "f.xlsx", "wb") as file:
+        write_book([sheet], file)
+    read = openpyxl.load_workbook(tmp_path / "f.xlsx")[sheet.name]
+    assert (read["AAA1"].value, read["A1"].font.b, read.freeze_panes) == ("c702", True, "A2")
+    values = read.iter_rows(min_row=2, max_col=3, values_only=True)
+    assert list(values) == [(n, None, -1e-12) for n in range(600)]
 
 
 def test_a_report_inside_its_result_is_warned_of(tmp_path, cli):
