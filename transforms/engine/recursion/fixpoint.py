@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
@@ -36,10 +37,13 @@ def fixpoint(
         [PADDING, *(x for t in tiers for r in step.rules[t] for x in _written(r))]
     )
     outside = Outside(step, constants, bucket)
-    layouts = [Planes(frame) for frame in step.frames]
+    layouts = [Planes(frame, tiers) for frame in step.frames]
     evidence = [_encoded(*each, constants) for each in zip(layouts, seeds, strict=True)]
-    for tier in tiers:
-        _pass(step, tier, layouts, evidence, outside, constants, bucket)
+    # Of an earlier pass's firings, only definite ones prove anything in a later one, and only those
+    # under a key have to be summed up for it. Otherwise it can go on in the same tries.
+    is_keyed = any(frame.has_rival_rows for frame in step.frames)
+    for _, together in groupby(tiers, lambda tier: tier if is_keyed else tier is Tier.DEFINITE):
+        _passes(step, [*together], layouts, evidence, outside, constants, bucket)
     return [_decoded(*each, constants, bucket) for each in zip(layouts, evidence, strict=True)]
 
 
@@ -49,9 +53,9 @@ def _written(rule: Rule) -> Iterator[str]:
     return (each for each in (*terms, *sides) if isinstance(each, str))
 
 
-def _pass(
+def _passes(
     step: Close,
-    tier: Tier,
+    tiers: Sequence[Tier],
     layouts: Sequence[Planes],
     evidence: Sequence[_Evidence],
     outside: Outside,
@@ -59,30 +63,39 @@ def _pass(
     bucket: Bucket,
 ) -> None:
     """Replaces the evidence, which is let go of as soon as the kernel has it."""
-    assembly, context = Assembly(), bucket.context
+    assembly, logic = Assembly(), bucket.context.strategy.logic
+    tries = [[assembly.trie() for _ in range(len(planes))] for planes in layouts]
     # A later turn, here or in the rounds that this is part of, withdraws what some rules gave.
     keeps_rules = bool(step.feedback or step.news)
-    inferences = [
-        Inference(planes, tier, context.strategy.logic, assembly, keeps_rules) for planes in layouts
-    ]
-    homes = {name: each for each in inferences for name in each.planes.frame.predicates}
-    indexes = Indexes(homes, outside, tier, assembly, constants)
     questions: dict[int, Inquiry] = {}
-    for rule in step.rules[tier]:
-        if rule.label in outside.rules:
-            questions |= firings(outside.rules[rule.label], indexes)
-    for inference, planes in zip(inferences, evidence, strict=True):
-        indexes.feeds |= {inference.entrance(plane): [*planes.pop(plane)] for plane in [*planes]}
-
-    allowance = context.allowance
-    with started(assembly.image(), len(constants), allowance.threads, allowance.ceiling) as workers:
-        while indexes.feeds:
-            workers.feed(*indexes.feeds.popitem())
-        workers.settle({n: partial(_answer, x, constants, workers) for n, x in questions.items()})
+    feeds = []
+    for tier in tiers:
+        inferences = [
+            Inference(*each, tier, logic, assembly, keeps_rules)
+            for each in zip(layouts, tries, strict=True)
+        ]
+        homes = {name: each for each in inferences for name in each.planes.frame.predicates}
+        indexes = Indexes(homes, outside, tier, assembly, constants)
+        for rule in step.rules[tier]:
+            if rule.label in outside.rules:
+                questions |= firings(outside.rules[rule.label], indexes)
         for inference, planes in zip(inferences, evidence, strict=True):
-            for plane, trie in enumerate(inference.tries):
-                columns = workers.columns(trie, len(inference.planes.places))
-                columns[-1] &= inference.planes.evidence_bits(plane)
+            indexes.feeds |= {inference.entrance(plane): [*planes[plane]] for plane in planes}
+        feeds.append(indexes.feeds)
+    for planes in evidence:
+        planes.clear()
+
+    allowance = bucket.context.allowance
+    with started(assembly.image(), len(constants), allowance.threads, allowance.ceiling) as workers:
+        answers = {n: partial(_answer, each, constants, workers) for n, each in questions.items()}
+        for waiting in feeds:
+            while waiting:
+                workers.feed(*waiting.popitem())
+            workers.settle(answers)
+        for layout, own, planes in zip(layouts, tries, evidence, strict=True):
+            for plane, trie in enumerate(own):
+                columns = workers.columns(trie, len(layout.places))
+                columns[-1] &= layout.evidence_bits(plane)
                 if columns.size:
                     planes[plane] = [*columns]
 

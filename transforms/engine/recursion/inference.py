@@ -20,14 +20,19 @@ class Inference:
     """For one frame. With `keeps_rules` the evidence always tells which rule has fired."""
 
     def __init__(
-        self, planes: Planes, tier: Tier, logic: Logic, assembly: Assembly, keeps_rules: bool
+        self,
+        planes: Planes,
+        tries: Sequence[int],
+        tier: Tier,
+        logic: Logic,
+        assembly: Assembly,
+        keeps_rules: bool,
     ) -> None:
-        self.planes, self._tier, self._assembly = planes, tier, assembly
+        self.planes, self._tries, self._tier, self._assembly = planes, tries, tier, assembly
         self._strength, frame = logic.strength(tier), planes.frame
-        self.tries = [assembly.trie() for _ in range(len(planes))]
         # For each key, the bits that one of its rows has, and those that two of them have.
         self._by_key = [
-            (assembly.trie(), assembly.trie()) for _ in self.tries if frame.has_rival_rows
+            (assembly.trie(), assembly.trie()) for _ in self._tries if frame.has_rival_rows
         ]
         self._changes = assembly.channel(len(planes.places))
         self._news: dict[Signed, int] = {}
@@ -43,8 +48,8 @@ class Inference:
             routine.own(row[0])
             formula = holds(self.planes.frame.contests[literal], self._tier)
             routine.branch(lambda then, otherwise: self._branches(formula, row, then, otherwise))
-            plane, sign = self.planes.announcement(literal)
-            routine.mark(self.tries[plane], row, self._assembly.constant(sign))
+            plane, sign = self.planes.announcement(literal, self._tier)
+            routine.mark(self._tries[plane], row, self._assembly.constant(sign))
             routine.then(op.EMIT, self._news[literal], listed=row)
         return self._news[literal]
 
@@ -57,11 +62,11 @@ class Inference:
         ((plane, bits),) = planes.bits([slot], self._strength).items()
         if contest and supports and len(planes.frame.predicates) == 1 and not contest.elsewhere:
             opposition = planes.bits(contest.attackers + contest.vetoes, Tier.DEFINITE.strength)
-            home, sign = planes.announcement(head)
+            home, sign = planes.announcement(head, self._tier)
             if {home, *opposition} == {plane}:
                 news, opposing = self.news(head), opposition.get(plane, 0)
-                return Marking(self.tries[plane], bits, sign, opposing, news, self._changes)
-        return Marking(self.tries[plane], bits, changes=self._changes)
+                return Marking(self._tries[plane], bits, sign, opposing, news, self._changes)
+        return Marking(self._tries[plane], bits, changes=self._changes)
 
     def entrance(self, plane: int) -> int:
         """A channel for the evidence that the pass starts with: a row, and then its bits."""
@@ -69,14 +74,14 @@ class Inference:
         routine = self._assembly.program(channel)
         *row, bits = routine.rows()
         routine.own(row[0])
-        new, _ = routine.mark(self.tries[plane], row, bits)
+        new, _ = routine.mark(self._tries[plane], row, bits, may_fail=False)
         if self._by_key:
             (once, twice), key = self._by_key[plane], row[: self.planes.key_depth]
             _, repeated = routine.mark(once, key, new, may_fail=False)
             routine.mark(twice, key, repeated, may_fail=False)
         # Only evidence of this tier can prove anything in it.
         proving = self.planes.bits(self.planes.frame.slots, self._tier).get(plane, 0)
-        routine.test(self.tries[plane], row, proving, expected=True)
+        routine.test(self._tries[plane], row, proving, expected=True)
         routine.then(op.EMIT, self._changes, listed=row)
         return channel
 
@@ -86,7 +91,7 @@ class Inference:
             case Attained(tier, own, elsewhere):
                 otherwise = self._in_other_rows(elsewhere, tier, row, then, otherwise)
                 for plane, bits in self.planes.bits(own, tier).items():
-                    otherwise = self._test(self.tries[plane], row, bits, then, otherwise)
+                    otherwise = self._test(self._tries[plane], row, bits, then, otherwise)
             case Unless(required, forbidden):
                 unforbidden = self._branches(forbidden, row, otherwise, then)
                 return self._branches(required, row, unforbidden, otherwise)
@@ -110,7 +115,7 @@ class Inference:
             ((plane, bit),) = self.planes.bits([slot], tier).items()
             once, twice = self._by_key[plane]
             shared = self._test(twice, key, bit, then, otherwise)
-            is_own = self._test(self.tries[plane], row, bit, shared, then)
+            is_own = self._test(self._tries[plane], row, bit, shared, then)
             otherwise = self._test(once, key, bit, is_own, otherwise)
         return otherwise
 

@@ -1,6 +1,7 @@
 """A frame's evidence in the kernel: its mask is cut into *planes* of 32 bits, each with a trie.
 
-Below the mask are bits of the kernel's own, which say of each literal that it has been announced.
+Below the mask are bits of the kernel's own, which say of each literal that it has been announced in
+the pass for a tier.
 """
 
 from collections import defaultdict
@@ -25,6 +26,7 @@ _Item = TypeVar("_Item")
 @dataclass(frozen=True)
 class Planes:
     frame: Frame
+    tiers: Sequence[Tier]
 
     def __len__(self) -> int:
         return -(-(self._offset + self.frame.mask_bits) // PLANE_BITS)
@@ -42,9 +44,10 @@ class Planes:
     def path(self, args: Sequence[_Item], padding: _Item) -> list[_Item]:
         return [padding if place is None else args[place] for place in self.places]
 
-    def announcement(self, literal: Signed) -> tuple[int, int]:
+    def announcement(self, literal: Signed, tier: Tier) -> tuple[int, int]:
         """A plane, and a bit in it."""
-        plane, shift = divmod(self.frame.columns.index(literal), PLANE_BITS)
+        place = self.frame.columns.index(literal) * len(self.tiers) + self.tiers.index(tier)
+        plane, shift = divmod(place, PLANE_BITS)
         return plane, 1 << shift
 
     def bits(self, slots: Iterable[Slot], strength: int) -> Mapping[int, int]:
@@ -72,7 +75,7 @@ class Planes:
     @cached_property
     def _offset(self) -> int:
         """A whole number of slots, so that none spans two planes."""
-        return -(-len(self.frame.columns) // len(Tier)) * len(Tier)
+        return -(-len(self.frame.columns) * len(self.tiers) // len(Tier)) * len(Tier)
 
     @cached_property
     def _words(self) -> dict[str, range]:
