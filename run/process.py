@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from importlib.abc import MetaPathFinder
@@ -29,6 +30,8 @@ class _Hider(MetaPathFinder):
 def tune(argv: Sequence[str]) -> None:
     # Importing Beam makes a million objects and no garbage, and a collection would visit them all.
     gc.set_threshold(200_000, 20, 100)
+    # NumPy would start threads for linear algebra, which spin while the rest is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     is_local = not any(arg == "--" or arg.startswith("--runner") for arg in argv)
     sys.meta_path.insert(0, _Hider(_NEVER_USED + _UNUSED_LOCALLY * is_local))
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
