@@ -236,3 +236,13 @@ def test_a_wide_table(tmp_path):
     content = f"{header}\n{header.upper()}\nshort\n"
     loaded = load_content(tmp_path, content, select=["c1499"], bad_rows="skip")
     assert (loaded.rows, loaded.bad_lines) == ([("C1499",)], [3])
+
+
+@pytest.mark.parametrize("odd", ["", ",,,\n", "9,,,\n", "id,a,b,c\n", "\ufeffid,a,b,c\n"])
+def test_odd_rows_are_seen_when_the_first_column_is_not_read(tmp_path, odd):
+    content = f"id,a,b,c\n1,x,y,z\n{odd}2,u,v,w\n"
+    some, every = (
+        load_content(tmp_path, content, select=columns) for columns in (list("abc"), None)
+    )
+    assert sorted(some.rows) == [("u", "v", "w"), ("x", "y", "z")]
+    assert some.tally.rows_read == every.tally.rows_read

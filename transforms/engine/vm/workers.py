@@ -125,9 +125,12 @@ class Workers:
 
 def _reserved(words: int, least: int) -> Words:
     """Only pages that are touched take memory, but a system may refuse to promise so many."""
+    spare = 0
     while words >= least:
         try:
+            np.empty(words + spare, np.uint32)
             return np.zeros(words, np.uint32)
         except MemoryError:
-            words //= 2
+            # Then as much again is left for the rest of the process.
+            words = spare = words // 2
     raise MemoryError
