@@ -2,10 +2,13 @@
 
 import ipaddress
 import json
+import secrets
 import socket
 import urllib.request
+from contextlib import suppress
 from dataclasses import dataclass
 from http.client import HTTPException
+from itertools import count, islice
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -13,6 +16,11 @@ from defeasible.rules.errors import InputError, RunError
 
 LOOPBACK = "127.0.0.1"
 SECONDS_TO_ANSWER = 10
+
+# Below the ports that a system hands out by itself. A server that is starting takes several of
+# those, and one of them could be the very port that it is about to listen on.
+_PORTS = range(20_000, 32_768)
+_turns = count(secrets.randbelow(len(_PORTS)))
 
 
 @dataclass(frozen=True)
@@ -33,10 +41,7 @@ class Address:
     @classmethod
     def on_loopback(cls, port: int = 0) -> "Address":
         """With no port given, one that is free now."""
-        if not port:
-            with socket.create_server((LOOPBACK, 0)) as listener:
-                port = listener.getsockname()[1]
-        return cls(LOOPBACK, port)
+        return cls(LOOPBACK, port or _free_port())
 
     @property
     def is_loopback(self) -> bool:
@@ -65,3 +70,11 @@ class Address:
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def _free_port() -> int:
+    for turn in islice(_turns, len(_PORTS)):
+        port = _PORTS[turn % len(_PORTS)]
+        with suppress(OSError), socket.create_server((LOOPBACK, port)):
+            return port
+    raise RunError(f"no port from {_PORTS[0]} to {_PORTS[-1]} is free on {LOOPBACK}")

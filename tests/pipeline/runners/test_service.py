@@ -1,3 +1,4 @@
+import socket
 import subprocess
 import sys
 from contextlib import closing
@@ -73,3 +74,11 @@ def test_a_job_is_given_up_when_its_master_stays_away(monkeypatch):
     watcher.look()
     with pytest.raises(RunError, match="cannot reach the master"):
         watcher.look()
+
+
+def test_free_ports_differ_and_are_not_those_that_the_system_hands_out():
+    first = Address.on_loopback()
+    with socket.create_server((first.host, first.port)):
+        ports = {Address.on_loopback().port for _ in range(300)}
+    assert len(ports - {first.port}) == 300
+    assert max(ports) < 32_768
