@@ -1,10 +1,14 @@
-"""Stands between a client and a store's server on loopback, and sees every request."""
+"""Stands between a client and a store's server on loopback, and sees its requests."""
 
+import re
 import threading
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
+
+# Google's client asks this once for each bucket, from a thread of its own and at no set time.
+ABOUT_A_BUCKET = re.compile(r"/storage/v1/b/[^/?]+\?projection=noAcl")
 
 
 class Seen(NamedTuple):
@@ -40,8 +44,11 @@ class Handler(BaseHTTPRequestHandler):
                 answer = server.getresponse()
                 return answer.status, dict(answer.getheaders()), answer.read()
 
-        status, headers, body = self.server.meddle(self, forward)
-        self.server.seen.append(Seen(self.command, self.path, len(body)))
+        if ABOUT_A_BUCKET.match(self.path):
+            status, headers, body = forward(self.path)
+        else:
+            status, headers, body = self.server.meddle(self, forward)
+            self.server.seen.append(Seen(self.command, self.path, len(body)))
         self.send_response_only(status)
         headers = {name.title(): value for name, value in headers.items()}
         headers.pop("Transfer-Encoding", None)
