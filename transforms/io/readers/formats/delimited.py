@@ -88,11 +88,7 @@ class Delimited(TextLayout):
         # The first field is seldom empty, which makes it a quick witness that a row is not.
         first = min(set(range(self.width)) - self.vacant)
         try:
-            for witness in dict.fromkeys([self._witness(fields, data, end, first), first]):
-                wanted = [witness, *fields, *self.vacant]
-                table = self._table(pa.py_buffer(data)[:end], wanted, quoted)
-                if not (has_empty_row := _has_empty_row(table)):
-                    break
+            table = self._table(pa.py_buffer(data)[:end], [first, *fields, *self.vacant], quoted)
         except pa.ArrowInvalid:
             return None
         if any(table[str(index)].null_count < table.num_rows for index in self.vacant):
@@ -100,17 +96,15 @@ class Delimited(TextLayout):
         if self.width == 1 and _has_blanks(table[0]):
             return None
         if (
-            self._may_repeat_header(table[str(witness)], witness, data)
+            self._may_repeat_header(table[str(first)], first, data)
             and self._repeats(pieces_of(data, line_offsets(data, end))).any()
         ):
             return None
-        return None if has_empty_row else table
-
-    def _witness(self, fields: Sequence[int], data: bytes, end: int, first: int) -> int:
-        """Several fields that are read anyway will do as well, if they seem to be filled."""
-        cells = self.dialect.record_at(data, 0, end).fields or []
-        is_dense = len(fields) > 2 and len(cells) == self.width and all(cells[n] for n in fields)
-        return min(fields) if is_dense else first
+        if all(column.null_count for column in table.columns):
+            empty = reduce(pc.and_, (column.is_null() for column in table.columns))
+            if pc.any(empty).as_py():
+                return None
+        return table
 
     def _may_repeat_header(self, column: pa.ChunkedArray, field: int, data: bytes) -> bool:
         if not self.header:
@@ -209,12 +203,6 @@ class Delimited(TextLayout):
         if self.dialect.quote == '"':
             column = pc.replace_substring_regex(column, r'^\s+"([^"]*)"\s*$', r"\1")
         return empty_as_null(pc.utf8_trim_whitespace(column))
-
-
-def _has_empty_row(table: pa.Table) -> bool:
-    if not all(column.null_count for column in table.columns):
-        return False
-    return bool(pc.any(reduce(pc.and_, (column.is_null() for column in table.columns))).as_py())
 
 
 def _has_blanks(column: pa.ChunkedArray) -> bool:
