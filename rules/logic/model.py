@@ -123,6 +123,12 @@ class Comparison:
     def variables(self) -> frozenset[Variable]:
         return frozenset((*variables_in(self.left), *variables_in(self.right)))
 
+    def solutions(self) -> Iterator[Assignment]:
+        """The ways in which an equation could give a variable its value."""
+        for variable, value in (self.left, self.right), (self.right, self.left):
+            if self.operator == "=" and isinstance(variable, Variable):
+                yield Assignment(variable, value)
+
 
 @dataclass(frozen=True, slots=True)
 class Assignment:

@@ -150,16 +150,11 @@ class Chain:
         """Let `Y = X + 1` compute Y, so that a cross product and a test become a join on Y."""
         unbound = set().union(*(operand.variables for operand in candidates))
         for test in self._tests:
-            for variable, value in (test.left, test.right), (test.right, test.left):
-                if (
-                    test.operator == "="
-                    and isinstance(variable, Variable)
-                    and variable in unbound
-                    and self._bound.issuperset(variables_in(value))
-                ):
+            for key in test.solutions():
+                if key.variable in unbound and self._bound.issuperset(variables_in(key.value)):
                     self._tests.remove(test)
                     self._guards.remove(test)
-                    self._close([Assignment(variable, value)], keep_all=True)
+                    self._close([key], keep_all=True)
                     return True
         return False
 

@@ -130,6 +130,11 @@ class Close:
     """In a round, where it sees only a share of the rows, it runs only if these have any."""
 
     @property
+    def all_rules(self) -> tuple[Rule, ...]:
+        """Of any tier, each once."""
+        return tuple(dict.fromkeys(rule for each in self.rules.values() for rule in each))
+
+    @property
     def inputs(self) -> tuple[Dataset, ...]:
         seeds = (seed for seeds in self.seeds for seed in seeds)
         return (*seeds, *self.fixed.values(), *self.news)

@@ -54,9 +54,8 @@ def connected_order(
 class Conjunction:
     """A left-deep join. The first source streams, and each later one is hashed or probed by key."""
 
-    def __init__(self, constant: Callable[[str], str] = text) -> None:
+    def __init__(self) -> None:
         self.columns: dict[Variable, str] = {}
-        self._constant = constant
         self._sources: list[str] = []
         self.filters: list[str] = []
 
@@ -65,7 +64,7 @@ class Conjunction:
         return f"r{len(self._sources)}"
 
     def term(self, term: Term) -> str:
-        return self.columns[term] if isinstance(term, Variable) else self._constant(term)
+        return self.columns[term] if isinstance(term, Variable) else text(term)
 
     def start(self, source: str, args: Sequence[Term]) -> None:
         self.bind(args)

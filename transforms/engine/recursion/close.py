@@ -28,9 +28,8 @@ def close(step: Close, bucket: Bucket) -> None:
         return
     if step.feedback:
         closed = _alternated(step, closed, bucket)
-    rules = dict.fromkeys(rule for each in step.rules.values() for rule in each)
     # Sides that do not meet in a round's share of the rows are no cause for doubt.
-    for rule in () if bucket.context.streams or step.news else rules:
+    for rule in () if bucket.context.streams or step.news else step.all_rules:
         _check_matches(step, rule, closed, bucket)
     for frame, rows, output in zip(step.frames, closed, step.outputs, strict=True):
         bucket.define(output, frame.arity, f"from {rows}", step, is_scan=True)
@@ -45,7 +44,7 @@ def _passes(
         if step.news:
             # The rounds, which can spill, get there without running ahead.
             return []
-        first = next(rule for rules in step.rules.values() for rule in rules)
+        first = step.all_rules[0]
         ceiling = min(bucket.context.allowance.ceiling, LARGEST_HEAP)
         spread = (
             "raise --buckets" if step.pivoted else "add --gather-limit 0 to --buckets 8 or more"

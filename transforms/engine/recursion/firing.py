@@ -199,15 +199,10 @@ class _Firing:
     def _computed_key(self, most: int) -> tuple[Comparison, Assignment] | None:
         """An equation that gives a waiting literal its key, from at most so many variables."""
         for test in self._tests:
-            for variable, value in (test.left, test.right), (test.right, test.left):
-                if (
-                    test.operator == "="
-                    and isinstance(variable, Variable)
-                    and variable not in self._bound
-                    and 0 < len({*variables_in(value)}) <= most
-                    and self._knows(variables_in(value))
-                ):
-                    return test, Assignment(variable, value)
+            for key in test.solutions():
+                read = {*variables_in(key.value)}
+                if key.variable not in self._bound and 0 < len(read) <= most and self._knows(read):
+                    return test, key
         return None
 
     def _value(self, expression: Expression) -> int:

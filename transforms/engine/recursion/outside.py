@@ -30,15 +30,14 @@ class Outside:
         self._step, self._constants, self._bucket = step, constants, bucket
         self._fetched: dict[str, list[Words]] = {}
         self._rows: dict[tuple[str, Literal, bool], Columns] = {}
-        rules = dict.fromkeys(rule for each in step.rules.values() for rule in each)
-        self.rules: Mapping[str, Rule] = {rule.label: rule for rule in self._remainders(rules)}
+        self.rules: Mapping[str, Rule] = {rule.label: rule for rule in self._remainders()}
         """What is left for the kernel of each rule that can fire."""
 
     def rows(self, rule: Rule, literal: Literal, absent: bool = False) -> Columns:
         return self._rows[rule.label, literal, absent]
 
-    def _remainders(self, rules: Mapping[Rule, None]) -> Iterator[Rule]:
-        for rule in rules:
+    def _remainders(self) -> Iterator[Rule]:
+        for rule in self._step.all_rules:
             sources = {
                 literal: self._bucket.source(self._step.fixed[rule.label, literal])
                 for literal in rule.body + rule.absent
