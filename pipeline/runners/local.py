@@ -26,6 +26,7 @@ from defeasible.transforms.engine import database
 from defeasible.transforms.engine.allowance import Allowance
 from .options import BeamOptions
 from .runner import Runner
+from .sampler import sampling_often
 
 # Enough that uneven buckets even out; each costs a millisecond or two.
 BUNDLES_PER_WORKER = 16
@@ -57,7 +58,8 @@ class LocalRunner(Runner):
         for logger in loggers:
             logger.addFilter(_is_news)
         try:
-            pipeline.run().wait_until_finish()
+            with sampling_often():
+                pipeline.run().wait_until_finish()
         finally:
             for logger in loggers:
                 logger.removeFilter(_is_news)

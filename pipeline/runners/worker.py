@@ -14,6 +14,8 @@ from apache_beam.portability.api import (
 from apache_beam.runners.worker import sdk_worker_main
 from google.protobuf import json_format, text_format
 
+from .sampler import sampling_often
+
 SECONDS_TO_ANSWER = 60
 
 
@@ -30,7 +32,8 @@ def serve(message: bytes) -> None:
         logging.disable(logging.WARNING)
         _, harness, _ = sdk_worker_main.create_harness(settings)
         logging.disable(logging.INFO)
-        harness.run()
+        with sampling_often():
+            harness.run()
     except grpc.RpcError:
         print(f"worker {request.worker_id} has lost its engine", flush=True)
     except Exception:

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import apache_beam as beam
 import pytest
+from apache_beam.runners.worker import statesampler
 from apache_beam.testing.util import assert_that, equal_to
 
 from defeasible.config.profile import load_profile
-from defeasible.pipeline.runners import open_runner
+from defeasible.pipeline.runners import open_runner, sampler
 from defeasible.rules.errors import InputError, RunError
 from defeasible.transforms.engine.database import connect
 from tests.support.processes import eventually
@@ -33,6 +34,14 @@ def on_each_key(work, keys=2):
 def test_each_element_is_processed_once(keys):
     expected = equal_to([str(key) for key in range(keys)])
     run(lambda pipeline: assert_that(on_each_key(str, keys)(pipeline), expected))
+
+
+def test_a_bundle_does_not_wait_long_for_its_sampler():
+    def check(_):
+        assert statesampler.get_current_tracker().sampling_period_ms == sampler.PERIOD_MS
+
+    run(on_each_key(check))
+    assert statesampler.StateSampler("", None).sampling_period_ms > sampler.PERIOD_MS
 
 
 def test_only_the_tested_release_of_beam_can_be_installed():
