@@ -32,6 +32,8 @@ def tune(argv: Sequence[str]) -> None:
     gc.set_threshold(200_000, 20, 100)
     # NumPy would start threads for linear algebra, which spin while the rest is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's allocator would return its free pages after each split, and have them cleared again.
+    os.environ.setdefault("MIMALLOC_PURGE_DELAY", "5000")
     is_local = not any(arg == "--" or arg.startswith("--runner") for arg in argv)
     sys.meta_path.insert(0, _Hider(_NEVER_USED + _UNUSED_LOCALLY * is_local))
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):

@@ -51,6 +51,21 @@ def test_the_sql_of_each_aggregate_equals_its_python():
     assert set(reason(text, {"t": rows}, buckets=2).lines()) == expected
 
 
+def test_a_total_is_tested_alike_as_a_number_and_as_text():
+    groups = [*EDGES, ["2.5"], ["2.500001"], ["1", "1.5"], ["999999999999.999999"], ["-3", "0.5"]]
+    rows = [{"g": str(n), "v": value} for n, values in enumerate(groups) for value in values]
+    tests = ["T > 2.5", "T >= 2.5, T < 21", "abs(T) <= 2.5000005", "5 / (T - 2.5) > 0"]
+    tests += ["T * T * T > 8", "T > 1, T != 21", "T < 1" + "0" * 30]
+    braces = {"sum": "sum{V : t(g: G, v: V)}", "count": "count{t(g: G)}"}
+    early = [
+        f"T = {x}, {y} => r({f}, {n}, G)" for f, x in braces.items() for n, y in enumerate(tests)
+    ]
+    late = [f"T = {x} => total({f}, G, T)" for f, x in braces.items()]
+    late += [f"total(F, G, T), {test} => r(F, {n}, G)" for n, test in enumerate(tests)]
+    found, expected = (reason("\n".join(x), {"t": rows}, only=["r"]).lines() for x in (early, late))
+    assert set(found) == set(expected)
+
+
 @pytest.mark.parametrize(
     ("tests", "ends"),
     [

@@ -19,7 +19,7 @@ from ..blocks import Element, Note
 from ..database import text
 from . import masks, sql
 from .bucket import Bucket
-from .computation import Computation, computed, spellings_in, with_headroom, with_parsed
+from .computation import Computation, computed, parsed, spellings_in, with_headroom, with_parsed
 from .conjunction import Matches, matches
 from .doubts import Concern, Doubt, Row
 from .expressions import Columns, comparison_sql, value_sql
@@ -56,19 +56,21 @@ def total(step: Total, bucket: Bucket) -> Iterator[Element]:
     bucket.install_expressions()
     measures, groups = MEASURES[step.aggregate.function], sql.arguments(len(step.aggregate.groups))
     if not step.grouped:
-        rows = bucket.connection.sql(f"from {source}")
-        null = [x for x, kind in zip(rows.columns, rows.types, strict=True) if kind == SQLNULL]
+        parts = bucket.connection.sql(f"from {source}")
+        null = [x for x, kind in zip(parts.columns, parts.types, strict=True) if kind == SQLNULL]
         source = f"({sql.grouped(groups, measures.merged(null), source)})"
     if step.aggregate.function in (MIN, MAX):
         source = bucket.table(f"from {source}")
         _doubt_order(step, source, bucket)
     # A row whose group could not be worked out belongs to none.
     is_group = sql.all_of([f"{each} is not null" for each in groups])
-    value = f"case when failed = 0 and {is_group} then {measures.result} end as value"
+    is_sound = f"failed = 0 and {is_group}"
+    value = f"case when {is_sound} then {measures.result} end as value"
+    rows = sql.select([*groups, value, "quick"], _tried_as_numbers(step, source, is_sound))
     tests = [comparison_sql(x, dict.fromkeys(x.variables, "value")) for x in step.tests]
-    passed = f"case when value is not null then {sql.all_of(tests)} end as passed"
+    passed = f"case when value is not null then coalesce(quick, {sql.all_of(tests)}) end as passed"
     # A filter here would be pushed down, and work the value out once more.
-    table = bucket.table(f"select *, {passed} from ({sql.select([*groups, value], source)})")
+    table = bucket.table(f"select * exclude (quick), {passed} from ({rows})")
     query = f"select count(*) from {table} where passed is null"
     if failures := bucket.connection.execute(query).fetchall()[0][0]:
         topic = f"{step.output.relation} in {bucket.number}"
@@ -79,6 +81,19 @@ def total(step: Total, bucket: Bucket) -> Iterator[Element]:
         [*sql.named(args, "a"), *sql.named(words, "m")], table, [is_group, "passed is not false"]
     )
     bucket.define(step.output, len(args), query, step)
+
+
+def _tried_as_numbers(step: Total, totals: str, is_sound: str) -> str:
+    """The totals that may pass. `quick` is true where they do, and null where that takes text."""
+    number = MEASURES[step.aggregate.function].number
+    if not (number and step.tests and all(computed((), [test]) for test in step.tests)):
+        return f"(select *, null::boolean as quick from {totals})"
+    (units, digits), names = number, computed((), step.tests)
+    rows = f"(select *, (case when {is_sound} then {units} end)::bigint as units from {totals})"
+    columns = dict.fromkeys(names, "null::varchar") | dict.fromkeys(map(parsed, names), "units")
+    computation = Computation(columns, dict.fromkeys(names, digits))
+    quick = sql.all_of([*map(computation.test, step.tests)])
+    return f"(select *, {quick} as quick from {computation.over(rows)} where quick is not false)"
 
 
 def _doubt_order(step: Total, partials: str, bucket: Bucket) -> None:

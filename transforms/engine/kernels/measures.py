@@ -14,6 +14,7 @@ from defeasible.rules.arrays import to_arrow, to_numpy
 from defeasible.rules.logic.aggregates import AVG, COUNT, MAX, MIN, SUM, SUMMED_PLACES
 from defeasible.rules.logic.functions.arithmetic import number_sql, spelled_sql
 from defeasible.rules.logic.functions.order import DOUBLE_DIGITS, text_key_sql
+from defeasible.rules.logic.functions.spellings import Digits
 from defeasible.rules.logic.model import Operation, Variable
 from defeasible.rules.logic.numbers import PLACES, WHOLE_DIGITS
 from .expressions import value_sql
@@ -40,6 +41,8 @@ class Measures(NamedTuple):
     result: str
     usual: "Measures | None" = None
     """Fewer columns, which are right unless one of their groups fails. The others are then null."""
+    number: tuple[str, Digits] | None = None
+    """The `result` as an integer of such digits, or null where it is not one."""
 
     def merged(self, null: Collection[str] = ()) -> list[str]:
         """Columns that are known to be `null` would only widen the hash table."""
@@ -125,6 +128,7 @@ _BRIEF = "case when is_short then try_cast(value as decimal(18, 6)) end as brief
 _SHORT_SUM = Measure("brief", kind="decimal(38, 6)", is_narrow=True)
 # DuckDB spells 64 bits three times as fast as 128.
 _PADDED = "coalesce(try_cast(short as decimal(18, 6))::varchar, short::varchar)"
+_MILLIONTHS = "case when whole is null and abs(short) < 1000000000000 then short * 1000000 end"
 _USUAL = Measures((_BRIEF,), {**_failing("brief is not null"), "short": _SHORT_SUM}, "")
 _SUM = Measures(
     (
@@ -141,6 +145,7 @@ _SUM = Measures(
     },
     f"(case when whole is null then {spelled_sql(_PADDED)} else {_long_sum()} end)",
     _USUAL,
+    (_MILLIONTHS, Digits(12, 6)),
 )
 
 _TOTAL, _MATCHES = Variable("total"), Variable("matches")
@@ -174,7 +179,9 @@ def _extreme(column: str) -> Measures:
 
 
 MEASURES = {
-    COUNT: Measures((), _failing("true") | _COUNTING, "matches::varchar"),
+    COUNT: Measures(
+        (), _failing("true") | _COUNTING, "matches::varchar", number=("matches", Digits(18, 0))
+    ),
     SUM: _SUM,
     AVG: Measures(
         _SUM.prepared,

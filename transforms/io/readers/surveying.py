@@ -81,7 +81,7 @@ class Survey:
         # Tables in memory have the first series, each of them for its own views.
         self._series = max((len(shape.targets) for shape in self._shapes.values()), default=0)
         self._job, self._split_size, self._finder = job, split_size, Finder()
-        self._fewest_splits = _SPLITS_PER_WORKER * workers
+        self._workers = workers
         known = {name: arity for name, arity in job.supplied.items() if arity is not None}
         self._arities = known | dict(arities or {})
         self._orders = orders or ArgumentOrders()
@@ -230,7 +230,9 @@ class Survey:
     def _splits(
         self, table: Table, extraction: Extraction, placed: Sequence[Placed]
     ) -> Iterator[Split]:
-        even = sum(layout.file.size for layout, _ in placed) // self._fewest_splits + 1
+        # As many splits for each worker, so that none is idle in the last wave.
+        share = sum(layout.file.size for layout, _ in placed) // self._workers
+        even = share // max(_SPLITS_PER_WORKER, share // self._split_size + 1) + 1
         target = min(self._split_size, max(even, _SMALLEST_SPLIT))
         groups: list[list[Piece]] = []
         size = 0
