@@ -240,7 +240,7 @@ def plan_of(
         has_driver,
         hints=not (request.logic or theory.logic),
         watched=selection.watched,
-        keeps_inputs=explainable,
+        is_explainable=explainable,
         counts_rules=request.rule_counts,
         recursion_limit=request.recursion_limit,
     )

@@ -1,5 +1,6 @@
 """Well-founded and propagating logic, keys and orders, in each evaluator against the oracle."""
 
+import re
 from collections import Counter
 from functools import cache
 from itertools import product
@@ -12,8 +13,10 @@ from defeasible.rules import parse
 from defeasible.rules.planning.partition.dividing import partition
 from defeasible.transforms.engine.recursion import close
 from tests.support import naive
-from tests.support.agreement import assert_agrees
+from tests.support.agreement import assert_agrees, expected_lines
 from tests.support.marks import thorough
+from tests.support.random_recursions import recursion
+from tests.support.random_tables import decision_table
 from tests.support.random_theories import (
     exceptions,
     first_order,
@@ -38,6 +41,18 @@ def keyed_ground(seed, prefix="", **options):
 
 def ground_exceptions(seed, prefix=""):
     return exceptions(seed, prefix, ground=True)
+
+
+def with_denials_on_top(text):
+    """In place of the theory's own priorities."""
+    rules = [rule for rule in parse(text).rules if f"{rule.label}:" in text]
+    pairs = (
+        f"{high.label} > {low.label}"
+        for high, low in product(rules, rules)
+        if high.head.negated and high.head.signed == low.head.signed.opposite
+    )
+    own = (x for x in text.splitlines() if not re.fullmatch(r"\w+ > \w+|order .*", x))
+    return "\n".join([*own, *pairs, ""])
 
 
 def theories(seeds, *generators):
@@ -119,6 +134,19 @@ def test_plans_in_one_bucket_and_in_three(first, logic, defeat, tags):
 def test_driver_rounds(seed, logic, defeat):
     text = exceptions(seed)
     assert_agrees(text, logic=logic, defeat=defeat, tags="d", buckets=2, gather_limit=0)
+
+
+@pytest.mark.parametrize("logic", ["parallel", *map(thorough, NEW)])
+@pytest.mark.parametrize(
+    ("seeds", "defeat"), [(range(4), "team"), *(thorough(range(4, 24), x) for x in DEFEATS)]
+)
+def test_attackers_that_cannot_win_need_no_tier_of_their_own(cli, tmp_path, logic, seeds, defeat):
+    texts = [*map(with_denials_on_top, theories(seeds, exceptions, recursion, keyed))]
+    texts += theories(seeds[:4], decision_table)
+    (path := tmp_path / "theory.dfl").write_text("\n".join(texts))
+    found = cli("run", path, "--logic", logic, "--defeat", defeat).out.splitlines()
+    expected = (expected_lines(text, "D,d", logic=logic, defeat=defeat) for text in texts)
+    assert set(found) == set().union(*expected)
 
 
 @pytest.mark.parametrize("defeat", ["team", thorough("individual")])

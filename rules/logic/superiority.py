@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
@@ -48,6 +48,10 @@ class Superiority:
         """By their labels alone."""
         high, low = self.ranks.get(winner, 0), self.ranks.get(loser, 0)
         return (winner, loser) in self.pairs or high < low < order_end(high)
+
+    def threatens(self, attacker: Rule, supporters: Iterable[Rule]) -> bool:
+        """An attacker that every supporter beats never decides anything, in any logic."""
+        return not all(self.beats(supporter, attacker) for supporter in supporters)
 
     def among(self, labels: Set[str]) -> "Superiority":
         pairs = frozenset((w, x) for w in labels for x in self.below.get(w, ()) if x in labels)

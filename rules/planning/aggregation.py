@@ -31,7 +31,7 @@ SOUND, FAILED = "sound", "failed"
 _OUTCOME = Variable("the outcome")
 
 
-def without_aggregates(partition: Partition, keeps_inputs: bool) -> Partition:
+def without_aggregates(partition: Partition, is_explainable: bool) -> Partition:
     if not any(rule.aggregates for rule in partition.rules):
         return partition
     topic, reads = partition.rivalry.topic, defaultdict[str, list[str]](list)
@@ -42,7 +42,7 @@ def without_aggregates(partition: Partition, keeps_inputs: bool) -> Partition:
     for rule in partition.rules:
         own = loop_of[topic(rule.head.predicate)]
         settled = [each for each in rule.body if loop_of[topic(each.predicate)] != own]
-        rules += _Rewriting(rule, settled, keeps_inputs).rules() if rule.aggregates else [rule]
+        rules += _Rewriting(rule, settled, is_explainable).rules() if rule.aggregates else [rule]
     arities = {rule.head.predicate: len(rule.head.args) for rule in rules}
     return replace(partition, rules=tuple(rules), arities={**arities, **partition.arities})
 
@@ -63,8 +63,8 @@ def is_rowwise(aggregate: Aggregate, domain: Sequence[Literal]) -> bool:
 class _Rewriting:
     """Takes the aggregates in turn. `settled` are the literals outside the rule's recursion."""
 
-    def __init__(self, rule: Rule, settled: Sequence[Literal], keeps_inputs: bool) -> None:
-        self._rule, self._keeps_inputs = rule, keeps_inputs
+    def __init__(self, rule: Rule, settled: Sequence[Literal], is_explainable: bool) -> None:
+        self._rule, self._is_explainable = rule, is_explainable
         self._settled = tuple(settled) if len(settled) < len(rule.body) else None
         self._hidden: list[Rule] = []
         # The other branches of the statement are numbered from 2.
@@ -119,7 +119,7 @@ class _Rewriting:
         domain = (self._domain(aggregate),) if aggregate.outer else ()
         branches = tuple(self._with_plain_absences(each, domain) for each in aggregate.branches)
         aggregate = replace(aggregate, branches=branches)
-        is_read_once = is_rowwise(aggregate, domain) and not self._keeps_inputs
+        is_read_once = is_rowwise(aggregate, domain) and not self._is_explainable
         waited = () if is_read_once else tuple(dict.fromkeys(aggregate.literals))
         model = replace(_bare(*domain, absent=waited), comparisons=tests, aggregates=(aggregate,))
         return self._hide((*aggregate.groups, aggregate.variable, _OUTCOME), model)

@@ -47,7 +47,7 @@ class Contests:
         is_unsure = topic(name.predicate) in scope.unsure and not name.predicate.startswith("$")
         if self._strategy.logic is Logic.WELL_FOUNDED and is_unsure:
             yield Lookout(Remark.UNDECIDED, name)
-        premises = (each for rule in self._attackers(name) for each in rule.body)
+        premises = (each for rule in self._threats(name) for each in rule.body)
         doubtful = {
             topic(x.predicate) for x in premises if scope.weakest[x.signed] is Tier.POTENTIAL
         }
@@ -64,13 +64,16 @@ class Contests:
     def _attackers(self, name: Signed) -> list[Rule]:
         return [rule for rival in self.rivalry.names(name) for rule in self._rules[rival]]
 
+    def _threats(self, name: Signed) -> list[Rule]:
+        return [rule for rule in self._attackers(name) if rule.label in self._scope.threats]
+
     def _contest(self, name: Signed) -> Contest:
         given, strategy = tuple(self._given[name]), self._strategy
         supporters = self._supporters(name)
         duty = self._contest(implying) if (implying := self._scope.implied.get(name)) else None
         if not supporters:
             return Contest(name, given, duty=duty)
-        attackers, ladders = self._attackers(name), self.superiority.ladders
+        attackers, ladders = self._threats(name), self.superiority.ladders
         allies = [rule for ally in self.rivalry.allies(name) for rule in self._supporters(ally)]
         by_key = self.rivalry.by_key(name)
         # The hints ask whether an unrefuted rule beats an attacker, and not a potential one.
@@ -83,7 +86,7 @@ class Contests:
             defeasible=_labels([rule for rule in supporters if not supports(rule, Tier.DEFINITE)]),
             vetoes=(
                 *(each for rival in self.rivalry.names(name) for each in self._given[rival]),
-                *_labels([rule for rule in attackers if supports(rule, Tier.DEFINITE)]),
+                *_labels([x for x in self._attackers(name) if supports(x, Tier.DEFINITE)]),
             ),
             attackers=_labels(attackers),
             elsewhere=frozenset(slot for rival in by_key for slot in self._slots(rival)),

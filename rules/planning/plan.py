@@ -28,8 +28,8 @@ class Strategy:
     """Whether to look for what `well-founded` would conclude, no logic having been chosen."""
     watched: frozenset[Signed] = frozenset()
     """What has to be settled beside `only`."""
-    keeps_inputs: bool = False
-    """Whether to store the rows of inputs, for explanations."""
+    is_explainable: bool = False
+    """Whether the result is kept for explanations, with the rows of inputs and all attacks."""
     counts_rules: bool = False
     recursion_limit: int | None = field(default=None, compare=False)
     """Takes the place of `gather_limit` for a recursion. A run may resume with another."""

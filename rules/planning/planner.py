@@ -40,7 +40,7 @@ def make_plan(partition: Partition, tables: Mapping[Given, float], strategy: Str
         if rows
     }
     partition = replace(partition, arities={**partition.arities, TRUE.predicate: 0})
-    partition = without_aggregates(partition, strategy.keeps_inputs)
+    partition = without_aggregates(partition, strategy.is_explainable)
     return _Planner(partition, {**stated, **tables}, strategy).plan()
 
 
@@ -181,7 +181,7 @@ class _Planner:
         )
         shown = tuple(c for c in frame.columns if not c.predicate.startswith("$"))
         views = (c for c in frame.columns if View.named(c.predicate))
-        kept = tuple(views) if self._strategy.keeps_inputs else ()
+        kept = tuple(views) if self._strategy.is_explainable else ()
         places = {c: self._partition.typed.get(split_mode(c.predicate)[1]) for c in shown}
         supports = tuple(c for c in frame.columns if is_counted(c.predicate))
         if shown or kept or supports or frame.lookouts:

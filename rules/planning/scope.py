@@ -1,7 +1,7 @@
 """Which rules can matter, and in which tiers. The rest of the work is skipped."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
 from ..graph import components
@@ -12,6 +12,7 @@ from ..logic.model import Rule, Signed
 from ..logic.tiers import Logic, Tier
 from .frames import SETTLED, Given
 from .partition.dividing import Partition
+from .partition.refereeing import is_refereeing
 from .plan import Strategy
 from .rewrite import normalise
 from .supports import COUNTED, among, is_counted
@@ -30,6 +31,8 @@ class Scope:
     """The best tier of each literal that can hold at all."""
     weakest: Mapping[Signed, Tier]
     """A tier that each literal has whenever it has any."""
+    threats: frozenset[str]
+    """The rules that may keep some literal from being `+d`."""
     unsure: frozenset[str]
     """The topics in which being unrefuted and being `+d` may come apart."""
     implied: Mapping[Signed, Signed]
@@ -53,9 +56,10 @@ def scope_of(partition: Partition, facts: Iterable[Given], strategy: Strategy) -
         if all(each.signed in strongest for each in rule.body)
     )
     weakest = _propagate(_doubted(live, given, strongest, partition.rivalry), [*live, *links], min)
-    unsure = _unsure(live, given, partition.rivalry, strategy.logic)
+    threats = _threats(live, partition)
+    unsure = _unsure(live, given, threats, partition.rivalry, strategy.logic)
     implied = {name: duty for name, duty in implied.items() if duty in strongest}
-    return Scope(live, given, programs, needs, floors, strongest, weakest, unsure, implied)
+    return Scope(live, given, programs, needs, floors, strongest, weakest, threats, unsure, implied)
 
 
 def _demand(
@@ -70,7 +74,7 @@ def _demand(
         for n, program in enumerate(partition.programs)
         for e in program.exports
     }
-    attackers = partition.rivalry.attacking(rules)
+    attackers, threats = partition.rivalry.attacking(rules), _threats(rules, partition)
 
     wanted = {each.predicate for each in (*(strategy.only or ()), *strategy.watched)}
     # A state that cannot hold may have no rule, and `why` still asks for the duty and the deed.
@@ -109,10 +113,26 @@ def _demand(
         for rule in by_head[name]:
             attacks = rule.head.signed in attackers and tiers != Tier.DEFINITE
             if attacks or supports(rule, Tier(tiers & -tiers)):
-                floors[rule.label] = floor = tiers | logic.attack_tier * attacks
+                # A stored result also tells of the attacks that could not have succeeded.
+                counts = attacks and (strategy.is_explainable or rule.label in threats)
+                floors[rule.label] = floor = tiers | logic.attack_tier * counts
                 pending += [(literal.predicate, floor) for literal in rule.body]
                 pending += [(literal.predicate, settling) for literal in rule.absent]
     return needs, floors, tuple(sorted(programs))
+
+
+def _threats(rules: Sequence[Rule], partition: Partition) -> frozenset[str]:
+    """Where a table has the priorities, those between the rules do not tell."""
+    supporters = defaultdict(list)
+    for rule in filter(supports, rules):
+        supporters[rule.head.signed].append(rule)
+    return frozenset(
+        rule.label
+        for rule in rules
+        for rival in partition.rivalry.names(rule.head.signed)
+        if partition.superiority.threatens(rule, supporters[rival])
+        or (supporters[rival] and any(is_refereeing(x.predicate) for x in (rule.head, *rule.body)))
+    )
 
 
 def _strongest(rules: Sequence[Rule], given: Iterable[Given]) -> dict[Signed, Tier]:
@@ -131,7 +151,7 @@ def _doubted(
 
 
 def _unsure(
-    rules: Sequence[Rule], given: Sequence[Given], rivalry: Rivalry, logic: Logic
+    rules: Sequence[Rule], given: Sequence[Given], threats: Set[str], rivalry: Rivalry, logic: Logic
 ) -> frozenset[str]:
     """Without alternation the recursions do not work out what is unrefuted, so all are unsure."""
     topic = rivalry.topic
@@ -140,18 +160,17 @@ def _unsure(
         reads[topic(rule.head.predicate)].update(topic(each.predicate) for each in rule.body)
     ordered = components(reads)
     loop_of = {name: number for number, members in enumerate(ordered) for name in members}
-    attackers = rivalry.attacking(rules)
     sources = {
         topic(rule.head.predicate)
         for rule in rules
-        if (rule.head.signed in attackers or not logic.alternates)
+        if (rule.label in threats or not logic.alternates)
         and loop_of[topic(rule.head.predicate)] in (loop_of[topic(x.predicate)] for x in rule.body)
     }
     if logic.alternates:
         sources.update(topic(each.literal.predicate) for each in given if each.source == SETTLED)
     if logic is Logic.PROPAGATING:
         stated = {*(each.literal for each in given), *(rule.head.signed for rule in rules)}
-        sources.update(topic(name.predicate) for name in attackers & stated)
+        sources.update(topic(name.predicate) for name in rivalry.attacking(rules) & stated)
     for members in ordered:
         if any(name in sources or sources & reads.get(name, set()) for name in members):
             sources.update(members)

@@ -97,12 +97,18 @@ def test_without_a_driver_a_recursion_is_gathered_or_refused():
         plan(REACH, graph(inf), has_driver=False, gather_limit=0)
 
 
+DENIED = "at(0)\nstep: at(X), edge(X,Y) => at(Y)\ncut: broken(_,Y) => -at(Y)\n"
+
+
 @pytest.mark.parametrize(
     ("theory", "weakest", "tiers"),
     [
         (REACH, Tier.DEFEASIBLE, "d"),
         (REACH, Tier.POTENTIAL, "ld"),
         (REACH + "=> safe(0)\nreach(X) ~> -safe(X)", Tier.DEFEASIBLE, "ld"),
+        (REACH + "sure: => safe(0)\nu: reach(X) ~> -safe(X)\nsure > u", Tier.DEFEASIBLE, "d"),
+        (DENIED, Tier.DEFEASIBLE, "ld"),
+        (DENIED + "cut > step", Tier.DEFEASIBLE, "d"),
         ("reach(0)\nreach(X), edge(X,Y) -> reach(Y)\nbroken(X,_) => b(X)", Tier.POTENTIAL, "D"),
         ("reach(0)\nreach(X), edge(X,Y) => reach(Y)\nbroken(X,_) => b(X)", Tier.POTENTIAL, "d"),
     ],
