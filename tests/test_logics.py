@@ -15,7 +15,7 @@ from defeasible.transforms.engine.recursion import close
 from tests.support import naive
 from tests.support.agreement import assert_agrees, expected_lines
 from tests.support.marks import thorough
-from tests.support.random_recursions import recursion
+from tests.support.random_recursions import games, recursion
 from tests.support.random_tables import decision_table
 from tests.support.random_theories import (
     exceptions,
@@ -157,10 +157,20 @@ def test_classic_logic_takes_keys_where_there_is_no_cycle(defeat):
     assert_agrees(texts, logic="classic", defeat=defeat, buckets=2, gather_limit=0)
 
 
+@pytest.mark.parametrize("seeds", [range(60, 63), thorough(range(63, 90))])
+@pytest.mark.parametrize("room", [0, 10_000], ids=["turns", "solver"])
 @pytest.mark.parametrize("logic", NEW)
-def test_further_turns_when_too_much_is_left_open_for_the_solver(monkeypatch, logic):
-    monkeypatch.setattr(close, "INSTANCES_PER_TURN", 0)
-    assert_agrees(theories(range(60, 64), exceptions), logic=logic)
+def test_turns_alone_and_the_solver_after_the_first(monkeypatch, logic, room, seeds):
+    monkeypatch.setattr(close, "is_slow", lambda _: True)
+    monkeypatch.setattr(close, "INSTANCES_PER_TURN", room)
+    assert_agrees(theories(seeds, exceptions), logic=logic)
+
+
+@pytest.mark.parametrize("seeds", [range(3), thorough(range(3, 40))])
+@pytest.mark.parametrize("logic", ["well-founded", thorough("propagating")])
+def test_turns_over_open_contests_join_with_decided_ones(monkeypatch, logic, seeds):
+    monkeypatch.setattr(close, "is_slow", lambda _: False)
+    assert_agrees(theories(seeds, games), logic=logic, tags="d")
 
 
 @pytest.mark.parametrize("logic", [None, *NEW])

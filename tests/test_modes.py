@@ -126,6 +126,7 @@ def test_plans(seeds, setting, logic, defeat, plan):
     ],
 )
 def test_duties_and_permissions_that_undo_each_other_along_a_path(monkeypatch, logic, plan, room):
+    monkeypatch.setattr(close, "is_slow", lambda _: True)
     monkeypatch.setattr(close, "INSTANCES_PER_TURN", room)
     texts = [standoff(seed, f"s{seed}_") for seed in range(1 if plan else 3)]
     assert_agrees(texts, logic=logic, tags="d", **plan)

@@ -63,5 +63,36 @@ def recursion(seed, prefix=""):
     return "\n".join([*lines, *(f"{a} > {b}" for a, b in pairs if random.random() < 0.4), ""])
 
 
+def games(seed, prefix=""):
+    """Attackers with one or two premises of their own recursion, and some of an undecided one."""
+    random, nodes = Random(seed), range(14)
+    lines = [f">> @n({x})" for x in nodes]
+    for name in "ef":
+        pairs = ((x, x + random.choice((1, 1, 1, 2, 3, -1))) for x in nodes)
+        lines += [f">> @{name}({x},{y % len(nodes)})" for x, y in pairs if random.random() < 0.85]
+    lines += ["@a: @n(X) => @u(X)", "@b: @u(X), @f(X,Y) => -@u(Y)", "@b > @a"]
+    shape, other = random.choice((("{}", "{}"), ("{},a", "{},b"), ("k,{}", "k,{}")))
+    lines += ["declare @p(x, y) key(x)"] * (shape != other)
+    bodies = [
+        "@p({x}), @e(X,Y)",
+        "@p({x}), @f(X,Y)",
+        "@p({x}), @e(X,Y), @p({z}), @f(Z,Y)",
+        "@p({x}), @e(X,Z), -@p({z}), @e(Z,Y)",
+        "@q(X), @e(X,Y), not @f(X,Y)",
+        "@p({x}), @e(X,Y), X + Y > 4",
+        *["@p({x}), @u(X), @e(X,Y)"] * (seed % 3 == 0),
+    ]
+    rules = [f"@n(X) => @p({shape.format('X')})"]
+    for _ in range(random.choice((2, 3, 4, 9))):
+        body = random.choice(bodies).format(x=shape.format("X"), z=shape.format("Z"))
+        head = random.choice((*["-@p(" + shape] * 3, "@p(" + shape, "@p(" + other))
+        rules.append(f"{body} => {head.format('Y')})")
+    lines += [f"@r{n}: {rule}" for n, rule in enumerate(rules)]
+    lines.append(f"@p({shape.format('X')}), @f(X,Y) => @q(Y)")
+    pairs = combinations(range(len(rules)), 2)
+    lines += [f"@r{high} > @r{low}" for low, high in pairs if random.random() < 0.7]
+    return "\n".join([*lines, ""]).replace("@", prefix)
+
+
 def _atom(name, args):
     return f"{name}({','.join(args)})" if args else name

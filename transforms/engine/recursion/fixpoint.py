@@ -1,50 +1,110 @@
-"""Takes evidence through some tiers, in a pass of the compiled kernel for each."""
+"""Takes evidence through the tiers, in a pass of the compiled kernel for each."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
-import pyarrow as pa
 
-from defeasible.rules.arrays import to_arrow
 from defeasible.rules.logic.model import Rule, Variable
-from defeasible.rules.logic.tiers import Tier
+from defeasible.rules.logic.tiers import ALTERNATING, Tier
 from defeasible.rules.planning.steps import Close
-from ..database import text
-from ..kernels import masks, sql
 from ..kernels.bucket import Bucket
 from ..vm.assembly import Assembly
 from ..vm.layout import UNDEFINED, Words
 from ..vm.workers import Workers, started
 from .constants import Constants
+from .evidence import Evidence, evidence_sql
 from .firing import Inquiry, firings
 from .indexes import Indexes
 from .inference import Inference
-from .outside import Outside
+from .outside import Columns, Outside
 from .planes import PADDING, Planes
 
-# By plane: the columns of some rows' paths, and then of their bits.
-_Evidence = dict[int, Sequence[Words]]
 
+class Fixpoint:
+    """It starts with one pass for each of the step's tiers."""
 
-def fixpoint(
-    step: Close, seeds: Sequence[str | None], tiers: Sequence[Tier], bucket: Bucket
-) -> list[str]:
-    """For each frame, the SQL of all its evidence with each row once, given that of its seeds."""
-    constants = Constants(bucket)
-    constants.add_written(
-        [PADDING, *(x for t in tiers for r in step.rules[t] for x in _written(r))]
-    )
-    outside = Outside(step, constants, bucket)
-    layouts = [Planes(frame, tiers) for frame in step.frames]
-    evidence = [_encoded(*each, constants) for each in zip(layouts, seeds, strict=True)]
-    # Of an earlier pass's firings, only definite ones prove anything in a later one, and only those
-    # under a key have to be summed up for it. Otherwise it can go on in the same tries.
-    is_keyed = any(frame.has_rival_rows for frame in step.frames)
-    for _, together in groupby(tiers, lambda tier: tier if is_keyed else tier is Tier.DEFINITE):
-        _passes(step, [*together], layouts, evidence, outside, constants, bucket)
-    return [_decoded(*each, constants, bucket) for each in zip(layouts, evidence, strict=True)]
+    def __init__(self, step: Close, bucket: Bucket) -> None:
+        self._step, self._bucket, self._constants = step, bucket, Constants(bucket)
+        self._constants.add_written([PADDING, *(x for r in step.all_rules for x in _written(r))])
+        self._outside = Outside(step, self._constants, bucket)
+        self._evidence = [
+            Evidence.of(Planes(frame, [*step.rules]), bucket.source(*seeds), self._constants)
+            for frame, seeds in zip(step.frames, step.seeds, strict=True)
+        ]
+        # For each frame, the evidence that no further turn can change.
+        self._decided: list[list[Evidence]] = [[] for _ in step.frames]
+        self._take_through([*step.rules], self._outside)
+
+    def closed(self) -> list[str]:
+        """For each frame, the SQL of all its evidence with each row once."""
+        parts = zip(self._evidence, self._decided, strict=True)
+        return [evidence_sql([x, *rest], self._constants, self._bucket) for x, rest in parts]
+
+    def open_rules(self) -> dict[str, Columns]:
+        """By label, the heads for which a body is unrefuted but not `+d`."""
+        found = {}
+        for each, rule in product(self._evidence, self._step.rules[Tier.UNREFUTED]):
+            if rule.label in each.planes.frame.slot_numbers and (paths := each.open_on(rule.label)):
+                binding = _binding(each.planes.path(rule.head.args, PADDING), paths)
+                strengths = np.full(len(paths[0]), Tier.DEFEASIBLE.strength, np.uint32)
+                name = f"$open {rule.label}"
+                found[rule.label] = Columns(name, (*binding,), [*binding.values()], strengths)
+        return found
+
+    def take_turn(self, heads: Mapping[str, Columns]) -> None:
+        """Work both alternating tiers out again, for just these heads of the `open_rules`."""
+        for evidence, decided in zip(self._evidence, self._decided, strict=True):
+            labels = [label for label in heads if label in evidence.planes.frame.slot_numbers]
+            # With such a premise from outside, a body is open though all its own are decided.
+            if not self._outside.has_merely_unrefuted_rows:
+                decided.append(evidence.split_off_decided(labels))
+            evidence.reopen(labels)
+        self._take_through(ALTERNATING, self._outside.restricted(heads))
+
+    def _take_through(self, tiers: Sequence[Tier], outside: Outside) -> None:
+        # Of an earlier pass's firings, only definite ones prove anything in a later one, and only
+        # those under a key have to be summed up for it. Otherwise it can go on in the same tries.
+        is_keyed = any(frame.has_rival_rows for frame in self._step.frames)
+        for _, together in groupby(tiers, lambda x: x if is_keyed else x is Tier.DEFINITE):
+            self._passes([*together], outside)
+
+    def _passes(self, tiers: Sequence[Tier], outside: Outside) -> None:
+        """Replaces the evidence, which is let go of as soon as the kernel has it."""
+        step, constants, context = self._step, self._constants, self._bucket.context
+        assembly = Assembly()
+        tries = [[assembly.trie() for _ in range(len(x.planes))] for x in self._evidence]
+        # A later turn, here or in the rounds that this is part of, withdraws what some rules gave.
+        keeps_rules = bool(step.feedback or step.news)
+        indexes = Indexes(outside, assembly, constants)
+        questions: dict[int, Inquiry] = {}
+        feeds = []
+        for tier in tiers:
+            inferences = [
+                Inference(x.planes, own, tier, context.strategy.logic, assembly, keeps_rules, rest)
+                for x, own, rest in zip(self._evidence, tries, self._decided, strict=True)
+            ]
+            feeds.append(waiting := indexes.begin(tier, inferences))
+            for rule in step.rules[tier]:
+                if rule.label in outside.rules:
+                    questions |= firings(outside.rules[rule.label], indexes)
+            for inference, each in zip(inferences, self._evidence, strict=True):
+                waiting |= {inference.entrance(plane): x for plane, x in each.rows.items()}
+        for each in self._evidence:
+            each.rows.clear()
+
+        threads, memory = context.allowance.threads, context.allowance.ceiling
+        with started(assembly.image(), len(constants), threads, memory) as workers:
+            answers = {n: partial(_answer, x, constants, workers) for n, x in questions.items()}
+            for waiting in feeds:
+                while waiting:
+                    workers.feed(*waiting.popitem())
+                workers.settle(answers)
+            for each, own in zip(self._evidence, tries, strict=True):
+                for plane, trie in enumerate(own):
+                    if (columns := workers.columns(trie, len(each.planes.places))).size:
+                        each.rows[plane] = [*columns]
 
 
 def _written(rule: Rule) -> Iterator[str]:
@@ -53,86 +113,14 @@ def _written(rule: Rule) -> Iterator[str]:
     return (each for each in (*terms, *sides) if isinstance(each, str))
 
 
-def _passes(
-    step: Close,
-    tiers: Sequence[Tier],
-    layouts: Sequence[Planes],
-    evidence: Sequence[_Evidence],
-    outside: Outside,
-    constants: Constants,
-    bucket: Bucket,
-) -> None:
-    """Replaces the evidence, which is let go of as soon as the kernel has it."""
-    assembly, logic = Assembly(), bucket.context.strategy.logic
-    tries = [[assembly.trie() for _ in range(len(planes))] for planes in layouts]
-    # A later turn, here or in the rounds that this is part of, withdraws what some rules gave.
-    keeps_rules = bool(step.feedback or step.news)
-    questions: dict[int, Inquiry] = {}
-    feeds = []
-    for tier in tiers:
-        inferences = [
-            Inference(*each, tier, logic, assembly, keeps_rules)
-            for each in zip(layouts, tries, strict=True)
-        ]
-        homes = {name: each for each in inferences for name in each.planes.frame.predicates}
-        indexes = Indexes(homes, outside, tier, assembly, constants)
-        for rule in step.rules[tier]:
-            if rule.label in outside.rules:
-                questions |= firings(outside.rules[rule.label], indexes)
-        for inference, planes in zip(inferences, evidence, strict=True):
-            indexes.feeds |= {inference.entrance(plane): [*planes[plane]] for plane in planes}
-        feeds.append(indexes.feeds)
-    for planes in evidence:
-        planes.clear()
-
-    allowance = bucket.context.allowance
-    with started(assembly.image(), len(constants), allowance.threads, allowance.ceiling) as workers:
-        answers = {n: partial(_answer, each, constants, workers) for n, each in questions.items()}
-        for waiting in feeds:
-            while waiting:
-                workers.feed(*waiting.popitem())
-            workers.settle(answers)
-        for layout, own, planes in zip(layouts, tries, evidence, strict=True):
-            for plane, trie in enumerate(own):
-                columns = workers.columns(trie, len(layout.places))
-                columns[-1] &= layout.evidence_bits(plane)
-                if columns.size:
-                    planes[plane] = [*columns]
+def _binding(terms: Sequence[object], columns: Sequence[Words]) -> dict[Variable, Words]:
+    return {x: ids for x, ids in zip(terms, columns, strict=True) if isinstance(x, Variable)}
 
 
 def _answer(question: Inquiry, constants: Constants, workers: Workers, rows: Words) -> None:
-    def bindings() -> Mapping[Variable, Words]:
-        return dict(zip(question.variables, rows, strict=True))
-
     if question.tests:
-        rows = rows[:, constants.passing(question.tests, bindings())]
+        rows = rows[:, constants.passing(question.tests, _binding(question.variables, [*rows]))]
     if question.assignment and rows.size:
-        values = constants.values(question.assignment.value, bindings())
+        values = constants.values(question.assignment.value, _binding(question.variables, [*rows]))
         rows = np.vstack([rows, values])[:, values != UNDEFINED]
     workers.feed(question.reply, [*rows])
-
-
-def _encoded(planes: Planes, seeds: str | None, constants: Constants) -> _Evidence:
-    if not seeds:
-        return {}
-    path = planes.path(sql.arguments(planes.frame.arity), text(PADDING))
-    columns = constants.add_rows(sql.select(sql.named([*path, *planes.from_mask()], "c"), seeds))
-    ids, words = columns[: len(path)], columns[len(path) :]
-    return {plane: [*ids, bits] for plane, bits in enumerate(words) if bits.any()}
-
-
-def _decoded(planes: Planes, evidence: _Evidence, constants: Constants, bucket: Bucket) -> str:
-    """The ids are Arrow dictionaries, so a text costs nothing unless a later step reads it."""
-    args, queries = sql.arguments(planes.frame.arity), []
-    nothing: _Evidence = {0: [np.zeros(0, np.uint32)] * (len(planes.places) + 1)}
-    for plane, (*ids, bits) in (evidence or nothing).items():
-        columns = {
-            args[place]: pa.DictionaryArray.from_arrays(to_arrow(each), constants.texts, safe=False)
-            for place, each in zip(planes.places, ids, strict=True)
-            if place is not None
-        }
-        rows = bucket.register(pa.table({**columns, f"p{plane}": to_arrow(bits)}))
-        queries.append(sql.select([*args, *sql.named(planes.to_mask([plane]), "m")], rows))
-    if len(queries) == 1:
-        return f"({queries[0]})"
-    return bucket.table(sql.fold(args, masks.words(planes.frame), sql.union(queries)))

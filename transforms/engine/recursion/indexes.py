@@ -1,6 +1,6 @@
 """The tries in which a rule looks up the rows of a literal. Rules that read alike share one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -43,20 +43,17 @@ class Registers(dict[Term, int]):
 
 
 class Indexes:
-    """`feeds` are the rows that those of outside literals have to be given, by channel."""
+    """For some passes in a row, which share those of outside literals where they can."""
 
-    def __init__(
-        self,
-        inferences: Mapping[str, Inference],
-        outside: Outside,
-        tier: Tier,
-        assembly: Assembly,
-        constants: Constants,
-    ) -> None:
-        self.inferences, self.assembly, self.constants = inferences, assembly, constants
-        self.feeds: dict[int, list[Words]] = {}
-        self._outside, self._tier = outside, tier
+    def __init__(self, outside: Outside, assembly: Assembly, constants: Constants) -> None:
+        self._outside, self.assembly, self.constants = outside, assembly, constants
         self._tries: dict[object, int] = {}
+
+    def begin(self, tier: Tier, inferences: Sequence[Inference]) -> dict[int, Sequence[Words]]:
+        """Go on to a pass. What is returned will have the rows to fill its indexes, by channel."""
+        self.inferences = {name: x for x in inferences for name in x.planes.frame.predicates}
+        self._tier, self._feeds = tier, dict[int, Sequence[Words]]()
+        return self._feeds
 
     def trie(
         self,
@@ -69,29 +66,41 @@ class Indexes:
         """For each key, a list of the values, or else `PRESENT`."""
         if inference := self.inferences.get(literal.predicate):
             terms: Sequence[Term] = inference.planes.path(literal.args, PADDING)
-            source: object = literal.signed
+            source: object = literal.signed, self._tier
         else:
             rows = self._outside.rows(rule, literal, absent)
             tier = Tier.DEFEASIBLE if absent else self._tier
-            terms, source = rows.variables or [PADDING], (rows.query, tier)
+            terms, holds = rows.variables or [PADDING], rows.strengths & tier != 0
+            source = rows.query, None if holds.all() else tier
         shapes = (
             tuple(terms.index(x) if isinstance(x, Variable) and x != WILDCARD else x for x in each)
             for each in (terms, key, values)
         )
         if (name := (source, *shapes)) not in self._tries:
             if inference:
-                channel = inference.news(literal.signed)
+                earlier = filter(None, (x.holding(literal.signed) for x in inference.decided))
+                channels = [inference.news(literal.signed), *map(self._fed, earlier)]
             else:
-                channel, holds = self.assembly.channel(len(terms)), rows.strengths & tier != 0
                 columns = rows.columns or [np.full(len(holds), self.constants[PADDING], np.uint32)]
-                self.feeds[channel] = columns if holds.all() else [x[holds] for x in columns]
-            self._tries[name] = self._filled(channel, terms, key, values)
+                channels = [self._fed(columns if holds.all() else [x[holds] for x in columns])]
+            self._tries[name] = self.assembly.trie()
+            for channel in channels:
+                self._fill(self._tries[name], channel, terms, key, values)
         return self._tries[name]
 
-    def _filled(
-        self, channel: int, terms: Sequence[Term], key: Sequence[Term], values: Sequence[Term]
-    ) -> int:
-        trie, routine = self.assembly.trie(), self.assembly.program(channel, Phase.INDEXING)
+    def _fed(self, columns: Sequence[Words]) -> int:
+        self._feeds[channel := self.assembly.channel(len(columns))] = columns
+        return channel
+
+    def _fill(
+        self,
+        trie: int,
+        channel: int,
+        terms: Sequence[Term],
+        key: Sequence[Term],
+        values: Sequence[Term],
+    ) -> None:
+        routine = self.assembly.program(channel, Phase.INDEXING)
         bound = Registers(self.assembly, self.constants)
         bound.match(terms, routine.rows(), routine)
         routine.own((path := bound.of(key))[0])
@@ -99,4 +108,3 @@ class Indexes:
             routine.append(trie, path, bound.of(values))
         else:
             routine.mark(trie, path, self.assembly.constant(PRESENT))
-        return trie

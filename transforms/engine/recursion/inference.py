@@ -13,11 +13,15 @@ from defeasible.rules.planning.frames import SETTLED, Given, Slot
 from ..kernels.proof_formula import Attained, Either, First, Formula, Unless, holds
 from ..vm import layout as op
 from ..vm.assembly import Assembly, Marking
+from .evidence import Evidence
 from .planes import Planes
 
 
 class Inference:
-    """For one frame. With `keeps_rules` the evidence always tells which rule has fired."""
+    """For one frame. With `keeps_rules` the evidence always tells which rule has fired.
+
+    What earlier turns have `decided` is not announced again, and only joins with what is.
+    """
 
     def __init__(
         self,
@@ -27,7 +31,9 @@ class Inference:
         logic: Logic,
         assembly: Assembly,
         keeps_rules: bool,
+        decided: Sequence[Evidence],
     ) -> None:
+        self.decided = decided
         self.planes, self._tries, self._tier, self._assembly = planes, tries, tier, assembly
         self._strength, frame = logic.strength(tier), planes.frame
         # For each key, the bits that one of its rows has, and those that two of them have.

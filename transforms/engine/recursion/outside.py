@@ -1,10 +1,13 @@
 """The literals that a recursion reads and does not change, as columns of ids."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 from defeasible.rules.logic.model import Literal, Rule, Variable
+from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.steps import Close
 from ..kernels import sql
 from ..kernels.bucket import Bucket
@@ -30,11 +33,26 @@ class Outside:
         self._step, self._constants, self._bucket = step, constants, bucket
         self._fetched: dict[str, list[Words]] = {}
         self._rows: dict[tuple[str, Literal, bool], Columns] = {}
-        self.rules: Mapping[str, Rule] = {rule.label: rule for rule in self._remainders()}
+        self.rules = {rule.label: rule for rule in self._remainders()}
         """What is left for the kernel of each rule that can fire."""
 
     def rows(self, rule: Rule, literal: Literal, absent: bool = False) -> Columns:
         return self._rows[rule.label, literal, absent]
+
+    @cached_property
+    def has_merely_unrefuted_rows(self) -> bool:
+        both = Tier.UNREFUTED | Tier.DEFEASIBLE
+        return any((x.strengths & both == Tier.UNREFUTED).any() for x in self._rows.values())
+
+    def restricted(self, heads: Mapping[str, Columns]) -> Self:
+        """Only these rules, each with one more literal that holds for just these heads."""
+        other = copy(self)
+        other._rows, other.rules = {**self._rows}, {}
+        for label, rows in heads.items():
+            rule, guard = self.rules[label], Literal(rows.query, rows.variables)
+            other.rules[label] = replace(rule, body=(*rule.body, guard))
+            other._rows[label, guard, False] = rows
+        return other
 
     def _remainders(self) -> Iterator[Rule]:
         for rule in self._step.all_rules:

@@ -46,9 +46,16 @@ class Planes:
 
     def announcement(self, literal: Signed, tier: Tier) -> tuple[int, int]:
         """A plane, and a bit in it."""
-        place = self.frame.columns.index(literal) * len(self.tiers) + self.tiers.index(tier)
+        place = self.frame.columns.index(literal) * self._stride + self.tiers.index(tier)
         plane, shift = divmod(place, PLANE_BITS)
         return plane, 1 << shift
+
+    def announcements(self, tier: Tier) -> Mapping[int, int]:
+        """Of all literals, by plane."""
+        found: defaultdict[int, int] = defaultdict(int)
+        for plane, bit in (self.announcement(literal, tier) for literal in self.frame.columns):
+            found[plane] |= bit
+        return found
 
     def bits(self, slots: Iterable[Slot], strength: int) -> Mapping[int, int]:
         """By plane. A fact has all tiers in its one bit."""
@@ -57,9 +64,6 @@ class Planes:
             plane, shift = divmod(self._offset + self.frame.slot_numbers[slot], PLANE_BITS)
             found[plane] |= (1 if is_fact(slot) else strength) << shift
         return found
-
-    def evidence_bits(self, plane: int) -> int:
-        return -1 << max(self._offset - plane * PLANE_BITS, 0) & (1 << PLANE_BITS) - 1
 
     def from_mask(self) -> list[str]:
         """SQL for each plane, over the words of a mask."""
@@ -72,10 +76,15 @@ class Planes:
         kind = masks.word_type(self.frame)
         return [_cut(self._spans(planes), span, kind) for span in self._words.values()]
 
+    @property
+    def _stride(self) -> int:
+        """It divides a plane, so that a literal's announcements are all in one."""
+        return 1 << (len(self.tiers) - 1).bit_length()
+
     @cached_property
     def _offset(self) -> int:
         """A whole number of slots, so that none spans two planes."""
-        return -(-len(self.frame.columns) * len(self.tiers) // len(Tier)) * len(Tier)
+        return -(-len(self.frame.columns) * self._stride // len(Tier)) * len(Tier)
 
     @cached_property
     def _words(self) -> dict[str, range]:

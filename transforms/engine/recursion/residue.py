@@ -1,9 +1,8 @@
-"""Hands the ground solver what one turn of a recursion has left open.
+"""Hands the ground solver what the turns of a recursion have left open.
 
-A rule is *open* on a row if its body is unrefuted there but not `+d`. A contest with no open rule
-is decided for good. The others become ground clauses, whose premises outside them are constants.
-Plain alternation would take a turn for each link of a chain of exceptions, and the solver takes
-them all in linear time.
+A contest with no open rule is decided for good. The others become ground clauses, whose premises
+outside them are constants. Alternation takes a turn for each link of a chain of exceptions, and the
+solver takes them all in linear time.
 """
 
 from collections.abc import Mapping, Sequence
@@ -36,7 +35,7 @@ class _TooLargeError(Exception):
     pass
 
 
-def recursive_labels(step: Close, frame: Frame) -> list[str]:
+def _recursive_labels(step: Close, frame: Frame) -> list[str]:
     return [r.label for r in step.rules[Tier.UNREFUTED] if r.label in frame.slot_numbers]
 
 
@@ -92,7 +91,7 @@ class _Residue:
 
     def _open_rows(self, frame: Frame) -> _OpenRows:
         rows = self._numbered_rows(frame)
-        bits = masks.unsettled(frame, recursive_labels(self._step, frame))
+        bits = masks.unsettled(frame, _recursive_labels(self._step, frame))
         found, key = f"from {rows} where {sql.any_of([f'{b} <> 0' for b in bits])}", "id"
         if frame.key is not None:
             same = sql.all_of([f"one.a{place} = other.a{place}" for place in frame.key])
@@ -109,7 +108,7 @@ class _Residue:
     def _add_frame(self, rows: _OpenRows) -> dict[str, Ints]:
         """A clause for each piece of evidence. Returns the body of each recursive rule, by row."""
         frame, bodies, added = rows.frame, {}, {}
-        recursive = set(recursive_labels(self._step, frame))
+        recursive = set(_recursive_labels(self._step, frame))
         for slot in frame.slots:
             body = masks.read(frame, slot, [rows.columns[word] for word in masks.words(frame)])
             if slot in recursive and (is_open := body & _OPEN_BITS == Tier.UNREFUTED).any():
