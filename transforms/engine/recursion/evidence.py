@@ -121,7 +121,7 @@ def evidence_sql(parts: Sequence[Evidence], constants: Constants, bucket: Bucket
 
 def _merely_unrefuted(bits: Words, unrefuted: int) -> Words:
     """Those of the bits `unrefuted` that are set without the next one, which is for `+d`."""
-    return bits & ~(bits >> 1) & np.uint32(unrefuted)
+    return np.asarray(bits & ~(bits >> 1) & unrefuted, np.uint32)
 
 
 def _chosen(columns: Iterable[Words], flags: Flags) -> list[Words]:
