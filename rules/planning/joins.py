@@ -199,6 +199,7 @@ class Chain:
                 self._frame if final else None,
                 output,
                 self._tier,
+                None if self._frame else tuple(self._tests),
             )
         )
         self._atoms, self._absent = [Atom((output._replace(column=0),), head)], []

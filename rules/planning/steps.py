@@ -65,6 +65,8 @@ class Join(_OneOutput):
     output: Dataset
     tier: Tier | None = None
     """Set in the rounds of a recursion, which fire a rule for one tier at a time."""
+    later_tests: tuple[Comparison, ...] | None = None
+    """Set where a rule is joined only to count its failures. They are those of its next joins."""
 
     @property
     def inputs(self) -> tuple[Dataset, ...]:

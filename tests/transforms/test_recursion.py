@@ -18,7 +18,8 @@ from defeasible.pipeline import reason
 from defeasible.rules.errors import RunError
 from defeasible.rules.logic.functions import compare
 from defeasible.transforms.engine.allowance import Allowance
-from defeasible.transforms.engine.recursion import constants
+from defeasible.transforms.engine.kernels import join
+from defeasible.transforms.engine.recursion import constants, fixpoint
 from defeasible.transforms.engine.vm import workers
 from defeasible.transforms.engine.vm.interning import Interner
 from defeasible.transforms.engine.vm.layout import UNDEFINED
@@ -109,7 +110,7 @@ def test_constants_keep_their_order(size, operator):
     assert {tuple(row.values()) for row in found.to_pylist()} == expected
 
 
-@pytest.mark.parametrize("step", ["Y = X + 1", "one(D), Y = X + D"])
+@pytest.mark.parametrize("step", ["Y = X + 1", "one(D), Y = X + D", "one(D), Y = (X + 1) * D"])
 def test_a_computed_key_is_looked_up_and_not_searched_for(monkeypatch, step):
     asked, passing = [], constants.Constants.passing
     monkeypatch.setattr(constants.Constants, "passing", lambda *x: asked.append(x) or passing(*x))
@@ -118,15 +119,45 @@ def test_a_computed_key_is_looked_up_and_not_searched_for(monkeypatch, step):
     assert (result.counts["+d"]["n"], asked) == (400, [])
 
 
-@pytest.mark.parametrize("test", ["T < D", "T + 1 < D", "T + D > 0", "D * 1 > 0", "T + 0 != D"])
-@pytest.mark.parametrize(("start", "last"), [("1", "9"), ("1", "late"), ("early", "late")])
-def test_failures_are_counted_as_outside_a_recursion(caplog, test, start, last):
+@pytest.mark.parametrize(
+    ("values", "fits"),
+    [
+        (["-2.5", "-0", "0", "0.25", "1", "1.0", "02", "2", "2.25", "99999999999999", "a"], True),
+        (["-1", "1", "2", "0.0000000000005", "0.000000000001"], False),
+        (["-1", "1", "2", "999999999999999999", "1000000000000000000", "9" * 26], False),
+    ],
+)
+def test_sums_across_literals_take_no_question_if_they_fit(monkeypatch, values, fits):
+    asked, answer = [], fixpoint._answer
+    monkeypatch.setattr(fixpoint, "_answer", lambda *x: asked.append(x) or answer(*x))
+    tests = ["Z = X + Y", "X - (Y - 0.5) < Z", "X + Y >= 2 * Z - X", "X + Y = 2", "X + Y != Z + 0"]
+    rules = [f"p(0,X,X,X), v(Y), v(Z), {test} => p({n},X,Y,Z)" for n, test in enumerate(tests, 1)]
+    assert_agrees("\n".join([*(f">> v({x})" for x in values), "v(X) => p(0,X,X,X)", *rules]))
+    assert fits != bool(asked)
+
+
+@pytest.mark.parametrize(
+    ("test", "start", "last", "fails"),
+    [
+        *((x, "1", "9", False) for x in ("T < D", "T * D + T > 0", "v(E), E = D - T, E > 0")),
+        *((x, "1", "late", True) for x in ("T + 1 < D", "T + D > 0", "v(E), E = D - T")),
+        ("T + 0 != D", "1", "late", False),
+        ("T + 0 != D", "early", "late", True),
+        ("T < D", "early", "late", True),
+        ("D * 1 > 0", "1", "late", True),
+        ("T * D > 0", "1", "9" * 26, True),
+        ("v(E), E = D - T, E < a", "1", "9", True),
+    ],
+)
+def test_failures_are_counted_as_outside_a_recursion(caplog, monkeypatch, test, start, last, fails):
+    verdicts, may_fail = [], join.may_fail
+    monkeypatch.setattr(join, "may_fail", lambda *x: verdicts.append(may_fail(*x)) or verdicts[-1])
     facts = f">> at(a,{start})\n>> leg(a,b,3)\n>> leg(b,c,5)\n>> leg(b,d,{last})\n>> leg(z,a,0)\n"
     rule = f"at(X,T), leg(X,Y,D), {test}"
-    reason(f"{facts}inside: {rule} => at(Y,D)\noutside: {rule} => seen(Y,D)")
+    reason(f">> v(2)\n{facts}inside: {rule} => at(Y,D)\noutside: {rule} => seen(Y,D)")
     counts = dict(re.findall(r"rule (\w+): a comparison\D*(\d+)", caplog.text))
     assert counts.get("inside") == counts.get("outside")
-    assert bool(counts) == ("late" in last and (start, test) != ("1", "T + 0 != D"))
+    assert (bool(counts), any(verdicts)) == (fails, fails or last == "late")
 
 
 def test_equal_texts_and_no_others_share_an_id():

@@ -31,12 +31,10 @@ def join(step: Join, bucket: Bucket) -> Iterator[Element]:
         bucket.doubts.update(
             order_doubts(step.rule, tests, step.assignments, sources, bucket.sample)
         )
-    if step.assignments or any(map(can_fail, step.guards + step.tests)):
+    if step.assignments or step.later_tests or any(map(can_fail, step.guards + step.tests)):
         bucket.install_expressions()
     # The join of a recursive rule that is only there to count failures mostly has none to count.
-    if not (bucket.is_read(step.output) or step.assignments) and not any(
-        may_fail(test, step.atoms, bucket) for test in step.tests
-    ):
+    if step.later_tests is not None and not may_fail(step, bucket):
         return
     body = JoinedBody(step, bucket)
     folds = _repeats_rows(step) and not body.is_distinct_in(step.head)

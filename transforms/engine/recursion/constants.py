@@ -1,14 +1,17 @@
 """A recursion's constants as ids, and what its tests and expressions make of them.
 
 A recursion invents no constant. So an expression of one variable is worked out beforehand, once for
-each id. Any other is worked out for the bindings that come up.
+each id. `sums` adds those up, and any other is worked out for the bindings that come up.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from defeasible.rules import arrays
 from defeasible.rules.logic.functions import SAMENESS, evaluate, holds
@@ -115,6 +118,11 @@ class Constants:
             self._tables[test] = [tables[distinct.index(side)] for side in sides]
         return self._tables[test]
 
+    def of_all(self, query: str) -> list[NDArray[Any]]:
+        """The columns of a query over `bindings`, which has each id in `n` and its text in `a0`."""
+        with self._registered({Variable("X"): self._ids}):
+            return [*map(np.asarray, self._bucket.connection.sql(query).fetchnumpy().values())]
+
     @property
     def _ids(self) -> Words:
         return np.arange(len(self), dtype=np.uint32)
@@ -131,13 +139,18 @@ class Constants:
         ]
 
     def _batches(self, query: str, bindings: Bindings) -> Iterator[pa.RecordBatch]:
-        """Over the table `bindings`, in which `n` numbers the rows."""
+        with self._registered(bindings):
+            yield from self._bucket.batches(query)
+
+    @contextmanager
+    def _registered(self, bindings: Bindings) -> Iterator[None]:
+        """As the table `bindings`, in which `n` numbers the rows."""
         texts = [self.texts.take(arrays.to_arrow(ids)) for ids in bindings.values()]
         numbers = arrays.to_arrow(np.arange(_count(bindings)))
         table = pa.table([numbers, *texts], ["n", *sql.arguments(len(texts))])
         self._bucket.install_expressions()
         self._bucket.connection.register("bindings", table)
-        yield from self._bucket.batches(query)
+        yield
         self._bucket.connection.unregister("bindings")
 
 

@@ -26,11 +26,13 @@ from ..vm.assembly import Phase, Routine
 from ..vm.layout import Words
 from .indexes import PRESENT, Indexes, Registers
 from .planes import PADDING
+from .sums import Sum, is_sum
 
 # Each choice between two loops doubles the rest of a program.
 MOST_CHOICES = 4
 
 _OUTCOMES = {-1: op.LESS, 0: op.EQUAL, 1: op.GREATER}
+_ANY_SIGN = sum(_OUTCOMES.values())
 
 
 class Inquiry(NamedTuple):
@@ -64,6 +66,7 @@ class _Firing:
     def __init__(self, rule: Rule, new: Literal, phase: Phase, indexes: Indexes) -> None:
         self._rule, self._indexes = rule, indexes
         self._assembly, self._constants = indexes.assembly, indexes.constants
+        self._sums = indexes.sums
         source, home = (indexes.inferences[each.predicate] for each in (new, rule.head))
         self._head: list[Term] = home.planes.path(rule.head.args, PADDING)
         self._marking = home.marking(rule)
@@ -84,7 +87,7 @@ class _Firing:
     def write(self, passed_over: Sequence[Literal] = ()) -> Mapping[int, Inquiry]:
         while self._narrow():
             literal, passed_over = self._choose(passed_over), ()
-            if not self._is_linked(literal) and (key := self._computed_key(len(self._bound))):
+            if not self._is_linked(literal) and (key := self._computed_key(direct=False)):
                 self._ask(key)
             elif self._loop(literal):
                 return self._questions
@@ -97,7 +100,7 @@ class _Firing:
     def _begin(self, channel: int, phase: Phase) -> None:
         self._routine = self._assembly.program(channel, phase)
         self._bound = Registers(self._assembly, self._constants)
-        self._spans: dict[object, int] = {}
+        self._looked_up: dict[object, int] = {}
         self._is_shared_out = False
 
     def _needed(self, *beside: Literal) -> set[Variable]:
@@ -116,12 +119,17 @@ class _Firing:
 
     def _narrow(self) -> bool:
         """Apply all that can drop a binding without a loop. Tells whether a literal is left."""
-        for test, assignment in iter(lambda: self._computed_key(most=1), None):
+        for test, assignment in iter(lambda: self._computed_key(direct=True), None):
             self._tests.remove(test)
             self._bound[assignment.variable] = self._value(assignment.value)
         if not self._is_shared_out and self._knows(self._head[:1]):
             self._share_out(self._head[0])
         self._tests = [x for x in self._tests if not (self._knows(x.variables) and self._test(x))]
+        for test in (x for x in self._tests if _is_ranked(x) and x.operator != "="):
+            # The side that is known is looked up here, and not in each turn of an inner loop.
+            for table, side in zip(self._constants.rank_tables(test), _sides(test), strict=True):
+                if self._knows(variables_in(side)):
+                    self._mapped(table, side)
         for literal in [x for x in self._absent if self._knows(x.variables)]:
             self._absent.remove(literal)
             self._look_for(literal, literal.variables, absent=True)
@@ -161,17 +169,18 @@ class _Firing:
 
     def _forked(self, routine: Routine) -> "_Firing":
         fork = copy(self)
-        fork._routine, fork._bound, fork._spans = routine, copy(self._bound), {**self._spans}
+        fork._routine, fork._bound = routine, copy(self._bound)
+        fork._looked_up = {**self._looked_up}
         fork._waiting, fork._absent, fork._tests = [*self._waiting], [*self._absent], [*self._tests]
         return fork
 
     def _span(self, literal: Literal) -> int:
         """Of the rows that match. It is looked up once for a key, however far out that is."""
         key, values = self._split(literal)
-        if (place := (literal, tuple(key), tuple(values))) not in self._spans:
+        if (place := (literal, tuple(key), tuple(values))) not in self._looked_up:
             trie = self._indexes.trie(self._rule, literal, key, values)
-            self._spans[place] = self._routine.find(trie, self._bound.of(key), len(values))
-        return self._spans[place]
+            self._looked_up[place] = self._routine.find(trie, self._bound.of(key), len(values))
+        return self._looked_up[place]
 
     def _cost(self, literal: Literal) -> tuple[bool, bool, int]:
         key, values = self._split(literal)
@@ -196,38 +205,65 @@ class _Firing:
         self._bound.match(values, self._routine.loop(span, len(values)), self._routine)
         return False
 
-    def _computed_key(self, most: int) -> tuple[Comparison, Assignment] | None:
-        """An equation that gives a waiting literal its key, from at most so many variables."""
+    def _computed_key(self, direct: bool) -> tuple[Comparison, Assignment] | None:
+        """An equation that gives a waiting literal its key. A `direct` one takes no question."""
         for test in self._tests:
             for key in test.solutions():
                 read = {*variables_in(key.value)}
-                if key.variable not in self._bound and 0 < len(read) <= most and self._knows(read):
+                is_ready = key.variable not in self._bound and read and self._knows(read)
+                if is_ready and (not direct or self._has_value(key.value)):
                     return test, key
         return None
 
+    def _has_value(self, expression: Expression) -> bool:
+        return len({*variables_in(expression)}) == 1 or bool(self._sums.of(expression))
+
     def _value(self, expression: Expression) -> int:
-        if isinstance(expression, Operation):
-            return self._mapped(self._constants.value_table(expression), expression)
-        return self._bound[expression]
+        """The register of its id. A binding for which it is none of the constants is dropped."""
+        if not isinstance(expression, Operation):
+            return self._bound[expression]
+        if len({*variables_in(expression)}) > 1 and (total := self._sums.of(expression)):
+            directory = self._sums.directory(total.places)
+            return self._routine.search(directory, self._added(total, _ANY_SIGN))
+        return self._mapped(self._constants.value_table(expression), expression)
 
     def _mapped(self, table: Words, *expressions: Expression) -> int:
         (variable,) = {variable for each in expressions for variable in variables_in(each)}
-        return self._routine.map(self._assembly.array(table), self._bound[variable])
+        if (place := (array := self._assembly.array(table), variable)) not in self._looked_up:
+            self._looked_up[place] = self._routine.map(array, self._bound[variable])
+        return self._looked_up[place]
+
+    def _added(self, total: Sum, outcomes: int) -> int:
+        """The register of a sum, which has to compare with zero in one of these ways."""
+        register = self._assembly.constant(total.start)
+        for number, (variable, table) in enumerate(total.terms, 1):
+            wanted = outcomes if number == len(total.terms) else _ANY_SIGN
+            register = self._routine.add(table, self._bound[variable], register, wanted)
+        return register
 
     def _test(self, test: Comparison) -> bool:
         """Write a test, unless it has to be a question."""
-        sides = test.left, test.right
-        if test.operator in SAMENESS and not any(isinstance(x, Operation) for x in sides):
-            registers = [*map(self._value, sides)]
-        elif len(test.variables) == 1:
+        sides, operator = _sides(test), test.operator
+        computed = [side for side in sides if isinstance(side, Operation)]
+        if len(test.variables) == 1 and (computed or operator not in SAMENESS):
             self._mapped(self._constants.truth_table(test), *sides)
             return True
-        elif test.operator in COMPARISONS and all(len({*variables_in(x)}) == 1 for x in sides):
+        if operator not in COMPARISONS:
+            return False
+        outcomes = sum(x for sign, x in _OUTCOMES.items() if COMPARISONS[operator](sign, 0))
+        # Numbers may be equal and not the same, unless arithmetic has spelled both.
+        is_numeric = (all if operator in SAMENESS else any)(map(is_sum, sides))
+        if _is_ranked(test):
             registers = [*map(self._mapped, self._constants.rank_tables(test), sides)]
+        elif is_numeric and (difference := self._sums.of(Operation("-", *sides))):
+            self._added(difference, outcomes)
+            return True
+        elif (operator in SAMENESS and not computed) or (
+            operator == "=" and len(computed) == 1 and self._has_value(*computed)
+        ):
+            registers = [*map(self._value, sides)]
         else:
             return False
-        passes = COMPARISONS[test.operator]
-        outcomes = sum(outcome for sign, outcome in _OUTCOMES.items() if passes(sign, 0))
         self._routine.then(op.COMPARE, *registers, outcomes)
         return True
 
@@ -250,3 +286,14 @@ class _Firing:
         self._questions[asking] = Inquiry(variables, tests, key[1] if key else None, reply)
         self._begin(reply, Phase.AFTER)
         self._bound.match(replied, self._routine.rows(), self._routine)
+
+
+def _sides(test: Comparison) -> tuple[Expression, Expression]:
+    return test.left, test.right
+
+
+def _is_ranked(test: Comparison) -> bool:
+    """Whether it takes a table of ranks for each side. Ids themselves tell what is the same."""
+    is_plain = test.operator in SAMENESS and not any(isinstance(x, Operation) for x in _sides(test))
+    is_apart = all(len({*variables_in(side)}) == 1 for side in _sides(test))
+    return test.operator in COMPARISONS and is_apart and len(test.variables) == 2 and not is_plain

@@ -20,6 +20,7 @@ from .indexes import Indexes
 from .inference import Inference
 from .outside import Columns, Outside
 from .planes import PADDING, Planes
+from .sums import Sums
 
 
 class Fixpoint:
@@ -28,7 +29,7 @@ class Fixpoint:
     def __init__(self, step: Close, bucket: Bucket) -> None:
         self._step, self._bucket, self._constants = step, bucket, Constants(bucket)
         self._constants.add_written([PADDING, *(x for r in step.all_rules for x in _written(r))])
-        self._outside = Outside(step, self._constants, bucket)
+        self._outside, self._sums = Outside(step, self._constants, bucket), Sums(self._constants)
         self._evidence = [
             Evidence.of(Planes(frame, [*step.rules]), bucket.source(*seeds), self._constants)
             for frame, seeds in zip(step.frames, step.seeds, strict=True)
@@ -77,7 +78,7 @@ class Fixpoint:
         tries = [[assembly.trie() for _ in range(len(x.planes))] for x in self._evidence]
         # A later turn, here or in the rounds that this is part of, withdraws what some rules gave.
         keeps_rules = bool(step.feedback or step.news)
-        indexes = Indexes(outside, assembly, constants)
+        indexes = Indexes(outside, assembly, constants, self._sums)
         questions: dict[int, Inquiry] = {}
         feeds = []
         for tier in tiers:

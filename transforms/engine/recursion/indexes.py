@@ -13,6 +13,7 @@ from .constants import Constants
 from .inference import Inference
 from .outside import Outside
 from .planes import PADDING
+from .sums import Sums
 
 # The bit of a key in an index that lists no values.
 PRESENT = 1
@@ -45,8 +46,10 @@ class Registers(dict[Term, int]):
 class Indexes:
     """For some passes in a row, which share those of outside literals where they can."""
 
-    def __init__(self, outside: Outside, assembly: Assembly, constants: Constants) -> None:
-        self._outside, self.assembly, self.constants = outside, assembly, constants
+    def __init__(
+        self, outside: Outside, assembly: Assembly, constants: Constants, sums: Sums
+    ) -> None:
+        self._outside, self.assembly, self.constants, self.sums = outside, assembly, constants, sums
         self._tries: dict[object, int] = {}
 
     def begin(self, tier: Tier, inferences: Sequence[Inference]) -> dict[int, Sequence[Words]]:

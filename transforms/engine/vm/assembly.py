@@ -77,7 +77,7 @@ class Assembly:
             if known is values:
                 return address
         address = self._words
-        self._arrays[address], self._words = values, address + len(values)
+        self._arrays[address], self._words = values, address + (len(values) or 1)
         return address
 
     def channel(self, width: int, stack: int = op.NEWS) -> int:
@@ -201,6 +201,16 @@ class Routine:
     def map(self, array: int, register: int) -> int:
         self.then(op.MAP, array, register, value := self._assembly.registers(1))
         return value
+
+    def add(self, numbers: Words, register: int, earlier: int, outcomes: int) -> int:
+        array, total = self._assembly.array(numbers), self._assembly.registers(1)
+        self.then(op.ADD, array, register, total, earlier, outcomes)
+        return total
+
+    def search(self, directory: Words, register: int) -> int:
+        array, found = self._assembly.array(directory), self._assembly.registers(1)
+        self.then(op.SEARCH, array, register, found, len(directory) // 4)
+        return found
 
     def mark(
         self, trie: int, row: Sequence[int], bits: int, may_fail: bool = True

@@ -4,6 +4,7 @@ from .concluding import conclude, flush_all
 from .heap import emit, lengthen, take_batch
 from .jit import Pointer, compiled, inner, pointer
 from .layout import (
+    ADD,
     ALL_SHARDS,
     APPEND,
     BATCH,
@@ -25,6 +26,7 @@ from .layout import (
     MAP,
     MARK,
     NEXT,
+    NO_NUMBER,
     OPERANDS,
     OTHERWISE,
     OWN,
@@ -32,6 +34,7 @@ from .layout import (
     QUESTIONS,
     ROWS,
     RUN,
+    SEARCH,
     SHARDS,
     SHORTER,
     SPAN,
@@ -67,6 +70,27 @@ def _run_end(heap: Pointer, row: int, end: int, width: int) -> int:
 
 
 @inner
+def _outcome(left: int, right: int) -> int:
+    return LESS if left < right else EQUAL if left == right else GREATER
+
+
+@inner
+def _number(heap: Pointer, word: int) -> int:
+    number: int = heap[word + 1] + 0 << 32 | heap[word] + 0
+    return number
+
+
+@inner
+def _search(heap: Pointer, first: int, count: int, number: int) -> int:
+    """Among rows of a number and its id, which are in order and take four words each."""
+    while count > 1:
+        half = count >> 1
+        first += 4 * half * (_number(heap, first + 4 * half) <= number)
+        count -= half
+    return heap[first + 2] + 0 if count and _number(heap, first) == number else UNDEFINED
+
+
+@inner
 def _interpret(heap: Pointer, code: Pointer, state: Pointer, at: int, shards: int) -> None:
     """A *span* is three registers: an address, where the rows end, and the step between them."""
     while at:
@@ -99,8 +123,7 @@ def _interpret(heap: Pointer, code: Pointer, state: Pointer, at: int, shards: in
             passes = value_for(heap, code, state, at) & second != 0
         elif operation == COMPARE:  # Two registers, and the outcomes that pass.
             left, right = state[first], state[second]
-            outcome = LESS if left < right else EQUAL if left == right else GREATER
-            passes = outcome & third != 0 and (left ^ right) >> KIND_BIT == 0
+            passes = _outcome(left, right) & third != 0 and (left ^ right) >> KIND_BIT == 0
         elif operation == SHORTER:  # Two spans, of which the first must not have more rows.
             words, others = state[first + 1] - state[first], state[second + 1] - state[second]
             passes = words * state[second + 2] <= others * state[first + 2]
@@ -119,6 +142,15 @@ def _interpret(heap: Pointer, code: Pointer, state: Pointer, at: int, shards: in
             passes = bits & ~old != 0
         elif operation == CONCLUDE:
             conclude(heap, code, state, at)
+        elif operation == ADD:  # As `MAP`, a register to add, and the signs that pass.
+            number = _number(heap, first + 2 * state[second])
+            state[third] = state[code[at + OPERANDS + 3]] + number
+            passes = (
+                number != NO_NUMBER and _outcome(state[third], 0) & code[at + OPERANDS + 4] != 0
+            )
+        elif operation == SEARCH:  # As `MAP`, but from a number to its id. And their count.
+            state[third] = _search(heap, first, code[at + OPERANDS + 3], state[second])
+            passes = state[third] != UNDEFINED
         elif operation == WARM:
             if state[ROWS + 1] - state[ROWS] > _FEW_WORDS and heap[TOP] > heap[CACHED]:
                 warm(heap, code, state, at, shards)

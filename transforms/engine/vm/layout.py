@@ -16,13 +16,15 @@ PHASES, WIDTH, STACK, CHANNEL_SIZE = 3, 3, 4, 5
 # An instruction is its operation, where to go on, where to go if it fails, eight operands, and a
 # list of registers after its length. Address 0 halts.
 THEN, OTHERWISE, OPERANDS, LENGTH, LISTED = 1, 2, 3, 11, 12
-NEXT, RUN, SPAN, FIND, TEST, COMPARE, SHORTER, MAP, OWN = range(9)
-MARK, CONCLUDE, APPEND, WARM, EMIT = range(9, 14)
+NEXT, RUN, SPAN, FIND, TEST, COMPARE, SHORTER, MAP, OWN, ADD, SEARCH = range(11)
+MARK, CONCLUDE, APPEND, WARM, EMIT = range(11, 16)
 # The operands of `CONCLUDE`: those of a `Marking`, any span of last ids, and a buffer.
 TRIE, BITS, SIGN, OPPOSITION, IF_UNOPPOSED, IF_OPPOSED, LAST_IDS, BUFFER = range(OPERANDS, LENGTH)
 
 LESS, EQUAL, GREATER = 1, 2, 4
 UNDEFINED = (1 << 32) - 1
+# In a table of 64-bit numbers, each of which takes two words.
+NO_NUMBER = -(1 << 63)
 # Values that differ in this bit are not in any order.
 KIND_BIT = 31
 
