@@ -1,12 +1,14 @@
 """How Numba is used: machine code that is kept on disk, and plain pointers into arrays."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import xxhash
 from llvmlite import ir
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -18,20 +20,28 @@ _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _VERSION = xxhash.xxh32_hexdigest(b"".join(map(Path.read_bytes, _SOURCES)))
 
 
+class _Cache(FunctionCache):
+    def load_overload(self, signature: object, context: object) -> object:
+        """Without setting up the compiler first, which takes a fifth of a second."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+        return None
+
+
 def compiled(function: _Function) -> _Function:
     """For Python to call. It runs without the interpreter's lock."""
     # Numba watches only a function's own file, and names its cache after the function.
     function.__qualname__ += f"_{_VERSION}"
-    try:
-        return cast(_Function, numba.njit(function, nogil=True, cache=True))
-    except RuntimeError:
-        # Neither the installation nor the user's cache folder can be written.
-        return cast(_Function, numba.njit(function, nogil=True))
+    dispatcher = numba.njit(function, nogil=True, _nrt=False)
+    # It may be that neither the installation nor the user's cache folder can be written.
+    with suppress(RuntimeError):
+        dispatcher._cache = _Cache(function)
+    return cast(_Function, dispatcher)
 
 
 def inner(function: _Function) -> _Function:
     """For compiled code alone to call."""
-    return cast(_Function, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True))
+    return cast(_Function, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False))
 
 
 def _pointer(_: object, array: Any) -> Any:

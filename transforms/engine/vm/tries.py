@@ -10,6 +10,8 @@ from .jit import Pointer, compiled, inner, pointer, prefetch
 from .layout import CURSORS, IDS, LENGTH, LISTED, OPERANDS, ROWS, SHARD_BITS, SHARDS, Longs, Words
 
 _WORD = (1 << 32) - 1
+# A walk fetches the nodes of so many places at a time, before it comes to them.
+_AHEAD = 8
 
 
 @inner
@@ -169,6 +171,7 @@ def walk(words: Words, root: int, shard: int, stack: Longs, columns: Words, rows
     while level >= 0:
         node, place = stack[level, 0], stack[level, 1]
         shift, low = (0, 0) if level else (SHARD_BITS, shard)
+        places = heap[node + 1] + 0 or (heap[IDS] >> shift) + (shift > 0)
         if level == last:
             row, rows = rows, rows + heap[node]
             if columns.size:
@@ -180,9 +183,12 @@ def walk(words: Words, root: int, shard: int, stack: Longs, columns: Words, rows
                     columns[last, row], columns[last + 1, row] = key << shift | low, value
                     row, place = row + (value != 0), place + 1
             level -= 1
-        elif place == (heap[node + 1] or (heap[IDS] >> shift) + (shift > 0)):
+        elif place == places:
             level -= 1
         else:
+            if not place % _AHEAD:
+                for later in range(place, min(place + 2 * _AHEAD, places)):
+                    prefetch(heap, _entry(heap, node, later)[1] * 4)
             key, value = _entry(heap, node, place)
             stack[level, 1], stack[level, 2] = place + 1, key << shift | low
             if value:

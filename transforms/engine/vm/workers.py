@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import accumulate
+from itertools import accumulate, repeat
 
 import numpy as np
 
@@ -68,8 +68,8 @@ class Workers:
             end = self._staging + width * min(step, len(columns[0]) - start)
             for place, column in enumerate(columns):
                 self._heap[self._staging + place : end : width] = column[start : start + step]
-            self._states[:, layout.ROWS : layout.ROWS + 3] = self._staging, end, width
             for address in filter(None, entries):
+                self._states[:, layout.ROWS : layout.ROWS + 3] = self._staging, end, width
                 self._execute(address, end - self._staging)
 
     def settle(self, answers: Mapping[int, Answer]) -> None:
@@ -95,9 +95,10 @@ class Workers:
 
         shards = np.flatnonzero(self._heap[trie : trie + layout.SHARDS]).tolist()
         columns = np.empty((depth + 1, 0), np.uint32)
-        *starts, rows = accumulate((walk(shard, 0) for shard in shards), initial=0)
+        each = self._pool.map if self._heap[layout.TOP] > self._heap[layout.CACHED] else map
+        *starts, rows = accumulate(each(walk, shards, repeat(0)), initial=0)
         columns = np.empty((depth + 1, rows), np.uint32)
-        list((self._pool.map if rows >= SHARED_WORDS else map)(walk, shards, starts))
+        list(each(walk, shards, starts))
         return columns
 
     def _execute(self, address: int, words: int) -> None:
