@@ -146,7 +146,7 @@ class Recursion:
             ),
             rules={tier: tuple(self._rules(tier)) for tier in self.tiers},
             fixed=fixed,
-            pivoted=bool(pivots(self.unit)),
+            pivots=tuple(pivots(self.unit)),
             outputs=self._datasets("closed", keys),
             feedback=self._feedback() if self._alternates else None,
         )

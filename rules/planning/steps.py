@@ -124,8 +124,8 @@ class Close:
     rules: Mapping[Tier, tuple[Rule, ...]]
     """The tiers to run, in order, each with the rules that can fire in it."""
     fixed: Mapping[tuple[str, Literal], Dataset]
-    pivoted: bool
-    """Whether some argument passes unchanged through every rule."""
+    pivots: tuple[Mapping[str, int], ...]
+    """Each argument that passes unchanged through every rule, as its place in each frame."""
     outputs: tuple[Dataset, ...]
     feedback: Feedback | None = None
     news: tuple[Dataset, ...] = ()

@@ -82,7 +82,7 @@ def test_a_recursion_within_each_case_needs_no_copy():
 
 def test_a_defeater_can_break_the_key():
     (close,) = steps(plan(CLOSURE + "tc(X,Y) ~> -tc(Y,X)", graph(SMALL)), Close)
-    assert (close.pivoted, close.outputs[0].placement) == (False, GATHERED)
+    assert (close.pivots, close.outputs[0].placement) == ((), GATHERED)
 
 
 @pytest.mark.parametrize(("size", "limit"), [(LARGE, LIMIT), (SMALL, 0)])

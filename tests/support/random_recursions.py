@@ -1,5 +1,6 @@
 """Seeded recursions with many rules, long bodies and tests of every kind."""
 
+import re
 from itertools import combinations
 from random import Random
 
@@ -92,6 +93,13 @@ def games(seed, prefix=""):
     pairs = combinations(range(len(rules)), 2)
     lines += [f"@r{high} > @r{low}" for low, high in pairs if random.random() < 0.7]
     return "\n".join([*lines, ""]).replace("@", prefix)
+
+
+def with_pivot(text):
+    """Of `exceptions`: one more argument, the last, which no recursive rule changes."""
+    text = re.sub(r"(_[pq]\([^)]*)\)", r"\1,K)", text)
+    text = re.sub(r"(\w+_)(s[pq]_0: )", r"\1\2\1f(K,_), ", text)
+    return text.replace(",K) key(node)", ", pivot) key(node, pivot)")
 
 
 def _atom(name, args):

@@ -20,12 +20,12 @@ from defeasible.rules.logic.functions import compare
 from defeasible.transforms.engine.allowance import Allowance
 from defeasible.transforms.engine.kernels import join
 from defeasible.transforms.engine.recursion import constants, fixpoint
-from defeasible.transforms.engine.vm import workers
+from defeasible.transforms.engine.vm import grouping, workers
 from defeasible.transforms.engine.vm.interning import Interner
 from defeasible.transforms.engine.vm.layout import UNDEFINED
 from tests.support.agreement import assert_agrees
 from tests.support.marks import thorough
-from tests.support.random_recursions import recursion
+from tests.support.random_recursions import recursion, with_pivot
 from tests.support.random_theories import exceptions, first_order, with_keys
 
 ROOT = Path(__file__).parents[2]
@@ -43,7 +43,8 @@ def size(request, monkeypatch):
         monkeypatch.setattr(Allowance, "threads", 3)
         monkeypatch.setattr(workers, "SHARED_WORDS", 0)
         monkeypatch.setattr(workers, "STAGED_WORDS", 20)
-        monkeypatch.setattr(workers, "BATCH_CHUNKS", 1)
+        monkeypatch.setattr(fixpoint, "VALUES_PER_THREAD", 0)
+        monkeypatch.setattr(grouping, "IDS_PER_ROW", 1000)
         monkeypatch.setattr(workers, "CACHED_BYTES", 0)
         monkeypatch.setattr(constants, "FEW_BINDINGS", 0)
 
@@ -62,6 +63,16 @@ def test_conflicts_on_several_threads(size, logic, defeat):
     texts = [exceptions(seed, f"x{seed}_") for seed in range(3)]
     texts += [with_keys(first_order(seed, f"t{seed}_")) for seed in range(2)]
     assert_agrees(texts, logic=logic, defeat=defeat)
+
+
+@pytest.mark.parametrize("size", ["large"], indirect=True)
+@pytest.mark.parametrize("seeds", [range(3), thorough(range(3, 24))])
+@pytest.mark.parametrize("logic", ["well-founded", thorough(None), thorough("propagating")])
+def test_workers_that_each_take_some_values_of_a_pivot(monkeypatch, size, logic, seeds):
+    modes, started = set(), fixpoint.started
+    monkeypatch.setattr(fixpoint, "started", lambda *x: modes.add(x[-1]) or started(*x))
+    assert_agrees([with_pivot(exceptions(seed, f"x{seed}_")) for seed in seeds], logic=logic)
+    assert True in modes
 
 
 def test_a_contest_of_more_rules_than_one_plane_holds(size):

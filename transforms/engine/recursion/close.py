@@ -38,7 +38,7 @@ def close(step: Close, bucket: Bucket) -> None:
 
 def _too_large(step: Close, bucket: Bucket) -> RunError:
     first, ceiling = step.all_rules[0], min(bucket.context.allowance.ceiling, LARGEST_HEAP)
-    spread = "raise --buckets" if step.pivoted else "add --gather-limit 0 to --buckets 8 or more"
+    spread = "raise --buckets" if step.pivots else "add --gather-limit 0 to --buckets 8 or more"
     return RunError(
         f"the recursion of `{first.head.predicate}` cannot spill to disk, and needs more than "
         f"the {ceiling >> 20:,} MB that its bucket may have. To spread it, {spread}. "

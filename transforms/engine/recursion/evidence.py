@@ -1,7 +1,7 @@
 """A frame's evidence between the kernel's passes, as columns of ids."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from .planes import PADDING, Planes
 
 # With so many places for each contest that is open, few others share a place with one.
 _SPARE_PLACES = 32
+_SAMPLE_ROWS = 1024
 _MIXER = np.uint32(0x9E3779B1)
 
 
@@ -41,6 +42,16 @@ class Evidence:
         columns = constants.add_rows(query)
         ids, words = columns[: len(path)], columns[len(path) :]
         return cls(planes, {plane: [*ids, bits] for plane, bits in enumerate(words) if bits.any()})
+
+    def sample(self, argument: int) -> set[int]:
+        """Some of the ids in one of the arguments."""
+        columns = (each[self.planes.places.index(argument)] for each in self.rows.values())
+        return {x for ids in columns for x in ids[:: len(ids) // _SAMPLE_ROWS + 1].tolist()}
+
+    def led_by(self, arguments: Sequence[int]) -> Self:
+        planes = replace(self.planes, leading=arguments)
+        order = [*map(self.planes.places.index, planes.places), -1]
+        return type(self)(planes, {n: [x[i] for i in order] for n, x in self.rows.items()})
 
     def open_on(self, label: str) -> list[Words]:
         """The paths of the rows on which the rule is open. There are no columns if none is."""

@@ -22,18 +22,28 @@ from .outside import Columns, Outside
 from .planes import PADDING, Planes
 from .sums import Sums
 
+# The threads divide the rows by their first argument, and so need enough values to even out.
+VALUES_PER_THREAD = 8
+
 
 class Fixpoint:
-    """It starts with one pass for each of the step's tiers."""
+    """It starts with one pass for each of the step's tiers.
+
+    Pivots lead in the tries, so that all the rows which follow from one another are close together.
+    """
 
     def __init__(self, step: Close, bucket: Bucket) -> None:
         self._step, self._bucket, self._constants = step, bucket, Constants(bucket)
         self._constants.add_written([PADDING, *(x for r in step.all_rules for x in _written(r))])
         self._outside, self._sums = Outside(step, self._constants, bucket), Sums(self._constants)
-        self._evidence = [
-            Evidence.of(Planes(frame, [*step.rules]), bucket.source(*seeds), self._constants)
-            for frame, seeds in zip(step.frames, step.seeds, strict=True)
-        ]
+        seeds = {
+            x.name: Evidence.of(Planes(x, [*step.rules]), bucket.source(*own), self._constants)
+            for x, own in zip(step.frames, step.seeds, strict=True)
+        }
+        least = VALUES_PER_THREAD * bucket.context.allowance.threads
+        pivots = [each for each in step.pivots if _count_values(each, seeds) >= least]
+        self._evidence = [x.led_by([each[name] for each in pivots]) for name, x in seeds.items()]
+        self._is_apart = bool(pivots) and all(_is_linear(x, step) for x in step.all_rules)
         # For each frame, the evidence that no further turn can change.
         self._decided: list[list[Evidence]] = [[] for _ in step.frames]
         self._take_through([*step.rules], self._outside)
@@ -95,8 +105,9 @@ class Fixpoint:
         for each in self._evidence:
             each.rows.clear()
 
-        threads, memory = context.allowance.threads, context.allowance.ceiling
-        with started(assembly.image(), len(constants), threads, memory) as workers:
+        # Questions are answered best when there are many, as there are in whole rounds.
+        apart = self._is_apart and not questions
+        with started(assembly.image(), len(constants), context.allowance, apart) as workers:
             answers = {n: partial(_answer, x, constants, workers) for n, x in questions.items()}
             for waiting in feeds:
                 while waiting:
@@ -106,6 +117,14 @@ class Fixpoint:
                 for plane, trie in enumerate(own):
                     if (columns := workers.columns(trie, len(each.planes.places))).size:
                         each.rows[plane] = [*columns]
+
+
+def _count_values(pivot: Mapping[str, int], seeds: Mapping[str, Evidence]) -> int:
+    return len(set[int]().union(*(each.sample(pivot[name]) for name, each in seeds.items())))
+
+
+def _is_linear(rule: Rule, step: Close) -> bool:
+    return sum((rule.label, literal) not in step.fixed for literal in rule.body) == 1
 
 
 def _written(rule: Rule) -> Iterator[str]:

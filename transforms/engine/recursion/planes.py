@@ -27,6 +27,8 @@ _Item = TypeVar("_Item")
 class Planes:
     frame: Frame
     tiers: Sequence[Tier]
+    leading: Sequence[int] = ()
+    """The arguments of the key that come first in a trie."""
 
     def __len__(self) -> int:
         return -(-(self._offset + self.frame.mask_bits) // PLANE_BITS)
@@ -34,7 +36,7 @@ class Planes:
     @cached_property
     def places(self) -> Sequence[int | None]:
         """The argument at each level of a trie. With the key first, rivals have one owner."""
-        key = self.frame.grouping
+        key: list[int | None] = [*dict.fromkeys([*self.leading, *self.frame.grouping])]
         return [*(key or [None]), *(p for p in range(self.frame.arity) if p not in key)]
 
     @property

@@ -2,7 +2,6 @@
 
 from .jit import Pointer, fetch_and_add, inner
 from .layout import (
-    BATCH,
     CHANNEL,
     CHANNEL_SIZE,
     CHUNK_BITS,
@@ -12,10 +11,9 @@ from .layout import (
     LIMIT,
     LINK,
     LISTED,
-    MAKER,
     NEWS,
-    NUMBER,
     OPEN,
+    OVERFLOWED,
     STACK,
     TOP,
     USED,
@@ -88,7 +86,7 @@ def _open(heap: Pointer, code: Pointer, state: Pointer, channel: int) -> int:
     chunk = allocate(heap, state, int(CHUNK_BITS))
     stack = code[channel * CHANNEL_SIZE + STACK]
     heap[chunk + LINK], heap[chunk + CHANNEL] = state[stack] >> 2, channel
-    heap[chunk + USED], heap[chunk + MAKER] = CHUNK_HEADER, state[NUMBER]
+    heap[chunk + USED] = CHUNK_HEADER
     state[stack] = state[state[OPEN] + channel] = chunk
     return chunk
 
@@ -97,6 +95,7 @@ def _open(heap: Pointer, code: Pointer, state: Pointer, channel: int) -> int:
 def emit(heap: Pointer, code: Pointer, state: Pointer, at: int, channel: int) -> None:
     chunk, width = state[state[OPEN] + channel], code[at + LENGTH]
     if not chunk or heap[chunk + USED] + width > 1 << CHUNK_BITS:
+        state[OVERFLOWED] |= chunk
         chunk = _open(heap, code, state, channel)
     row = chunk + heap[chunk + USED]
     for place in range(width):
@@ -105,27 +104,10 @@ def emit(heap: Pointer, code: Pointer, state: Pointer, at: int, channel: int) ->
 
 
 @inner
-def take_batch(
-    heap: Pointer, code: Pointer, states: Pointer, shape: tuple[int, int], most: int
-) -> int:
-    """Free the batch, and make a new one of the latest chunks of each worker. Returns its words."""
-    workers, size = shape
-    chunk = heap[BATCH] * 4
-    while chunk:
-        following, free = heap[chunk + LINK] * 4, heap[chunk + MAKER] * size + FREE + CHUNK_BITS
-        heap[chunk], states[free] = states[free], chunk >> 2
-        chunk = following
-    link, words = BATCH + 0, 0
-    for state in range(0, workers * size, size):
-        for _ in range(most):
-            chunk = states[state + NEWS]
-            if not chunk:
-                break
-            states[state + NEWS] = heap[chunk + LINK] * 4
-            opened = state + states[state + OPEN] + heap[chunk + CHANNEL]
-            if states[opened] == chunk:
-                states[opened] = 0
-            heap[link], link = chunk >> 2, chunk + LINK
-            words += heap[chunk + USED]
-    heap[link] = 0
-    return words
+def pop(heap: Pointer, state: Pointer) -> int:
+    """The latest chunk of news, to which no more rows are added."""
+    chunk: int = state[NEWS]
+    state[NEWS], opened = heap[chunk + LINK] * 4, state[OPEN] + heap[chunk + CHANNEL]
+    if state[opened] == chunk:
+        state[opened] = 0
+    return chunk

@@ -1,13 +1,12 @@
 """Runs the programs that `assembly` writes."""
 
 from .concluding import conclude, flush_all
-from .heap import emit, lengthen, take_batch
+from .heap import emit, lengthen, pop, release
 from .jit import Pointer, compiled, inner, pointer
 from .layout import (
     ADD,
     ALL_SHARDS,
     APPEND,
-    BATCH,
     CACHED,
     CHANNEL,
     CHANNEL_SIZE,
@@ -21,14 +20,15 @@ from .layout import (
     KIND_BIT,
     LENGTH,
     LESS,
-    LINK,
     LISTED,
     MAP,
     MARK,
+    NEWS,
     NEXT,
     NO_NUMBER,
     OPERANDS,
     OTHERWISE,
+    OVERFLOWED,
     OWN,
     PHASES,
     QUESTIONS,
@@ -165,23 +165,9 @@ def _interpret(heap: Pointer, code: Pointer, state: Pointer, at: int, shards: in
     flush_all(heap, code, state)
 
 
-@inner
-def _sweep(heap: Pointer, code: Pointer, state: Pointer, phase: int, shards: int) -> None:
-    chunk = heap[BATCH] * 4
-    while chunk:
-        channel = heap[chunk + CHANNEL] * CHANNEL_SIZE
-        state[ROWS], state[ROWS + 1] = chunk + CHUNK_HEADER, chunk + heap[chunk + USED]
-        state[ROWS + 2] = code[channel + WIDTH]
-        _interpret(heap, code, state, code[channel + phase], shards)
-        chunk = heap[chunk + LINK] * 4
-
-
 @compiled
 def execute(heap: Words, code: Longs, state: Longs, address: int, shards: int) -> None:
-    """Run a program on the span `ROWS`. A negative address is one of the phases, on the batch."""
-    if address < 0:
-        _sweep(pointer(heap), pointer(code), pointer(state), address + PHASES, shards)
-        return
+    """Run a program on the span `ROWS`."""
     first, end, width = state[ROWS], state[ROWS + 1], state[ROWS + 2]
     step = (1 << CHUNK_BITS) // width * width
     for start in range(first, end, step):
@@ -190,16 +176,14 @@ def execute(heap: Words, code: Longs, state: Longs, address: int, shards: int) -
 
 
 @compiled
-def advance(heap: Words, code: Longs, states: Longs, chunks: int, shared: int) -> int:
-    """Run rounds as the first worker, up to a question or a batch of `shared` words.
-
-    Returns the words of that batch, and else 0.
-    """
-    words, program, state = pointer(heap), pointer(code), pointer(states)
-    while not state[QUESTIONS]:
-        size = take_batch(words, program, state, (len(states), states.shape[1]), chunks)
-        if not size or size >= shared:
-            return size
+def advance(words: Words, program: Longs, own: Longs, whole: bool) -> None:
+    """Take a worker's news depth first, up to a question, and `whole` or while it is little."""
+    heap, code, state = pointer(words), pointer(program), pointer(own)
+    while state[NEWS] and not state[QUESTIONS] and (whole or not state[OVERFLOWED]):
+        chunk = pop(heap, state)
+        channel = heap[chunk + CHANNEL] * CHANNEL_SIZE
         for phase in range(PHASES):
-            _sweep(words, program, state, phase, int(ALL_SHARDS))
-    return 0
+            state[ROWS], state[ROWS + 1] = chunk + CHUNK_HEADER, chunk + heap[chunk + USED]
+            state[ROWS + 2] = code[channel + WIDTH]
+            _interpret(heap, code, state, code[channel + phase], int(ALL_SHARDS))
+        release(heap, state, chunk, int(CHUNK_BITS))

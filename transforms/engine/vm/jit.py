@@ -41,7 +41,9 @@ def compiled(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """For compiled code alone to call."""
-    return cast(_Function, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False))
+    return cast(
+        _Function, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+    )
 
 
 def _pointer(_: object, array: Any) -> Any:

@@ -29,7 +29,7 @@ NO_NUMBER = -(1 << 63)
 KIND_BIT = 31
 
 # The heap's header. It starts with references, and fits the cache while `TOP` is below `CACHED`.
-TOP, LIMIT, CACHED, STOP, IDS, BATCH, HEADER_SIZE = 0, 1, 2, 3, 4, 5, 64
+TOP, LIMIT, CACHED, STOP, IDS, HEADER_SIZE = 0, 1, 2, 3, 4, 64
 
 # A row's shard is the low bits of its first id. A worker has a bit for each shard that it owns.
 SHARD_BITS = 6
@@ -37,12 +37,12 @@ SHARDS = 1 << SHARD_BITS
 ALL_SHARDS = -1
 
 # A *chunk* is rows that wait on a stack for their channel's programs. This is its header.
-LINK, CHANNEL, USED, MAKER, CHUNK_HEADER = 0, 1, 2, 3, 4
+LINK, CHANNEL, USED, CHUNK_HEADER = 0, 1, 2, 4
 CHUNK_BITS = 12
 
-# A worker's state: its free blocks by size, two stacks of chunks, its number, where it has each
-# channel's open chunk, and the first instruction that holds rows back. Registers follow `ROWS`.
-FREE, NEWS, QUESTIONS, NUMBER, OPEN, PENDING, CURSORS = 0, 40, 41, 42, 43, 44, 45
+# A worker's state: its free blocks by size, two stacks of chunks, whether one has filled up, where
+# each channel's open chunk is, and the first instruction that holds rows back. Registers follow.
+FREE, NEWS, QUESTIONS, OVERFLOWED, OPEN, PENDING, CURSORS = 0, 40, 41, 42, 43, 44, 45
 ROWS = CURSORS + (1 << CHUNK_BITS)
 
 # A buffer has a count, a link to the next pending instruction, and room for so many rows.

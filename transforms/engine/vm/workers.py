@@ -7,17 +7,17 @@ from itertools import accumulate, repeat
 
 import numpy as np
 
+from ..allowance import Allowance
 from ..database import interruptible
 from . import interpreter, layout, tries
-from .assembly import Image, Phase
-from .layout import Words
+from .assembly import Image
+from .grouping import grouped
+from .layout import Longs, Words
 
-# A smaller batch takes less time than it does to wake the other threads.
+# Fewer rows take less time than it does to wake the other threads.
 SHARED_WORDS = 1 << 13
 # Rows come into the heap in pieces that stay in the cache.
 STAGED_WORDS = 1 << 19
-# A round takes the latest chunks of each worker, so that it goes on where the cache is warm.
-BATCH_CHUNKS = 16
 # While the heap is smaller, to fetch cells ahead costs more than it saves.
 CACHED_BYTES = 24 << 20
 
@@ -29,10 +29,15 @@ Answer = Callable[[Words], None]
 
 
 @contextmanager
-def started(image: Image, ids: int, threads: int, memory: int) -> Iterator["Workers"]:
-    """Raises `MemoryError` once the heap needs more than `memory` bytes."""
+def started(image: Image, ids: int, allowance: Allowance, apart: bool) -> Iterator["Workers"]:
+    """Raises `MemoryError` once the heap needs more than is allowed.
+
+    Workers are `apart` if a row leads only to rows of its own shard, and to none in an index. Each
+    then goes depth first by itself, which keeps what it works on in the cache.
+    """
+    threads = min(allowance.threads, layout.SHARDS)
     with ThreadPoolExecutor(threads) as pool:
-        workers = Workers(image, ids, min(threads, layout.SHARDS), memory, pool)
+        workers = Workers(image, ids, threads, allowance.ceiling, pool, apart)
         try:
             with interruptible(workers):
                 yield workers
@@ -42,8 +47,15 @@ def started(image: Image, ids: int, threads: int, memory: int) -> Iterator["Work
 
 class Workers:
     def __init__(
-        self, image: Image, ids: int, threads: int, memory: int, pool: ThreadPoolExecutor
+        self,
+        image: Image,
+        ids: int,
+        threads: int,
+        memory: int,
+        pool: ThreadPoolExecutor,
+        apart: bool,
     ) -> None:
+        self._are_apart = apart
         self._code, self._pool, self._staging = image.code, pool, image.words
         self._heap = heap = _reserved(min(memory, LARGEST_HEAP) // 4, image.words + STAGED_WORDS)
         heap[layout.TOP], heap[layout.LIMIT] = (image.words + STAGED_WORDS + 3) // 4, len(heap) // 4
@@ -51,7 +63,6 @@ class Workers:
         for address, values in image.arrays.items():
             heap[address : address + len(values)] = values
         self._states = np.tile(image.state, (threads, 1))
-        self._states[:, layout.NUMBER] = range(threads)
         owned = (sum(1 << s for s in range(n, layout.SHARDS, threads)) for n in range(threads))
         self._shards = np.array(list(owned), np.uint64).view(np.int64).tolist()
 
@@ -73,17 +84,15 @@ class Workers:
                 self._execute(address, end - self._staging)
 
     def settle(self, answers: Mapping[int, Answer]) -> None:
-        """Run rounds until nothing waits. `answers` are by the channel that asks."""
-        heap, states = self._heap, self._states
-        shared = SHARED_WORDS if len(states) > 1 else len(heap)
-        while states[:, layout.NEWS].any() or states[:, layout.QUESTIONS].any():
-            for channel, rows in self._questions().items():
-                answers[channel](rows)
-            if states[:, layout.QUESTIONS].any():
-                continue
-            if words := interpreter.advance(heap, self._code, states, BATCH_CHUNKS, shared):
-                for phase in Phase:
-                    self._execute(phase - layout.PHASES, words)
+        """Go on until nothing waits. `answers` are by the channel that asks."""
+        while self._states[:, [layout.NEWS, layout.QUESTIONS]].any():
+            if questions := self._taken(layout.QUESTIONS):
+                for channel, rows in questions.items():
+                    answers[channel](rows.T)
+            elif self._are_apart:
+                list(self._pool.map(self._advance, self._states))
+            else:
+                self._round()
 
     def columns(self, trie: int, depth: int) -> Words:
         """The ids of each row of a trie, and then its cell."""
@@ -102,26 +111,39 @@ class Workers:
         return columns
 
     def _execute(self, address: int, words: int) -> None:
-        def work(worker: int, shards: int) -> None:
-            interpreter.execute(self._heap, self._code, self._states[worker], address, shards)
+        def work(state: Longs, shards: int) -> None:
+            interpreter.execute(self._heap, self._code, state, address, shards)
 
-        if words < SHARED_WORDS or len(self._states) == 1:
-            work(0, layout.ALL_SHARDS)
+        if len(self._states) == 1 or (words < SHARED_WORDS and not self._are_apart):
+            work(self._states[0], layout.ALL_SHARDS)
         else:
-            list(self._pool.map(work, range(len(self._states)), self._shards))
+            list(self._pool.map(work, self._states, self._shards))
 
-    def _questions(self) -> dict[int, Words]:
+    def _advance(self, state: Longs) -> None:
+        interpreter.advance(self._heap, self._code, state, self._are_apart)
+
+    def _round(self) -> None:
+        """All the news in groups. What little follows stays in compiled code, on one thread."""
+        news, ids = self._taken(layout.NEWS), int(self._heap[layout.IDS])
+        self._states[:, layout.OVERFLOWED] = 0
+        for channel in [*news]:
+            self.feed(channel, [*grouped(news.pop(channel), ids).T])
+        if not self._states[1:, layout.NEWS].any():
+            self._advance(self._states[0])
+
+    def _taken(self, stack: int) -> dict[int, Words]:
+        """By channel, the rows of all workers' chunks on a stack, which are freed."""
         heap, pieces = self._heap, dict[int, list[Words]]()
         for state in self._states:
-            while chunk := int(state[layout.QUESTIONS]):
-                following, channel, used = heap[chunk : chunk + layout.MAKER].tolist()
+            while chunk := int(state[stack]):
+                following, channel, used = heap[chunk : chunk + layout.USED + 1].tolist()
                 rows = heap[chunk + layout.CHUNK_HEADER : chunk + used]
                 width = self._code[channel * layout.CHANNEL_SIZE + layout.WIDTH]
-                pieces.setdefault(channel, []).append(rows.reshape(-1, width).T.copy())
-                state[layout.QUESTIONS], state[state[layout.OPEN] + channel] = following * 4, 0
+                pieces.setdefault(channel, []).append(rows.reshape(-1, width))
+                state[stack], state[state[layout.OPEN] + channel] = following * 4, 0
                 free = layout.FREE + layout.CHUNK_BITS
                 heap[chunk], state[free] = state[free], chunk // 4
-        return {channel: np.concatenate(each, axis=1) for channel, each in pieces.items()}
+        return {channel: np.concatenate(each) for channel, each in pieces.items()}
 
 
 def _reserved(words: int, least: int) -> Words:
