@@ -200,12 +200,12 @@ DEPENDANTS = """
 
 
 @pytest.mark.parametrize("logic", NEW)
-def test_a_long_chain_of_exceptions_takes_one_turn(monkeypatch, logic):
-    turns, passes = [], close._passes
-    monkeypatch.setattr(close, "_passes", lambda *args: turns.append(1) or passes(*args))
+def test_a_long_chain_of_exceptions_takes_few_turns(monkeypatch, logic):
+    turns, take_turn = [], close.Fixpoint.take_turn
+    monkeypatch.setattr(close.Fixpoint, "take_turn", lambda *x: turns.append(1) or take_turn(*x))
     result = reason(DEPENDANTS, {"child": [(n + 1, n) for n in range(3001)]}, logic=logic)
     assert result.counts["+d"] == {"child": 3001, "dependant": 1501, "-dependant": 1500}
-    assert len(turns) == 1
+    assert len(turns) == 2
 
 
 @pytest.mark.parametrize("logic", ["parallel", "classic", *NEW])

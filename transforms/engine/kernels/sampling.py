@@ -80,17 +80,19 @@ def check_matches(label: str, body: Sequence[Side], absent: Sequence[Side], buck
 
 
 def _have_a_key(large: str | None, small: str | None, bucket: Bucket) -> bool:
-    """Where a join is sound, the first try ends within the first rows of the large side."""
+    """Where a join is sound, a try ends within the first rows, and few keys are hashed for it."""
     if not (large and small):
         return False
 
-    def first_among(keys: str) -> list[Row]:
-        return bucket.sample(f"from ({large}) natural semi join ({keys}) limit 1")
+    def first_among(rows: str, keys: str) -> list[Row]:
+        return bucket.sample(f"from ({rows}) natural semi join ({keys}) limit 1")
 
-    return bool(
-        first_among(f"{small} limit {_TRIED_KEYS}")
-        or (bucket.sample(f"{small} limit 1 offset {_TRIED_KEYS}") and first_among(small))
-    )
+    for rows, keys in (large, small), (small, large):
+        if first_among(rows, f"{keys} limit {_TRIED_KEYS}"):
+            return True
+        if not bucket.sample(f"{keys} limit 1 offset {_TRIED_KEYS}"):
+            return False
+    return bool(first_among(large, f"select distinct * from ({small})"))
 
 
 def encounters(frame: Frame) -> list[Encounter]:
