@@ -51,7 +51,7 @@ def operands(
 class Chain:
     """Adds operands to a growing join, and closes it when the rows have to move.
 
-    Without a `frame` the joins conclude nothing, and only count the tests that fail.
+    Without a `frame` the joins yield bindings. Nothing reads those if it `only_counts` failures.
     """
 
     def __init__(
@@ -61,10 +61,11 @@ class Chain:
         frame: Frame | None,
         floor: int,
         sizes: Sizes,
-        tier: Tier | None,
+        tier: Tier | None = None,
+        only_counts: bool = False,
     ) -> None:
         self._rule, self._frame, self._floor, self._sizes = rule, frame, floor, sizes
-        self._tier = tier
+        self._tier, self._only_counts = tier, only_counts
         self._names: Iterator[str] = (f"{name} #{number}" for number in count(1))
         self._joins: list[Join] = []
         self._waiting: list[Operand] = []
@@ -199,7 +200,7 @@ class Chain:
                 self._frame if final else None,
                 output,
                 self._tier,
-                None if self._frame else tuple(self._tests),
+                tuple(self._tests) if self._only_counts else None,
             )
         )
         self._atoms, self._absent = [Atom((output._replace(column=0),), head)], []

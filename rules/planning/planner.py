@@ -159,7 +159,7 @@ class _Planner:
     def _joins(self, rule: Rule, frame: Frame | None) -> list[Join]:
         datasets = {x: (self._settled[x.signed],) for x in rule.body + rule.absent}
         floor = self._scope.floors[rule.label]
-        chain = Chain(f"rule {rule.label}", rule, frame, floor, self._sizes, None)
+        chain = Chain(f"rule {rule.label}", rule, frame, floor, self._sizes, only_counts=not frame)
         return chain.joins(operands(rule, datasets, self._sizes))
 
     def _carries(self, frame: Frame) -> Iterator[Carry]:

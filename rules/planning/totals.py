@@ -144,7 +144,7 @@ class Totals:
             bound = sorted({v for each in parts if not each.absent for v in each.variables})
             joined = Rule(self._rule.label, branch.kind, Literal("", tuple(bound)))
             name = self._dataset("joins", GATHERED).relation
-            joins = Chain(name, joined, None, Tier.DEFEASIBLE, self._sizes, None).joins(parts)
+            joins = Chain(name, joined, None, Tier.DEFEASIBLE, self._sizes).joins(parts)
             self.steps += joins
             atom = Atom((joins[-1].output,), tuple(bound))
         return self._match(branch, atom, Tier.DEFEASIBLE)
