@@ -12,10 +12,11 @@ from defeasible.pipeline import reason
 from defeasible.rules import parse
 from defeasible.rules.planning.partition.dividing import partition
 from defeasible.transforms.engine.recursion import close
+from defeasible.transforms.engine.recursion.presuming import Presuming
 from tests.support import naive
 from tests.support.agreement import assert_agrees, expected_lines
 from tests.support.marks import thorough
-from tests.support.random_recursions import games, recursion
+from tests.support.random_recursions import carve_outs, games, recursion
 from tests.support.random_tables import decision_table
 from tests.support.random_theories import (
     exceptions,
@@ -164,6 +165,28 @@ def test_turns_alone_and_the_solver_after_the_first(monkeypatch, logic, room, se
     monkeypatch.setattr(close, "is_slow", lambda _: True)
     monkeypatch.setattr(close, "INSTANCES_PER_TURN", room)
     assert_agrees(theories(seeds, exceptions), logic=logic)
+
+
+@pytest.mark.parametrize(
+    ("logic", "defeat", "seeds"),
+    [
+        ("well-founded", "team", range(6)),
+        *(thorough(x, y, range(6, 60)) for x, y in product(("parallel", *NEW), DEFEATS)),
+    ],
+)
+def test_attackers_that_are_presumed_to_apply(cli, monkeypatch, tmp_path, logic, defeat, seeds):
+    outcomes, has_doubts = [], Presuming.has_doubts
+    monkeypatch.setattr(
+        Presuming, "has_doubts", lambda *x: outcomes.append(has_doubts(*x)) or outcomes[-1]
+    )
+    texts = theories(seeds, carve_outs)
+    (path := tmp_path / "theory.dfl").write_text("\n".join(texts))
+    found = cli("run", path, "--logic", logic, "--defeat", defeat).out.splitlines()
+    expected = (expected_lines(text, "D,d", logic=logic, defeat=defeat) for text in texts)
+    assert set(found) == set().union(*expected)
+    assert set(outcomes) == {False, True}
+    if logic in NEW:
+        assert_agrees(texts[:20], logic=logic, defeat=defeat)
 
 
 @pytest.mark.parametrize("seeds", [range(3), thorough(range(3, 40))])

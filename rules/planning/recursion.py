@@ -76,6 +76,19 @@ class Recursion:
         )
 
     @cached_property
+    def _is_potential_only_for_attacks(self) -> bool:
+        strategy, own = self.strategy, {rule.label for rule in self.unit.recursive}
+        return (
+            self.tiers[-2:] == (Tier.POTENTIAL, Tier.DEFEASIBLE)
+            and not (strategy.is_explainable or strategy.weakest_tier is Tier.POTENTIAL)
+            and not any(
+                self.scope.floors[rule.label] & Tier.POTENTIAL
+                for rule in self.scope.rules
+                if rule.label not in own and any(x.signed in self._frames for x in rule.body)
+            )
+        )
+
+    @cached_property
     def _name(self) -> str:
         return ", ".join(frame.name for frame in self.unit.frames)
 
@@ -149,6 +162,7 @@ class Recursion:
             pivots=tuple(pivots(self.unit)),
             outputs=self._datasets("closed", keys),
             feedback=self._feedback() if self._alternates else None,
+            presumed=self._alternates or self._is_potential_only_for_attacks,
         )
 
     def _feedback(self) -> Feedback:

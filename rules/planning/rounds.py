@@ -190,6 +190,7 @@ class Rounds:
             fixed={(r.label, x): rows for r, fixed in confined for x, rows in fixed.items()},
             outputs=tuple(each.at(Spread.ANYWHERE) for each in self._datasets("ahead")),
             feedback=None,
+            presumed=False,
             pivots=(),
             news=tuple(
                 merge.new._replace(column=column)

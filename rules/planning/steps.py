@@ -128,6 +128,8 @@ class Close:
     """Each argument that passes unchanged through every rule, as its place in each frame."""
     outputs: tuple[Dataset, ...]
     feedback: Feedback | None = None
+    presumed: bool = False
+    """Whether the last tier but one is only there for the component's own attackers."""
     news: tuple[Dataset, ...] = ()
     """In a round, where it sees only a share of the rows, it runs only if these have any."""
 

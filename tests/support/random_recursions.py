@@ -95,6 +95,29 @@ def games(seed, prefix=""):
     return "\n".join([*lines, ""]).replace("@", prefix)
 
 
+def carve_outs(seed, prefix=""):
+    """Walks whose exceptions repeat the body of their rule, and add a condition."""
+    random, nodes = Random(seed), range(10)
+    lines = [f">> @{x}({n})" for x in ("a", "b", "s") for n in random.sample(nodes, 3)]
+    edges = ((x, (x + random.choice((1, 1, 2, 5))) % 10) for x in [*nodes, *nodes[:3]])
+    lines += [f">> @e({x},{y},{random.choice('kkl')})" for x, y in edges]
+    lines += ["@b(X) => @c(X)", "@b(X), @e(X,_,l) => -@c(X)", "@s(X) => @t(X)"]
+    lines += ["@t(X), @a(X) => -@t(X)"] * (seed % 4 == 0)
+    general = "@p(S,X), @e(X,Y,_)"
+    conditions = ["@a(Y)", "@a(Y), @b(S)", "@c(Y)", "not @a(S), @b(Y)", "@t(Y)"]
+    exceptions = [f"{general}, {x}" for x in conditions] + ["@p(S,X), @e(X,Y,l)"]
+    rules = ["@t(S) => @p(S,S)", f"{general} {random.choice(('=>', '=>', '->'))} @p(S,Y)"]
+    for body in random.sample(exceptions, random.choice((1, 1, 2))):
+        rules.append(f"{body} {random.choice(('=>', '=>', '~>'))} -@p(S,Y)")
+    rules += [f"{random.choice(exceptions)}, @s(Y) => @p(S,Y)"] * (seed % 3 == 0)
+    rules += ["@p(S,X), @e(X,4,_), @a(S) => -@p(S,4)"] * (seed % 5 == 0)
+    rules += ["@s(S), @c(Y) => -@p(S,Y)"] * (seed % 2)
+    lines += [f"@r{n}: {rule}" for n, rule in enumerate(rules)]
+    pairs = combinations([*range(1, len(rules)), 0] if seed % 4 else range(len(rules)), 2)
+    lines += [f"@r{high} > @r{low}" for low, high in pairs if random.random() < 0.9]
+    return "\n".join([*lines, ""]).replace("@", prefix)
+
+
 def with_pivot(text):
     """Of `exceptions`: one more argument, the last, which no recursive rule changes."""
     text = re.sub(r"(_[pq]\([^)]*)\)", r"\1,K)", text)

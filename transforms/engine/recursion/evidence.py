@@ -84,7 +84,9 @@ class Evidence:
     def reopen(self, labels: Sequence[str]) -> None:
         """For another turn: these rules are unrefuted only where `+d`, and nothing is announced."""
         unrefuted = self.planes.bits(labels, Tier.UNREFUTED)
-        announced = [self.planes.announcements(tier) for tier in ALTERNATING]
+        announced = [
+            self.planes.announcements(tier) for tier in ALTERNATING if tier in self.planes.tiers
+        ]
         for plane, (*_, bits) in self.rows.items():
             bits ^= _merely_unrefuted(bits, unrefuted.get(plane, 0))
             bits &= ~np.uint32(sum(each.get(plane, 0) for each in announced))

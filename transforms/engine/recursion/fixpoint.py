@@ -20,6 +20,7 @@ from .indexes import Indexes
 from .inference import Inference
 from .outside import Columns, Outside
 from .planes import PADDING, Planes
+from .presuming import Presuming, Presumption, presumptions
 from .sums import Sums
 
 # The threads divide the rows by their first argument, and so need enough values to even out.
@@ -46,7 +47,15 @@ class Fixpoint:
         self._is_apart = bool(pivots) and all(_is_linear(x, step) for x in step.all_rules)
         # For each frame, the evidence that no further turn can change.
         self._decided: list[list[Evidence]] = [[] for _ in step.frames]
-        self._take_through([*step.rules], self._outside)
+        tiers = [*step.rules]
+        if presumed := presumptions(step, self._outside):
+            self._take_through(tiers[:-2], self._outside)
+            if self._passes([Tier.DEFEASIBLE], self._outside, presumed):
+                return
+            tiers = tiers[-2:]
+            for each in self._evidence:
+                each.reopen(())
+        self._take_through(tiers, self._outside)
 
     def closed(self) -> list[str]:
         """For each frame, the SQL of all its evidence with each row once."""
@@ -81,22 +90,32 @@ class Fixpoint:
         for _, together in groupby(tiers, lambda x: x if is_keyed else x is Tier.DEFINITE):
             self._passes([*together], outside)
 
-    def _passes(self, tiers: Sequence[Tier], outside: Outside) -> None:
-        """Replaces the evidence, which is let go of as soon as the kernel has it."""
+    def _passes(
+        self,
+        tiers: Sequence[Tier],
+        outside: Outside,
+        presumed: Mapping[str, Presumption] | None = None,
+    ) -> bool:
+        """Replaces the evidence, which is let go of as soon as the kernel has it.
+
+        Tells whether that is all of it, whatever was `presumed`.
+        """
         step, constants, context = self._step, self._constants, self._bucket.context
         assembly = Assembly()
         tries = [[assembly.trie() for _ in range(len(x.planes))] for x in self._evidence]
         # A later turn, here or in the rounds that this is part of, withdraws what some rules gave.
         keeps_rules = bool(step.feedback or step.news)
         indexes = Indexes(outside, assembly, constants, self._sums)
+        kind = partial(Presuming, presumed, indexes) if presumed else Inference
         questions: dict[int, Inquiry] = {}
         feeds = []
         for tier in tiers:
+            feeds.append(waiting := indexes.begin(tier))
             inferences = [
-                Inference(x.planes, own, tier, context.strategy.logic, assembly, keeps_rules, rest)
+                kind(x.planes, own, tier, context.strategy.logic, assembly, keeps_rules, rest)
                 for x, own, rest in zip(self._evidence, tries, self._decided, strict=True)
             ]
-            feeds.append(waiting := indexes.begin(tier, inferences))
+            indexes.inferences = {y: x for x in inferences for y in x.planes.frame.predicates}
             for rule in step.rules[tier]:
                 if rule.label in outside.rules:
                     questions |= firings(outside.rules[rule.label], indexes)
@@ -117,6 +136,7 @@ class Fixpoint:
                 for plane, trie in enumerate(own):
                     if (columns := workers.columns(trie, len(each.planes.places))).size:
                         each.rows[plane] = [*columns]
+            return not any(isinstance(x, Presuming) and x.has_doubts(workers) for x in inferences)
 
 
 def _count_values(pivot: Mapping[str, int], seeds: Mapping[str, Evidence]) -> int:

@@ -1,6 +1,6 @@
 """The tries in which a rule looks up the rows of a literal. Rules that read alike share one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -50,11 +50,11 @@ class Indexes:
         self, outside: Outside, assembly: Assembly, constants: Constants, sums: Sums
     ) -> None:
         self._outside, self.assembly, self.constants, self.sums = outside, assembly, constants, sums
+        self.inferences: Mapping[str, Inference] = {}
         self._tries: dict[object, int] = {}
 
-    def begin(self, tier: Tier, inferences: Sequence[Inference]) -> dict[int, Sequence[Words]]:
+    def begin(self, tier: Tier) -> dict[int, Sequence[Words]]:
         """Go on to a pass. What is returned will have the rows to fill its indexes, by channel."""
-        self.inferences = {name: x for x in inferences for name in x.planes.frame.predicates}
         self._tier, self._feeds = tier, dict[int, Sequence[Words]]()
         return self._feeds
 
@@ -65,14 +65,15 @@ class Indexes:
         key: Sequence[Variable],
         values: Sequence[Variable] = (),
         absent: bool = False,
+        tier: Tier | None = None,
     ) -> int:
-        """For each key, a list of the values, or else `PRESENT`."""
+        """For each key, a list of the values, or else `PRESENT`. By default in the pass's tier."""
         if inference := self.inferences.get(literal.predicate):
             terms: Sequence[Term] = inference.planes.path(literal.args, PADDING)
             source: object = literal.signed, self._tier
         else:
             rows = self._outside.rows(rule, literal, absent)
-            tier = Tier.DEFEASIBLE if absent else self._tier
+            tier = Tier.DEFEASIBLE if absent else tier or self._tier
             terms, holds = rows.variables or [PADDING], rows.strengths & tier != 0
             source = rows.query, None if holds.all() else tier
         shapes = (

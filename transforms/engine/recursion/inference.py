@@ -4,17 +4,25 @@ A pass changes nothing that attacks in it. So a literal that holds goes on holdi
 with new evidence has to be looked at again.
 """
 
-from collections.abc import Sequence
-from typing import assert_never
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple, assert_never
 
 from defeasible.rules.logic.model import Rule, Signed
 from defeasible.rules.logic.tiers import Logic, Tier
 from defeasible.rules.planning.frames import SETTLED, Given, Slot
 from ..kernels.proof_formula import Attained, Either, First, Formula, Unless, holds
 from ..vm import layout as op
-from ..vm.assembly import Assembly, Marking
+from ..vm.assembly import Assembly, Marking, Routine
 from .evidence import Evidence
 from .planes import Planes
+
+
+class Row(NamedTuple):
+    """The registers of its path, and of its bits in each plane."""
+
+    ids: Sequence[int]
+    cells: Sequence[int]
 
 
 class Inference:
@@ -35,7 +43,9 @@ class Inference:
     ) -> None:
         self.decided = decided
         self.planes, self._tries, self._tier, self._assembly = planes, tries, tier, assembly
-        self._strength, frame = logic.strength(tier), planes.frame
+        self._logic, frame = logic, planes.frame
+        # Only evidence of this tier can prove anything in it.
+        self._proving: int = tier
         # For each key, the bits that one of its rows has, and those that two of them have.
         self._by_key = [
             (assembly.trie(), assembly.trie()) for _ in self._tries if frame.has_rival_rows
@@ -49,30 +59,25 @@ class Inference:
         """The channel of the rows for which the literal comes to hold."""
         if literal not in self._news:
             self._news[literal] = self._assembly.channel(len(self.planes.places))
-            routine = self._assembly.program(self._changes)
-            row = routine.rows()
-            routine.own(row[0])
-            formula = holds(self.planes.frame.contests[literal], self._tier)
-            routine.branch(lambda then, otherwise: self._branches(formula, row, then, otherwise))
+            routine, row = self._unannounced(literal, self._changes)
+            routine.branch(partial(self._proof, literal, row))
             plane, sign = self.planes.announcement(literal, self._tier)
-            routine.mark(self._tries[plane], row, self._assembly.constant(sign))
-            routine.then(op.EMIT, self._news[literal], listed=row)
+            routine.mark(self._tries[plane], row.ids, self._assembly.constant(sign))
+            routine.then(op.EMIT, self._news[literal], listed=row.ids)
         return self._news[literal]
 
     def marking(self, rule: Rule) -> Marking:
-        planes, head = self.planes, rule.head.signed
-        contest = planes.frame.contests.get(head)
-        supports = contest is not None and rule.label in contest.supporters
-        # However many such rules there are, they then fit in one plane.
-        slot: Slot = Given(head, SETTLED) if supports and self._is_uncontested else rule.label
-        ((plane, bits),) = planes.bits([slot], self._strength).items()
-        if contest and supports and len(planes.frame.predicates) == 1 and not contest.elsewhere:
+        planes, head, plain = self.planes, rule.head.signed, self._plain_marking(rule)
+        if self._supports(rule) and len(planes.frame.predicates) == 1:
+            contest = planes.frame.contests[head]
             opposition = planes.bits(contest.attackers + contest.vetoes, Tier.DEFINITE.strength)
-            home, sign = planes.announcement(head, self._tier)
-            if {home, *opposition} == {plane}:
-                news, opposing = self.news(head), opposition.get(plane, 0)
-                return Marking(self._tries[plane], bits, sign, opposing, news, self._changes)
-        return Marking(self._tries[plane], bits, changes=self._changes)
+            plane, sign = planes.announcement(head, self._tier)
+            if not contest.elsewhere and {self._tries[x] for x in (plane, *opposition)} == {
+                plain.trie
+            }:
+                opposing, news = opposition.get(plane, 0), self.news(head)
+                return plain._replace(sign=sign, opposition=opposing, news=news)
+        return plain
 
     def entrance(self, plane: int) -> int:
         """A channel for the evidence that the pass starts with: a row, and then its bits."""
@@ -85,45 +90,76 @@ class Inference:
             (once, twice), key = self._by_key[plane], row[: self.planes.key_depth]
             _, repeated = routine.mark(once, key, new, may_fail=False)
             routine.mark(twice, key, repeated, may_fail=False)
-        # Only evidence of this tier can prove anything in it.
-        proving = self.planes.bits(self.planes.frame.slots, self._tier).get(plane, 0)
+        proving = self.planes.bits(self.planes.frame.slots, self._proving).get(plane, 0)
         routine.test(self._tries[plane], row, proving, expected=True)
         routine.then(op.EMIT, self._changes, listed=row)
         return channel
 
-    def _branches(self, formula: Formula, row: Sequence[int], then: int, otherwise: int) -> int:
-        """Tests that end at `then` if the formula holds. They are written from the last back."""
-        match formula:
-            case Attained(tier, own, elsewhere):
-                otherwise = self._in_other_rows(elsewhere, tier, row, then, otherwise)
-                for plane, bits in self.planes.bits(own, tier).items():
-                    otherwise = self._test(self._tries[plane], row, bits, then, otherwise)
-            case Unless(required, forbidden):
-                unforbidden = self._branches(forbidden, row, otherwise, then)
-                return self._branches(required, row, unforbidden, otherwise)
-            case Either(options):
-                for option in reversed(options):
-                    otherwise = self._branches(option, row, then, otherwise)
-            case First(cases):
-                failure = otherwise
-                for case, outcome in reversed(cases):
-                    otherwise = self._branches(case, row, then if outcome else failure, otherwise)
-            case _:
-                assert_never(formula)
+    def _plain_marking(self, rule: Rule) -> Marking:
+        slot: Slot = rule.label
+        if self._is_uncontested and self._supports(rule):
+            # However many such rules there are, they then fit in one plane.
+            slot = Given(rule.head.signed, SETTLED)
+        ((plane, bits),) = self.planes.bits([slot], self._logic.strength(self._tier)).items()
+        return Marking(self._tries[plane], bits, changes=self._changes)
+
+    def _supports(self, rule: Rule) -> bool:
+        contest = self.planes.frame.contests.get(rule.head.signed)
+        return contest is not None and rule.label in contest.supporters
+
+    def _unannounced(self, literal: Signed, channel: int) -> tuple[Routine, Row]:
+        """A program for those of a channel's rows for which the literal does not hold yet."""
+        routine = self._assembly.program(channel)
+        routine.own((ids := routine.rows())[0])
+        row = Row(ids, [routine.cell(trie, ids) for trie in self._tries])
+        plane, sign = self.planes.announcement(literal, self._tier)
+        routine.branch(lambda then, back: self._has(row, plane, sign, back, then))
+        return routine, row
+
+    def _proof(self, literal: Signed, row: Row, then: int, otherwise: int) -> int:
+        formula = holds(self.planes.frame.contests[literal], self._tier)
+        return branches(formula, partial(self._attained, row), then, otherwise)
+
+    def _attained(self, row: Row, leaf: Attained, then: int, otherwise: int) -> int:
+        otherwise = self._in_other_rows(leaf.elsewhere, leaf.tier, row, then, otherwise)
+        for plane, bits in self.planes.bits(leaf.own, leaf.tier).items():
+            otherwise = self._has(row, plane, bits, then, otherwise)
         return otherwise
 
     def _in_other_rows(
-        self, slots: Sequence[Slot], tier: Tier, row: Sequence[int], then: int, otherwise: int
+        self, slots: Sequence[Slot], tier: Tier, row: Row, then: int, otherwise: int
     ) -> int:
         """Another row of the key has a bit if two have it, or if one has that is not this one."""
-        key = row[: self.planes.key_depth]
+        key, test = row.ids[: self.planes.key_depth], self._assembly.test
         for slot in slots:
             ((plane, bit),) = self.planes.bits([slot], tier).items()
             once, twice = self._by_key[plane]
-            shared = self._test(twice, key, bit, then, otherwise)
-            is_own = self._test(self._tries[plane], row, bit, shared, then)
-            otherwise = self._test(once, key, bit, is_own, otherwise)
+            shared = test(twice, key, bit, then, otherwise)
+            is_own = self._has(row, plane, bit, shared, then)
+            otherwise = test(once, key, bit, is_own, otherwise)
         return otherwise
 
-    def _test(self, trie: int, row: Sequence[int], bits: int, then: int, otherwise: int) -> int:
-        return self._assembly.instruction(op.TEST, then, otherwise, trie, bits, listed=row)
+    def _has(self, row: Row, plane: int, bits: int, then: int, otherwise: int) -> int:
+        return self._assembly.instruction(op.HAS, then, otherwise, row.cells[plane], bits)
+
+
+def branches(
+    formula: Formula, attained: Callable[[Attained, int, int], int], then: int, otherwise: int
+) -> int:
+    """Tests that end at `then` if the formula holds. They are written from the last back."""
+    match formula:
+        case Attained():
+            return attained(formula, then, otherwise)
+        case Unless(required, forbidden):
+            unforbidden = branches(forbidden, attained, otherwise, then)
+            return branches(required, attained, unforbidden, otherwise)
+        case Either(options):
+            for option in reversed(options):
+                otherwise = branches(option, attained, then, otherwise)
+        case First(cases):
+            failure = otherwise
+            for case, outcome in reversed(cases):
+                otherwise = branches(case, attained, then if outcome else failure, otherwise)
+        case _:
+            assert_never(formula)
+    return otherwise

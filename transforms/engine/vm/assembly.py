@@ -99,6 +99,9 @@ class Assembly:
         self._instructions.append(words)
         return len(self._instructions) - 1
 
+    def test(self, trie: int, row: Sequence[int], bits: int, then: int, otherwise: int) -> int:
+        return self.instruction(op.TEST, then, otherwise, trie, bits, self.registers(1), listed=row)
+
     def link(self, instruction: int, following: int, way: int = op.THEN) -> None:
         self._instructions[instruction][way] = following
 
@@ -229,10 +232,16 @@ class Routine:
         """Fail unless it is as expected whether a row has one of these bits."""
         self.warm(trie, row)
         if expected:
-            self.then(op.TEST, trie, bits, listed=row)
+            self.then(op.TEST, trie, bits, self._assembly.registers(1), listed=row)
         else:
-            write = self._assembly.instruction
-            self.branch(lambda then, back: write(op.TEST, back, then, trie, bits, listed=row))
+            self.branch(lambda then, back: self._assembly.test(trie, row, bits, back, then))
+
+    def cell(self, trie: int, row: Sequence[int]) -> int:
+        """The register of a row's bits."""
+        self.warm(trie, row)
+        bits, write = self._assembly.registers(1), self._assembly.instruction
+        self.branch(lambda then, _: write(op.TEST, then, then, trie, 0, bits, listed=row))
+        return bits
 
     def fork(self, operation: int, *operands: int) -> "Routine":
         """This routine goes on if the instruction passes, and the one returned if it fails."""

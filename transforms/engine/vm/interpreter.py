@@ -17,6 +17,7 @@ from .layout import (
     EQUAL,
     FIND,
     GREATER,
+    HAS,
     KIND_BIT,
     LENGTH,
     LESS,
@@ -119,8 +120,11 @@ def _interpret(heap: Pointer, code: Pointer, state: Pointer, at: int, shards: in
             if passes:
                 state[second], state[second + 1] = block + 2, block + heap[block]
                 state[second + 2] = third
-        elif operation == TEST:  # A trie, and bits of which one has to be set.
-            passes = value_for(heap, code, state, at) & second != 0
+        elif operation == TEST:  # A trie, bits of which one has to be set, and a register for all.
+            state[third] = value_for(heap, code, state, at)
+            passes = state[third] & second != 0
+        elif operation == HAS:  # A register, and bits of which one has to be set.
+            passes = state[first] & second != 0
         elif operation == COMPARE:  # Two registers, and the outcomes that pass.
             left, right = state[first], state[second]
             passes = _outcome(left, right) & third != 0 and (left ^ right) >> KIND_BIT == 0

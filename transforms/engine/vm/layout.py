@@ -16,8 +16,8 @@ PHASES, WIDTH, STACK, CHANNEL_SIZE = 3, 3, 4, 5
 # An instruction is its operation, where to go on, where to go if it fails, eight operands, and a
 # list of registers after its length. Address 0 halts.
 THEN, OTHERWISE, OPERANDS, LENGTH, LISTED = 1, 2, 3, 11, 12
-NEXT, RUN, SPAN, FIND, TEST, COMPARE, SHORTER, MAP, OWN, ADD, SEARCH = range(11)
-MARK, CONCLUDE, APPEND, WARM, EMIT = range(11, 16)
+NEXT, RUN, SPAN, FIND, TEST, COMPARE, SHORTER, MAP, OWN, ADD, SEARCH, HAS = range(12)
+MARK, CONCLUDE, APPEND, WARM, EMIT = range(12, 17)
 # The operands of `CONCLUDE`: those of a `Marking`, any span of last ids, and a buffer.
 TRIE, BITS, SIGN, OPPOSITION, IF_UNOPPOSED, IF_OPPOSED, LAST_IDS, BUFFER = range(OPERANDS, LENGTH)
 
