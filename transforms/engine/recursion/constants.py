@@ -98,11 +98,17 @@ class Constants:
             self._tables[expression] = (self.values(expression, bindings),)
         return self._tables[expression][0]
 
-    def rank_tables(self, test: Comparison) -> Sequence[Words]:
-        """For each side, by the id of its one variable, a number that compares as it does."""
-        if test not in self._tables:
-            columns = dict.fromkeys(test.variables, "a0")
-            sides = [value_sql(side, columns) for side in (test.left, test.right)]
+    def rank_tables(self, test: Comparison, columns: Sequence[Words]) -> Sequence[Words]:
+        """For each side, by the id of its one variable, a number that compares as it does.
+
+        Only the ids in `columns` are ranked, if those bind all the variables.
+        """
+        ids = self._ids
+        if len(columns) == len(test.variables):
+            ids = ids[arrays.marked(len(self), np.concatenate(columns))]
+        if (name := (test, ids.tobytes())) not in self._tables:
+            names = dict.fromkeys(test.variables, "a0")
+            sides = [value_sql(side, names) for side in (test.left, test.right)]
             distinct = list(dict.fromkeys(sides))
             rows = (
                 f"select {n} as side, n, {x} as value from bindings" for n, x in enumerate(distinct)
@@ -112,11 +118,11 @@ class Constants:
                 rank = rank_sql("value", 1 << KIND_BIT)
             query = f"select side, n, {rank} as rank from {sql.union(rows)} where value is not null"
             tables = np.stack([self._undefined() for _ in distinct])
-            for batch in self._batches(query, {Variable("X"): self._ids}):
+            for batch in self._batches(query, {Variable("X"): ids}):
                 side, number, ranks = map(arrays.to_numpy, batch.columns)
-                tables[side, number] = ranks
-            self._tables[test] = [tables[distinct.index(side)] for side in sides]
-        return self._tables[test]
+                tables[side, ids[number]] = ranks
+            self._tables[name] = [tables[distinct.index(side)] for side in sides]
+        return self._tables[name]
 
     def of_all(self, query: str) -> list[NDArray[Any]]:
         """The columns of a query over `bindings`, which has each id in `n` and its text in `a0`."""

@@ -127,7 +127,7 @@ class _Firing:
         self._tests = [x for x in self._tests if not (self._knows(x.variables) and self._test(x))]
         for test in (x for x in self._tests if _is_ranked(x) and x.operator != "="):
             # The side that is known is looked up here, and not in each turn of an inner loop.
-            for table, side in zip(self._constants.rank_tables(test), _sides(test), strict=True):
+            for table, side in zip(self._ranks(test), _sides(test), strict=True):
                 if self._knows(variables_in(side)):
                     self._mapped(table, side)
         for literal in [x for x in self._absent if self._knows(x.variables)]:
@@ -241,6 +241,10 @@ class _Firing:
             register = self._routine.add(table, self._bound[variable], register, wanted)
         return register
 
+    def _ranks(self, test: Comparison) -> Sequence[Words]:
+        columns = self._indexes.outside.columns(self._rule, test.variables)
+        return self._constants.rank_tables(test, columns)
+
     def _test(self, test: Comparison) -> bool:
         """Write a test, unless it has to be a question."""
         sides, operator = _sides(test), test.operator
@@ -254,7 +258,7 @@ class _Firing:
         # Numbers may be equal and not the same, unless arithmetic has spelled both.
         is_numeric = (all if operator in SAMENESS else any)(map(is_sum, sides))
         if _is_ranked(test):
-            registers = [*map(self._mapped, self._constants.rank_tables(test), sides)]
+            registers = [*map(self._mapped, self._ranks(test), sides)]
         elif is_numeric and (difference := self._sums.of(Operation("-", *sides))):
             self._added(difference, outcomes)
             return True

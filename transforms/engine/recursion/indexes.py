@@ -49,7 +49,7 @@ class Indexes:
     def __init__(
         self, outside: Outside, assembly: Assembly, constants: Constants, sums: Sums
     ) -> None:
-        self._outside, self.assembly, self.constants, self.sums = outside, assembly, constants, sums
+        self.outside, self.assembly, self.constants, self.sums = outside, assembly, constants, sums
         self.inferences: Mapping[str, Inference] = {}
         self._tries: dict[object, int] = {}
 
@@ -72,7 +72,7 @@ class Indexes:
             terms: Sequence[Term] = inference.planes.path(literal.args, PADDING)
             source: object = literal.signed, self._tier
         else:
-            rows = self._outside.rows(rule, literal, absent)
+            rows = self.outside.rows(rule, literal, absent)
             tier = Tier.DEFEASIBLE if absent else tier or self._tier
             terms, holds = rows.variables or [PADDING], rows.strengths & tier != 0
             source = rows.query, None if holds.all() else tier

@@ -1,6 +1,6 @@
 """The literals that a recursion reads and does not change, as columns of ids."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -38,6 +38,12 @@ class Outside:
 
     def rows(self, rule: Rule, literal: Literal, absent: bool = False) -> Columns:
         return self._rows[rule.label, literal, absent]
+
+    def columns(self, rule: Rule, variables: Set[Variable]) -> list[Words]:
+        """For each of these variables that an outside literal binds, a column with its values."""
+        own = filter(None, (self._rows.get((rule.label, x, False)) for x in rule.body))
+        found = {v: ids for x in own for v, ids in zip(x.variables, x.columns, strict=True)}
+        return [ids for variable, ids in found.items() if variable in variables]
 
     @cached_property
     def has_merely_unrefuted_rows(self) -> bool:
