@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -186,6 +187,21 @@ def tariff(folder: Path, items: int, rules: int) -> None:
         exemptions[code].append(f"e{n}")
     statements += [f"x{n} > {', '.join(exemptions[code])}" for n, code, _, _ in rows]
     write(folder, statements, item=np.column_stack(item))
+
+
+def workflow(folder: Path, items: int, rules: int) -> None:
+    """A state machine of five steps for each code, with an exception that beats each step.
+
+    Whatever the number of rules, half the items go all the way, and a tenth stop at each step.
+    """
+    codes, numbers = rules // 10, np.arange(items)
+    code = np.random.default_rng(1).integers(0, codes, items)
+    statements = ["logic well-founded", "start: item(I,_,_) => state(I,0)"]
+    for n, (own, step) in enumerate(product(range(codes), range(5))):
+        before, after = f"state(I,{step}), item(I,{own},", f"state(I,{step + 1})"
+        statements.append(f"r{n}: {before}_) => {after}")
+        statements += [f"x{n}: {before}V), V <= {10 * own + step} => -{after}", f"x{n} > r{n}"]
+    write(folder, statements, item=np.column_stack([numbers, code, 10 * code + numbers % 10]))
 
 
 def grouped_sum(folder: Path, rows: int) -> None:

@@ -60,6 +60,16 @@ TARIFFS = {
     )
     for rules in (10, 1000, 10_000)
 }
+WORKFLOWS = {
+    rules: InputKind(
+        f"workflow-{rules}",
+        "items",
+        14,
+        partial(generators.workflow, rules=rules),
+        formula=lambda items: sum(min(n + 3, 7) * len(range(n, items, 10)) for n in range(10)),
+    )
+    for rules in (10, 1000)
+}
 EXCEPTIONS = InputKind("exceptions", "flights", 32, generators.exceptions)
 TREE = InputKind("tree", "folders", 16, generators.tree, formula=lambda folders: 2 * folders - 1)
 INHERITANCE = InputKind(

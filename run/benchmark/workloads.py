@@ -1,5 +1,6 @@
 """What is measured, at full size."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from . import faers, inputs
@@ -107,9 +108,9 @@ def _growth(name: str, question: Question, options: tuple[str, ...] = ()) -> Wor
     return Workload(name, subject, _SQL if question.input.shape.program else (), (tenth,))
 
 
-def _tariff(rules: int) -> Workload:
-    few, many = (Question(Input(inputs.TARIFFS[each], 2_000_000)) for each in (10, rules))
-    return Workload(f"tariff-{rules}", Entry(PRODUCT, many), controls=(Entry("tariff-10", few),))
+def _table(kinds: Mapping[int, inputs.InputKind], rules: int, size: int) -> Workload:
+    few, many = (Question(Input(kinds[each], size)) for each in (10, rules))
+    return Workload(kinds[rules].name, Entry(PRODUCT, many), controls=(Entry(kinds[10].name, few),))
 
 
 def _why(name: str, question: Question, predicate: str, and_why_not: bool = False) -> Workload:
@@ -172,8 +173,9 @@ WORKLOADS = (
         "grid", Entry(PRODUCT, _GRID, options=_DISTRIBUTED), controls=(Entry("gathered", _GRID),)
     ),
     _race("orders", Question(Input(inputs.ORDERS, 6_000_000)), _SQL),
-    _tariff(1000),
-    _tariff(10_000),
+    _table(inputs.TARIFFS, 1000, 2_000_000),
+    _table(inputs.TARIFFS, 10_000, 2_000_000),
+    _table(inputs.WORKFLOWS, 1000, 500_000),
     Workload(
         "well-founded",
         Entry(PRODUCT, replace(_EXCEPTIONS, logic="well-founded")),

@@ -52,6 +52,7 @@ AGAINST_SOUFFLE = {
     "roles": 60,
 }
 SLOWER = [thorough("grouped-sum", 2000), thorough("window", 500), thorough("contract", 300)]
+SLOWER += [thorough("workflow-1000", 205)]
 PRODUCT_COMMAND = [sys.executable, "-m", "defeasible.run"]
 
 
@@ -110,8 +111,7 @@ def test_the_product_agrees_with_the_sql_or_the_formula(cli, tmp_path, name, siz
         assert {"[compensated]-publish", *(f"[{each}]remove" for each in states)} < counts.keys()
         plan = ["plan", *command[1 : command.index("--count")], "--buckets=4", "--gather-limit=0"]
         assert "1 shuffle," in cli(*plan).out
-    elif name in ("orders", "tariff-1000"):
-        decided = "hold" if name == "orders" else "duty"
+    elif decided := {"orders": "hold", "tariff-1000": "duty", "workflow-1000": "state"}.get(name):
         assert min(counts[decided], counts[f"-{decided}"]) > 10
     elif shape.program:
         assert counts["-link"] > 0
