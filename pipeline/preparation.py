@@ -207,7 +207,7 @@ def _require_planned(watched: Set[Signed], plan: Plan) -> None:
 def loaded(plan: Plan) -> set[str]:
     """The predicates whose facts the plan takes."""
     slots = (slot for each in plan.loads for slot in each.frame.slots)
-    return {slot.literal.predicate for slot in slots if isinstance(slot, Given)}
+    return {(slot.lender or slot.literal).predicate for slot in slots if isinstance(slot, Given)}
 
 
 def plan_of(

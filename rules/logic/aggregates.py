@@ -10,6 +10,8 @@ from .model import Aggregate, Rule, variables_in
 from .numbers import WHOLE_DIGITS, is_number, on_numbers, rounded
 
 COUNT, SUM, AVG, MIN, MAX = "count", "sum", "avg", "min", "max"
+# The least of some small whole numbers. Only hidden rules use it.
+FIRST = "first"
 
 # These have a value for an empty group.
 TOTALS = (COUNT, SUM)

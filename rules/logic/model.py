@@ -25,6 +25,8 @@ class Variable:
     """One that stands for an expression or an aggregate has that text for its name."""
 
     name: str
+    is_column: bool = field(default=False, compare=False)
+    """Whether it stands for the constants of many rules, and is named after the first."""
 
     @property
     def is_written(self) -> bool:

@@ -9,7 +9,7 @@ from ..logic.remarks import Remark
 from ..logic.tiers import Logic, Tier
 from .frames import Contest, Given, Lookout, Slot
 from .partition.dividing import Partition
-from .partition.refereeing import is_refereeing
+from .partition.refereeing import is_possibility, is_refereeing
 from .plan import Strategy
 from .scope import Scope
 
@@ -52,7 +52,8 @@ class Contests:
             topic(x.predicate) for x in premises if scope.weakest[x.signed] is Tier.POTENTIAL
         }
         if self._strategy.hints and contest.supporters and doubtful:
-            is_bound = contest.is_refereed or doubtful & scope.unsure
+            read = (x.predicate for rule in self._supporters(name) for x in rule.body)
+            is_bound = doubtful & scope.unsure or any(map(is_refereeing, read))
             yield Lookout(Remark.PERHAPS_BLOCKED if is_bound else Remark.BLOCKED, name)
 
     def _slots(self, name: Signed) -> list[Slot]:
@@ -99,7 +100,7 @@ class Contests:
             duty=duty,
             defeat=strategy.defeat,
             logic=Logic.WELL_FOUNDED if refutes_a_defence else strategy.logic,
-            is_refereed=any(is_refereeing(x.predicate) for r in supporters for x in r.body),
+            is_possibility=is_possibility(name.predicate),
             refutes=strategy.hints or strategy.logic.alternates,
         )
 

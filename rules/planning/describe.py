@@ -4,16 +4,18 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..logic.inputs import View
-from ..logic.model import Signed, name_of, split_mode
+from ..logic.model import Signed, Term, Variable, name_of, split_mode
 from ..logic.tiers import Tier
 from ..messages import counted, printable
 from ..syntax.printing import format_term
 from ..syntax.statements import Declaration
 from .datasets import GATHERED, Placement, Spread
 from .frames import SETTLED, THEORY, Frame, Given
+from .partition.lifting import TABLE
 from .plan import Loop, Plan, Stage
 from .rewrite import TRUE
 from .steps import Carry, Close, Combine, Join, Merge, Resolve, Slide, Solve, Step, Total
+from .supports import ENVELOPE
 
 _MOST_NAMES = 6
 
@@ -54,7 +56,8 @@ def _lines(plan: Plan, where: "_Places") -> Iterator[str]:
 
 def _loop(loop: Loop, number: int, plan: Plan, where: "_Places") -> Iterator[str]:
     small = ", or in one bucket if its inputs fit" if plan.strategy.gather_limit else ""
-    yield f"Rounds {number}: {loop.name}, until nothing is new{small}"
+    name = _names(_spoken(Signed(each)) for each in loop.name.split(", "))
+    yield f"Rounds {number}: {name}, until nothing is new{small}"
     for round_ in loop.tiers:
         for place, stage in enumerate(round_.stages, 1):
             for line in _stage(stage, f"{number}.{place} for {_tiers([round_.tier])}", where):
@@ -85,15 +88,16 @@ def _step(step: Step, where: "_Places") -> str | None:
         case Join():
             first = step.atoms[0]
             key = first.placement if isinstance(first.placement, tuple) else ()
-            on = f" on key ({', '.join(format_term(first.args[p]) for p in key)})" if key else ""
+            on = f" on key ({', '.join(_term(first.args[p]) for p in key)})" if key else ""
             is_whole = step.frame and step.rule == name_of(step.rule)
-            return f"apply {'' if is_whole else 'part of '}{name_of(step.rule)}{on}"
+            return f"apply {'' if is_whole else 'part of '}{_title(step.rule)}{on}"
         case Resolve():
             inline = f", with {counted(len(step.frame.inline), 'rule')} as columns"
             place = where(step.output.placement, step.frame)
             return f"infer {_predicates([step.frame])}{place}{inline if step.frame.inline else ''}"
         case Merge():
-            return f"infer what is new of {step.frame.name}{where(step.new.placement, step.frame)}"
+            place = where(step.new.placement, step.frame)
+            return f"infer what is new of {_predicates([step.frame])}{place}"
         case Close():
             place = where(step.outputs[0].placement, step.frames[0])
             rest = ", then solve what is left open" if step.feedback else ""
@@ -128,6 +132,8 @@ class _Places:
             return " as a copy for each bucket"
         if placement == GATHERED:
             return " into one bucket"
+        if frame and frame.name.startswith(TABLE) and len(placement) == frame.arity:
+            return " by whole rows"
         named = (self._columns(x.predicate) for x in (frame.contests if frame else ()))
         names = dict(enumerate(next(filter(None, named), ())))
         return f" by key ({', '.join(names.get(n, f'arg{n + 1}') for n in placement)})"
@@ -147,8 +153,19 @@ def _spoken(name: Signed) -> str:
         return f"{view.source}({', '.join(view.columns)})"
     if name == TRUE.signed:
         return "the empty body"
-    label = name.predicate.removeprefix("$")
-    return str(name) if name_of(label) == label else f"part of {name_of(label)}"
+    label = split_mode(name.predicate)[1]
+    if not label.startswith("$") or name_of(label) == label:
+        return str(name)
+    return _title(label) if label.startswith((TABLE, ENVELOPE)) else f"part of {_title(label)}"
+
+
+def _title(label: str) -> str:
+    return name_of(label).replace("$", "")
+
+
+def _term(term: Term) -> str:
+    is_column = isinstance(term, Variable) and term.is_column
+    return f"constants such as {format_term(term).rstrip()}" if is_column else format_term(term)
 
 
 def _names(names: Iterable[str]) -> str:

@@ -22,6 +22,8 @@ class Given(NamedTuple):
 
     literal: Signed
     source: str
+    lender: Signed | None = None
+    """The name that the source has for them, if that is another."""
 
 
 # One piece of evidence about a row: where it was given, or the label of a rule that fired.
@@ -53,8 +55,8 @@ class Contest:
     logic: Logic = Logic.PARALLEL
     refutes: bool = False
     """Whether anything tells an unrefuted literal from a `+d` one."""
-    is_refereed: bool = False
-    """Whether a table has most of its priorities, so that `defence` does not tell all."""
+    is_possibility: bool = False
+    """Whether it is `+d` wherever a supporter has any tier."""
     duty: "Contest | None" = None
     """That of the obligation which implies this permission."""
 

@@ -20,7 +20,7 @@ from .rewrite import TRUE, normalise
 from .scope import scope_of
 from .sizes import BYTES_PER_ARGUMENT, Sizes
 from .steps import Carry, Close, Export, Join, Report, Resolve, Solve, Step
-from .supports import is_counted
+from .supports import is_added, is_counted
 from .totals import Supply, Totals
 from .units import Unit, units
 
@@ -41,7 +41,14 @@ def make_plan(partition: Partition, tables: Mapping[Given, float], strategy: Str
     }
     partition = replace(partition, arities={**partition.arities, TRUE.predicate: 0})
     partition = without_aggregates(partition, strategy.is_explainable)
-    return _Planner(partition, {**stated, **tables}, strategy).plan()
+    facts = {**stated, **tables}
+    facts |= {
+        Given(name, each.source, lender): size
+        for name, lender in partition.borrowed.items()
+        for each, size in facts.items()
+        if each.literal == lender
+    }
+    return _Planner(partition, facts, strategy).plan()
 
 
 class _Planner:
@@ -134,7 +141,7 @@ class _Planner:
             self._resolve(frame, [closed], isinstance(step, Close))
         # The rounds meet a row many times, so its failed tests are counted afterwards.
         for rule in unit.recursive:
-            if any(map(can_fail, rule.comparisons)):
+            if any(map(can_fail, rule.comparisons)) and not is_added(rule.label):
                 self._steps += self._joins(rule, None)
 
     def _evidence(self, frame: Frame, unit: Unit) -> list[Dataset]:
@@ -179,7 +186,7 @@ class _Planner:
             (literal, output._replace(column=column))
             for column, literal in enumerate(frame.columns)
         )
-        shown = tuple(c for c in frame.columns if not c.predicate.startswith("$"))
+        shown = tuple(c for c in frame.columns if not split_mode(c.predicate)[1].startswith("$"))
         views = (c for c in frame.columns if View.named(c.predicate))
         kept = tuple(views) if self._strategy.is_explainable else ()
         places = {c: self._partition.typed.get(split_mode(c.predicate)[1]) for c in shown}

@@ -12,7 +12,7 @@ from ..logic.model import Rule, Signed
 from ..logic.tiers import Logic, Tier
 from .frames import SETTLED, Given
 from .partition.dividing import Partition
-from .partition.refereeing import is_refereeing
+from .partition.refereeing import is_possibility
 from .plan import Strategy
 from .rewrite import normalise
 from .supports import COUNTED, among, is_counted
@@ -111,10 +111,13 @@ def _demand(
         if name in exporters:
             need_program(exporters[name])
         for rule in by_head[name]:
+            if rule.label in partition.losing and not tiers & Tier.POTENTIAL:
+                continue
             attacks = rule.head.signed in attackers and tiers != Tier.DEFINITE
             if attacks or supports(rule, Tier(tiers & -tiers)):
                 # A stored result also tells of the attacks that could not have succeeded.
                 counts = attacks and (strategy.is_explainable or rule.label in threats)
+                counts |= is_possibility(rule.head.predicate)
                 floors[rule.label] = floor = tiers | logic.attack_tier * counts
                 pending += [(literal.predicate, floor) for literal in rule.body]
                 pending += [(literal.predicate, settling) for literal in rule.absent]
@@ -122,7 +125,6 @@ def _demand(
 
 
 def _threats(rules: Sequence[Rule], partition: Partition) -> frozenset[str]:
-    """Where a table has the priorities, those between the rules do not tell."""
     supporters = defaultdict(list)
     for rule in filter(supports, rules):
         supporters[rule.head.signed].append(rule)
@@ -131,7 +133,6 @@ def _threats(rules: Sequence[Rule], partition: Partition) -> frozenset[str]:
         for rule in rules
         for rival in partition.rivalry.names(rule.head.signed)
         if partition.superiority.threatens(rule, supporters[rival])
-        or (supporters[rival] and any(is_refereeing(x.predicate) for x in (rule.head, *rule.body)))
     )
 
 

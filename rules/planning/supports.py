@@ -22,8 +22,10 @@ from ..logic.modes import STATES
 from ..theory import Theory
 
 _PREFIX = "$supports "
-# What is made here, with the predicates that the planner makes of its aggregates.
-ADDED = r"^\$+supports "
+# Starts the names in a copy of a recursion, which the partition makes.
+ENVELOPE = "$the envelope of "
+# Rules that repeat a written body, with their predicates and those of their aggregates.
+ADDED = r"^\$+(supports|the envelope of) "
 # The predicates to count. Each names the line of its statement.
 COUNTED = r"^\$supports (?P<line>[0-9]+) [0-9]+$"
 # Stands for the line in a predicate that has it as an argument.

@@ -1,6 +1,7 @@
 """A split theory, with the oracle as its relational engine, must give the oracle's answer."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise, product
@@ -20,9 +21,9 @@ from defeasible.rules.planning.partition.refereeing import is_possibility
 from defeasible.rules.syntax.printing import format_literal
 from defeasible.transforms.engine.ground.solve import solve
 from tests.support import naive
-from tests.support.agreement import assert_agrees
+from tests.support.agreement import assert_agrees, expected_lines
 from tests.support.marks import thorough
-from tests.support.random_tables import decision_table
+from tests.support.random_tables import decision_table, state_machine
 from tests.support.random_theories import first_order, variable_free, with_keys
 from tests.support.solving import by_tag
 
@@ -30,7 +31,8 @@ THRESHOLDS = {
     "inline": Thresholds(inline=10_000, alike=10_000),
     "lifted": Thresholds(inline=0),
     "merged": Thresholds(inline=0, alike=2),
-    "refereed": Thresholds(inline=0, alike=0),
+    "refereed": Thresholds(inline=0, alike=0, kept=10_000),
+    "tabled": Thresholds(inline=0, alike=0, kept=0),
 }
 ONLY_POTENTIAL = Literal("$potential")
 
@@ -50,13 +52,23 @@ def relational_conclusions(parts, facts, exported, **options):
     rules = [
         replace(rule, body=tuple(map(rename, rule.body)), absent=tuple(map(rename, rule.absent)))
         for rule in parts.rules
+        if not rule.aggregates
     ]
     rules += [Rule("", Kind.DEFEASIBLE, each) for each in (ONLY_POTENTIAL, ONLY_POTENTIAL.opposite)]
     for literal, strength in exported.items():
         kind = Kind.DEFEASIBLE if strength == Tier.DEFEASIBLE.strength else Kind.STRICT
         rules.append(Rule("", kind, rename(literal), (ONLY_POTENTIAL,) * (strength == 1)))
+    # A permission is implied if the theory mentions it.
+    mentioned = (Literal(name, ("",) * arity) for name, arity in parts.arities.items())
+    rules += [Rule("", Kind.DEFEATER, Literal("$unused"), (x,)) for x in mentioned if x.mode == "P"]
     stated = [
         Literal(p, row, negated) for (p, negated), rows in parts.facts.items() for row in rows
+    ]
+    stated += [
+        Literal(name.predicate, fact.args, name.negated)
+        for name, lender in parts.borrowed.items()
+        for fact in (*stated, *facts)
+        if fact.signed == lender
     ]
     labels = product([rule.label for rule in parts.rules], repeat=2)
     theory = SimpleNamespace(
@@ -68,11 +80,26 @@ def relational_conclusions(parts, facts, exported, **options):
         },
         overrides=parts.rivalry.clashes.overrides,
     )
-    possible = set()
+    beyond_rules = set()
     while True:
-        found = naive.conclusions(theory, [*facts, *possible], **options)
-        if possible == (possible := {q for q in found["+l"] if is_possibility(q.predicate)}):
-            return found
+        found = naive.evaluated(theory, [*facts, *beyond_rules], **options)
+        any_tier = found.P["+l"].union(getattr(found, "unrefuted", ()))
+        possible = {q for q in any_tier if is_possibility(q.predicate)}
+        extremes = {q for x in parts.rules if x.aggregates for q in extremes_of(x, found.P["+d"])}
+        if beyond_rules == (beyond_rules := possible | extremes):
+            return found.P
+
+
+def extremes_of(rule, proved):
+    """The heads of a hidden rule that takes the least or the greatest of some grades."""
+    (aggregate,) = rule.aggregates
+    (branch,) = aggregate.branches
+    matches = replace(branch, body=branch.body + rule.body)
+    groups = defaultdict(list)
+    for each in naive.instances([matches], {q.in_mode("") for q in proved}, {}):
+        groups[each.head.args[:-1]].append(each.head.args[-1])
+    choose = {"first": min, "max": max}[aggregate.function]
+    return [rule.head._replace(args=(*x, choose(own, key=int))) for x, own in groups.items()]
 
 
 def split_conclusions(parts, facts, defeat, logic):
@@ -94,7 +121,7 @@ def split_conclusions(parts, facts, defeat, logic):
     answers.append(relational_conclusions(parts, facts, exported, defeat=defeat, logic=logic))
     answers.append({"+" + tag.letter: {q for q in exported if exported[q] & tag} for tag in TAGS})
     return {
-        tag: sorted(q for answer in answers for q in answer[tag] if q.predicate[0] != "$")
+        tag: sorted(q for answer in answers for q in answer[tag] if "$" not in q.predicate)
         for tag in ("+D", "+l", "+d")
     }
 
@@ -133,7 +160,7 @@ def mixed(seed, *, loops=True):
     return text if facts and seed % 3 == 0 else text + "\n".join(lines), facts
 
 
-@pytest.mark.parametrize("name", THRESHOLDS)
+@pytest.mark.parametrize("name", [thorough(x) if x == "tabled" else x for x in THRESHOLDS])
 def test_mixed_theories_keep_their_conclusions(name):
     for seed in range(24):
         assert_split_is_exact(*mixed(seed), THRESHOLDS[name], list(Defeat)[seed // 2 % 2])
@@ -272,6 +299,103 @@ def test_the_engine_decides_tables(monkeypatch, seeds, logic, defeat, plan):
     assert_agrees(texts, logic=logic, defeat=defeat, **plan)
 
 
+@pytest.mark.parametrize("defeat", Defeat)
+@pytest.mark.parametrize("logic", [x for x in Logic if x is not Logic.CLASSIC])
+@pytest.mark.thorough
+def test_state_machines_keep_their_conclusions(logic, defeat):
+    for seed in range(8):
+        text, facts = state_machine(seed), [Literal("p", ("2", "0"), seed % 4 == 0)]
+        name = "refereed" if seed % 5 == 4 else "tabled"
+        assert_split_is_exact(text, facts, THRESHOLDS[name], defeat, logic)
+
+
+@pytest.mark.parametrize(
+    ("seeds", "logic", "defeat", "plan"),
+    [
+        (range(1, 2), "well-founded", "team", {}),
+        thorough(range(2, 8), "well-founded", "team", {"buckets": 2}),
+        thorough(range(8, 12), "well-founded", "individual", {}),
+        thorough(range(12, 18), None, "team", {}),
+        thorough(range(18, 22), None, "individual", {"buckets": 3}),
+        thorough(range(22, 28), "propagating", "team", {}),
+        thorough(range(28, 32), "propagating", "individual", {}),
+    ],
+)
+def test_the_engine_runs_state_machines(monkeypatch, seeds, logic, defeat, plan):
+    force(monkeypatch, "tabled")
+    assert_agrees([state_machine(x, f"t{x}_") for x in seeds], logic=logic, defeat=defeat, **plan)
+
+
+@pytest.mark.parametrize(
+    ("seeds", "logic"),
+    [([9], "parallel"), *(thorough(range(9, 200, 24), x.value) for x in Logic)],
+)
+def test_a_run_that_needs_no_potential_literals_drops_the_losers(
+    monkeypatch, cli, tmp_path, seeds, logic
+):
+    """These seeds have a key and one order. Without denials, only the best rule counts."""
+    force(monkeypatch, "refereed")
+    tables, losing = (decision_table(x, recursive=logic != "classic") for x in seeds), set()
+    for text in (each.replace("> -p(", "> p(") for each in tables):
+        (path := tmp_path / "theory.dfl").write_text(text)
+        losing |= partition(parse(text), {}, THRESHOLDS["refereed"]).losing
+        found = cli("run", path, "--logic", logic).out.splitlines()
+        assert set(found) == expected_lines(text, "D,d", logic=logic)
+    assert losing
+
+
+def test_a_permission_that_only_a_recursion_mentions_is_still_implied():
+    text = "=> [O]p(0)\n=> [O]-p(2)\nr: [P]p(0) => [O]p(1)\ns: [P]p(1) => [O]-p(1)\nr > s"
+    assert_split_is_exact(text + "\ne(X) => [O]p(X)", [], THRESHOLDS["tabled"], Defeat.TEAM)
+
+
+SELF_DEFENCE = """
+item(1)
+weak: item(I) => p(I)
+attack: item(I) => -p(I)
+defence: p(I) => p(I)
+defence > attack
+item(I) => z(I)
+p(I) => -z(I)
+"""
+
+
+@pytest.mark.parametrize("defeat", Defeat)
+def test_a_literal_cannot_defend_itself(defeat):
+    assert_split_is_exact(SELF_DEFENCE, [], THRESHOLDS["tabled"], defeat, Logic.WELL_FOUNDED)
+
+
+@pytest.mark.thorough
+def test_driver_rounds_take_a_recursive_table(monkeypatch):
+    force(monkeypatch, "tabled")
+    lines = ["e(0, 1, a)", "e(0, 1, b)", "e(1, 2, a)", "e(0, 3, a)", "e(0, 3, c)", "=> p(0)"]
+    lines += [f"x{kind}: p(X), e(X, Y, {kind}) => -p(Y)" for kind in "abc"]
+    lines += [f"y{kind}: p(X), e(X, Y, {kind}) => p(Y)\ny{kind} > x{kind}" for kind in "ab"]
+    assert_agrees("\n".join(lines), logic="well-founded", buckets=2, gather_limit=0)
+
+
+def transitions(size):
+    lines = ["item(I, _, _) => state(I, 0)"]
+    for n in range(size):
+        body, target = f"state(I, {n % 3}), item(I, {n % 7}, V)", f"state(I, {n % 4})"
+        lines += [f"r{n}: {body} => {target}", f"x{n}: {body}, V < {n} => -{target}"]
+        lines += [f"y{n}: {body}, V < {n // 2} => {target}", f"x{n} > r{n}", f"y{n} > x{n}"]
+    return "\n".join(lines)
+
+
+@pytest.mark.thorough
+def test_a_recursive_table_speaks_of_the_rules_that_were_written(monkeypatch):
+    items = [(str(n), str(n % 9), "high" if n % 10 == 3 else str(n % 4)) for n in range(40)]
+    tables = {"item": items, "state": [("50", "1"), ("3", "2")], "-state": [("4", "1")]}
+    plain = reason(transitions(5), tables, tags="D,d,l", rule_counts=True)
+    force(monkeypatch, "tabled")
+    tabled = reason(transitions(5), tables, tags="D,d,l", rule_counts=True)
+    assert list(tabled.lines()) == list(plain.lines())
+    assert tabled.rule_counts == plain.rule_counts
+    failures = [[x for x in r.description.warnings if "failed for" in x] for r in (tabled, plain)]
+    assert failures[0] == failures[1] != []
+
+
 def tariff(size):
     lines = ["base: item(I, _, _) => duty(I)"]
     for n in range(size):
@@ -280,9 +404,18 @@ def tariff(size):
     return "\n".join(lines)
 
 
-def test_a_decision_table_takes_as_few_rules_whatever_its_size():
-    small, large = (partition(parse(tariff(size)), {"item": 3}) for size in (40, 400))
-    assert len(small.rules) == len(large.rules) < 25
+@pytest.mark.parametrize(("table", "most"), [(tariff, 25), (transitions, 50)])
+def test_a_table_takes_as_few_rules_whatever_its_size(table, most):
+    small, large = (partition(parse(table(size)), {"item": 3}) for size in (100, 400))
+    assert len(small.rules) == len(large.rules) < most
+
+
+def test_a_plan_names_what_is_hidden_in_words(cli, tmp_path):
+    (path := tmp_path / "theory.dfl").write_text(transitions(40) + "\nitem(1, 2, 3)")
+    plan = cli("plan", path, "--buckets", 4, "--gather-limit", 0).out
+    assert "the table of r0 and 39 more from the theory" in plan
+    assert "on key (constants such as 0" in plan
+    assert "$" not in plan
 
 
 def test_a_run_speaks_of_the_rules_that_were_written(monkeypatch):

@@ -53,6 +53,45 @@ def decision_table(seed, prefix="", *, recursive=True):
     return _prefixed("\n".join(lines) + "\n", prefix)
 
 
+def state_machine(seed, prefix=""):
+    """A table whose rules mostly read their own topic, or one that rests on it."""
+    random = Random(seed)
+    is_keyed, modes = seed % 2, _MODES[seed // 2 % 4]
+    lines = ["declare p(id, value) key(id)"] * is_keyed + ["O != INT"] * (len(modes) > 2)
+    lines += [f"item({n % 4}, {random.randrange(3)}, {random.randrange(3)})" for n in range(7)]
+    lines += [_PREMISES, _LOOP, "next(0, 1)\nnext(1, 2)\nnext(2, 0)\nnext(2, 3)"]
+
+    def literal(subject, denial=0.2 if is_keyed else 0.4, values=(0, 1)):
+        sign = "-" * (random.random() < denial)
+        return f"{random.choice(modes)}{sign}p({subject}, {random.choice(values)})"
+
+    def rule():
+        n, head = random.randrange(3), literal("I")
+        body = random.choice(
+            (
+                f"{literal('I', 0.1)}, item(I, {n}, _)",
+                f"{literal('J', 0.1)}, next(J, I), item(I, _, V), V <= {n}",
+                f"{literal('J', 0.1, '_')}, next(J, I), not item(I, {n}, _)",
+                f"{literal('I', 0.1)}, {literal('J', 0.1, '_')}, next(J, I)",
+                f"q(I), doubted(I, {n})",
+                f"doubted(I, {n})",
+            )
+        )
+        return f"{body} {random.choice(('=>',) * 8 + ('->', '~>'))} {head}"
+
+    rules = [rule() for _ in range(random.randint(6, 12))]
+    rules += [f"item(I, {n}, _) => {literal('I', 0)}" for n in range(2)]
+    rules += [f"{literal('J', 0, 'X')}, next(J, I) => {literal('I', 0, 'X')}"] * (seed % 4 < 2)
+    random.shuffle(rules)
+    labels = [f"r{number}" for number in range(len(rules))]
+    lines += [f"{label}: {each}" for label, each in zip(labels, rules, strict=True)]
+    lines += _priorities(random, labels[seed % 5 == 0 :], seed % 3)
+    lines += [f">> {literal(random.randrange(4))}"] * random.randrange(2)
+    lines += [f"{literal('I', 0)} => q(I)", f"{literal('I')} ~> -q(I)"]
+    lines += [f"{literal('I')} ~> -z(I)", "item(I, _, _) => z(I)"]
+    return _prefixed("\n".join(lines) + "\n", prefix)
+
+
 def _priorities(random, labels, style):
     """One order, or pairs, or some of each."""
     if style == 0:

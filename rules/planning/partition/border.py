@@ -1,6 +1,9 @@
 """The programs of a mixed theory, and what crosses between them and the relational engine."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from ...logic.clauses import Atoms
 from ...logic.model import Kind, Literal, Rule, part_label
 from ...theory import Theory
 from .levels import Levels
+from .lifting import Row, Specimen, Tables, lifted
 from .program import Crossing, GroundProgram
 
 
@@ -58,16 +62,22 @@ class Border:
         literals = list(map(known, *(column.tolist() for column in columns)))
         return [literals[index] for index in indices.tolist()]
 
-    def bridges(self, program: GroundProgram) -> list[Rule]:
-        """The rules that gather a program's premises."""
+    def bridges(self, program: GroundProgram, tables: Tables) -> Iterator[Rule]:
+        """The rules that gather a program's premises, one for each name."""
         if program.incoming is None:
-            return []
+            return
         name, ids = program.incoming.predicate, program.incoming.ids
         title = f"the reading of {name.removeprefix('$')}"
-        return [
-            Rule(part_label(title, number), Kind.STRICT, Literal(name, (str(number),)), (literal,))
-            for number, literal in zip(ids.tolist(), self.rename(ids), strict=True)
-        ]
+        rows = defaultdict(list)
+        for number, (predicate, args, negated) in zip(ids.tolist(), self.rename(ids), strict=True):
+            rows[predicate, negated].append(cast(Row, (str(number), *args)))
+        for (predicate, negated), own in rows.items():
+            label, premise = (
+                part_label(title, int(own[0][0])),
+                Literal(predicate, own[0][1:], negated),
+            )
+            model = Rule(label, Kind.STRICT, Literal(name, own[0][:1]), (premise,))
+            yield lifted([Specimen(model, row) for row in own], label, tables)
 
     def program(self, level: int) -> GroundProgram:
         theory, levels = self._theory, self._levels

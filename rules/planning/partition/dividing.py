@@ -4,32 +4,28 @@ The engine runs a query for each rule, so it must get few rules however large th
 Predicates that start with `$` are made here, and are never reported.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from itertools import product
 from typing import cast
 
 import numpy as np
 
 from ...arrays import Flags, Ints
 from ...completion import completed
-from ...graph import components
 from ...logic.clauses import FACT, KINDS
 from ...logic.conflict import Rivalry
-from ...logic.model import Defeat, Kind, Rule, Signed, part_label
+from ...logic.model import Defeat, Kind, Rule, Signed
 from ...logic.superiority import Superiority
 from ...logic.tiers import Logic
 from ...theory import Theory
 from ..misfits import TypedPlaces, typed_places, with_checks
 from ..supports import with_supports
-from .banding import banded
 from .border import Border, whole_program
-from .grades import Graded, graded
 from .levels import Thresholds, assign_levels, literal_count
-from .lifting import Row, Specimen, Tables, conjoined, lifted, shape_of
+from .lifting import Row, Tables, conjoined
+from .merger import Merger
 from .program import GroundProgram
-from .refereeing import Refereeing
 
 _USUAL = Thresholds()
 
@@ -51,6 +47,10 @@ class Partition:
     """Where tables give cells that may not fit their type."""
     originals: Mapping[str, Rule] = field(default_factory=dict)
     """For each of `rules` that comes from the theory, the first rule that it stands for."""
+    borrowed: Mapping[Signed, Signed] = field(default_factory=dict)
+    """Hidden names that have the facts of another."""
+    losing: Set[str] = frozenset()
+    """The rules that add nothing to a tier above `+l`."""
 
 
 def partition(
@@ -73,25 +73,30 @@ def partition(
     programs = tuple(map(border.program, levels.programs))
     relational, is_fact = border.row_levels % 2 == 0, theory.clauses.kinds == FACT
     written = _rules(theory, border, relational & ~is_fact, thresholds)
-    written += [rule for program in programs for rule in border.bridges(program)]
-
-    merger = _Merger(theory.rivalry, thresholds.alike, defeat, logic)
-    merger.add(written, _superiority(theory, relational & ~is_fact))
-    facts = {**_facts(theory, border, relational & is_fact), **merger.tables}
+    merger = Merger(theory.rivalry, thresholds, defeat, logic)
+    facts = _facts(theory, border, relational & is_fact)
+    given = [*supplied, *(name.predicate for name in facts)]
+    written += [rule for program in programs for rule in border.bridges(program, facts)]
+    merger.add(written, _superiority(theory, relational & ~is_fact), given)
+    facts |= merger.tables
     arities = {name.predicate: len(rows[0]) for name, rows in facts.items()}
     for program in programs:
         arities |= {name: int(program.atoms.arity_of[n[0]]) for name, n in program.shared.items()}
-    for rule in merger.rules:
+    for rule in (*merger.rules, *merger.originals.values()):
         arities |= {x.predicate: len(x.args) for x in (rule.head, *rule.body, *rule.settled)}
+    arities |= supplied
+    arities |= {copy.predicate: arities[x.predicate] for copy, x in merger.borrowed.items()}
     return Partition(
         tuple(merger.rules),
         Superiority(frozenset(merger.pairs), merger.ranks, theory.rivalry.clashes),
         facts,
-        {**arities, **supplied},
+        arities,
         programs,
-        theory.rivalry,
+        merger.rivalry,
         typed,
         merger.originals,
+        merger.borrowed,
+        merger.losing,
     )
 
 
@@ -114,8 +119,9 @@ def _rules(theory: Theory, border: Border, rows: Flags, thresholds: Thresholds) 
         for row, component in zip(np.flatnonzero(ground).tolist(), found, strict=True):
             by_component[component].append(row)
         for own in by_component.values():
-            bodies = {tuple(x[::2] for x in rules[row].body + rules[row].absent) for row in own}
-            if max(len(bodies), *map(len, bodies)) > thresholds.alike:
+            orders = {tuple([x[::2] for x in rules[row].body + rules[row].absent]) for row in own}
+            bodies = {tuple(sorted(each)) for each in orders}
+            if len(bodies) > thresholds.alike**2 or max(map(len, bodies)) > thresholds.alike:
                 short = conjoined([rules[row] for row in own])
                 rules.update(zip(own, short, strict=False))
                 parts += short[len(own) :]
@@ -147,85 +153,3 @@ def _superiority(theory: Theory, rows: Flags) -> Superiority:
         dict(zip(labels[ranked], clauses.ranks[ranked].tolist(), strict=True)),
         theory.rivalry.clashes,
     )
-
-
-class _Merger:
-    """Gathers the rules that the engine gets, their priorities and their tables."""
-
-    def __init__(self, rivalry: Rivalry, alike: int, defeat: Defeat, logic: Logic) -> None:
-        self._rivalry, self._alike, self._semantics = rivalry, alike, (defeat, logic)
-        self.rules: list[Rule] = []
-        self.originals: dict[str, Rule] = {}
-        self.pairs: set[tuple[str, str]] = set()
-        self.ranks: dict[str, int] = {}
-        self.tables: Tables = {}
-        self._titles = Counter[str]()
-
-    def add(self, rules: Sequence[Rule], superiority: Superiority) -> None:
-        topics = {x: self._rivalry.topic(x) for x in {rule.head.predicate for rule in rules}}
-        by_topic, reads = defaultdict(list), defaultdict[str, set[str]](set)
-        for rule in rules:
-            by_topic[topic := topics[rule.head.predicate]].append(rule)
-            reads[topic].update(x.predicate for x in rule.body)
-        graph = {x: {self._rivalry.topic(each) for each in own} for x, own in reads.items()}
-        loops = {topic: members for members in map(set, components(graph)) for topic in members}
-        for topic, own in by_topic.items():
-            loop = {x for x in reads[topic] if self._rivalry.topic(x) in loops[topic]}
-            recursive = {r.label for r in own if any(x.predicate in loop for x in r.body)}
-            self._add_topic(own, superiority, recursive)
-        places = {rule.label: place for place, rule in enumerate(rules)}
-        self.rules.sort(key=lambda x: places.get(self.originals.get(x.label, x).label, len(places)))
-
-    def _add_topic(self, rules: Sequence[Rule], stated: Superiority, recursive: set[str]) -> None:
-        written = {rule.label: rule for rule in rules}
-        if len(rules) <= self._alike:
-            topic = Graded([(rule, rule.label) for rule in rules], stated.among(written.keys()))
-        else:
-            topic = graded(rules, stated, self._rivalry)
-        groups = self._groups(topic)
-        if len(groups) > self._alike:
-            referee = Refereeing(topic, recursive, self._rivalry)
-            # Each two leagues meet in a join.
-            if len(referee.leagues) ** 2 < len(groups) or not self._alike:
-                tables: Tables = {}
-                refereed = referee.rewritten(*self._semantics, tables)
-                if len(fewer := self._groups(refereed)) < len(groups) or not self._alike:
-                    topic, groups = refereed, fewer
-                    self.tables |= tables
-        labels = defaultdict(list)
-        for grade, specimens in groups:
-            rule = first = specimens[0].rule
-            if specimens[1:]:
-                rule = lifted(specimens, self._label(specimens), self.tables)
-                # A recursive rule may not compute.
-                if rule.body[len(first.body) :] and first.label not in recursive:
-                    *hidden, rule = banded(rule, self.tables, self._alike)
-                    self.rules += hidden
-            self.rules.append(rule)
-            labels[grade].append(rule.label)
-            if first.label in written:
-                self.originals[rule.label] = written[first.label]
-        for high, low in topic.superiority.pairs:
-            self.pairs.update(product(labels[high], labels[low]))
-        for grade, rank in topic.superiority.ranks.items():
-            self.ranks.update(dict.fromkeys(labels[grade], rank))
-
-    def _groups(self, topic: Graded) -> list[tuple[str, Sequence[Specimen]]]:
-        """The rules that become one, with their grade. A few with variables stay as they are."""
-        groups: dict[tuple[str, Hashable], list[Specimen]] = defaultdict(list)
-        for rule, grade in topic.rules:
-            shape, specimen = shape_of(rule)
-            groups[grade, shape].append(specimen)
-        found: list[tuple[str, Sequence[Specimen]]] = []
-        for (grade, _), own in groups.items():
-            is_ground = not any(x.variables for x in own[0].rule.body)
-            merges = len(topic.rules if is_ground else own) > self._alike
-            found += [(grade, own)] if merges else [(grade, [each]) for each in own]
-        return found
-
-    def _label(self, specimens: Sequence[Specimen]) -> str:
-        first, *others = dict.fromkeys(each.rule.name for each in specimens)
-        if not others:
-            return specimens[0].rule.label
-        self._titles[title := f"{first} and {len(others):,} more"] += 1
-        return title if self._titles[title] == 1 else part_label(title, self._titles[title])

@@ -8,7 +8,8 @@ grades relate in the same way wherever they meet.
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
+from functools import cache
+from itertools import chain, groupby
 from typing import NamedTuple
 
 from ...logic.conflict import Rivalry
@@ -16,7 +17,7 @@ from ...logic.model import WILDCARD, Literal, Rule, Signed, Variable
 from ...logic.superiority import Superiority, order_start
 
 # Looking for grades to share takes time quadratic in the number of rules that meet in one contest.
-_MOST_RULES_TO_MATCH = 128
+_MOST_RULES_TO_MATCH = 16
 
 
 class Graded(NamedTuple):
@@ -55,7 +56,12 @@ def graded(rules: Sequence[Rule], superiority: Superiority, rivalry: Rivalry) ->
     )
     outer = frozenset(pair for pair in stated.pairs if not (pair[0] in local and pair[1] in local))
     outlooks = replace(stated, pairs=outer, ranks=ranks)
-    standings = {x.label: Standing.of(x.label, x.head.signed, outlooks) for x in rules}
+    # The many rules that have no priorities here differ only in their heads.
+    known, standing = (
+        {*ranks, *chain(*outer)},
+        cache(lambda x, y: Standing.of(x, Signed(*y), outlooks)),
+    )
+    standings = {x.label: standing(x.label * (x.label in known), x.head[::2]) for x in rules}
     firsts: dict[Standing, str] = {}
     grades = {x: firsts.setdefault(own, x) for x, own in standings.items() if x not in local}
     seating = _Seating(stated, standings)

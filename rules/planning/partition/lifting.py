@@ -27,6 +27,8 @@ from ...logic.model import (
 from ...syntax.printing import format_constant
 from ..steps import WRITTEN_RULE
 
+TABLE = "$the table of "
+
 Row = tuple[str, ...]
 Tables = dict[Signed, list[Row]]
 
@@ -72,7 +74,7 @@ def shape_of(rule: Rule) -> tuple[Hashable, Specimen]:
 
 def lifted(specimens: Sequence[Specimen], label: str, tables: Tables) -> Rule:
     """One rule for all these, which have the same shape. Its tables go to `tables`."""
-    model, names = specimens[0].rule, (f"${part_label(label, number)}" for number in count(1))
+    model, names = specimens[0].rule, (f"{TABLE}{part_label(label, n)}" for n in count(1))
     # Equal columns share a variable, which lets the planner see a common key.
     variables: dict[tuple[_Cell, ...], Variable] = {}
     taken: set[object] = set()
@@ -88,7 +90,7 @@ def lifted(specimens: Sequence[Specimen], label: str, tables: Tables) -> Rule:
         name = format_constant(term) if isinstance(term, str) else "(...)"
         while Variable(name) in taken:
             name += " "
-        taken.add(variables.setdefault(column, Variable(name)))
+        taken.add(variables.setdefault(column, Variable(name, is_column=True)))
         return variables[column]
 
     head, body, absent, assignments, tests = _mapped(model, opened)

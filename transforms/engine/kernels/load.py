@@ -43,9 +43,10 @@ def _blocks(
     for batch in batches:
         for frame, taker in takers:
             holds: dict[Slot, NDArray[np.bool_] | None] = {
-                slot: rows
-                for literal, rows in batch.holds.items()
-                if (slot := Given(literal, source)) in frame.slot_numbers
+                slot: batch.holds[name]
+                for slot in frame.slots
+                if isinstance(slot, Given) and slot.source == source
+                if (name := slot.lender or slot.literal) in batch.holds
             }
             if holds and batch.rows:
                 yield from taker.add(evidence(frame, batch, holds))

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from defeasible.rules.arrays import to_arrow, to_numpy
-from defeasible.rules.logic.aggregates import AVG, COUNT, MAX, MIN, SUM, SUMMED_PLACES
+from defeasible.rules.logic.aggregates import AVG, COUNT, FIRST, MAX, MIN, SUM, SUMMED_PLACES
 from defeasible.rules.logic.functions.arithmetic import number_sql, spelled_sql
 from defeasible.rules.logic.functions.order import DOUBLE_DIGITS, text_key_sql
 from defeasible.rules.logic.functions.spellings import Digits
@@ -191,4 +191,7 @@ MEASURES = {
     ),
     MIN: _extreme("low"),
     MAX: _extreme("high"),
+    FIRST: Measures(
+        (), _failing("true") | {"low": Measure("value::integer", "min", "integer")}, "low::varchar"
+    ),
 }

@@ -39,6 +39,10 @@ class Proof:
 
     def _own_strength(self, contest: Contest) -> str:
         """All tiers at once, with what they share tested once."""
+        if contest.is_possibility:
+            return (
+                f"(({self._best(contest.supporters)} <> 0)::uint8 * {_constant(Tier.DEFEASIBLE)})"
+            )
         if not (contest.attackers or contest.vetoes):
             proofs = [*map(self.own, contest.given), *map(self.own, contest.strict)]  # (1), +Δ (2)
             if contest.defeasible:

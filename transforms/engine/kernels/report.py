@@ -144,7 +144,7 @@ def _verdicts(
         yield Verdicts(
             tuple(batch[name] for name in args) if lists else None,
             {literal: to_numpy(batch[name]).view(np.uint8) for literal, name in strengths.items()},
-            {each: to_numpy(batch[name]) != 0 for each, name in given.items()},
+            {each[:2]: to_numpy(batch[name]) != 0 for each, name in given.items()},
         )
 
 

@@ -8,7 +8,6 @@ from defeasible.rules.logic.model import Rule, Signed
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.frames import SETTLED, Frame, Given, Slot, is_fact
-from defeasible.rules.planning.partition.refereeing import is_possibility
 from defeasible.rules.planning.steps import Carry, Resolve
 from . import masks, sql
 from .bucket import BATCH_ROWS, Bucket
@@ -141,21 +140,19 @@ def _sign(remark: Remark, proof: Proof, names: Mapping[Signed, str]) -> str:
     match remark:
         case Remark.UNDECIDED:
             return f"{sql.has(strength, Tier.UNREFUTED)} and {fails}"
+        case Remark.PERHAPS_BLOCKED:
+            return sql.all_of([sql.has(strength, Tier.UNREFUTED), fails, proof.applies()])
         case Remark.VACANT_KEY:
             lifts = (names[x] for x in lifting(proof.contest.literal) if x in names)
             in_force = (f"not {sql.has(each, Tier.DEFEASIBLE)}" for each in lifts)
             return sql.all_of([proof.applies(), *in_force])
         case Remark.CROWDED_KEY:
             return sql.has(strength, Tier.DEFINITE)
-    if proof.contest.is_refereed:
-        return sql.all_of([sql.has(strength, Tier.UNREFUTED), fails, proof.applies()])
     return f"if({fails}, {proof.prevails_over_the_unrefuted()}, false)"
 
 
 def _body_strength(rule: Rule, names: Mapping[Signed, str]) -> str:
     present = sql.nested("&", [names[literal.signed] for literal in rule.body], "")
-    if is_possibility(rule.head.predicate):
-        return f"(({present} <> 0)::uint8 * {Tier.DEFEASIBLE.strength})"
     if not rule.absent:
         return present
     obstacles = sql.nested("|", [names[literal.signed] for literal in rule.absent], "")
