@@ -2,7 +2,7 @@
 
 import pickle
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import replace
 
 import numpy as np
@@ -27,25 +27,30 @@ def report(step: Report, bucket: Bucket) -> Iterator[Element]:
     if not (source := bucket.source(step.source)):
         return
     output, frame = _output(bucket), step.frame
-    receipts = [*_remarks(frame, source, bucket), *_supports(step, source, bucket)]
+    receipts = [*_supports(step, source, bucket)]
     listed, kept = _strengths(step)
-    verdicts = _verdicts(frame, listed, source, bucket) if listed else ()
+    # Few remarks ever come up. The scan for the verdicts tells which, and spares the others theirs.
+    unseen = {f"w{number}" for number in range(len(frame.lookouts))} if listed else set()
+    verdicts = _verdicts(frame, listed, source, bucket, unseen) if listed else ()
     if kept and output.explainable:
         rows = f"(from {source} where {sql.any_of([f'{each} <> 0' for each in kept.values()])})"
         unlisted = replace(output, selection=Selection(only=frozenset()))
-        receipts.append(unlisted.record(_verdicts(frame, kept, rows, bucket)))
+        receipts.append(unlisted.record(_verdicts(frame, kept, rows, bucket, set())))
     if bucket.context.streams:
         for batch in verdicts:
             yield from _streamed(output.tables(batch), bucket)
     else:
         receipts.append(output.record(verdicts))
+    receipts += _remarks(frame, source, bucket, unseen)
     if receipts:
         yield from _noted(Receipt.merge(receipts), frame.name, bucket)
 
 
-def _remarks(frame: Frame, source: str, bucket: Bucket) -> Iterator[Receipt]:
+def _remarks(frame: Frame, source: str, bucket: Bucket, unseen: Set[str]) -> Iterator[Receipt]:
     for number, (remark, name) in enumerate(frame.lookouts):
-        args, sign = f"[{', '.join(sql.arguments(frame.arity))}]::varchar[]", f"w{number}"
+        if (sign := f"w{number}") in unseen:
+            continue
+        args = f"[{', '.join(sql.arguments(frame.arity))}]::varchar[]"
         found = f"select {args} as args from {source} where {sign}"
         if remark.is_about_keys:
             holds = sql.has(f"s{frame.columns.index(name)}", Tier.DEFEASIBLE)
@@ -131,16 +136,18 @@ def _strengths(step: Report) -> tuple[dict[Signed, str], dict[Signed, str]]:
 
 
 def _verdicts(
-    frame: Frame, columns: Mapping[Signed, str], source: str, bucket: Bucket
+    frame: Frame, columns: Mapping[Signed, str], source: str, bucket: Bucket, unseen: set[str]
 ) -> Iterator[Verdicts]:
+    """Takes from `unseen` each column that is true in some row."""
     context = bucket.context
     lists = context.streams or context.output.folder is not None
     args = sql.arguments(frame.arity) if lists else []
     strengths = {literal: f"t{number}" for number, literal in enumerate(columns)}
     traced = frame.traced if context.output.explainable else ()
     given = {each: f"g{number}" for number, each in enumerate(traced) if each.literal in columns}
-    chosen = [*args, *sql.named(columns.values(), "t"), *given.values()]
+    chosen = [*args, *sql.named(columns.values(), "t"), *given.values(), *sorted(unseen)]
     for batch in bucket.batches(sql.select(chosen, source)):
+        unseen -= {sign for sign in unseen if batch[sign].true_count}
         yield Verdicts(
             tuple(batch[name] for name in args) if lists else None,
             {literal: to_numpy(batch[name]).view(np.uint8) for literal, name in strengths.items()},
