@@ -51,15 +51,18 @@ def _remarks(frame: Frame, source: str, bucket: Bucket, unseen: Set[str]) -> Ite
         if (sign := f"w{number}") in unseen:
             continue
         args = f"[{', '.join(sql.arguments(frame.arity))}]::varchar[]"
-        found = f"select {args} as args from {source} where {sign}"
+        rows = f"(from {source} where {sign})"
+        found = f"select {args} as args from {rows}"
         if remark.is_about_keys:
-            holds = sql.has(f"s{frame.columns.index(name)}", Tier.DEFEASIBLE)
-            is_vacant = f"bool_or({sign}) and not bool_or({holds})"
-            test = is_vacant if remark is Remark.VACANT_KEY else f"count_if({sign}) > 1"
             key = [f"a{place}" for place in frame.grouping]
-            keys = f"{sql.select([*key, 'count(*)'], source)} group by all having {test}"
-            same = sql.all_of([f"each_row.{arg} = chosen.{arg}" for arg in key])
-            rows = f"(from {source} each_row semi join ({keys}) chosen on {same} where {sign})"
+            same = sql.all_of([f"one.{arg} = other.{arg}" for arg in key])
+            among, test = rows, "count(*) > 1"
+            if remark is Remark.VACANT_KEY:
+                holds = sql.has(f"s{frame.columns.index(name)}", Tier.DEFEASIBLE)
+                among = f"(from {source} one semi join {rows} other on {same})"
+                test = f"not bool_or({holds})"
+            keys = f"{sql.select([*key, 'count(*)'], among)} group by all having {test}"
+            rows = f"(from {rows} one semi join ({keys}) other on {same})"
             found = f"{sql.select([*key, f'min({args}) as args'], rows)} group by all"
         query = f"select count(args), min(args) from ({found})"
         ((count, first),) = bucket.connection.execute(query).fetchall()

@@ -22,7 +22,12 @@ _SHORT_TEXT_BYTES = 12
 def resolve(step: Resolve, bucket: Bucket) -> None:
     if evidence := bucket.source(*step.inputs):
         rows, is_scan = _rows_once(step, evidence, bucket)
-        is_scan = is_scan and not step.frame.has_rival_rows
+        # A recursion has the rows of a key side by side, and so may have summed them up already.
+        if (
+            step.frame.has_rival_rows
+            and "other_m0" not in bucket.connection.sql(f"from {rows}").columns
+        ):
+            rows, is_scan = with_others(step.frame, rows), False
         pairs = encounters(step.frame)
         if pairs and not bucket.context.streams:
             rows = bucket.table(f"from {rows}")
@@ -105,7 +110,7 @@ def proof(
 
 
 def decided(frame: Frame, rows: str, kept: Sequence[str] = ()) -> str:
-    """The frame itself, from folded evidence, and any columns that are to be `kept`.
+    """The frame itself, from evidence `with_others`, and any columns that are to be `kept`.
 
     It has a column `g0`, ... for each traced fact, and `w0`, ... for each lookout.
     """
@@ -117,7 +122,6 @@ def decided(frame: Frame, rows: str, kept: Sequence[str] = ()) -> str:
         return masks.unpack(frame, slot)
 
     proofs = {literal: replace(proof(frame, literal), own=evidence) for literal in names}
-    rows = with_others(frame, rows)
     for layer in frame.layers:
         strengths = [f"{proofs[c.literal].strength()} as {names[c.literal]}" for c in layer]
         rows = f"({sql.select(['*', *strengths], rows)})"
@@ -145,7 +149,7 @@ def _sign(remark: Remark, proof: Proof, names: Mapping[Signed, str]) -> str:
         case Remark.VACANT_KEY:
             lifts = (names[x] for x in lifting(proof.contest.literal) if x in names)
             in_force = (f"not {sql.has(each, Tier.DEFEASIBLE)}" for each in lifts)
-            return sql.all_of([proof.applies(), *in_force])
+            return sql.all_of([proof.applies(), fails, *in_force])
         case Remark.CROWDED_KEY:
             return sql.has(strength, Tier.DEFINITE)
     return f"if({fails}, {proof.prevails_over_the_unrefuted()}, false)"

@@ -23,7 +23,8 @@ def close(step: Close, bucket: Bucket) -> None:
         return
     try:
         fixpoint = Fixpoint(step, bucket)
-        closed = _alternated(step, fixpoint, bucket) if step.feedback else fixpoint.closed()
+        solved = _alternate(step, fixpoint, bucket) if step.feedback else None
+        closed = solved or fixpoint.closed(is_final=not step.news)
     except MemoryError as error:
         if step.news:
             # The rounds, which can spill, get there without running ahead.
@@ -46,8 +47,8 @@ def _too_large(step: Close, bucket: Bucket) -> RunError:
     )
 
 
-def _alternated(step: Close, fixpoint: Fixpoint, bucket: Bucket) -> list[str]:
-    """Turns while they near the end fast, and else the ground solver, if the residue fits it."""
+def _alternate(step: Close, fixpoint: Fixpoint, bucket: Bucket) -> list[str] | None:
+    """Takes turns while they near the end fast. If the ground solver ends it, gives its tables."""
     left: list[int] = []
     tried_at = 0
     while heads := fixpoint.open_rules():
@@ -55,11 +56,12 @@ def _alternated(step: Close, fixpoint: Fixpoint, bucket: Bucket) -> list[str]:
             break
         left.append(count)
         if is_slow(left) and len(left) >= 2 * tried_at:
-            tables, tried_at = [bucket.table(f"from {x}") for x in fixpoint.closed()], len(left)
+            tables = [bucket.table(f"from {rows}") for rows in fixpoint.closed(is_final=False)]
+            tried_at = len(left)
             if solve_residue(step, tables, tried_at * INSTANCES_PER_TURN, bucket):
                 return tables
         fixpoint.take_turn(heads)
-    return fixpoint.closed()
+    return None
 
 
 def is_slow(left: Sequence[int]) -> bool:

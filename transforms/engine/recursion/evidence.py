@@ -15,7 +15,7 @@ from ..kernels import masks, sql
 from ..kernels.bucket import Bucket
 from ..vm.layout import Words
 from .constants import Constants
-from .planes import PADDING, Planes
+from .planes import PADDING, PLANE_BITS, Planes
 
 # With so many places for each contest that is open, few others share a place with one.
 _SPARE_PLACES = 32
@@ -106,30 +106,54 @@ class Evidence:
         return hashes
 
 
-def evidence_sql(parts: Sequence[Evidence], constants: Constants, bucket: Bucket) -> str:
-    """Of parts that share no row, with each row once.
+def evidence_sql(
+    parts: Sequence[Evidence], constants: Constants, bucket: Bucket, is_final: bool
+) -> str:
+    """Of parts that share no key, with each row once. If `is_final`, perhaps `with_others` too.
 
     The ids are Arrow dictionaries, so a text costs nothing unless a later step reads it.
     """
     planes = parts[0].planes
     args, queries = sql.arguments(planes.frame.arity), []
+    present = sorted({plane for part in parts for plane in part.rows}) or [0]
+    has_others = is_final and planes.frame.has_rival_rows and len(present) == 1
 
     def table(plane: int, *columns: Words) -> pa.Table:
-        texts = {
+        named = {
             args[place]: pa.DictionaryArray.from_arrays(to_arrow(ids), constants.texts, safe=False)
             for place, ids in zip(planes.places, columns, strict=False)
             if place is not None
         }
-        return pa.table({**texts, f"p{plane}": to_arrow(columns[-1])})
+        if has_others:
+            named[f"other_p{plane}"] = to_arrow(
+                _of_others(columns[: planes.key_depth], columns[-1])
+            )
+        return pa.table({**named, f"p{plane}": to_arrow(columns[-1])})
 
     nothing = [np.zeros(0, np.uint32)] * (len(planes.places) + 1)
-    for plane in sorted({plane for part in parts for plane in part.rows}) or [0]:
+    for plane in present:
         tables = (table(plane, *part.rows.get(plane, nothing)) for part in parts)
-        rows = bucket.register(pa.concat_tables(tables))
-        queries.append(sql.select([*args, *sql.named(planes.to_mask([plane]), "m")], rows))
+        words = [
+            word
+            for prefix in ("", "other_")[: 1 + has_others]
+            for word in sql.named(planes.to_mask(plane, prefix), f"{prefix}m")
+        ]
+        queries.append(sql.select([*args, *words], bucket.register(pa.concat_tables(tables))))
     if len(queries) == 1:
         return f"({queries[0]})"
     return bucket.table(sql.fold(args, masks.words(planes.frame), sql.union(queries)))
+
+
+def _of_others(key: Sequence[Words], bits: Words) -> Words:
+    """The bits of the other rows of each key, which a trie has left side by side."""
+    follows = np.zeros(len(bits) + 1, np.bool_)
+    follows[1:-1] = np.logical_and.reduce([ids[1:] == ids[:-1] for ids in key])
+    rows, others = np.flatnonzero(follows[:-1] | follows[1:]), np.zeros_like(bits)
+    own, keys = bits[rows], np.cumsum(~follows[rows])
+    for bit in map(np.uint32, (1 << n for n in range(PLANE_BITS))):
+        if (has := own & bit != 0).any():
+            others[rows[np.bincount(keys, has)[keys] > has]] |= bit
+    return others
 
 
 def _merely_unrefuted(bits: Words, unrefuted: int) -> Words:

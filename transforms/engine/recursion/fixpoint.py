@@ -57,10 +57,12 @@ class Fixpoint:
                 each.reopen(())
         self._take_through(tiers, self._outside)
 
-    def closed(self) -> list[str]:
+    def closed(self, is_final: bool) -> list[str]:
         """For each frame, the SQL of all its evidence with each row once."""
         parts = zip(self._evidence, self._decided, strict=True)
-        return [evidence_sql([x, *rest], self._constants, self._bucket) for x, rest in parts]
+        return [
+            evidence_sql([x, *rest], self._constants, self._bucket, is_final) for x, rest in parts
+        ]
 
     def open_rules(self) -> dict[str, Columns]:
         """By label, the heads for which a body is unrefuted but not `+d`."""

@@ -69,14 +69,12 @@ class Planes:
 
     def from_mask(self) -> list[str]:
         """SQL for each plane, over the words of a mask."""
-        return [
-            _cut(self._words, span, "uint32") for span in self._spans(range(len(self))).values()
-        ]
+        return [_cut(self._words, self._span(plane), "uint32") for plane in range(len(self))]
 
-    def to_mask(self, planes: Iterable[int]) -> list[str]:
-        """SQL for each word of a mask, over the columns `p0` and so on of some planes."""
-        kind = masks.word_type(self.frame)
-        return [_cut(self._spans(planes), span, kind) for span in self._words.values()]
+    def to_mask(self, plane: int, prefix: str) -> list[str]:
+        """SQL for each word of a mask, over one plane's column, such as `p0`."""
+        column, kind = {f"{prefix}p{plane}": self._span(plane)}, masks.word_type(self.frame)
+        return [_cut(column, span, kind) for span in self._words.values()]
 
     @property
     def _stride(self) -> int:
@@ -94,9 +92,8 @@ class Planes:
         spans = (range(n, min(n + masks.WORD_BITS, self.frame.mask_bits)) for n in starts)
         return dict(zip(masks.words(self.frame), spans, strict=True))
 
-    def _spans(self, planes: Iterable[int]) -> dict[str, range]:
-        starts = {f"p{plane}": plane * PLANE_BITS - self._offset for plane in planes}
-        return {name: range(start, start + PLANE_BITS) for name, start in starts.items()}
+    def _span(self, plane: int) -> range:
+        return range(start := plane * PLANE_BITS - self._offset, start + PLANE_BITS)
 
 
 def _cut(columns: Mapping[str, range], wanted: range, kind: str) -> str:

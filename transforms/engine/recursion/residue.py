@@ -24,7 +24,7 @@ from ..kernels import masks, sql
 from ..kernels.bucket import Bucket
 from ..kernels.conjunction import Conjunction, connected_order, matches
 from ..kernels.expressions import comparison_sql
-from ..kernels.resolve import decided
+from ..kernels.resolve import decided, with_others
 
 # The first literals are constants, each of the strength that is its number.
 _CONSTANTS = Tier.DEFINITE.strength + 1
@@ -171,7 +171,7 @@ class _Residue:
     def _known_rows(self, frame: Frame) -> str:
         """A table of the frame's literals, with `n` for a row that is open."""
         if frame.name not in self._known:
-            rows = self._numbered_rows(frame)
+            rows = with_others(frame, self._numbered_rows(frame))
             numbers = f"(select id, n from {self._open[frame.name].table})"
             query = f"from ({decided(frame, rows, ['id'])}) left join {numbers} using (id)"
             self._known[frame.name] = self._bucket.table(query)
