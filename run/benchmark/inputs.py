@@ -49,6 +49,10 @@ JOURNEYS = InputKind("journeys", "flights", 20, recursions.journeys, program="jo
 GRID = InputKind("grid", "cells", 28, recursions.grid, formula=recursions.grid_count)
 ACCESS = InputKind("access", "folders", 14, recursions.access, program="access")
 ROLES = InputKind("roles", "users", 26, recursions.roles, program="roles")
+TAINT = InputKind("taint", "variables", 26, recursions.taint, program="taint")
+BUDGET = InputKind("budget", "places", 50, recursions.budget, program="budget")
+DOMINATORS = InputKind("dominators", "points", 27, recursions.dominators, program="dominators")
+SETTINGS = InputKind("settings", "folders", 15, recursions.settings, program="settings")
 ORDERS = InputKind("orders", "lines", 27, generators.orders, program="orders")
 TARIFFS = {
     rules: InputKind(

@@ -59,6 +59,30 @@ _ROLES = [
     "barred: member(U,G), bars(G,R) => -holds(U,R)",
     "order barred, granted, withheld, included",
 ]
+_TAINT = [
+    "logic well-founded",
+    "starts: source(S) => flow(S,S)",
+    "spreads: flow(S,X), copies(X,Y) => flow(S,Y)",
+    "cleaned: flow(S,X), copies(X,Y), cleans(Y) => -flow(S,Y)",
+    "order starts, cleaned, spreads",
+    "flow(S,X), sink(X) => leak(S,X)",
+]
+_BUDGET = [
+    "depot(S) => reaches(S,S,40)",
+    "reaches(S,X,B), road(X,Y,W), amount(C), C = B - W => reaches(S,Y,C)",
+]
+_DOMINATORS = [
+    "entry(E,D), E != D => avoids(D,E)",
+    "avoids(D,X), next(X,Y), Y != D => avoids(D,Y)",
+    "entry(E,D), entry(E,N), not avoids(D,N) => dominates(D,N)",
+]
+_SETTINGS = [
+    "logic well-founded",
+    "declare level(folder, group, value) key(folder, group)",
+    "own: setting(F,G,V) => level(F,G,V)",
+    "inherited: level(P,G,V), child(C,P) => level(C,G,V)",
+    "own > inherited",
+]
 
 
 def pointers(folder: Path, variables: int) -> None:
@@ -167,6 +191,41 @@ def roles(folder: Path, users: int) -> None:
         sensitive=np.arange(0, all_roles, 7),
         contractor=np.arange(0, users, 3),
     )
+
+
+def taint(folder: Path, variables: int) -> None:
+    """Flows from every fifth variable, which stop at every tenth. That spares two in three."""
+    random, copies = np.random.default_rng(1), variables * 8 // 5
+    left = random.integers(variables, size=copies)
+    right = (left - left % 1000 + random.integers(1000, size=copies)) % variables
+    every = np.arange(variables)
+    marked = {"source": every[::5], "cleans": every[3::10], "sink": every[::7]}
+    write(folder, _TAINT, copies=np.column_stack([left, right]), **marked)
+
+
+def budget(folder: Path, places: int) -> None:
+    """Where one gets from each depot, and with how much of 40 units of fuel left."""
+    draw, roads = np.random.default_rng(1).integers, 3 * places
+    road = np.column_stack([draw(places, size=(roads, 2)), draw(1, 21, roads)])
+    write(folder, _BUDGET, road=road, depot=np.arange(0, places, 20), amount=np.arange(41))
+
+
+def dominators(folder: Path, points: int) -> None:
+    """In functions of 150 points: a closure, and then all the pairs that it lacks."""
+    draw, point = np.random.default_rng(1).integers, np.arange(points)
+    first, jumps = point - point % 150, draw(points, size=points // 30)
+    straight, landings = point[point > first], (first[jumps] + draw(150, size=len(jumps))) % points
+    flow = np.column_stack([np.append(straight - 1, jumps), np.append(straight, landings)])
+    write(folder, _DOMINATORS, entry=np.column_stack([first, point]), next=flow)
+
+
+def settings(folder: Path, folders: int) -> None:
+    """For eight groups, the level set on the nearest folder above: a recursion with a key."""
+    random, groups = np.random.default_rng(1), np.arange(8)
+    chosen = 1 + random.permutation(folders - 1)[: folders // 20]
+    own = np.column_stack([chosen, random.integers((8, 5), size=(len(chosen), 2))])
+    setting = np.vstack([np.column_stack([0 * groups, groups, groups]), own])
+    write(folder, _SETTINGS, child=_tree(folders, seed=2), setting=setting)
 
 
 def _statements(variables: int, share: float, seed: int, far_share: float = 0) -> Rows:

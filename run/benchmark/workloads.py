@@ -169,6 +169,10 @@ WORKLOADS = (
     _race("liveness", Question(Input(inputs.LIVENESS, 300_000)), _DATALOG),
     _race("journeys", Question(Input(inputs.JOURNEYS, 100_000)), _DATALOG),
     _race("roles", Question(Input(inputs.ROLES, 100_000)), _DATALOG),
+    _race("taint", Question(Input(inputs.TAINT, 300_000)), _DATALOG),
+    _race("budget", Question(Input(inputs.BUDGET, 300_000)), _DATALOG),
+    _race("dominators", Question(Input(inputs.DOMINATORS, 150_000)), _DATALOG),
+    _race("settings", Question(Input(inputs.SETTINGS, 1_000_000)), _DATALOG),
     Workload(
         "grid", Entry(PRODUCT, _GRID, options=_DISTRIBUTED), controls=(Entry("gathered", _GRID),)
     ),

@@ -50,6 +50,10 @@ AGAINST_SOUFFLE = {
     "liveness": 500,
     "journeys": 200,
     "roles": 60,
+    "taint": 200,
+    "budget": 100,
+    "dominators": 200,
+    "settings": 200,
 }
 SLOWER = [thorough("grouped-sum", 2000), thorough("window", 500), thorough("contract", 300)]
 SLOWER += [thorough("workflow-1000", 205)]
