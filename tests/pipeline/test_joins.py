@@ -13,7 +13,8 @@ from defeasible.rules.logic.aggregates import AGGREGATES
 from defeasible.rules.logic.functions import calculate, evaluate, holds
 from defeasible.rules.logic.model import WILDCARD
 from defeasible.rules.syntax.printing import format_literal
-from defeasible.transforms.engine.kernels import computation, uniqueness
+from defeasible.transforms.engine.allowance import Allowance
+from defeasible.transforms.engine.kernels import bucket, computation, uniqueness
 from tests.support.agreement import assert_agrees
 from tests.support.marks import thorough
 from tests.support.random_theories import first_order
@@ -106,6 +107,8 @@ def test_joins_over_odd_cells(monkeypatch, caplog, least_rows, plan, repeats):
 def test_random_theories_with_keys_sought_in_any_relation(monkeypatch, plan):
     monkeypatch.setattr(uniqueness, "LEAST_ROWS", 0)
     monkeypatch.setattr(uniqueness, "_SAMPLE_ROWS", 1)
+    monkeypatch.setattr(bucket, "_VECTOR_ROWS", 0)
+    monkeypatch.setattr(Allowance, "threads", 2)
     assert_agrees([first_order(seed, f"t{seed}_") for seed in range(800, 816)], **plan)
 
 

@@ -47,7 +47,11 @@ class JoinedBody:
         if lookups is not None:
             found = self._tree(self._places[0], lookups)
         elif len(step.atoms) == 2:
-            found = self._guarded(_joined([self._literal(place) for place in self._places]))
+            streamed, hashed = map(self._literal, self._places)
+            streamed = streamed._replace(
+                source=bucket.shared_out(streamed.source, max(self._sizes))
+            )
+            found = self._guarded(_joined([streamed, hashed]))
         else:
             found = self._reordered()
         self.matches = self._without_absent(found)

@@ -25,6 +25,10 @@ BATCH_ROWS = 1 << 18
 # DuckDB cannot see how many rows Arrow data has, so joins come to it in a chosen order.
 WRITTEN_ORDER = "join_order,build_side_probe_side"
 
+# DuckDB works on a vector at a time, and gives a thread a morsel of a table or a batch of Arrow.
+_VECTOR_ROWS, _MORSEL_ROWS = 2048, 122_880
+_PIECES_PER_THREAD = 8
+
 # To copy Arrow data into a table takes as long as three scans of it. A report scans little.
 _MOST_SCANS = 4
 
@@ -36,6 +40,7 @@ class _Relation:
     reads: Sequence[Dataset] | None
     """What a view still needs. None for a table."""
     is_scan: bool = False
+    is_registered: bool = False
 
 
 class Bucket:
@@ -138,15 +143,23 @@ class Bucket:
 
     def table(self, query: str) -> str:
         """A table for the current step, and for the views that it defines."""
-        name = self._create(query)
-        self._scratch.append(Dataset(name, Spread.ANYWHERE))
-        self._relations[name], self._uses[name] = _Relation(name, 0, None), 1
-        return name
+        return self._for_this_step(_Relation(self._create(query), 0, None))
 
     def register(self, table: pa.Table) -> str:
         name = self.fresh_name()
         self.connection.register(name, table)
         return name
+
+    def shared_out(self, source: str, rows: int) -> str:
+        """In pieces for all threads. Few rows would go to one, however many each is joined with."""
+        pieces = _PIECES_PER_THREAD * (threads := self.context.allowance.threads)
+        if threads == 1 or not _VECTOR_ROWS * threads <= rows < _MORSEL_ROWS * threads * 2:
+            return source
+        table = self.connection.sql(f"from {source}").to_arrow_table()
+        name = self.register(
+            pa.Table.from_batches(table.to_batches(rows // pieces + 1), table.schema)
+        )
+        return self._for_this_step(_Relation(name, 0, None, is_registered=True))
 
     def define(
         self, output: Dataset, arity: int, query: str, step: Step, is_scan: bool = False
@@ -174,10 +187,17 @@ class Bucket:
             self._uses[dataset.relation] -= 1
             if not self._uses[dataset.relation] and dataset.relation in self._relations:
                 relation = self._relations.pop(dataset.relation)
-                if relation.reads is None:
+                if relation.is_registered:
+                    self.connection.unregister(relation.name)
+                elif relation.reads is None:
                     self.connection.execute(f"drop table {relation.name}")
                 else:
                     self.release(relation.reads)
+
+    def _for_this_step(self, relation: _Relation) -> str:
+        self._scratch.append(Dataset(relation.name, Spread.ANYWHERE))
+        self._relations[relation.name], self._uses[relation.name] = relation, 1
+        return relation.name
 
     def _create(self, query: str) -> str:
         name = self.fresh_name()
