@@ -45,6 +45,7 @@ def size(request, monkeypatch):
         monkeypatch.setattr(workers, "STAGED_WORDS", 20)
         monkeypatch.setattr(fixpoint, "VALUES_PER_THREAD", 0)
         monkeypatch.setattr(grouping, "IDS_PER_ROW", 1000)
+        monkeypatch.setattr(workers, "ASKING_ROWS", 50)
         monkeypatch.setattr(workers, "CACHED_BYTES", 0)
         monkeypatch.setattr(constants, "FEW_BINDINGS", 0)
 

@@ -9,13 +9,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from typing import NamedTuple
 
-from defeasible.rules.logic.functions import COMPARISONS, SAMENESS, holds
+from defeasible.rules.logic.functions import holds
 from defeasible.rules.logic.model import (
     Assignment,
     Comparison,
-    Expression,
     Literal,
-    Operation,
     Rule,
     Term,
     Variable,
@@ -23,16 +21,12 @@ from defeasible.rules.logic.model import (
 )
 from ..vm import layout as op
 from ..vm.assembly import Phase, Routine
-from ..vm.layout import Words
+from .calculating import Calculator
 from .indexes import PRESENT, Indexes, Registers
 from .planes import PADDING
-from .sums import Sum, is_sum
 
 # Each choice between two loops doubles the rest of a program.
 MOST_CHOICES = 4
-
-_OUTCOMES = {-1: op.LESS, 0: op.EQUAL, 1: op.GREATER}
-_ANY_SIGN = sum(_OUTCOMES.values())
 
 
 class Inquiry(NamedTuple):
@@ -66,7 +60,6 @@ class _Firing:
     def __init__(self, rule: Rule, new: Literal, phase: Phase, indexes: Indexes) -> None:
         self._rule, self._indexes = rule, indexes
         self._assembly, self._constants = indexes.assembly, indexes.constants
-        self._sums = indexes.sums
         source, home = (indexes.inferences[each.predicate] for each in (new, rule.head))
         self._head: list[Term] = home.planes.path(rule.head.args, PADDING)
         self._marking = home.marking(rule)
@@ -100,7 +93,8 @@ class _Firing:
     def _begin(self, channel: int, phase: Phase) -> None:
         self._routine = self._assembly.program(channel, phase)
         self._bound = Registers(self._assembly, self._constants)
-        self._looked_up: dict[object, int] = {}
+        self._calculator = Calculator(self._rule, self._indexes, self._routine, self._bound)
+        self._spans: dict[object, int] = {}
         self._is_shared_out = False
 
     def _needed(self, *beside: Literal) -> set[Variable]:
@@ -121,15 +115,13 @@ class _Firing:
         """Apply all that can drop a binding without a loop. Tells whether a literal is left."""
         for test, assignment in iter(lambda: self._computed_key(direct=True), None):
             self._tests.remove(test)
-            self._bound[assignment.variable] = self._value(assignment.value)
+            self._bound[assignment.variable] = self._calculator.value(assignment.value)
         if not self._is_shared_out and self._knows(self._head[:1]):
             self._share_out(self._head[0])
-        self._tests = [x for x in self._tests if not (self._knows(x.variables) and self._test(x))]
-        for test in (x for x in self._tests if _is_ranked(x) and x.operator != "="):
-            # The side that is known is looked up here, and not in each turn of an inner loop.
-            for table, side in zip(self._ranks(test), _sides(test), strict=True):
-                if self._knows(variables_in(side)):
-                    self._mapped(table, side)
+        write = self._calculator.test
+        self._tests = [x for x in self._tests if not (self._knows(x.variables) and write(x))]
+        for test in self._tests:
+            self._calculator.prepare(test)
         for literal in [x for x in self._absent if self._knows(x.variables)]:
             self._absent.remove(literal)
             self._look_for(literal, literal.variables, absent=True)
@@ -169,18 +161,18 @@ class _Firing:
 
     def _forked(self, routine: Routine) -> "_Firing":
         fork = copy(self)
-        fork._routine, fork._bound = routine, copy(self._bound)
-        fork._looked_up = {**self._looked_up}
+        fork._routine, fork._bound, fork._spans = routine, copy(self._bound), {**self._spans}
+        fork._calculator = self._calculator.forked(routine, fork._bound)
         fork._waiting, fork._absent, fork._tests = [*self._waiting], [*self._absent], [*self._tests]
         return fork
 
     def _span(self, literal: Literal) -> int:
         """Of the rows that match. It is looked up once for a key, however far out that is."""
         key, values = self._split(literal)
-        if (place := (literal, tuple(key), tuple(values))) not in self._looked_up:
+        if (place := (literal, tuple(key), tuple(values))) not in self._spans:
             trie = self._indexes.trie(self._rule, literal, key, values)
-            self._looked_up[place] = self._routine.find(trie, self._bound.of(key), len(values))
-        return self._looked_up[place]
+            self._spans[place] = self._routine.find(trie, self._bound.of(key), len(values))
+        return self._spans[place]
 
     def _cost(self, literal: Literal) -> tuple[bool, bool, int]:
         key, values = self._split(literal)
@@ -211,65 +203,9 @@ class _Firing:
             for key in test.solutions():
                 read = {*variables_in(key.value)}
                 is_ready = key.variable not in self._bound and read and self._knows(read)
-                if is_ready and (not direct or self._has_value(key.value)):
+                if is_ready and (not direct or self._calculator.has_value(key.value)):
                     return test, key
         return None
-
-    def _has_value(self, expression: Expression) -> bool:
-        return len({*variables_in(expression)}) == 1 or bool(self._sums.of(expression))
-
-    def _value(self, expression: Expression) -> int:
-        """The register of its id. A binding for which it is none of the constants is dropped."""
-        if not isinstance(expression, Operation):
-            return self._bound[expression]
-        if len({*variables_in(expression)}) > 1 and (total := self._sums.of(expression)):
-            directory = self._sums.directory(total.places)
-            return self._routine.search(directory, self._added(total, _ANY_SIGN))
-        return self._mapped(self._constants.value_table(expression), expression)
-
-    def _mapped(self, table: Words, *expressions: Expression) -> int:
-        (variable,) = {variable for each in expressions for variable in variables_in(each)}
-        if (place := (array := self._assembly.array(table), variable)) not in self._looked_up:
-            self._looked_up[place] = self._routine.map(array, self._bound[variable])
-        return self._looked_up[place]
-
-    def _added(self, total: Sum, outcomes: int) -> int:
-        """The register of a sum, which has to compare with zero in one of these ways."""
-        register = self._assembly.constant(total.start)
-        for number, (variable, table) in enumerate(total.terms, 1):
-            wanted = outcomes if number == len(total.terms) else _ANY_SIGN
-            register = self._routine.add(table, self._bound[variable], register, wanted)
-        return register
-
-    def _ranks(self, test: Comparison) -> Sequence[Words]:
-        columns = self._indexes.outside.columns(self._rule, test.variables)
-        return self._constants.rank_tables(test, columns)
-
-    def _test(self, test: Comparison) -> bool:
-        """Write a test, unless it has to be a question."""
-        sides, operator = _sides(test), test.operator
-        computed = [side for side in sides if isinstance(side, Operation)]
-        if len(test.variables) == 1 and (computed or operator not in SAMENESS):
-            self._mapped(self._constants.truth_table(test), *sides)
-            return True
-        if operator not in COMPARISONS:
-            return False
-        outcomes = sum(x for sign, x in _OUTCOMES.items() if COMPARISONS[operator](sign, 0))
-        # Numbers may be equal and not the same, unless arithmetic has spelled both.
-        is_numeric = (all if operator in SAMENESS else any)(map(is_sum, sides))
-        if _is_ranked(test):
-            registers = [*map(self._mapped, self._ranks(test), sides)]
-        elif is_numeric and (difference := self._sums.of(Operation("-", *sides))):
-            self._added(difference, outcomes)
-            return True
-        elif (operator in SAMENESS and not computed) or (
-            operator == "=" and len(computed) == 1 and self._has_value(*computed)
-        ):
-            registers = [*map(self._value, sides)]
-        else:
-            return False
-        self._routine.then(op.COMPARE, *registers, outcomes)
-        return True
 
     def _ask(self, key: tuple[Comparison, Assignment] | None) -> None:
         """End this program with a question, and go on in one for the replies."""
@@ -290,14 +226,3 @@ class _Firing:
         self._questions[asking] = Inquiry(variables, tests, key[1] if key else None, reply)
         self._begin(reply, Phase.AFTER)
         self._bound.match(replied, self._routine.rows(), self._routine)
-
-
-def _sides(test: Comparison) -> tuple[Expression, Expression]:
-    return test.left, test.right
-
-
-def _is_ranked(test: Comparison) -> bool:
-    """Whether it takes a table of ranks for each side. Ids themselves tell what is the same."""
-    is_plain = test.operator in SAMENESS and not any(isinstance(x, Operation) for x in _sides(test))
-    is_apart = all(len({*variables_in(side)}) == 1 for side in _sides(test))
-    return test.operator in COMPARISONS and is_apart and len(test.variables) == 2 and not is_plain

@@ -126,7 +126,6 @@ class Fixpoint:
         for each in self._evidence:
             each.rows.clear()
 
-        # Questions are answered best when there are many, as there are in whole rounds.
         apart = self._is_apart and not questions
         with started(assembly.image(), len(constants), context.allowance, apart) as workers:
             answers = {n: partial(_answer, x, constants, workers) for n, x in questions.items()}

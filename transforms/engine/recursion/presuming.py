@@ -65,16 +65,19 @@ class Presuming(Inference):
         self._proving |= self._hopeful
         self._suspects, self._doubtful = self._assembly.trie(), self._assembly.trie()
         self._review = self._assembly.channel(len(self.planes.places))
+        self._held_back = [
+            literal
+            for literal, contest in self.planes.frame.contests.items()
+            if any(label in presumed for way in ways(contest) for label in way.attackers)
+        ]
         # Without alternation, even a literal that no rule reads may depend on a weaker attacker.
-        for literal, contest in (
-            () if self._logic.alternates else self.planes.frame.contests.items()
-        ):
-            if any(label in presumed for way in ways(contest) for label in way.attackers):
-                self.news(literal)
+        for literal in () if self._logic.alternates else self._held_back:
+            self.news(literal)
 
     def marking(self, rule: Rule) -> Marking:
         """A row with no evidence against it may still be presumed to have some."""
-        return self._plain_marking(rule)
+        is_held_back = rule.head.signed in self._held_back
+        return self._plain_marking(rule) if is_held_back else super().marking(rule)
 
     def has_doubts(self, workers: Workers) -> bool:
         """Once the pass has settled, and so all attackers have fired that ever will."""

@@ -18,6 +18,7 @@ from .layout import Longs, Words
 SHARED_WORDS = 1 << 13
 # Rows come into the heap in pieces that stay in the cache.
 STAGED_WORDS = 1 << 19
+ASKING_ROWS = 1 << 16
 # While the heap is smaller, to fetch cells ahead costs more than it saves.
 CACHED_BYTES = 24 << 20
 
@@ -32,8 +33,8 @@ Answer = Callable[[Words], None]
 def started(image: Image, ids: int, allowance: Allowance, apart: bool) -> Iterator["Workers"]:
     """Raises `MemoryError` once the heap needs more than is allowed.
 
-    Workers are `apart` if a row leads only to rows of its own shard, and to none in an index. Each
-    then goes depth first by itself, which keeps what it works on in the cache.
+    Workers are `apart` if a row leads only to rows of its own shard, and to no index or question.
+    Each then goes depth first by itself, which keeps what it works on in the cache.
     """
     threads = min(allowance.threads, layout.SHARDS)
     with ThreadPoolExecutor(threads) as pool:
@@ -71,10 +72,8 @@ class Workers:
 
     def feed(self, channel: int, columns: Sequence[Words]) -> None:
         """Run a channel's programs on these rows. What they emit waits for `settle`."""
-        width, entries = (
-            len(columns),
-            self._code[channel * layout.CHANNEL_SIZE :][: layout.PHASES].tolist(),
-        )
+        width, record = len(columns), channel * layout.CHANNEL_SIZE
+        entries = self._code[record : record + layout.PHASES].tolist()
         for start in range(0, len(columns[0]), step := STAGED_WORDS // width):
             end = self._staging + width * min(step, len(columns[0]) - start)
             for place, column in enumerate(columns):
@@ -85,14 +84,11 @@ class Workers:
 
     def settle(self, answers: Mapping[int, Answer]) -> None:
         """Go on until nothing waits. `answers` are by the channel that asks."""
-        while self._states[:, [layout.NEWS, layout.QUESTIONS]].any():
-            if questions := self._taken(layout.QUESTIONS):
-                for channel, rows in questions.items():
-                    answers[channel](rows.T)
-            elif self._are_apart:
+        while self._states[:, layout.NEWS].any():
+            if self._are_apart:
                 list(self._pool.map(self._advance, self._states))
             else:
-                self._round()
+                self._round(answers)
 
     def columns(self, trie: int, depth: int) -> Words:
         """The ids of each row of a trie, and then its cell."""
@@ -122,14 +118,24 @@ class Workers:
     def _advance(self, state: Longs) -> None:
         interpreter.advance(self._heap, self._code, state, self._are_apart)
 
-    def _round(self) -> None:
+    def _round(self, answers: Mapping[int, Answer]) -> None:
         """All the news in groups. What little follows stays in compiled code, on one thread."""
         news, ids = self._taken(layout.NEWS), int(self._heap[layout.IDS])
         self._states[:, layout.OVERFLOWED] = 0
         for channel in [*news]:
-            self.feed(channel, [*grouped(news.pop(channel), ids).T])
+            rows = grouped(news.pop(channel), ids)
+            # A row may lead to many questions, so those are not left to pile up.
+            for start in range(0, len(rows), step := ASKING_ROWS if answers else len(rows)):
+                self.feed(channel, [*rows[start : start + step].T])
+                self._answer(answers)
         if not self._states[1:, layout.NEWS].any():
             self._advance(self._states[0])
+            self._answer(answers)
+
+    def _answer(self, answers: Mapping[int, Answer]) -> None:
+        while questions := self._taken(layout.QUESTIONS):
+            for channel, rows in questions.items():
+                answers[channel](rows.T)
 
     def _taken(self, stack: int) -> dict[int, Words]:
         """By channel, the rows of all workers' chunks on a stack, which are freed."""
