@@ -1,15 +1,15 @@
 """Grouping the rules of a topic into grades, between which superiority says just the same.
 
 Rules are alike if they beat the same rules, and lose to the same. Superiority matters only between
-rivals, so rules whose heads' constants keep them apart can share a grade too, provided that any two
-grades relate in the same way wherever they meet.
+rivals, so small contests that their heads' constants keep apart share their grades too, if their
+rules relate in the same way.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from functools import cache
-from itertools import chain, groupby
+from functools import cache, partial
+from itertools import chain, groupby, product, starmap
 from typing import NamedTuple
 
 from ...logic.conflict import Rivalry
@@ -48,7 +48,7 @@ def graded(rules: Sequence[Rule], superiority: Superiority, rivalry: Rivalry) ->
     if not ranked:
         return Graded([(rule, rules[0].label) for rule in rules], stated)
     contests = _small_contests([rule for rule in rules if rule.label in ranked], rivalry)
-    local = {rule.label: number for number, own in enumerate(contests) for rule in own}
+    local = {rule.label for own in contests for rule in own}
     ranks = levelled(
         (stated.ranks[x.label], x.label, () if x.label in local else _side(x.head, rivalry))
         for x in rules
@@ -57,17 +57,16 @@ def graded(rules: Sequence[Rule], superiority: Superiority, rivalry: Rivalry) ->
     outer = frozenset(pair for pair in stated.pairs if not (pair[0] in local and pair[1] in local))
     outlooks = replace(stated, pairs=outer, ranks=ranks)
     # The many rules that have no priorities here differ only in their heads.
-    known, standing = (
-        {*ranks, *chain(*outer)},
-        cache(lambda x, y: Standing.of(x, Signed(*y), outlooks)),
-    )
-    standings = {x.label: standing(x.label * (x.label in known), x.head[::2]) for x in rules}
+    known, standing = {*ranks, *chain(*outer)}, cache(partial(Standing.of, superiority=outlooks))
+    standings = {x.label: standing(x.label * (x.label in known), x.head.signed) for x in rules}
     firsts: dict[Standing, str] = {}
     grades = {x: firsts.setdefault(own, x) for x, own in standings.items() if x not in local}
-    seating = _Seating(stated, standings)
-    for contest in contests:
-        grades.update(seating.seat(contest))
-    pairs = frozenset({(grades[high], grades[low]) for high, low in outer} | seating.pairs())
+    models: dict[Hashable, list[str]] = {}
+    for labels in ([rule.label for rule in own] for own in contests):
+        pattern = *map(standings.get, labels), *starmap(stated.prefers, product(labels, labels))
+        grades.update(zip(labels, models.setdefault(pattern, labels), strict=True))
+    inner = (x for own in models.values() for x in product(own, own) if stated.prefers(*x))
+    pairs = frozenset({*inner, *((grades[high], grades[low]) for high, low in outer)})
     return Graded(
         [(rule, grades[rule.label]) for rule in rules],
         replace(stated, pairs=pairs, ranks={x: ranks[x] for x in ranks if grades[x] == x}),
@@ -104,38 +103,3 @@ def _small_contests(rules: Sequence[Rule], rivalry: Rivalry) -> list[list[Rule]]
     usual = [each for each, count in Counter(places.values()).most_common(1) if count > 1]
     chosen = (own for args, own in contests.items() if places[args] in usual)
     return [own for own in chosen if len(own) <= _MOST_RULES_TO_MATCH]
-
-
-class _Seating:
-    """Gives the rules of one contest after another the first grades that fit them."""
-
-    def __init__(self, superiority: Superiority, standings: Mapping[str, Standing]) -> None:
-        self._superiority, self._standings = superiority, standings
-        self._grades: dict[Standing, list[str]] = defaultdict(list)
-        # For two grades that have met: 1 if the first is superior, -1 if the second is, or else 0.
-        self._met: dict[str, dict[str, int]] = defaultdict(dict)
-
-    def pairs(self) -> set[tuple[str, str]]:
-        return {(high, low) for high, met in self._met.items() for low in met if met[low] > 0}
-
-    def seat(self, rules: Sequence[Rule]) -> Iterator[tuple[str, str]]:
-        labels, prefers = [rule.label for rule in rules], self._superiority.prefers
-        alike = defaultdict(list)
-        for label in labels:
-            relations = tuple((prefers(label, x), prefers(x, label)) for x in labels)
-            alike[self._standings[label], relations].append(label)
-        seated: dict[str, str] = {}
-        for (standing, _), (label, *others) in alike.items():
-            candidates = self._grades[standing]
-            needs = {
-                x: prefers(label, other) - prefers(other, label) for x, other in seated.items()
-            }
-            for grade in (*(x for x in candidates if x not in seated), label):
-                met = self._met[grade]
-                if all(met.get(rival, outcome) == outcome for rival, outcome in needs.items()):
-                    break
-            candidates += [label] * (grade == label)
-            for rival, outcome in needs.items():
-                self._met[grade][rival], self._met[rival][grade] = outcome, -outcome
-            seated[grade] = label
-            yield from ((each, grade) for each in (label, *others))
