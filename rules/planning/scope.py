@@ -111,7 +111,9 @@ def _demand(
         if name in exporters:
             need_program(exporters[name])
         for rule in by_head[name]:
-            if rule.label in partition.losing and not tiers & Tier.POTENTIAL:
+            # Unresolved conflicts are counted in a stored result, and warned of for duties.
+            is_told = strategy.is_explainable or rule.head.mode or tiers & Tier.POTENTIAL
+            if rule.label in partition.losing and not is_told:
                 continue
             attacks = rule.head.signed in attackers and tiers != Tier.DEFINITE
             if attacks or supports(rule, Tier(tiers & -tiers)):
