@@ -1,6 +1,6 @@
 """Breaks a rule into joins, with a new one only where the key has to change."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from itertools import count
 
@@ -112,7 +112,7 @@ class Chain:
         if len(self._atoms) + len(self._absent) >= MAX_ATOMS:
             self._close()
         elif ready:
-            self._add(min(ready, key=lambda operand: (not self._meets(operand), operand.size)))
+            self._add(min(ready, key=lambda x: (_is_loose(x, bound), not self._meets(x), x.size)))
         elif not positive:
             # What is left is a `not` that waits for a computed value.
             assignments, self._assignments = self._assignments, []
@@ -226,6 +226,12 @@ class Chain:
             )
         )
         return Atom((output._replace(column=0),), head)
+
+
+def _is_loose(operand: Operand, bound: Set[Variable]) -> bool:
+    """Whether only the constants of merged rules link it. Those are few, so it multiplies rows."""
+    links = operand.variables & bound
+    return links != operand.variables and all(variable.is_column for variable in links)
 
 
 def _key_terms(atom: Atom) -> tuple[Term, ...] | None:

@@ -123,6 +123,14 @@ def test_only_skips_what_it_does_not_need():
     assert "reach" not in describe(planned)
 
 
+def test_merged_rules_join_on_their_variables_before_their_constants():
+    rules = (f"at(T,s{n}), step(T,U,e{n % 7}), flag(U,f{n % 3}) => to(U,{n})" for n in range(50))
+    sizes = {"at": 100 * LIMIT, "step": 50 * LIMIT, "flag": 10 * LIMIT}
+    joins = steps(plan("\n".join(rules), sizes), Join)
+    names = [atom.name.predicate for join in joins for atom in join.atoms if atom.name]
+    assert names[:3] == ["at", "step", "flag"]
+
+
 def test_a_cross_product_is_named():
     planned = plan("all: a(X), b(Y) => c(X,Y)\nsome: a(X), b(Y) => d(X)", {"a": 16e4, "b": 16e5})
     assert describe(planned).endswith("Cross product in rule all: about 1,000,000,000 rows")
