@@ -5,6 +5,8 @@ from collections.abc import Callable
 from decimal import MAX_EMAX, MAX_PREC, MIN_EMIN, Context, Decimal, localcontext
 
 NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
+# As arithmetic spells one: with no zero that could be left out, and no minus on zero.
+SHORTEST_NUMBER = r"0|-?[1-9][0-9]*|-?(?:0|[1-9][0-9]*)\.[0-9]*[1-9]"
 
 # Together these are the 38 digits of the widest decimal in SQL and Arrow.
 PLACES = 12

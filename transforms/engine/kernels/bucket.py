@@ -119,9 +119,6 @@ class Bucket:
         is_view = any(relation and relation.reads is not None for relation in own)
         return not (is_view or any(self.blocks(dataset) for dataset in datasets))
 
-    def is_read(self, dataset: Dataset) -> bool:
-        return self._uses[dataset.relation] > 0
-
     def is_scan(self, dataset: Dataset) -> bool:
         """Whether it is a view that costs no more to read again than a table would."""
         return dataset.relation in self._relations and self._relations[dataset.relation].is_scan

@@ -72,9 +72,8 @@ class Inference:
             contest = planes.frame.contests[head]
             opposition = planes.bits(contest.attackers + contest.vetoes, Tier.DEFINITE.strength)
             plane, sign = planes.announcement(head, self._tier)
-            if not contest.elsewhere and {self._tries[x] for x in (plane, *opposition)} == {
-                plain.trie
-            }:
+            is_one_plane = all(self._tries[each] == plain.trie for each in (plane, *opposition))
+            if is_one_plane and not contest.elsewhere:
                 opposing, news = opposition.get(plane, 0), self.news(head)
                 return plain._replace(sign=sign, opposition=opposing, news=news)
         return plain

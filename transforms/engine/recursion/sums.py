@@ -11,14 +11,13 @@ from defeasible.rules.logic.functions import evaluate
 from defeasible.rules.logic.functions.arithmetic import number_sql
 from defeasible.rules.logic.functions.fixed import NARROW_DIGITS
 from defeasible.rules.logic.model import Expression, Operation, Variable, variables_in
-from defeasible.rules.logic.numbers import PLACES, is_number
+from defeasible.rules.logic.numbers import PLACES, SHORTEST_NUMBER, is_number
 from ..kernels.expressions import value_sql
 from ..vm.layout import NO_NUMBER, Longs, Words
 from .constants import Constants
 
 # Stands for the one variable of a term, so that terms alike share their numbers.
 _ANY = Variable("X")
-_SHORTEST = r"0|-?[1-9][0-9]*|-?(?:0|[1-9][0-9]*)\.[0-9]*[1-9]"
 
 
 class Sum(NamedTuple):
@@ -91,7 +90,7 @@ class Sums:
     def _numbers_of(self, term: Expression) -> _Numbers:
         if term not in self._numbers:
             query = f"""select n, coalesce(units, 0), strlen(split_part(value, '.', 2)),
-                    units is not null and regexp_full_match(value, '{_SHORTEST}'),
+                    units is not null and regexp_full_match(value, '{SHORTEST_NUMBER}'),
                     strlen(split_part(value, '.', 1))
                 from (select *, try_cast(replace(value, '.', '') as bigint) as units
                     from (select n, {value_sql(term, {_ANY: "a0"})} as value from bindings))

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from defeasible.config.job_tables import Table
 from defeasible.rules.arrays import Flags, concatenated, to_flags
-from defeasible.rules.logic.numbers import PLACES, WHOLE_DIGITS
+from defeasible.rules.logic.numbers import PLACES, SHORTEST_NUMBER, WHOLE_DIGITS
 from defeasible.rules.logic.types import MISFIT
 from defeasible.rules.messages import shown
 from .cells import NO_TEXT, empty_as_null, matching, respell
@@ -34,7 +34,7 @@ SQL_TYPES = {
     "timestamp": pa.timestamp("us"),
 }
 
-_CANONICAL_NUMBER = r"^(?:0|-?[1-9][0-9]*|-?(?:0|[1-9][0-9]*)\.[0-9]*[1-9])$"
+_CANONICAL_NUMBER = f"^(?:{SHORTEST_NUMBER})$"
 _GROUPED = "[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+"
 _SPACED = _GROUPED.format(mark="[ '\u00a0\u202f\u2009\u2019]")
 _LAKHS = "[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"
