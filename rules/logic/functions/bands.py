@@ -19,7 +19,7 @@ UNPLACED = -1
 _STEPS = [1 << power for power in reversed(range(12))]
 MOST_BOUNDS = sum(_STEPS)
 
-_SEPARATOR = "\x1f"
+_SEPARATOR, _LAST = "\x1f", "\U0010ffff"
 # A number that a double can hold.
 _FINITE = r"-?[0-9]{1,300}(?:\.[0-9]+)?"
 _NUMBERS = f"{_FINITE}(?:{_SEPARATOR}{_FINITE})*"
@@ -33,7 +33,7 @@ class Ruler(NamedTuple):
 
     def listed(self, bounds: Iterable[str]) -> str:
         """The second operand of the function, from constants in their order."""
-        return _SEPARATOR.join(bounds if self is NUMBERS else map(text_key, bounds))
+        return _SEPARATOR.join(map(text_key, bounds) if self is TEXTS else bounds)
 
     def band(self, constant: str, keys: Sequence[Any]) -> int:
         key = self.key(constant)
@@ -49,6 +49,14 @@ def _text_key(constant: str) -> str | None:
 
 
 NUMBERS, TEXTS = Ruler("band of number", _number_key), Ruler("band of text", _text_key)
+# Any constant by its code points, which keeps those together that start alike.
+PREFIXES = Ruler("band of prefix", str)
+
+
+def prefix_range(pattern: str) -> tuple[str, str]:
+    """Two constants between whose bands on `PREFIXES` lies all that is `like` the pattern."""
+    prefix = re.split(f"[%_{_SEPARATOR}{_LAST}]", pattern, maxsplit=1)[0]
+    return prefix, prefix + _LAST
 
 
 def ruler_of(bounds: Sequence[str]) -> Ruler | None:
@@ -71,6 +79,7 @@ def _function(ruler: Ruler, key_sql: Sql, bounds: Domain) -> Function:
 
 
 _SPLIT = f"string_split({{0}}, '{_SEPARATOR}')"
+_LISTED_TEXTS = Domain("texts", lambda x: x.split(_SEPARATOR), template(_SPLIT))
 FUNCTIONS = (
     _function(
         NUMBERS,
@@ -86,6 +95,7 @@ FUNCTIONS = (
     _function(
         TEXTS,
         sharing(lambda x: f"case when not {number_sql(x)} then {text_key_sql(x)} end"),
-        Domain("texts", lambda x: x.split(_SEPARATOR), template(_SPLIT)),
+        _LISTED_TEXTS,
     ),
+    _function(PREFIXES, template("{0}"), _LISTED_TEXTS),
 )
