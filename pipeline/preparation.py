@@ -151,7 +151,7 @@ def prepare(
 
     def prepared(sources: list[Source], parts: Partition, sizing: Sizing) -> Prepared:
         if all(source.files for source in sources):
-            _require_planned(request.selection.watched, sizing.plan)
+            _require_planned(request.selection.watched, parts, sizing.plan)
         every = [*warnings, *_size_warnings(sizing)]
         return Prepared(inputs, sources, parts, sizing.plan, every, sizing, held)
 
@@ -192,11 +192,12 @@ def _size_warnings(sizing: Sizing) -> Iterator[str]:
             )
 
 
-def _require_planned(watched: Set[Signed], plan: Plan) -> None:
+def _require_planned(watched: Set[Signed], parts: Partition, plan: Plan) -> None:
     """A check whose table was forgotten would pass every time. A program may hold anything."""
     stages = (phase for phase in plan.phases if isinstance(phase, Stage))
     reports = (step for stage in stages for step in stage.steps if isinstance(step, Report))
     planned = {literal for step in reports for literal in step.literals}
+    planned.update(name for name in watched if name.predicate in parts.stacks)
     for name in sorted(() if plan.programs else watched - planned):
         raise InputError(
             f"--fail-on: no rule for `{name}` can apply, because nothing supplies what it needs. "

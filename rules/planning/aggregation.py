@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import count
 
 from ..graph import components
-from ..logic.aggregates import TOTALS, outcome_at_zero
+from ..logic.aggregates import TOTALS, outcome_at
 from ..logic.inputs import View
 from ..logic.model import (
     WILDCARD,
@@ -74,7 +74,7 @@ class _Rewriting:
         for aggregate in self._rule.aggregates:
             self._compute_groups(aggregate)
             has_zero = aggregate.function in TOTALS and not aggregate.binds
-            has_zero &= outcome_at_zero(self._rule, aggregate) is not False
+            has_zero &= outcome_at("0", self._rule, aggregate) is not False
             values = self._values(aggregate, () if has_zero else self._take_tests(aggregate))
             found = values._replace(args=(*values.args[:-1], SOUND))
             if has_zero:

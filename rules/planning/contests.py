@@ -10,6 +10,7 @@ from ..logic.tiers import Logic, Tier
 from .frames import Contest, Given, Lookout, Slot
 from .partition.dividing import Partition
 from .partition.refereeing import is_possibility, is_refereeing
+from .partition.stacking import is_stack
 from .plan import Strategy
 from .scope import Scope
 
@@ -44,7 +45,8 @@ class Contests:
         if has_key:
             yield Lookout(Remark.VACANT_KEY, name)
         # A hidden literal only stands in for others, which are counted under their own names.
-        is_unsure = topic(name.predicate) in scope.unsure and not name.predicate.startswith("$")
+        is_hidden = name.predicate.startswith("$") and not is_stack(name.predicate)
+        is_unsure = topic(name.predicate) in scope.unsure and not is_hidden
         if self._strategy.logic is Logic.WELL_FOUNDED and is_unsure:
             yield Lookout(Remark.UNDECIDED, name)
         premises = (each for rule in self._threats(name) for each in rule.body)

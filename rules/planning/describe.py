@@ -12,6 +12,7 @@ from ..syntax.statements import Declaration
 from .datasets import GATHERED, Placement, Spread
 from .frames import SETTLED, THEORY, Frame, Given
 from .partition.lifting import TABLE
+from .partition.stacking import STACK
 from .plan import Loop, Plan, Stage
 from .rewrite import TRUE
 from .steps import Carry, Close, Combine, Join, Merge, Resolve, Slide, Solve, Step, Total
@@ -156,7 +157,9 @@ def _spoken(name: Signed) -> str:
     label = split_mode(name.predicate)[1]
     if not label.startswith("$") or name_of(label) == label:
         return str(name)
-    return _title(label) if label.startswith((TABLE, ENVELOPE)) else f"part of {_title(label)}"
+    return (
+        _title(label) if label.startswith((TABLE, ENVELOPE, STACK)) else f"part of {_title(label)}"
+    )
 
 
 def _title(label: str) -> str:

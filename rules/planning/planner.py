@@ -14,6 +14,7 @@ from .frames import SETTLED, THEORY, Frame, Given
 from .joins import Chain, operands
 from .keys import preferred_keys
 from .partition.dividing import Partition
+from .partition.stacking import is_stack
 from .plan import Load, Loop, Plan, Strategy, schedule
 from .recursion import Recursion
 from .rewrite import TRUE, normalise
@@ -191,9 +192,10 @@ class _Planner:
         kept = tuple(views) if self._strategy.is_explainable else ()
         places = {c: self._partition.typed.get(split_mode(c.predicate)[1]) for c in shown}
         supports = tuple(c for c in frame.columns if is_counted(c.predicate))
-        if shown or kept or supports or frame.lookouts:
+        stacks = tuple(c for c in frame.columns if is_stack(c.predicate))
+        if shown or kept or supports or stacks or frame.lookouts:
             typed = {literal: tuple(own) for literal, own in places.items() if own}
-            self._steps.append(Report(frame, output, shown, kept, typed, supports))
+            self._steps.append(Report(frame, output, shown, kept, typed, supports, stacks))
 
     def _solve_what_is_ready(self) -> None:
         for number in list(self._unsolved):

@@ -85,7 +85,8 @@ def _demand(
     logic, asked = strategy.logic, strategy.weakest_tier
     # What is undecided is always counted.
     settling = Tier.DEFEASIBLE | Tier.UNREFUTED * (logic is Logic.WELL_FOUNDED)
-    pending = [(name, asked if asked is Tier.DEFINITE else asked | settling) for name in wanted]
+    lowest = asked if asked is Tier.DEFINITE else asked | settling
+    pending = [(partition.stacks.get(name, name), lowest) for name in wanted]
     needs: dict[str, int] = {}
     floors: dict[str, int] = {}
     programs: set[int] = set()

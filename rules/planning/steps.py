@@ -284,10 +284,12 @@ class Report:
     """The arguments in which a table's cell may not fit. Such a row is only kept, too."""
     supports: tuple[Signed, ...] = ()
     """What is only counted, to tell how many conclusions a rule supports."""
+    stacks: tuple[Signed, ...] = ()
+    """What is listed under the name in its last argument."""
 
     @property
     def inputs(self) -> tuple[Dataset, ...]:
-        further = self.frame.lookouts, self.kept or self.typed, self.supports
+        further = self.frame.lookouts, self.kept or self.typed, self.supports, self.stacks
         return (self.source,) * (1 + sum(map(bool, further)))
 
     @property

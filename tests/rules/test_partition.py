@@ -18,12 +18,13 @@ from defeasible.rules.logic.tiers import TAGS, Logic, Tier
 from defeasible.rules.planning.partition.dividing import partition
 from defeasible.rules.planning.partition.levels import Thresholds
 from defeasible.rules.planning.partition.refereeing import is_possibility
+from defeasible.rules.planning.partition.stacking import is_stack
 from defeasible.rules.syntax.printing import format_literal
 from defeasible.transforms.engine.ground.solve import solve
 from tests.support import naive
 from tests.support.agreement import assert_agrees, expected_lines
 from tests.support.marks import thorough
-from tests.support.random_tables import decision_table, state_machine
+from tests.support.random_tables import checklist, decision_table, state_machine
 from tests.support.random_theories import first_order, variable_free, with_keys
 from tests.support.solving import by_tag
 
@@ -33,7 +34,9 @@ THRESHOLDS = {
     "merged": Thresholds(inline=0, alike=2),
     "refereed": Thresholds(inline=0, alike=0, kept=10_000),
     "tabled": Thresholds(inline=0, alike=0, kept=0),
+    "stacked": Thresholds(inline=0, kept=0),
 }
+APART = Thresholds(kept=10_000)
 ONLY_POTENTIAL = Literal("$potential")
 
 
@@ -120,10 +123,12 @@ def split_conclusions(parts, facts, defeat, logic):
         assert all(program.defines(each.predicate) for each in answers[-1]["+l"])
     answers.append(relational_conclusions(parts, facts, exported, defeat=defeat, logic=logic))
     answers.append({"+" + tag.letter: {q for q in exported if exported[q] & tag} for tag in TAGS})
-    return {
-        tag: sorted(q for answer in answers for q in answer[tag] if "$" not in q.predicate)
-        for tag in ("+D", "+l", "+d")
-    }
+    found = {tag: [unstacked(q) for x in answers for q in x[tag]] for tag in ("+D", "+l", "+d")}
+    return {tag: sorted(q for q in found[tag] if "$" not in q.predicate) for tag in found}
+
+
+def unstacked(q):
+    return Literal(q.args[-1], q.args[:-1], q.negated) if is_stack(q.predicate) else q
 
 
 def assert_split_is_exact(text, facts, thresholds, defeat, logic=Logic.PARALLEL):
@@ -160,7 +165,7 @@ def mixed(seed, *, loops=True):
     return text if facts and seed % 3 == 0 else text + "\n".join(lines), facts
 
 
-@pytest.mark.parametrize("name", [thorough(x) if x == "tabled" else x for x in THRESHOLDS])
+@pytest.mark.parametrize("name", [x if THRESHOLDS[x].kept else thorough(x) for x in THRESHOLDS])
 def test_mixed_theories_keep_their_conclusions(name):
     for seed in range(24):
         assert_split_is_exact(*mixed(seed), THRESHOLDS[name], list(Defeat)[seed // 2 % 2])
@@ -404,7 +409,16 @@ def tariff(size):
     return "\n".join(lines)
 
 
-@pytest.mark.parametrize(("table", "most"), [(tariff, 25), (transitions, 50)])
+def checks(size):
+    """Each has a name of its own, an exception, and a sequel."""
+    lines = []
+    for n in range(size):
+        lines += [f"r{n}: item(I, {n % 7}, V), V < {n} => f{n}(I)", f"f{n}(I) => failed(I, {n})"]
+        lines += [f"x{n}: item(I, {n % 5}, {n % 4}) => -f{n}(I)", f"x{n} > r{n}" * (n % 2)]
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize(("table", "most"), [(tariff, 25), (transitions, 50), (checks, 12)])
 def test_a_table_takes_as_few_rules_whatever_its_size(table, most):
     small, large = (partition(parse(table(size)), {"item": 3}) for size in (100, 400))
     assert len(small.rules) == len(large.rules) < most
@@ -444,3 +458,58 @@ def test_bands_change_no_answer_and_no_count_of_failures(monkeypatch, spelling):
     assert list(banded.lines()) == list(plain.lines())
     failures = [[x for x in r.description.warnings if "failed for" in x] for r in (banded, plain)]
     assert failures[0] == failures[1] != []
+
+
+def test_bands_of_prefixes_change_no_answer(monkeypatch):
+    starts = [*map(str, range(8, 130, 3)), "1", "é", "a\x1f", "\U0010ffff", "2\U0010ffff", ""]
+    patterns = [*(f"{x}%" for x in starts), "1_5", "%7", "20", "11%0"]
+    text = "\n".join(f'v(X), X like "{x}" => kind(X, {n})' for n, x in enumerate(patterns))
+    values = {"v": [(x + y,) for x in starts for y in ("", "0", "75", "\U0010ffffz") if x + y]}
+    assert any(rule.assignments for rule in partition(parse(text), {"v": 1}).rules)
+    banded = reason(text, values)
+    force(monkeypatch, "inline")
+    assert list(banded.lines()) == list(reason(text, values).lines())
+
+
+@pytest.mark.parametrize("logic", [Logic.PARALLEL, *(thorough(x) for x in [*Logic][1:])])
+def test_checklists_keep_their_conclusions(logic):
+    for seed, name in enumerate(["stacked", "stacked", "stacked", "tabled"]):
+        text = checklist(seed, recursive=logic is not Logic.CLASSIC)
+        assert partition(parse(text), {}, THRESHOLDS[name]).stacks
+        assert_split_is_exact(text, [], THRESHOLDS[name], list(Defeat)[seed // 2], logic)
+
+
+@pytest.mark.parametrize(
+    ("seeds", "logic", "plan"),
+    [
+        (range(1, 2), None, {}),
+        thorough(range(2, 6), None, {"buckets": 3}),
+        thorough(range(6, 10), "well-founded", {"defeat": "individual"}),
+        thorough(range(10, 14), "propagating", {}),
+    ],
+)
+def test_the_engine_lists_a_stack_under_its_own_names(monkeypatch, seeds, logic, plan):
+    force(monkeypatch, "stacked")
+    assert_agrees([checklist(x, f"t{x}_") for x in seeds], logic=logic, **plan)
+
+
+def test_a_stack_is_selected_watched_and_explained_by_its_own_names(monkeypatch, cli, tmp_path):
+    items = (f"item({n}, {n % 9}, {n % 11})" for n in range(60))
+    lacking = (f"unknown(I, {n}) => g{n}(I)" for n in range(20))
+    (path := tmp_path / "theory.dfl").write_text("\n".join([checks(20), *items, *lacking]))
+    assert len(partition(parse(path.read_text()), {}).stacks) == 20
+
+    def answers(folder):
+        return [
+            cli("run", path, "--only", "f9", "--only", "-f3").out,
+            cli("run", path, "--count", "--fail-on", "f9").status,
+            "no rule for `g3` can apply" in cli("run", path, "--fail-on", "g3").err,
+            cli("run", path, "--out", folder).status,
+            cli("why", "f9(2)", "--from", folder).out,
+        ]
+
+    stacked = answers(tmp_path / "stacked")
+    monkeypatch.setattr(preparation, "partition", partial(partition, thresholds=APART))
+    assert stacked == answers(tmp_path / "apart")
+    assert all(stacked[:3])
+    assert "r9" in stacked[-1]

@@ -92,6 +92,29 @@ def state_machine(seed, prefix=""):
     return _prefixed("\n".join(lines) + "\n", prefix)
 
 
+def checklist(seed, prefix="", *, recursive=True):
+    """Checks that each have a predicate of their own, in layers that read the earlier ones."""
+    random = Random(seed)
+    lines = [f"item({n % 6}, {random.randrange(4)}, {random.randrange(4)})" for n in range(9)]
+    lines += [_PREMISES, _LOOP * recursive, "declare f0(id)", "f1(3)" * (seed % 2)]
+    bodies, names, labels = random.sample(_BODIES, 2) + list(_BODIES[-2:]), [], []
+    for _ in range(3):
+        layer = [f"f{len(names) + n}" for n in range(4)]
+        for name in layer + random.choices(layer, k=6):
+            body = random.choice(bodies).format(n=random.randrange(4), m=random.randrange(4))
+            arrow, sign = random.choice(("=>",) * 8 + ("->", "~>")), random.choice(("", "", "-"))
+            labels.append(f"r{len(labels)}")
+            lines.append(f"{labels[-1]}: {body} {arrow} {sign}{name}(I)")
+        names += layer
+        for form in "{}(I)", "-{}(I)", "{}(I), not {}(I)", "{}(I), {}({})":
+            bodies.append(form.format(*random.sample(names, 2), random.randrange(6)))
+    lines += _priorities(random, random.sample(labels, len(labels)), seed % 3)
+    lines += [f"{random.choice(names)}({n}) => z(0, {n})" for n in range(2)]
+    lines += [f"z(0, {n}), item(I, {n}, _) => f{len(names) + n}(I)" for n in range(2)]
+    lines += [f"{random.choice(names)}(I) => [O]q(I)", "item(I, 0, _) => q(I)"]
+    return _prefixed("\n".join(lines) + "\n", prefix)
+
+
 def _priorities(random, labels, style):
     """One order, or pairs, or some of each."""
     if style == 0:
@@ -102,4 +125,4 @@ def _priorities(random, labels, style):
 
 
 def _prefixed(text, prefix):
-    return re.sub(r"\b(item|doubted|next|[abcdpqz]|r\d+)\b", lambda m: prefix + m[0], text)
+    return re.sub(r"\b(item|doubted|next|[abcdpqz]|[rf]\d+)\b", lambda m: prefix + m[0], text)

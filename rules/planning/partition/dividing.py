@@ -26,6 +26,7 @@ from .levels import Thresholds, assign_levels, literal_count
 from .lifting import Row, Tables, conjoined
 from .merger import Merger
 from .program import GroundProgram
+from .stacking import stacked
 
 _USUAL = Thresholds()
 
@@ -51,6 +52,8 @@ class Partition:
     """Hidden names that have the facts of another."""
     losing: Set[str] = frozenset()
     """The rules that add nothing to a tier above `+l`."""
+    stacks: Mapping[str, str] = field(default_factory=dict)
+    """For some predicates, the hidden one that has their rows, with their name at the end."""
 
 
 def partition(
@@ -77,13 +80,15 @@ def partition(
     facts = _facts(theory, border, relational & is_fact)
     given = [*supplied, *(name.predicate for name in facts)]
     written += [rule for program in programs for rule in border.bridges(program, facts)]
-    merger.add(written, _superiority(theory, relational & ~is_fact), given)
+    rules, stacks = stacked(written, {*given}, programs, theory.rivalry, thresholds.kept)
+    merger.add(rules, _superiority(theory, relational & ~is_fact), given)
     facts |= merger.tables
     arities = {name.predicate: len(rows[0]) for name, rows in facts.items()}
     for program in programs:
         arities |= {name: int(program.atoms.arity_of[n[0]]) for name, n in program.shared.items()}
     for rule in (*merger.rules, *merger.originals.values()):
         arities |= {x.predicate: len(x.args) for x in (rule.head, *rule.body, *rule.settled)}
+    arities |= {name: arities[stack] - 1 for name, stack in stacks.items()}
     arities |= supplied
     arities |= {copy.predicate: arities[x.predicate] for copy, x in merger.borrowed.items()}
     return Partition(
@@ -97,6 +102,7 @@ def partition(
         merger.originals,
         merger.borrowed,
         merger.losing,
+        stacks,
     )
 
 

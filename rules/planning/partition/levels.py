@@ -20,7 +20,8 @@ class Thresholds:
     # Things of a kind that each cost a query or more: rules of one shape, grades of one topic,
     # and in one recursion the variable-free predicates, shapes of body, and literals of a body.
     alike: int = 8
-    # The recursive grades of a topic and the leagues between them, before all become a table.
+    # What stays as it is before all of it becomes a table: the recursive grades of a topic and
+    # the leagues between them, and predicates whose rules have one shape.
     kept: int = 16
 
 

@@ -4,9 +4,11 @@ import pickle
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import replace
+from itertools import chain, groupby
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from defeasible.rules.arrays import to_numpy
 from defeasible.rules.logic.model import Literal, Signed
@@ -14,11 +16,13 @@ from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.logic.types import MISFIT
 from defeasible.rules.planning.frames import SETTLED, Frame, Given
+from defeasible.rules.planning.partition.stacking import is_stack
 from defeasible.rules.planning.steps import Report, Solve
 from defeasible.rules.planning.supports import COUNTED, among, on_line
 from ...io.writers import Output, Receipt, Selection
 from ...io.writers.selection import Verdicts
 from ..blocks import Element, Note
+from ..database import text
 from . import masks, sql
 from .bucket import Bucket
 
@@ -36,11 +40,11 @@ def report(step: Report, bucket: Bucket) -> Iterator[Element]:
         rows = f"(from {source} where {sql.any_of([f'{each} <> 0' for each in kept.values()])})"
         unlisted = replace(output, selection=Selection(only=frozenset()))
         receipts.append(unlisted.record(_verdicts(frame, kept, rows, bucket, set())))
-    if bucket.context.streams:
-        for batch in verdicts:
-            yield from _streamed(output.tables(batch), bucket)
-    else:
-        receipts.append(output.record(verdicts))
+    for batches in chain([verdicts], _unstacked(step, source, bucket)):
+        if bucket.context.streams:
+            yield from _streamed(chain.from_iterable(map(output.tables, batches)), bucket)
+        else:
+            receipts.append(output.record(batches))
     receipts += _remarks(frame, source, bucket, unseen)
     if receipts:
         yield from _noted(Receipt.merge(receipts), frame.name, bucket)
@@ -64,11 +68,16 @@ def _remarks(frame: Frame, source: str, bucket: Bucket, unseen: Set[str]) -> Ite
             keys = f"{sql.select([*key, 'count(*)'], among)} group by all having {test}"
             rows = f"(from {rows} one semi join ({keys}) other on {same})"
             found = f"{sql.select([*key, f'min({args}) as args'], rows)} group by all"
-        query = f"select count(args), min(args) from ({found})"
-        ((count, first),) = bucket.connection.execute(query).fetchall()
-        if count:
-            example = Literal(name.predicate, tuple(first), name.negated)
-            yield Receipt.remarking(remark, [name.predicate], [name.negated], [count], example)
+        own = (
+            "args[-1], min(args[:-2])"
+            if is_stack(name.predicate)
+            else f"{text(name.predicate)}, min(args)"
+        )
+        query = f"select {own}, count(*) from ({found}) group by 1 order by 1"
+        if counted := bucket.connection.execute(query).fetchall():
+            names, firsts, counts = map(list, zip(*counted, strict=True))
+            example = Literal(names[0], tuple(firsts[0]), name.negated)
+            yield Receipt.remarking(remark, names, [name.negated] * len(names), counts, example)
 
 
 def _supports(step: Report, source: str, bucket: Bucket) -> Iterator[Receipt]:
@@ -156,6 +165,30 @@ def _verdicts(
             {literal: to_numpy(batch[name]).view(np.uint8) for literal, name in strengths.items()},
             {each[:2]: to_numpy(batch[name]) != 0 for each, name in given.items()},
         )
+
+
+def _unstacked(step: Report, source: str, bucket: Bucket) -> Iterator[Iterable[Verdicts]]:
+    """The batches of each predicate in the frame's stacks, one predicate after another."""
+    *args, name = sql.arguments(step.frame.arity) or [""]
+
+    def runs(signs: Mapping[bool, str]) -> Iterator[tuple[str, Verdicts]]:
+        held = sql.any_of([f"{column} <> 0" for column in signs.values()])
+        query = f"{sql.select([*args, name, *signs.values()], source, [held])} order by {name}"
+        for batch in bucket.batches(query):
+            found, start = pc.run_end_encode(batch[name]), 0
+            for own, end in zip(found.values.to_pylist(), found.run_ends.to_pylist(), strict=True):
+                rows, start = batch[start:end], end
+                strengths = {
+                    Signed(own, x): to_numpy(rows[column]).view(np.uint8)
+                    for x, column in signs.items()
+                }
+                yield own, Verdicts(tuple(rows[each] for each in args), strengths, {})
+
+    for stack in dict.fromkeys(each.predicate for each in step.stacks):
+        columns = enumerate(step.frame.columns)
+        signs = {x.negated: f"s{number}" for number, x in columns if x.predicate == stack}
+        for _, found in groupby(runs(signs), lambda each: each[0]):
+            yield (verdicts for _, verdicts in found)
 
 
 def _noted(receipt: Receipt, topic: str, bucket: Bucket) -> Iterator[Element]:
