@@ -8,9 +8,10 @@ import numpy as np
 from .. import arrays
 from ..arrays import Flags
 from ..completion import completed
-from ..logic.aggregates import COUNT, outcome_at_zero
+from ..logic.aggregates import COUNT, outcome_at
 from ..logic.clauses import DEFEASIBLE, FACT, STRICT
-from ..logic.model import Literal
+from ..logic.functions import operands_of
+from ..logic.model import Aggregate, Literal, Rule
 from ..logic.modes import OBLIGATION, PERMISSION, PLAIN, STATES
 from ..logic.tiers import Logic
 from ..messages import did_you_mean
@@ -51,12 +52,21 @@ def surprising_groups(theory: Theory) -> Found:
             for value in braces[aggregate.variable].terms.keys() & set(groups):
                 message = f"`{format_term(value)}` occurs outside too, so each value is a group"
                 faults[position] = Fault(position, message, "Give it another name inside.")
-            if aggregate.binds and aggregate.function == COUNT and outcome_at_zero(rule, aggregate):
+            if aggregate.binds and aggregate.function == COUNT and _looks_for_zero(rule, aggregate):
                 names = ", ".join(f"`{each.name}`" for each in groups)
                 message = f"this count is never 0, because only its own matches give {names}"
                 hint = "To find those with no match, bind them by a literal outside the braces."
                 faults[position] = Fault(position, message, hint)
     return listed(list(faults.values()))
+
+
+def _looks_for_zero(rule: Rule, count: Aggregate) -> bool:
+    """Whether the tests let 0 through, and not just any count, as `> -1` does."""
+    written = (x for test in rule.comparisons for x in operands_of(test) if isinstance(x, str))
+    others = ("1", str(10**12), *filter(str.isdecimal, written))
+    return bool(outcome_at("0", rule, count)) and not all(
+        outcome_at(x, rule, count) for x in others
+    )
 
 
 def misspelt_modes(theory: Theory) -> Found:

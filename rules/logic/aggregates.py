@@ -45,14 +45,14 @@ AGGREGATES: Mapping[str, Callable[[Sequence[str]], str | None]] = {
 }
 
 
-def outcome_at_zero(rule: Rule, aggregate: Aggregate) -> bool | None:
+def outcome_at(value: str, rule: Rule, aggregate: Aggregate) -> bool | None:
     """Of the rule's tests on nothing but this aggregate. None if there is none, or one fails."""
-    binding = {aggregate.variable: "0"}
+    binding = {aggregate.variable: value}
     for each in rule.assignments:
         if binding.keys() >= set(variables_in(each.value)):
-            if (value := evaluate(each.value, binding)) is None:
+            if (computed := evaluate(each.value, binding)) is None:
                 return None
-            binding[each.variable] = value
+            binding[each.variable] = computed
     outcomes = {
         holds(test, binding) for test in rule.comparisons if binding.keys() >= test.variables
     }

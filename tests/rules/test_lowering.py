@@ -165,7 +165,10 @@ def test_a_constant_is_read_as_the_type_that_it_is_compared_with(written, meant)
         ("count{p(P, _)} = 0", "never 0"),
         ("N = count{p(P, _)}, N < 3", "never 0"),
         ("p(P, A), sum{A : p(P, A)} > 1", "each value is a group"),
+        ("count{p(P, _)} != 5", "never 0"),
         ("count{p(P, _)} > 2", None),
+        ("count{p(P, _)} > -1", None),
+        ("N = count{p(P, _)}, 0 <= 2 * N", None),
         ("p(P, _), count{p(P, a)} = 0", None),
     ],
 )
