@@ -20,7 +20,7 @@ from defeasible.transforms.io.writers.receipt import Section
 from defeasible.transforms.io.writers.selection import SHARED
 from .execution import Execution
 from .explain import Explainer
-from .outcome import Outcome
+from .outcome import Failures, Outcome
 from .preparation import Inputs
 from .request import Delivery, Observer, Request
 from .results import Result
@@ -38,8 +38,8 @@ class Judgement:
 
     unmet: Sequence[Sequence[Expectation]]
     unfired: Sequence[str]
-    miscalculated: Mapping[int, Counter[str]]
-    untraced: Counter[str]
+    miscalculated: Mapping[int, Failures]
+    untraced: Failures
     """The same for all further cases together."""
 
 
@@ -59,8 +59,8 @@ class Examiner:
 
     def judge(self) -> Judgement:
         unmet: list[list[Expectation]] = []
-        supported, failures = Counter[str](), Counter[str]()
-        traced: dict[int, Counter[str]] = {}
+        supported, failures = Counter[str](), Failures()
+        traced: dict[int, Failures] = {}
         step = max(1, MOST_LITERALS // max(1, self._worlds.size))
         for start in range(0, len(self._cases), step):
             numbers = range(len(self._cases))[start : start + step]
@@ -105,7 +105,7 @@ class Examiner:
             for n in numbers
         ]
 
-    def _trace(self, numbers: range, failures: Counter[str]) -> Iterator[tuple[int, Counter[str]]]:
+    def _trace(self, numbers: range, failures: Failures) -> Iterator[tuple[int, Failures]]:
         """A run only counts failed calculations, so their cases are found by halving."""
         if failures and len(numbers) == 1:
             yield numbers[0], failures

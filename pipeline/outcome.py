@@ -1,16 +1,18 @@
 """What a finished run has to say, from the notes of its workers."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import islice
+from operator import or_
 
 from defeasible.rules.logic.inputs import source_of
 from defeasible.rules.logic.model import name_of, split_mode
 from defeasible.rules.logic.modes import DUALS
 from defeasible.rules.logic.remarks import BLOCKING_CAUSE, BLOCKING_CURE, Remark
-from defeasible.rules.messages import counted, printable
+from defeasible.rules.messages import counted, natural_key, printable
 from defeasible.rules.planning.supports import is_added
 from defeasible.rules.syntax.limits import WARNINGS_SHOWN
 from defeasible.transforms.engine.blocks import Element, Note
@@ -26,6 +28,9 @@ from .suspicion import Suspicion
 
 _MOST_NAMES = 10
 
+# For each statement, the rows and the groups for which a comparison or a calculation failed.
+Failures = Counter[tuple[str, str]]
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -34,33 +39,39 @@ class Outcome:
     warnings: Sequence[str]
     result: Result | None
     rule_counts: Mapping[str, int] | None = None
-    failures: Counter[str] = field(default_factory=Counter)
+    failures: Failures = field(default_factory=Counter)
 
 
-def failures_in(notes: Sequence[Element]) -> Counter[str]:
-    """For each statement, the rows on which a comparison or a calculation failed."""
-    failed = Counter[str]()
-    for label, rows in map(json.loads, Note.FAILURES.among(notes)):
+def failures_in(notes: Sequence[Element]) -> Failures:
+    failed = Failures()
+    for label, number, *unit in map(json.loads, Note.FAILURES.among(notes)):
         if not is_added(label):
-            failed[name_of(label)] += rows
+            failed[name_of(label), unit[0] if unit else "row"] += number
     return failed
 
 
-def failure_warnings(failures: Mapping[str, int]) -> list[str]:
+def failure_warnings(failures: Mapping[tuple[str, str], int]) -> list[str]:
     """One bad cell can fail in every rule of a decision table."""
-    ranked = sorted(failures.items(), key=lambda each: (-each[1], each[0]))
+    by_rule: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for (rule, unit), number in failures.items():
+        by_rule[rule][unit] = number
+    ranked = sorted(by_rule, key=lambda rule: (-by_rule[rule].total(), natural_key(rule)))
     warnings = [
-        f"rule {rule}: a comparison or calculation failed for {counted(rows, 'row')}, "
+        f"rule {rule}: a comparison or calculation failed for {_amounts(by_rule[rule])}, "
         "so the rule did not apply there. The cause is text in place of a number or date, "
         "a value that does not fit its column's type, a division by zero, or a result too large."
-        for rule, rows in sorted(ranked[:WARNINGS_SHOWN])
+        for rule in sorted(ranked[:WARNINGS_SHOWN], key=natural_key)
     ]
-    if rest := [rows for _, rows in ranked[WARNINGS_SHOWN:]]:
+    if rest := [by_rule[rule] for rule in ranked[WARNINGS_SHOWN:]]:
         warnings.append(
             f"a comparison or calculation failed in {counted(len(rest), 'more rule')}, "
-            f"for at most {counted(rest[0], 'row')} in each"
+            f"for at most {_amounts(reduce(or_, rest))} in each"
         )
     return warnings
+
+
+def _amounts(by_unit: Counter[str]) -> str:
+    return " and ".join(counted(by_unit[unit], unit) for unit in sorted(by_unit, reverse=True))
 
 
 def warnings_of(

@@ -11,8 +11,9 @@ from defeasible.rules.logic.functions import compare
 from defeasible.rules.logic.inputs import View, source_of
 from defeasible.rules.logic.model import Literal, Signed, Variable, name_of
 from defeasible.rules.logic.types import MISFIT, Type
-from defeasible.rules.messages import shown
+from defeasible.rules.messages import natural_key, shown
 from defeasible.rules.planning.frames import Given
+from defeasible.rules.planning.partition.stacking import is_stack
 from defeasible.rules.syntax.printing import format_constant, format_literal
 from defeasible.transforms.engine.kernels.doubts import Concern, Doubt, Row
 from .preparation import Prepared
@@ -34,7 +35,7 @@ class Suspicion:
     def warnings(self, doubts: Iterable[Doubt]) -> list[str]:
         """Of the rules that share a slip, only the first is named."""
         rules: dict[str, str] = {}
-        for doubt in doubts:
+        for doubt in sorted(doubts, key=lambda each: natural_key(each.rule)):
             if self._is_written(doubt.rule) and (message := self._message(doubt)):
                 rules.setdefault(message, name_of(doubt.rule))
         return [f"rule {rule}: {message}" for message, rule in rules.items()]
@@ -179,7 +180,9 @@ class Suspicion:
         return [f"COLUMN{place + 1}" for place in range(arity)], True
 
 
-def _merged(args: Row, name: Signed, into: Signed) -> str:
+def _merged(args: Row, name: Signed, into: Signed) -> str | None:
+    if is_stack(into.predicate):
+        return None
     fact = shown(format_literal(Literal(name.predicate, args, name.negated)), 200)
     if name != into:
         return (

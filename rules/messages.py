@@ -29,6 +29,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def natural_key(name: str) -> list[tuple[int, str]]:
+    """Sorts `line 3` before `line 10`."""
+    return [(len(x) * (n % 2), x) for n, x in enumerate(re.split("([0-9]+)", name))]
+
+
 def shown(text: str, width: int = 80) -> str:
     """Text from a file, fit for a message."""
     return printable(text if len(text) <= width else text[:width] + "…")

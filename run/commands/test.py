@@ -99,7 +99,7 @@ def _title(case: Case) -> str:
     return printable(f'case "{case.name}"')
 
 
-def _miscalculations(where: str, failures: Mapping[str, int]) -> list[str]:
+def _miscalculations(where: str, failures: Mapping[tuple[str, str], int]) -> list[str]:
     from defeasible.pipeline.outcome import failure_warnings
 
     return [f"warning: in {where}, {printable(each)}" for each in failure_warnings(failures)]

@@ -112,7 +112,7 @@ def test_a_cell_that_does_not_fit_fails_its_rule_and_its_group_and_is_not_empty(
     assert found == ["blank(d)", "paid(a,3)", "paid(b,1)", "paid(c,20)", "report(a,6)"]
     warnings = "\n".join(cash.description.warnings)
     assert "rule one: a comparison or calculation failed for 1 row" in warnings
-    assert 'rule "31 CFR": a comparison or calculation failed' in warnings
+    assert 'rule "31 CFR": a comparison or calculation failed for 2 groups' in warnings
 
 
 @pytest.mark.parametrize(

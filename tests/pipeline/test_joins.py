@@ -136,3 +136,10 @@ def test_failures_in_many_rules_are_summed_up(caplog):
     reason(rules, {"item": [(1, "7"), (2, "unknown")]})
     assert caplog.text.count("failed for 1 row") == 20
     assert "failed in 5 more rules, for at most 1 row in each" in caplog.text
+    assert re.findall(r"rule r(\d+):", caplog.text) == [str(n) for n in range(20)]
+
+
+def test_a_failure_is_counted_in_rows_or_in_groups(caplog):
+    items = [("a", "7"), ("a", "lots"), ("b", "0")]
+    reason("r: T = sum{V : item(I, V)}, item(I, W), 1 / W < T => q(I)", {"item": items})
+    assert "rule r: a comparison or calculation failed for 1 row and 1 group," in caplog.text

@@ -74,7 +74,8 @@ def total(step: Total, bucket: Bucket) -> Iterator[Element]:
     query = f"select count(*) from {table} where passed is null"
     if failures := bucket.connection.execute(query).fetchall()[0][0]:
         topic = f"{step.output.relation} in {bucket.number}"
-        yield from Note.FAILURES.about(topic, json.dumps([step.rule, failures]).encode(), None)
+        content = json.dumps([step.rule, failures, "group"]).encode()
+        yield from Note.FAILURES.about(topic, content, None)
     args = [*groups, "coalesce(value, '')", f"if(passed is null, '{FAILED}', '{SOUND}')"]
     words = masks.pack(step.frame, {step.rule: str(_PASSED)})
     query = sql.select(
