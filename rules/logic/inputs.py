@@ -1,6 +1,7 @@
 """Inputs: predicates that rules only read, and only by the names of their columns."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from .model import Signed
@@ -29,6 +30,7 @@ class View(NamedTuple):
         return len(self.columns) + self.counted
 
     @staticmethod
+    @lru_cache(1024)
     def named(predicate: str) -> "View | None":
         """The view that a predicate stands for, if any."""
         if not predicate.startswith(_PREFIX):

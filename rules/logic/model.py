@@ -28,6 +28,9 @@ class Variable:
     is_column: bool = field(default=False, compare=False)
     """Whether it stands for the constants of many rules, and is named after the first."""
 
+    def __hash__(self) -> int:
+        return hash(self.name)
+
     @property
     def is_written(self) -> bool:
         return re.fullmatch(r"\w+", self.name) is not None

@@ -46,7 +46,9 @@ class BoundBody:
             self.bound.update(v for each in ready for v in (each.variable, *each.groups))
             self._assign()
 
-    def rule(self, label: str, kind: Kind, head: Literal) -> Rule:
+    def rule(
+        self, label: str, kind: Kind, head: Literal, description: str = "", written: str = ""
+    ) -> Rule:
         return Rule(
             label,
             kind,
@@ -55,7 +57,9 @@ class BoundBody:
             tuple(mention.literal for mention in self._body.mentions if mention.absent),
             tuple(self.assignments),
             tuple(self._tests.values()),
-            aggregates=tuple(self.aggregates),
+            description,
+            tuple(self.aggregates),
+            written,
         )
 
     def faults(self, needed: Mapping[Variable, Position], is_branch: bool) -> Iterator[Fault]:
@@ -69,7 +73,7 @@ class BoundBody:
                 hint = "A variable starts with a capital. Superiority goes on a line of its own."
                 yield Fault(condition.position, "this comparison has no variable", hint)
         for variable, position in dict(reversed(uses)).items():
-            if variable.is_written and variable not in self.bound:
+            if variable not in self.bound and variable.is_written:
                 yield Fault(position, *_unbound(variable.name, self.bound, is_branch))
 
     def _assign(self) -> None:

@@ -18,6 +18,7 @@ _BRACES_HINT = (
 )
 _CHOICE_HINT = "A choice looks like `(a(X), b(X) or c(X))`."
 _NUMBER_HINT = "Write a number without separators, as in 10000 or 0.5."
+_TEST_SIGNS = frozenset((*COMPARATORS, "{"))
 _DEPTHS = {"(": 1, "{": 1, ")": -1, "}": -1}
 
 
@@ -33,7 +34,7 @@ class RuleCursor(ExpressionCursor):
     def outside(self) -> frozenset[Variable]:
         """The variables that have occurred outside all braces."""
         found = (v for v, places in self.occurrences.items() if not self._within.issuperset(places))
-        return frozenset(found) - {WILDCARD}
+        return frozenset(found if self._within else self.occurrences) - {WILDCARD}
 
     def head(self, mode: Mode | None) -> Mention:
         equations: list[Condition] = []
@@ -96,9 +97,9 @@ class RuleCursor(ExpressionCursor):
         """Whether the sign or word of a test comes before the end of this part of the body."""
         depth, start = 0, self.index + is_absent
         for index in range(start, len(self.tokens)):
-            kind, text = self.tokens[index][:2]
-            is_keyword = index > start and not depth and is_infix(self.tokens, index)
-            if kind in (*COMPARATORS, "{") or (is_keyword and text in TEST_WORDS):
+            kind, text, _, _ = self.tokens[index]
+            is_keyword = not depth and index > start and is_infix(self.tokens, index)
+            if kind in _TEST_SIGNS or (is_keyword and text in TEST_WORDS):
                 return True
             depth += _DEPTHS.get(kind, 0)
             if kind in ARROWS or depth < 0 or (kind == "," and not depth):

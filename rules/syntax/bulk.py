@@ -48,7 +48,7 @@ _CHAIN = (
     rf"(?: (?:[\x20\t]otherwise|\xe2\x8a\x97) {_LINK})+ \.?"
 )
 _STATING_A_STATE = rf".*\[ {_STATE} \] (?::.*|{_PLAIN} \.?)"
-_RANKING = rf"{_NAME} [<>] {_NAME} \.?"
+_RANKING = rf"{_NAME} [<>] {_NAME} (?:, {_NAME} )*\.?"
 _BEFORE_COMMENT = r'^((?:[^"#]|"[^"]*")*)#.*'
 
 # A line no longer than this cannot exceed any limit.
@@ -93,7 +93,7 @@ class PlainLines:
         clause_lines = np.flatnonzero(self._clauses & whole).astype(np.int32)
         pair_lines = np.flatnonzero(self._rankings & whole).astype(np.int32)
         rows = _clauses(_Words.of(arrays.take(self._lines, clause_lines)), clause_lines)
-        return Batch(*rows, pair_lines, *_pairs(_Words.of(arrays.take(self._lines, pair_lines))))
+        return Batch(*rows, *_pairs(_Words.of(arrays.take(self._lines, pair_lines)), pair_lines))
 
     def _count(self, text: str) -> Ints:
         return arrays.to_numpy(pc.count_substring(self._lines, text))
@@ -227,8 +227,16 @@ def _with_modes(words: _Words, lines: Ints, parts: _Parts) -> ModalLines:
     )
 
 
-def _pairs(words: _Words) -> tuple[pa.Array, pa.Array]:
-    """The winners and losers."""
-    winners = np.arange(0, len(words.values), 2)
-    winners[words.after("<") // 2] += 1
-    return arrays.take(words.values, winners), arrays.take(words.values, winners ^ 1)
+def _pairs(words: _Words, lines: Ints) -> tuple[Ints, pa.Array, pa.Array]:
+    """The line, the winner and the loser of each. A line ranks its first label against the rest."""
+    size, ends = len(words.values), words.after("\n")
+    counts = np.diff(ends, prepend=0) - 1
+    firsts = np.repeat(ends - counts - 1, counts)
+    others = np.flatnonzero(~arrays.marked(size, firsts))
+    loses = arrays.marked(size, words.after("<") - 1)[firsts]
+    winners, losers = np.where(loses, others, firsts), np.where(loses, firsts, others)
+    return (
+        np.repeat(lines, counts),
+        arrays.take(words.values, winners),
+        arrays.take(words.values, losers),
+    )

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from ..logic.functions import FUNCTIONS
 from ..logic.model import Literal, Term, Variable, in_mode
@@ -13,6 +14,9 @@ from .tokens import MISSPELT, Token, misspelling, unquote
 
 _TERM_HINT = "An argument is a variable, a lower-case name, a number or text in double quotes."
 _MODE_HINT = "A modal literal looks like `[O]pay(X)`, `[P]park(X)` or `[F]smoke(X)`."
+
+# Rules share a few names, and a dict finds the same object without comparing it.
+_variable = lru_cache(1024)(Variable)
 
 # A mode, and whether its spelling negates the literal.
 Mode = tuple[str, bool]
@@ -34,7 +38,10 @@ class Cursor:
         self._variables: dict[Variable, Position] = {}
 
     def peek(self, ahead: int = 0) -> Token:
-        return self.tokens[min(self.index + ahead, len(self.tokens) - 1)]
+        try:
+            return self.tokens[self.index + ahead]
+        except IndexError:
+            return self.tokens[-1]
 
     def accept(self, *kinds: str) -> Token | None:
         token = self.tokens[self.index]
@@ -47,9 +54,10 @@ class Cursor:
         return self.accept("name") if self.peek().text in words else None
 
     def expect(self, kinds: Sequence[str], wanted: str, hint: str) -> Token:
-        token = self.accept(*kinds)
-        if token is None:
+        token = self.tokens[self.index]
+        if token.kind not in kinds:
             raise self.unexpected(wanted, hint)
+        self.index += 1
         return token
 
     def unexpected(self, wanted: str, hint: str) -> Fault:
@@ -140,16 +148,16 @@ class Cursor:
         return "Close the bracket."
 
     def _term(self, wanted: str, hint: str) -> Term:
-        if self._at_negative_number():
+        if self.tokens[self.index].kind == "-" and self._at_negative_number():
             self.index += 2
             return "-" + self.peek(-1).text
         token = self.expect(("name", "number", "text"), wanted, hint)
         if token.kind == "text":
             return unquote(token)
         if token.text[0] == "_" or token.text[0].istitle():
-            variable = Variable(token.text)
-            self._variables.setdefault(variable, token.position)
-            self.occurrences[variable].append(token.position)
+            variable, position = _variable(token.text), token.position
+            self._variables.setdefault(variable, position)
+            self.occurrences[variable].append(position)
             return variable
         return token.text
 

@@ -11,7 +11,7 @@ from . import limits
 from .cursor import Cursor
 from .diagnostics import Fault, Position
 from .statements import Braces, Condition
-from .tokens import Token, spelled
+from .tokens import ARROWS, Token, spelled
 
 COMPARATORS = tuple(COMPARISONS)
 TEST_WORDS = ("in", "like", "matches")
@@ -21,6 +21,8 @@ _OPERATORS = [
     [function.name for function in FUNCTIONS.values() if function.precedence == precedence]
     for precedence in sorted({function.precedence for function in FUNCTIONS.values()} - {0})
 ]
+# Most expressions are one term, which need not be passed down through the precedences.
+_TERMS, _ENDINGS = ("name", "number", "text"), frozenset((",", ")", *COMPARATORS, *ARROWS))
 _CALLED = [name for name in FUNCTIONS if name.isidentifier()]
 
 _COMPARISON_HINT = "A comparison is two expressions around one of = != < <= > >=."
@@ -86,6 +88,9 @@ class ExpressionCursor(Cursor, ABC):
 
     def _operations(self, level: int, nesting: int) -> _Measured:
         """An expression with no operator looser than `level`."""
+        if self.peek().kind in _TERMS and self.peek(1).kind in _ENDINGS:
+            self._limit(nesting)
+            return self._term("a value", _COMPARISON_HINT), 0
         if level == len(_OPERATORS):
             return self._factor(nesting)
         left = self._operations(level + 1, nesting)

@@ -69,7 +69,7 @@ def label_of(tokens: Sequence[Token]) -> str | None:
 
 def replaced_modes(tokens: Sequence[Token], clause: Clause) -> Iterator[Fault]:
     """The mode after a label takes the place of a head's own, as it does in SPINdle."""
-    if mode := _label(Cursor(tokens))[1]:
+    if "[" in (token.kind for token in tokens[:2]) and (mode := _label(Cursor(tokens))[1]):
         for head in clause.heads:
             own = Cursor([token for token in tokens if token.position >= head.position]).mode()
             if own and own != mode:
@@ -79,7 +79,7 @@ def replaced_modes(tokens: Sequence[Token], clause: Clause) -> Iterator[Fault]:
 
 def _label(cursor: Cursor) -> tuple[str | None, Mode | None]:
     """With the mode of the head, if that is written as in `r[O]:` or `[O]:`."""
-    after = [cursor.peek(ahead).kind for ahead in range(1, 6)]
+    after = [token.kind for token in cursor.tokens[cursor.index + 1 : cursor.index + 6]] or ["end"]
     if cursor.peek().kind == "[" and ("]", ":") in pairwise(after[:4]):
         mode = cursor.mode()
         cursor.accept(":")

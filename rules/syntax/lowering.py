@@ -1,7 +1,6 @@
 """Lowers the clauses as they were written to those of the core language, and to rules."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ..logic.model import Rule, part_label
 from .binding import BoundBody
@@ -68,7 +67,7 @@ class Lowering:
         line = statement.position.line
         label = statement.label or self._text.invent_label(line)
         labels = [statement.label, *(part_label(label, n + 1) for n in range(1, len(rows)))]
-        written = spelled(self._text.scan(line)[0])
+        written = statement.written or spelled(self._text.scan(line)[0])
         return [
             row._replace(label=own, written=written) for row, own in zip(rows, labels, strict=False)
         ]
@@ -91,8 +90,10 @@ class Lowering:
             )
         body = BoundBody(row.body, aggregates)
         faults += body.faults(needed, is_branch)
-        rule = body.rule(row.label or self._text.invent_label(line), kind, row.head.literal)
-        self.first_order[len(self.rows)] = replace(
-            rule, description=self._text.description(line), written=row.written
+        label, description = (
+            row.label or self._text.invent_label(line),
+            self._text.description(line),
         )
+        rule = body.rule(label, kind, row.head.literal, description, row.written)
+        self.first_order[len(self.rows)] = rule
         return row._replace(body=Body(tuple(mentions), row.body.conditions))

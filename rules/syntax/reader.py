@@ -10,7 +10,7 @@ from .grammar import label_of, read_statement, replaced_modes
 from .naming import read_by_name
 from .sources import Sources
 from .statements import Choice, Clause, Declaration, ModeRelation, Ranking
-from .tokens import Token
+from .tokens import Token, spelled
 
 
 class Reader:
@@ -67,9 +67,11 @@ class Reader:
                 self._declare(statement)
             case Choice():
                 self._choose(statement)
-            case Clause():
+            case Clause(is_extended=False):
                 self.clauses.append(statement)
-                for doubt in replaced_modes(tokens, statement) if statement.is_extended else ():
+            case Clause():
+                self.clauses.append(statement._replace(written=spelled(tokens)))
+                for doubt in replaced_modes(tokens, statement):
                     self.doubts.add(doubt)
             case ModeRelation():
                 self.mode_relations.append(statement)

@@ -40,6 +40,8 @@ class Sources:
 
     def description(self, line: int) -> str:
         """The comment on the lines directly above `line`."""
+        if "#" not in self.lines[line - 1]:
+            return ""
         first = self.starts[self._source(line)]
         above = (self.lines[number].strip() for number in range(line - 1, first - 1, -1))
         comments = [text.strip("#").strip() for text in takewhile(_is_comment, above)]

@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 from ..messages import printable
@@ -46,6 +45,9 @@ _STRAY_HINTS = {
     "\0\ufffd": "This may not be a text file. Save the theory as UTF-8 text.",
 }
 
+# A named tuple's own constructor takes three times as long, and there may be a million tokens.
+_make = tuple.__new__
+
 
 class Token(NamedTuple):
     """`kind` is `name`, `number`, `text`, `end`, a sign's usual spelling, or one of MISSPELT."""
@@ -57,7 +59,7 @@ class Token(NamedTuple):
 
     @property
     def position(self) -> Position:
-        return Position(self.line, self.column)
+        return _make(Position, self[2:])
 
 
 def scan(lines: Sequence[str], first: int, stop: int) -> tuple[list[Token], int]:
@@ -70,16 +72,16 @@ def scan(lines: Sequence[str], first: int, stop: int) -> tuple[list[Token], int]
             return [Token("overlong", "", number, 0)], number + 1
         for match in _TOKEN.finditer(line):
             kind = match.lastgroup or ""
-            if kind == "comment":
-                break
             text, column = match[kind], match.start(kind)
+            if kind == "sign":
+                kind = _SPELLINGS.get(text, text)
+                in_braces = kind == "{" or (in_braces and kind not in ("}", *ARROWS))
+            elif kind == "comment":
+                break
+            tokens.append(_make(Token, (kind, text, number, column)))
             if kind == "stray" and text in '"“”„':
                 # Looking for the end of each later quote too would take quadratic time.
-                tokens.append(Token(kind, text, number, column))
                 break
-            kind = _SPELLINGS.get(text, text) if kind == "sign" else kind
-            tokens.append(Token(kind, text, number, column))
-            in_braces = kind == "{" or (in_braces and kind not in ("}", *ARROWS))
         if not (tokens and (in_braces or _continues(tokens))):
             return tokens, number + 1
     return tokens, stop
@@ -100,10 +102,10 @@ def is_infix(tokens: Sequence[Token], index: int) -> bool:
 
 def spelled(tokens: Sequence[Token]) -> str:
     """The tokens on one line, with a space wherever they were written apart."""
-    pieces = [tokens[0].text]
-    for before, token in pairwise(tokens):
-        touches = token.position == (before.line, before.column + len(before.text))
-        pieces.append(token.text if touches else f" {token.text}")
+    pieces, end = [], tokens[0][2:]
+    for _, text, line, column in tokens:
+        pieces.append(text if (line, column) == end else f" {text}")
+        end = line, column + len(text)
     return printable("".join(pieces))
 
 

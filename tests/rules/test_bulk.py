@@ -41,8 +41,9 @@ def plain_theory(random, size):
         rule = ",".join(body) + random.choice(("->", "=>", "~>", "→", "⇒", "↝"))
         parts = [label, ":" if label else "", random.choice((rule, rule, "", ">>")), literal()]
         if label and labels and random.random() < 0.5:
-            older = random.choice(labels)
-            lines.append(spaced(*random.choice(((label, ">", older), (older, "<", label, ".")))))
+            older, oldest = random.choice(labels), labels[0]
+            ways = (label, ">", older), (older, "<", label, "."), (label, ">", older, ",", oldest)
+            lines.append(spaced(*random.choice(ways)))
         labels += [label] * bool(label)
         lines.append(spaced("", *parts, random.choice(("", ".")), random.choice(("", '# "a'))))
         lines += random.choice(([], [], [""], [" # note => p"]))
