@@ -10,6 +10,7 @@ from ...logic.conflict import Rivalry, implying
 from ...logic.model import Defeat, Rule, Signed, name_of, part_label, split_mode
 from ...logic.superiority import Superiority
 from ...logic.tiers import Logic
+from ...messages import and_more
 from .banding import banded
 from .envelope import enveloped, recursive_reads
 from .grades import Graded, graded
@@ -143,8 +144,8 @@ class Merger:
         return found
 
     def _label(self, specimens: Sequence[Specimen]) -> str:
-        first, *others = dict.fromkeys([name_of(each.rule.label) for each in specimens])
-        if not others:
+        names = [*dict.fromkeys([name_of(each.rule.label) for each in specimens])]
+        if len(names) == 1:
             return specimens[0].rule.label
-        self._titles[title := f"{first} and {len(others):,} more"] += 1
+        self._titles[title := and_more(names)] += 1
         return title if self._titles[title] == 1 else part_label(title, self._titles[title])

@@ -13,6 +13,7 @@ from functools import cache
 from ...graph import components
 from ...logic.conflict import Rivalry
 from ...logic.model import Literal, Rule, part_label, split_mode
+from ...messages import and_more
 from .lifting import shape_of
 from .program import GroundProgram
 
@@ -48,8 +49,8 @@ def stacked(
     for peers in _peers(by_head, given, programs, rivalry):
         if len(peers) > few:
             members = _alike({x: list(map(reading_stacks, by_head[x])) for x in peers}, few)
-            for name in members:
-                stacks[name] = part_label(f"{STACK}{members[0]} and {len(members) - 1:,} more", 1)
+            if members:
+                stacks |= dict.fromkeys(members, part_label(STACK + and_more(members), 1))
     found = [
         replace(x, head=renamed(x.head)) if x.head.predicate in stacks else x
         for x in (map(reading_stacks, rules) if stacks else rules)
@@ -87,19 +88,17 @@ def _peers(
         for name in (topic(x.predicate) for x in program.exports):
             needs[name].update(filter(None, [program.premises]))
             fed.add(name)
-    modal = {x for name in (*by_head, *given) if split_mode(name)[0] for x in (name, topic(name))}
-    apart = {*modal, *rivalry.keys, *(name for name in by_head if name.startswith("$"))}
+    special = (topic(name) for name in by_head if split_mode(name)[0] or name.startswith("$"))
+    plain = by_head.keys() - {*special, *fed, *rivalry.keys}
     depths, peers = dict[str, int](), defaultdict[tuple[int, int], list[str]](list)
     for loop in components(needs):
-        name, read = loop[0], {x for each in loop for x in needs[each]}
+        first, read = loop[0], {x for name in loop for x in needs[name]}
         depth = 1 + max((depths.get(x, 0) for x in read), default=0)
         depths.update(dict.fromkeys(loop, depth))
         # What lacks a table stays apart, so that the plan shows that it cannot hold.
-        if name not in premises or not {x for n in loop for x in premises.get(n, ())} - fed <= {
-            *loop
-        }:
-            continue
-        if name in by_head and name not in apart and name not in fed and read.isdisjoint(loop):
-            peers[depth, len(by_head[name][0].head.args)].append(name)
-        fed.update(loop)
+        lacking = {x for name in loop for x in premises.get(name, ())} - fed - {*loop}
+        if first in premises and not lacking:
+            fed.update(loop)
+            if first in plain and first not in read:
+                peers[depth, len(by_head[first][0].head.args)].append(first)
     return (peers[each] for each in sorted(peers))

@@ -68,13 +68,11 @@ def _remarks(frame: Frame, source: str, bucket: Bucket, unseen: Set[str]) -> Ite
             keys = f"{sql.select([*key, 'count(*)'], among)} group by all having {test}"
             rows = f"(from {rows} one semi join ({keys}) other on {same})"
             found = f"{sql.select([*key, f'min({args}) as args'], rows)} group by all"
-        own = (
-            "args[-1], min(args[:-2])"
-            if is_stack(name.predicate)
-            else f"{text(name.predicate)}, min(args)"
-        )
-        query = f"select {own}, count(*) from ({found}) group by 1 order by 1"
-        if counted := bucket.connection.execute(query).fetchall():
+        own = f"{text(name.predicate)}, min(args)"
+        if is_stack(name.predicate):
+            own = "args[-1], min(args[:-2])"
+        query = f"select {own}, count(*) from ({found}) where args is not null"
+        if counted := bucket.connection.execute(f"{query} group by 1 order by 1").fetchall():
             names, firsts, counts = map(list, zip(*counted, strict=True))
             example = Literal(names[0], tuple(firsts[0]), name.negated)
             yield Receipt.remarking(remark, names, [name.negated] * len(names), counts, example)
