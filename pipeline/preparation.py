@@ -247,7 +247,10 @@ def plan_of(
     )
     counted = counted_statements(theory, strategy)
     lines = None if counted is None else theory.lines[counted]
-    parts = partition(theory, supplied, counted=lines, defeat=request.defeat, logic=logic)
+    wanted = [*only, *(x.predicate for x in selection.watched)] if only else []
+    parts = partition(
+        theory, supplied, counted=lines, defeat=request.defeat, logic=logic, wanted=wanted
+    )
     return parts, make_plan(parts, sizes, strategy)
 
 

@@ -497,11 +497,12 @@ def test_a_stack_is_selected_watched_and_explained_by_its_own_names(monkeypatch,
     items = (f"item({n}, {n % 9}, {n % 11})" for n in range(60))
     lacking = (f"unknown(I, {n}) => g{n}(I)" for n in range(20))
     (path := tmp_path / "theory.dfl").write_text("\n".join([checks(20), *items, *lacking]))
-    assert len(partition(parse(path.read_text()), {}).stacks) == 20
+    for wanted, members in ((), 20), (["failed"], 20), (["f9", "f3"], 0):
+        assert len(partition(parse(path.read_text()), {}, wanted=wanted).stacks) == members
 
     def answers(folder):
         return [
-            cli("run", path, "--only", "f9", "--only", "-f3").out,
+            cli("run", path, "--only", "failed", "--only", "-f3").out,
             cli("run", path, "--count", "--fail-on", "f9").status,
             "no rule for `g3` can apply" in cli("run", path, "--fail-on", "g3").err,
             cli("run", path, "--out", folder).status,

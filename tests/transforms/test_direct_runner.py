@@ -56,6 +56,13 @@ def test_a_recursion_over_rows_and_tables(pipeline, tmp_path):
     assert_rows(tables["reach"], [("0", False, "definite"), *derived])
 
 
+def test_many_predicates_of_one_shape_each_get_their_tables(pipeline):
+    theory = "".join(f"item(I, {n}) => check{n}(I)\n" for n in range(20))
+    tables = collections(pipeline, item=[("a", "3"), ("b", "4")]) | Reason(theory)
+    assert len(tables) == 21
+    assert_rows(tables["check3"], [("a", False, "defeasible")])
+
+
 def test_fields_are_matched_by_name(pipeline):
     paid = [
         {"payer": 1, "payee": 2},

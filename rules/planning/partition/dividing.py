@@ -5,7 +5,7 @@ Predicates that start with `$` are made here, and are never reported.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import cast
 
@@ -63,8 +63,12 @@ def partition(
     counted: Ints | None = None,
     defeat: Defeat = Defeat.TEAM,
     logic: Logic = Logic.PARALLEL,
+    wanted: Collection[str] = (),
 ) -> Partition:
-    """The statements on the `counted` lines get rules that tell what they support."""
+    """The statements on the `counted` lines get rules that tell what they support.
+
+    If some predicates are `wanted`, they share no stack with any that they do not need.
+    """
     typed = typed_places(theory, supplied)
     theory = with_checks(completed(theory, supplied), typed)
     if counted is not None:
@@ -80,7 +84,8 @@ def partition(
     facts = _facts(theory, border, relational & is_fact)
     given = [*supplied, *(name.predicate for name in facts)]
     written += [rule for program in programs for rule in border.bridges(program, facts)]
-    rules, stacks = stacked(written, {*given}, programs, theory.rivalry, thresholds.kept)
+    apart = {*given, *_unneeded(theory, wanted, levels.relational)}
+    rules, stacks = stacked(written, apart, programs, theory.rivalry, thresholds.kept)
     merger.add(rules, _superiority(theory, relational & ~is_fact), given)
     facts |= merger.tables
     arities = {name.predicate: len(rows[0]) for name, rows in facts.items()}
@@ -104,6 +109,12 @@ def partition(
         merger.losing,
         stacks,
     )
+
+
+def _unneeded(theory: Theory, wanted: Collection[str], among: Flags) -> Iterator[str]:
+    if wanted:
+        needed = theory.dependencies.needed_by(theory.atoms.named(wanted))
+        yield from map(theory.atoms.name, np.flatnonzero(among & ~needed).tolist())
 
 
 def _facts(theory: Theory, border: Border, rows: Flags) -> Tables:

@@ -26,12 +26,15 @@ def is_stack(predicate: str) -> bool:
 
 def stacked(
     rules: Sequence[Rule],
-    given: Set[str],
+    apart: Set[str],
     programs: Sequence[GroundProgram],
     rivalry: Rivalry,
     few: int,
 ) -> tuple[Sequence[Rule], dict[str, str]]:
-    """The rules, and the stack of each predicate that has one. A `few` stay as they are."""
+    """The rules, and the stack of each predicate that has one. A `few` stay as they are.
+
+    Those that have facts have to be `apart`.
+    """
     by_head, stacks = defaultdict[str, list[Rule]](list), dict[str, str]()
     for rule in rules:
         by_head[rule.head.predicate].append(rule)
@@ -46,7 +49,7 @@ def stacked(
         is_apart = stacks.keys().isdisjoint(x.predicate for x in (*rule.body, *rule.settled))
         return rule if is_apart else rule.reading(renamed)
 
-    for peers in _peers(by_head, given, programs, rivalry):
+    for peers in _peers(by_head, apart, programs, rivalry):
         if len(peers) > few:
             members = _alike({x: list(map(reading_stacks, by_head[x])) for x in peers}, few)
             if members:
@@ -72,18 +75,18 @@ def _alike(by_head: Mapping[str, Sequence[Rule]], few: int) -> list[str]:
 
 def _peers(
     by_head: Mapping[str, Sequence[Rule]],
-    given: Set[str],
+    apart: Set[str],
     programs: Sequence[GroundProgram],
     rivalry: Rivalry,
 ) -> Iterator[list[str]]:
-    """The plain predicates of each depth and arity that only rules give, outside any recursion."""
+    """The plain predicates of each depth and arity, outside any recursion."""
     topic = cache(rivalry.topic)
     needs, premises = defaultdict[str, set[str]](set), defaultdict[str, set[str]](set)
     for name, rules in by_head.items():
         premises[topic(name)].update(topic(x.predicate) for rule in rules for x in rule.body)
         needs[topic(name)].update(topic(x.predicate) for rule in rules for x in rule.settled)
         needs[topic(name)] |= premises[topic(name)]
-    fed = set(map(topic, given))
+    fed = set(map(topic, apart))
     for program in programs:
         for name in (topic(x.predicate) for x in program.exports):
             needs[name].update(filter(None, [program.premises]))
