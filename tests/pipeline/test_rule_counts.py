@@ -112,8 +112,7 @@ def test_a_statement_counts_as_one_rule(tmp_path):
     counts = {"either": 2, "total": 1, '"rule 4(b)"': 0, "doubt": 1, "line 6": 1}
     assert Result.open(result.folder).rule_counts == counts
     failures = result.description.warnings
-    assert len(failures) == 2
-    assert all("failed for 1 row" in each for each in failures)
+    assert [each.split("failed for ")[1].split(",")[0] for each in failures] == ["1 row", "1 group"]
     assert not any("supports" in part.predicate for part in result.manifest.parts)
 
 
