@@ -2,13 +2,15 @@
 
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Protocol
 
 import duckdb
 
+from defeasible.rules.logic.functions import uninstall
 from .allowance import Allowance
 
 Connection = duckdb.DuckDBPyConnection
@@ -25,28 +27,65 @@ class Interruptible(Protocol):
 
 
 _owners: dict[Interruptible, threading.Thread] = {}
+_idle: list[tuple[tuple[int, int], Connection]] = []
+
+# After longer work a database is closed, which then costs little and gives its memory back.
+_BRIEF_SECONDS = 1
 
 
 @contextmanager
-def connect(
-    threads: int = 1, spill_in: str | None = None, spill_limit: int | None = None
-) -> Iterator[Connection]:
-    """A private database that never reaches the network. By default it shares no memory."""
-    if spill_limit is None:
-        alone = Allowance(cores=threads, buckets_at_once=1)
-        threads, spill_limit = alone.threads, alone.spill_limit
-    with tempfile.TemporaryDirectory(prefix="defeasible-spill-", dir=spill_in) as spill:
-        memory = f"{spill_limit}B"
-        settings = {
-            "threads": str(threads),
-            "memory_limit": memory,
-            **retaining(memory),
-            "temp_directory": spill,
-            "preserve_insertion_order": "false",
-            **OFFLINE,
-        }
-        with duckdb.connect(config={**settings}) as connection, interruptible(connection):
-            yield connection.execute("set enable_progress_bar = false")
+def connect(threads: int = 1) -> Iterator[Connection]:
+    """A private database that never reaches the network, and shares no memory."""
+    alone = Allowance(cores=threads, buckets_at_once=1)
+    with _spill(None) as folder, _open(alone) as database, _session(database, folder) as connection:
+        yield connection
+
+
+@contextmanager
+def borrow(allowance: Allowance, spill_in: str | None) -> Iterator[Connection]:
+    """Like `connect`, but its tables have to be temporary, and it may serve the next caller too.
+
+    To open and close one takes 30 ms, which is more than most buckets do in a round.
+    """
+    started, limits = time.monotonic(), (allowance.threads, allowance.spill_limit)
+    with _spill(spill_in) as folder, ExitStack() as closing:
+        database = closing.enter_context(_take_idle(limits) or _open(allowance))
+        with _session(database, folder) as connection:
+            yield connection
+            uninstall(connection)
+        if time.monotonic() - started < _BRIEF_SECONDS:
+            # One that has spilled is tied to its folder.
+            with suppress(duckdb.NotImplementedException):
+                _idle.append((limits, database.execute("set temp_directory = ''")))
+                closing.pop_all()
+
+
+def _take_idle(limits: tuple[int, int]) -> Connection | None:
+    """Those with other limits are dropped, so no more are kept than have run at once."""
+    with suppress(IndexError):
+        while True:
+            own, database = _idle.pop()
+            if own == limits:
+                return database
+    return None
+
+
+def _open(allowance: Allowance) -> Connection:
+    memory = f"{allowance.spill_limit}B"
+    settings = {"memory_limit": memory, "preserve_insertion_order": "false", **retaining(memory)}
+    return duckdb.connect(config={"threads": allowance.threads, **settings, **OFFLINE})
+
+
+def _spill(parent: str | None) -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="defeasible-spill-", dir=parent)
+
+
+@contextmanager
+def _session(database: Connection, folder: str) -> Iterator[Connection]:
+    with database.cursor() as connection, interruptible(connection):
+        yield connection.execute(
+            f"set temp_directory = {text(folder)}; set enable_progress_bar = false"
+        )
 
 
 def retaining(memory: str) -> dict[str, str]:

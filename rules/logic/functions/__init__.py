@@ -1,6 +1,7 @@
 """The functions and tests of the language. A constant is its text, and None is a failure."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from operator import eq, ge, gt, le, lt, ne
 from typing import TYPE_CHECKING, Any
 
@@ -134,3 +135,11 @@ def install(connection: "DuckDBPyConnection") -> None:
     )
     # Each level of an expression is up to 15 of SQL.
     connection.execute("set max_expression_depth = 2000")
+
+
+def uninstall(connection: "DuckDBPyConnection") -> None:
+    """If it was installed. The definition would outlive the connection, and its code would not."""
+    import duckdb
+
+    with suppress(duckdb.InvalidInputException):
+        connection.remove_function(arithmetic.FALLBACK)

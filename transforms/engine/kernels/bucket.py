@@ -15,7 +15,7 @@ from defeasible.rules.planning.plan import Stage
 from defeasible.rules.planning.steps import Close, Join, Slide, Step
 from ..blocks import Block, decode
 from ..context import Context
-from ..database import Connection, connect
+from ..database import Connection, borrow
 from . import sql
 from .doubts import Doubt, Row
 
@@ -76,10 +76,8 @@ class Bucket:
 
     @cached_property
     def connection(self) -> Connection:
-        allowance = self.context.allowance
-        connection = self._stack.enter_context(
-            connect(allowance.threads, self.context.spill_dir, allowance.spill_limit)
-        )
+        context = self.context
+        connection = self._stack.enter_context(borrow(context.allowance, context.spill_dir))
         return connection.execute(f"set disabled_optimizers = '{WRITTEN_ORDER}'")
 
     @contextmanager
@@ -198,7 +196,7 @@ class Bucket:
 
     def _create(self, query: str) -> str:
         name = self.fresh_name()
-        self.connection.execute(f"create table {name} as {query}")
+        self.connection.execute(f"create temp table {name} as {query}")
         return name
 
     def _query(self, dataset: Dataset) -> str | None:
