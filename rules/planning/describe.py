@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 from ..logic.inputs import View
 from ..logic.model import Signed, Term, Variable, name_of, split_mode
@@ -77,11 +78,17 @@ def _stage(stage: Stage, number: int | str, where: "_Places") -> Iterator[str]:
         if (line := _step(step, where)) and line not in said:
             said.add(line)
             yield f"  {line}"
-        made = {output.relation: output.placement for output in step.outputs}
-        moves = (d for d in stage.sends if made.get(d.relation, d.placement) != d.placement)
-        for placement in dict.fromkeys(dataset.placement for dataset in moves):
-            frame = step.frame if isinstance(step, Join | Resolve | Carry | Total) else None
-            yield f"    then shuffle{where(placement, frame)}"
+        for output, frame in zip(step.outputs, _frames(step), strict=False):
+            moves = (d.placement for d in stage.sends if d.relation == output.relation)
+            for placement in dict.fromkeys(x for x in moves if x != output.placement):
+                yield f"    then shuffle{where(placement, frame)}"
+
+
+def _frames(step: Step) -> Iterable[Frame | None]:
+    """That of each output."""
+    if isinstance(step, Close):
+        return step.frames
+    return repeat(step.frame if isinstance(step, Join | Resolve | Carry | Total) else None)
 
 
 def _step(step: Step, where: "_Places") -> str | None:

@@ -122,6 +122,10 @@ class Frame:
         return sum(1 if is_fact(slot) else len(Tier) for slot in self.slots)
 
     @property
+    def is_contested(self) -> bool:
+        return any(contest.attackers or contest.vetoes for contest in self.contests.values())
+
+    @property
     def has_rival_rows(self) -> bool:
         """Not every key brings them: permitted values, and denied ones, do not conflict."""
         return any(contest.elsewhere for contest in self.contests.values())

@@ -71,8 +71,7 @@ class Locality:
         return tuple(literal.args[position] for position in self.homes[literal.predicate][1])
 
     def _is_contested(self, literal: Literal) -> bool:
-        contests = self.homes[literal.predicate][0].contests.values()
-        return any(contest.attackers or contest.vetoes for contest in contests)
+        return self.homes[literal.predicate][0].is_contested
 
     def _shared(self, literal: Literal, besides: Terms = ()) -> Terms:
         others = {v for x in self.rule.body if x != literal for v in x.variables}

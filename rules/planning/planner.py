@@ -139,7 +139,10 @@ class _Planner:
         self._steps.append(step)
         for frame, closed in zip(unit.frames, step.outputs, strict=True):
             self._load(frame, closed.placement)
-            self._resolve(frame, [closed], isinstance(step, Close))
+            if isinstance(step, Close):
+                self._publish(frame, closed)
+            else:
+                self._resolve(frame, [closed], grouped=False)
         # The rounds meet a row many times, so its failed tests are counted afterwards.
         for rule in unit.recursive:
             if any(map(can_fail, rule.comparisons)) and not is_added(rule.label):
@@ -183,6 +186,9 @@ class _Planner:
     def _resolve(self, frame: Frame, evidence: list[Dataset], grouped: bool) -> None:
         output = Dataset(frame.name, evidence[0].placement)
         self._steps.append(Resolve(frame, tuple(evidence), output, grouped))
+        self._publish(frame, output)
+
+    def _publish(self, frame: Frame, output: Dataset) -> None:
         self._settled.update(
             (literal, output._replace(column=column))
             for column, literal in enumerate(frame.columns)

@@ -1,7 +1,7 @@
 """Plans a recursive component: pivoted over the buckets, gathered in one, or run in rounds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import or_
 
@@ -40,12 +40,12 @@ class Recursion:
         strategy = self.strategy
         whole = self._close([GATHERED] * len(keys), self._fixed_at(GATHERED))
         if strategy.buckets == 1:
-            return whole
+            return _deciding(whole)
         if pivoted := self._pivoted(keys):
-            return pivoted
+            return _deciding(pivoted)
         size = seed_size + sum(self.sizes.of(literal) for _, literal in self._outside)
         if strategy.gathers(size) or (strategy.gather_limit and not strategy.has_driver):
-            return whole
+            return _deciding(whole)
         if not strategy.has_driver:
             raise InputError(
                 f"the recursion of {self._name} cannot be split over buckets, and without a driver"
@@ -173,3 +173,9 @@ class Recursion:
     def _datasets(self, role: str, keys: Sequence[Key]) -> tuple[Dataset, ...]:
         frames = self.unit.frames
         return tuple(Dataset(f"{f.name} {role}", k) for f, k in zip(frames, keys, strict=True))
+
+
+def _deciding(close: Close) -> Close:
+    placed = zip(close.frames, close.outputs, strict=True)
+    outputs = tuple(Dataset(frame.name, evidence.placement) for frame, evidence in placed)
+    return replace(close, outputs=outputs, decides=True)

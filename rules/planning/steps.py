@@ -113,7 +113,7 @@ class Feedback(NamedTuple):
 
 @dataclass(frozen=True)
 class Close:
-    """Takes a recursive component to its fixpoint, tier by tier, and yields all its evidence.
+    """Takes a recursive component to its fixpoint, tier by tier.
 
     `frames`, `seeds` and `outputs` run in parallel. `fixed` has, by rule, the dataset of
     each literal that is read from outside the component.
@@ -127,6 +127,8 @@ class Close:
     pivots: tuple[Mapping[str, int], ...]
     """Each argument that passes unchanged through every rule, as its place in each frame."""
     outputs: tuple[Dataset, ...]
+    decides: bool = False
+    """Whether the outputs are the frames themselves, and not their evidence."""
     feedback: Feedback | None = None
     presumed: bool = False
     """Whether the last tier but one is only there for the component's own attackers."""

@@ -62,6 +62,11 @@ def vetoed(contest: Contest) -> Formula:
     return _against(contest, Tier.DEFINITE)(contest.vetoes)  # (2.2)
 
 
+def attacked(contest: Contest) -> Formula:
+    """Whether anything unrefuted stands against it, beaten or not."""
+    return Either([_against(x, Tier.UNREFUTED)([*x.attackers, *x.vetoes]) for x in ways(contest)])
+
+
 def by_rules(contest: Contest, tier: Tier) -> Formula:
     if tier is Tier.POTENTIAL:
         return Attained(tier, contest.supporters)  # +λ (2.1)

@@ -33,6 +33,9 @@ class Proof:
     def applies(self) -> str:
         return self._sql(Attained(Tier.DEFEASIBLE, self.contest.supporters))
 
+    def is_attacked(self) -> str:
+        return self._sql(formulas.attacked(self.contest))
+
     def prevails_over_the_unrefuted(self) -> str:
         prevails = formulas.prevails(self.contest, Tier.DEFEASIBLE, Tier.UNREFUTED)
         return self._sql(Unless(prevails, formulas.vetoed(self.contest)))

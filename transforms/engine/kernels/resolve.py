@@ -22,11 +22,7 @@ _SHORT_TEXT_BYTES = 12
 def resolve(step: Resolve, bucket: Bucket) -> None:
     if evidence := bucket.source(*step.inputs):
         rows, is_scan = _rows_once(step, evidence, bucket)
-        # A recursion has the rows of a key side by side, and so may have summed them up already.
-        if (
-            step.frame.has_rival_rows
-            and "other_m0" not in bucket.connection.sql(f"from {rows}").columns
-        ):
+        if step.frame.has_rival_rows:
             rows, is_scan = with_others(step.frame, rows), False
         pairs = encounters(step.frame)
         if pairs and not bucket.context.streams:

@@ -9,6 +9,7 @@ from ..kernels.bucket import Bucket
 from ..kernels.sampling import Side, check_matches
 from ..vm.workers import LARGEST_HEAP
 from .fixpoint import Fixpoint
+from .relations import resolved
 from .residue import solve_residue
 
 # The ground solver holds its rule instances in memory. Each turn makes it worth so many more.
@@ -24,7 +25,7 @@ def close(step: Close, bucket: Bucket) -> None:
     try:
         fixpoint = Fixpoint(step, bucket)
         solved = _alternate(step, fixpoint, bucket) if step.feedback else None
-        closed = solved or fixpoint.closed(is_final=not step.news)
+        closed = solved or fixpoint.closed(step.decides)
     except MemoryError as error:
         if step.news:
             # The rounds, which can spill, get there without running ahead.
@@ -48,7 +49,7 @@ def _too_large(step: Close, bucket: Bucket) -> RunError:
 
 
 def _alternate(step: Close, fixpoint: Fixpoint, bucket: Bucket) -> list[str] | None:
-    """Takes turns while they near the end fast. If the ground solver ends it, gives its tables."""
+    """Takes turns while they near the end fast. If the ground solver ends it, gives the outputs."""
     left: list[int] = []
     tried_at = 0
     while heads := fixpoint.open_rules():
@@ -56,10 +57,11 @@ def _alternate(step: Close, fixpoint: Fixpoint, bucket: Bucket) -> list[str] | N
             break
         left.append(count)
         if is_slow(left) and len(left) >= 2 * tried_at:
-            tables = [bucket.table(f"from {rows}") for rows in fixpoint.closed(is_final=False)]
+            tables = [bucket.table(f"from {rows}") for rows in fixpoint.closed(decides=False)]
             tried_at = len(left)
             if solve_residue(step, tables, tried_at * INSTANCES_PER_TURN, bucket):
-                return tables
+                pairs = zip(step.frames, tables, strict=True)
+                return [resolved(*each, bucket) for each in pairs] if step.decides else tables
         fixpoint.take_turn(heads)
     return None
 

@@ -1,21 +1,20 @@
 """A frame's evidence between the kernel's passes, as columns of ids."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import pyarrow as pa
 
-from defeasible.rules.arrays import Flags, to_arrow
+from defeasible.rules.arrays import Flags
 from defeasible.rules.logic.model import Signed
 from defeasible.rules.logic.tiers import ALTERNATING, Tier
+from defeasible.rules.planning.frames import is_fact
 from ..database import text
-from ..kernels import masks, sql
-from ..kernels.bucket import Bucket
+from ..kernels import sql
 from ..vm.layout import Words
 from .constants import Constants
-from .planes import PADDING, PLANE_BITS, Planes
+from .planes import PADDING, Planes
 
 # With so many places for each contest that is open, few others share a place with one.
 _SPARE_PLACES = 32
@@ -42,6 +41,13 @@ class Evidence:
         columns = constants.add_rows(query)
         ids, words = columns[: len(path)], columns[len(path) :]
         return cls(planes, {plane: [*ids, bits] for plane, bits in enumerate(words) if bits.any()})
+
+    def columns(self, plane: int) -> Sequence[Words]:
+        return self.rows.get(plane) or [np.zeros(0, np.uint32)] * (len(self.planes.places) + 1)
+
+    def replace_by(self, planes: Iterable[Words]) -> None:
+        self.rows.clear()
+        self.rows |= ((plane, [*columns]) for plane, columns in enumerate(planes) if columns.size)
 
     def sample(self, argument: int) -> set[int]:
         """Some of the ids in one of the arguments."""
@@ -91,8 +97,21 @@ class Evidence:
             bits ^= _merely_unrefuted(bits, unrefuted.get(plane, 0))
             bits &= ~np.uint32(sum(each.get(plane, 0) for each in announced))
 
+    def has_open_slots(self) -> bool:
+        return any(_merely_unrefuted(*each).any() for each in self._unrefuted_bits())
+
+    def promote(self) -> None:
+        """Make `+d` all evidence that is unrefuted."""
+        for bits, unrefuted in self._unrefuted_bits():
+            bits |= (bits & unrefuted) << 1
+
+    def _unrefuted_bits(self) -> Iterator[tuple[Words, int]]:
+        slots = (slot for slot in self.planes.frame.slots if not is_fact(slot))
+        unrefuted = self.planes.bits(slots, Tier.UNREFUTED)
+        return ((bits, unrefuted.get(plane, 0)) for plane, (*_, bits) in self.rows.items())
+
     def _paths(self, plane: int, mask: int, value: int) -> list[Words]:
-        *ids, bits = self.rows.get(plane, [np.zeros(0, np.uint32)])
+        *ids, bits = self.columns(plane)
         return _chosen(ids, found) if (found := bits & mask == value).any() else []
 
     def _contests(self, columns: Sequence[Words]) -> Words:
@@ -104,56 +123,6 @@ class Evidence:
             hashes += column
             hashes *= _MIXER
         return hashes
-
-
-def evidence_sql(
-    parts: Sequence[Evidence], constants: Constants, bucket: Bucket, is_final: bool
-) -> str:
-    """Of parts that share no key, with each row once. If `is_final`, perhaps `with_others` too.
-
-    The ids are Arrow dictionaries, so a text costs nothing unless a later step reads it.
-    """
-    planes = parts[0].planes
-    args, queries = sql.arguments(planes.frame.arity), []
-    present = sorted({plane for part in parts for plane in part.rows}) or [0]
-    has_others = is_final and planes.frame.has_rival_rows and len(present) == 1
-
-    def table(plane: int, *columns: Words) -> pa.Table:
-        named = {
-            args[place]: pa.DictionaryArray.from_arrays(to_arrow(ids), constants.texts, safe=False)
-            for place, ids in zip(planes.places, columns, strict=False)
-            if place is not None
-        }
-        if has_others:
-            named[f"other_p{plane}"] = to_arrow(
-                _of_others(columns[: planes.key_depth], columns[-1])
-            )
-        return pa.table({**named, f"p{plane}": to_arrow(columns[-1])})
-
-    nothing = [np.zeros(0, np.uint32)] * (len(planes.places) + 1)
-    for plane in present:
-        tables = (table(plane, *part.rows.get(plane, nothing)) for part in parts)
-        words = [
-            word
-            for prefix in ("", "other_")[: 1 + has_others]
-            for word in sql.named(planes.to_mask(plane, prefix), f"{prefix}m")
-        ]
-        queries.append(sql.select([*args, *words], bucket.register(pa.concat_tables(tables))))
-    if len(queries) == 1:
-        return f"({queries[0]})"
-    return bucket.table(sql.fold(args, masks.words(planes.frame), sql.union(queries)))
-
-
-def _of_others(key: Sequence[Words], bits: Words) -> Words:
-    """The bits of the other rows of each key, which a trie has left side by side."""
-    follows = np.zeros(len(bits) + 1, np.bool_)
-    follows[1:-1] = np.logical_and.reduce([ids[1:] == ids[:-1] for ids in key])
-    rows, others = np.flatnonzero(follows[:-1] | follows[1:]), np.zeros_like(bits)
-    own, keys = bits[rows], np.cumsum(~follows[rows])
-    for bit in map(np.uint32, (1 << n for n in range(PLANE_BITS))):
-        if (has := own & bit != 0).any():
-            others[rows[np.bincount(keys, has)[keys] > has]] |= bit
-    return others
 
 
 def _merely_unrefuted(bits: Words, unrefuted: int) -> Words:

@@ -14,13 +14,15 @@ from ..vm.assembly import Assembly
 from ..vm.layout import UNDEFINED, Words
 from ..vm.workers import Workers, started
 from .constants import Constants
-from .evidence import Evidence, evidence_sql
+from .evidence import Evidence
 from .firing import Inquiry, firings
 from .indexes import Indexes
 from .inference import Inference
 from .outside import Columns, Outside
 from .planes import PADDING, Planes
 from .presuming import Presuming, Presumption, presumptions
+from .promotion import may_promote, promote
+from .relations import evidence_sql, frame_sql
 from .sums import Sums
 
 # The threads divide the rows by their first argument, and so need enough values to even out.
@@ -55,14 +57,14 @@ class Fixpoint:
             tiers = tiers[-2:]
             for each in self._evidence:
                 each.reopen(())
-        self._take_through(tiers, self._outside)
+        promotes = not presumed and may_promote(step, self._evidence, self._outside)
+        self._take_through(tiers, self._outside, promotes)
 
-    def closed(self, is_final: bool) -> list[str]:
-        """For each frame, the SQL of all its evidence with each row once."""
+    def closed(self, decides: bool) -> list[str]:
+        """For each frame, the SQL of its evidence with each row once, or of the frame itself."""
+        query = frame_sql if decides else evidence_sql
         parts = zip(self._evidence, self._decided, strict=True)
-        return [
-            evidence_sql([x, *rest], self._constants, self._bucket, is_final) for x, rest in parts
-        ]
+        return [query([x, *rest], self._constants, self._bucket) for x, rest in parts]
 
     def open_rules(self) -> dict[str, Columns]:
         """By label, the heads for which a body is unrefuted but not `+d`."""
@@ -85,22 +87,26 @@ class Fixpoint:
             evidence.reopen(labels)
         self._take_through(ALTERNATING, self._outside.restricted(heads))
 
-    def _take_through(self, tiers: Sequence[Tier], outside: Outside) -> None:
+    def _take_through(
+        self, tiers: Sequence[Tier], outside: Outside, promotes: bool = False
+    ) -> None:
         # Of an earlier pass's firings, only definite ones prove anything in a later one, and only
         # those under a key have to be summed up for it. Otherwise it can go on in the same tries.
         is_keyed = any(frame.has_rival_rows for frame in self._step.frames)
         for _, together in groupby(tiers, lambda x: x if is_keyed else x is Tier.DEFINITE):
-            self._passes([*together], outside)
+            if self._passes([*together], outside, promotes=promotes):
+                break
 
     def _passes(
         self,
         tiers: Sequence[Tier],
         outside: Outside,
         presumed: Mapping[str, Presumption] | None = None,
+        promotes: bool = False,
     ) -> bool:
         """Replaces the evidence, which is let go of as soon as the kernel has it.
 
-        Tells whether that is all of it, whatever was `presumed`.
+        Tells whether what was `presumed`, or promoted, has made all further passes needless.
         """
         step, constants, context = self._step, self._constants, self._bucket.context
         assembly = Assembly()
@@ -129,15 +135,18 @@ class Fixpoint:
         apart = self._is_apart and not questions
         with started(assembly.image(), len(constants), context.allowance, apart) as workers:
             answers = {n: partial(_answer, x, constants, workers) for n, x in questions.items()}
-            for waiting in feeds:
+            for tier, waiting in zip(tiers, feeds, strict=True):
                 while waiting:
                     workers.feed(*waiting.popitem())
                 workers.settle(answers)
-            for each, own in zip(self._evidence, tries, strict=True):
-                for plane, trie in enumerate(own):
-                    if (columns := workers.columns(trie, len(each.planes.places))).size:
-                        each.rows[plane] = [*columns]
-            return not any(isinstance(x, Presuming) and x.has_doubts(workers) for x in inferences)
+                tries_promotion = promotes and tier is Tier.UNREFUTED
+                if tries_promotion or tier is tiers[-1]:
+                    for each, own in zip(self._evidence, tries, strict=True):
+                        each.replace_by(workers.columns(x, len(each.planes.places)) for x in own)
+                if tries_promotion and promote(step, self._evidence, self._bucket):
+                    return True
+            presuming = [each for each in inferences if isinstance(each, Presuming)]
+            return bool(presuming) and not any(each.has_doubts(workers) for each in presuming)
 
 
 def _count_values(pivot: Mapping[str, int], seeds: Mapping[str, Evidence]) -> int:

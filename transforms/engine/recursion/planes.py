@@ -71,10 +71,10 @@ class Planes:
         """SQL for each plane, over the words of a mask."""
         return [_cut(self._words, self._span(plane), "uint32") for plane in range(len(self))]
 
-    def to_mask(self, plane: int, prefix: str) -> list[str]:
-        """SQL for each word of a mask, over one plane's column, such as `p0`."""
-        column, kind = {f"{prefix}p{plane}": self._span(plane)}, masks.word_type(self.frame)
-        return [_cut(column, span, kind) for span in self._words.values()]
+    def to_mask(self, plane: int, column: str) -> list[str]:
+        """SQL for each word of a mask, over the column of one plane."""
+        held, kind = {column: self._span(plane)}, masks.word_type(self.frame)
+        return [_cut(held, span, kind) for span in self._words.values()]
 
     @property
     def _stride(self) -> int:
