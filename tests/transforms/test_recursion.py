@@ -43,7 +43,8 @@ def size(request, monkeypatch):
         monkeypatch.setattr(Allowance, "threads", 3)
         monkeypatch.setattr(workers, "SHARED_WORDS", 0)
         monkeypatch.setattr(workers, "STAGED_WORDS", 20)
-        monkeypatch.setattr(fixpoint, "VALUES_PER_THREAD", 0)
+        monkeypatch.setattr(fixpoint, "VALUES_IN_ROUNDS", 0)
+        monkeypatch.setattr(fixpoint, "VALUES_APART", 0)
         monkeypatch.setattr(grouping, "IDS_PER_ROW", 1000)
         monkeypatch.setattr(workers, "ASKING_ROWS", 50)
         monkeypatch.setattr(workers, "CACHED_BYTES", 0)
@@ -71,7 +72,7 @@ def test_conflicts_on_several_threads(size, logic, defeat):
 @pytest.mark.parametrize("logic", ["well-founded", thorough(None), thorough("propagating")])
 def test_workers_that_each_take_some_values_of_a_pivot(monkeypatch, size, logic, seeds):
     modes, started = set(), fixpoint.started
-    monkeypatch.setattr(fixpoint, "started", lambda *x: modes.add(x[-1]) or started(*x))
+    monkeypatch.setattr(fixpoint, "started", lambda *x: modes.add(x[-1].are_apart) or started(*x))
     assert_agrees([with_pivot(exceptions(seed, f"x{seed}_")) for seed in seeds], logic=logic)
     assert True in modes
 

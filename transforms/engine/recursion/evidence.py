@@ -49,10 +49,10 @@ class Evidence:
         self.rows.clear()
         self.rows |= ((plane, [*columns]) for plane, columns in enumerate(planes) if columns.size)
 
-    def sample(self, argument: int) -> set[int]:
+    def sample(self, argument: int) -> list[int]:
         """Some of the ids in one of the arguments."""
         columns = (each[self.planes.places.index(argument)] for each in self.rows.values())
-        return {x for ids in columns for x in ids[:: len(ids) // _SAMPLE_ROWS + 1].tolist()}
+        return [x for ids in columns for x in ids[:: len(ids) // _SAMPLE_ROWS + 1].tolist()]
 
     def led_by(self, arguments: Sequence[int]) -> Self:
         planes = replace(self.planes, leading=arguments)

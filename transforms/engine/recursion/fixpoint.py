@@ -1,5 +1,6 @@
 """Takes evidence through the tiers, in a pass of the compiled kernel for each."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import groupby, product
@@ -12,7 +13,7 @@ from defeasible.rules.planning.steps import Close
 from ..kernels.bucket import Bucket
 from ..vm.assembly import Assembly
 from ..vm.layout import UNDEFINED, Words
-from ..vm.workers import Workers, started
+from ..vm.workers import Sharing, Workers, started
 from .constants import Constants
 from .evidence import Evidence
 from .firing import Inquiry, firings
@@ -25,8 +26,9 @@ from .promotion import may_promote, promote
 from .relations import evidence_sql, frame_sql
 from .sums import Sums
 
-# The threads divide the rows by their first argument, and so need enough values to even out.
-VALUES_PER_THREAD = 8
+# The threads divide the rows by their first argument, and so each needs enough values to even out.
+# Apart they never wait for one another, which makes up for uneven shares.
+VALUES_IN_ROUNDS, VALUES_APART = 8, 2
 
 
 class Fixpoint:
@@ -43,10 +45,12 @@ class Fixpoint:
             x.name: Evidence.of(Planes(x, [*step.rules]), bucket.source(*own), self._constants)
             for x, own in zip(step.frames, step.seeds, strict=True)
         }
-        least = VALUES_PER_THREAD * bucket.context.allowance.threads
-        pivots = [each for each in step.pivots if _count_values(each, seeds) >= least]
+        is_linear = all(_is_linear(rule, step) for rule in step.all_rules)
+        least = bucket.context.allowance.threads * (VALUES_APART if is_linear else VALUES_IN_ROUNDS)
+        pivots = [each for each in step.pivots if len(_values(each, seeds)) >= least]
         self._evidence = [x.led_by([each[name] for each in pivots]) for name, x in seeds.items()]
-        self._is_apart = bool(pivots) and all(_is_linear(x, step) for x in step.all_rules)
+        self._is_apart = bool(pivots) and is_linear
+        self._leading = [x for x, _ in _values(pivots[0], seeds).most_common()] if pivots else []
         # For each frame, the evidence that no further turn can change.
         self._decided: list[list[Evidence]] = [[] for _ in step.frames]
         tiers = [*step.rules]
@@ -132,8 +136,8 @@ class Fixpoint:
         for each in self._evidence:
             each.rows.clear()
 
-        apart = self._is_apart and not questions
-        with started(assembly.image(), len(constants), context.allowance, apart) as workers:
+        sharing = Sharing(self._leading, are_apart=self._is_apart and not questions)
+        with started(assembly.image(), len(constants), context.allowance, sharing) as workers:
             answers = {n: partial(_answer, x, constants, workers) for n, x in questions.items()}
             for tier, waiting in zip(tiers, feeds, strict=True):
                 while waiting:
@@ -149,8 +153,8 @@ class Fixpoint:
             return bool(presuming) and not any(each.has_doubts(workers) for each in presuming)
 
 
-def _count_values(pivot: Mapping[str, int], seeds: Mapping[str, Evidence]) -> int:
-    return len(set[int]().union(*(each.sample(pivot[name]) for name, each in seeds.items())))
+def _values(pivot: Mapping[str, int], seeds: Mapping[str, Evidence]) -> Counter[int]:
+    return Counter(x for name, each in seeds.items() for x in each.sample(pivot[name]))
 
 
 def _is_linear(rule: Rule, step: Close) -> bool:

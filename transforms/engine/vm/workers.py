@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import accumulate, repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,16 +30,24 @@ LARGEST_HEAP = 60 << 30
 Answer = Callable[[Words], None]
 
 
-@contextmanager
-def started(image: Image, ids: int, allowance: Allowance, apart: bool) -> Iterator["Workers"]:
-    """Raises `MemoryError` once the heap needs more than is allowed.
+class Sharing(NamedTuple):
+    """How the workers divide the rows, which they do by the shard of the first id."""
 
-    Workers are `apart` if a row leads only to rows of its own shard, and to no index or question.
-    Each then goes depth first by itself, which keeps what it works on in the cache.
+    leading: Sequence[int] = ()
+    """Some of those ids, the commonest first. Their shards are dealt out in turn."""
+    are_apart: bool = False
+    """Whether a row leads only to rows of its own shard, and to no index or question.
+
+    Each worker then goes depth first by itself, which keeps what it works on in the cache.
     """
+
+
+@contextmanager
+def started(image: Image, ids: int, allowance: Allowance, sharing: Sharing) -> Iterator["Workers"]:
+    """Raises `MemoryError` once the heap needs more than is allowed."""
     threads = min(allowance.threads, layout.SHARDS)
     with ThreadPoolExecutor(threads) as pool:
-        workers = Workers(image, ids, threads, allowance.ceiling, pool, apart)
+        workers = Workers(image, ids, threads, allowance.ceiling, pool, sharing)
         try:
             with interruptible(workers):
                 yield workers
@@ -54,9 +63,9 @@ class Workers:
         threads: int,
         memory: int,
         pool: ThreadPoolExecutor,
-        apart: bool,
+        sharing: Sharing,
     ) -> None:
-        self._are_apart = apart
+        self._are_apart = sharing.are_apart
         self._code, self._pool, self._staging = image.code, pool, image.words
         self._heap = heap = _reserved(min(memory, LARGEST_HEAP) // 4, image.words + STAGED_WORDS)
         heap[layout.TOP], heap[layout.LIMIT] = (image.words + STAGED_WORDS + 3) // 4, len(heap) // 4
@@ -64,7 +73,9 @@ class Workers:
         for address, values in image.arrays.items():
             heap[address : address + len(values)] = values
         self._states = np.tile(image.state, (threads, 1))
-        owned = (sum(1 << s for s in range(n, layout.SHARDS, threads)) for n in range(threads))
+        shards = (each % layout.SHARDS for each in (*sharing.leading, *range(layout.SHARDS)))
+        dealt = [*dict.fromkeys(shards)]
+        owned = (sum(1 << shard for shard in dealt[n::threads]) for n in range(threads))
         self._shards = np.array(list(owned), np.uint64).view(np.int64).tolist()
 
     def interrupt(self) -> None:
