@@ -11,12 +11,12 @@ import pytest
 from defeasible.pipeline import reason
 from defeasible.rules import parse
 from defeasible.rules.planning.partition.dividing import partition
-from defeasible.transforms.engine.recursion import close
+from defeasible.transforms.engine.recursion import close, fixpoint
 from defeasible.transforms.engine.recursion.presuming import Presuming
 from tests.support import naive
 from tests.support.agreement import assert_agrees, expected_lines
 from tests.support.marks import thorough
-from tests.support.random_recursions import carve_outs, games, recursion
+from tests.support.random_recursions import carve_outs, games, inheritance, recursion
 from tests.support.random_tables import decision_table
 from tests.support.random_theories import (
     exceptions,
@@ -254,3 +254,15 @@ def test_a_decision_table_over_several_words_of_a_mask(defeat):
     )
     result = reason(text, {"item": [(n, n) for n in range(25)]}, only="band", defeat=defeat)
     assert set(result.lines()) == {f"+d band({n},{n // 2})" for n in range(20)}
+
+
+@pytest.mark.parametrize("seeds", [range(8), thorough(range(8, 60))])
+@pytest.mark.parametrize("logic", NEW)
+@pytest.mark.parametrize("defeat", ["team", thorough("individual")])
+def test_a_first_pass_that_meets_no_opposition_is_the_last(monkeypatch, seeds, logic, defeat):
+    outcomes, promote = [], fixpoint.promote
+    monkeypatch.setattr(
+        fixpoint, "promote", lambda *x: outcomes.append(promote(*x)) or outcomes[-1]
+    )
+    assert_agrees([inheritance(seed, f"i{seed}_") for seed in seeds], logic=logic, defeat=defeat)
+    assert {*outcomes} == {True, False}

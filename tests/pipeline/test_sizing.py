@@ -15,6 +15,7 @@ from defeasible.pipeline.preparation import Inputs, prepare
 from defeasible.pipeline.request import Request
 from defeasible.pipeline.runners import open_runner
 from defeasible.rules import parse
+from defeasible.rules.errors import RunError
 from defeasible.transforms.engine import machine
 from defeasible.transforms.engine.allowance import BASE_MEMORY, Allowance
 from defeasible.transforms.engine.blocks import Block
@@ -198,3 +199,12 @@ def test_a_real_run_keeps_to_the_model_and_to_a_small_bound(cli, tables, monkeyp
     assert not first[0].is_bounded
     for real, shuffle in zip(held[:-1], chosen, strict=True):
         assert shuffle.references / 3 < real <= shuffle.references <= shuffle.requests < 150
+
+
+def test_a_bucket_that_fails_within_its_usual_memory_gets_all_its_share(monkeypatch):
+    monkeypatch.setattr("defeasible.transforms.engine.allowance.MOST_FOR_A_THREAD", 1 << 20)
+    rules, facts = "n(X), n(Y) => pair(X,Y)", {"n": [(n,) for n in range(500)]}
+    assert reason(rules, facts).counts["+d"]["pair"] == 500**2
+    monkeypatch.setattr(Allowance, "spill_limit", 1 << 20)
+    with pytest.raises(RunError, match="ran out of memory"):
+        reason(rules, facts)

@@ -64,6 +64,53 @@ def recursion(seed, prefix=""):
     return "\n".join([*lines, *(f"{a} > {b}" for a, b in pairs if random.random() < 0.4), ""])
 
 
+def aftermath(seed, prefix=""):
+    """A contested closure, and layers of rules that read it and are not recursive."""
+    random = Random(seed)
+    constants = random.choice(_CONSTANTS)
+    arities = {"@e": 2, "@f": 2, "@p": 2}
+    lines = [f">> {_atom(name, random.choices(constants, k=2))}" for name in ("@e", "@f") * 9]
+    lines += [f"@e(X,Y) {random.choice(('=>', '->'))} @p(X,Y)", "@p(X,Z), @e(Z,Y) -> @p(X,Y)"]
+    lines += ["@p(X,Z), @f(Z,Y) => @p(X,Y)", "@p(X,Z), @f(Y,Z), @e(Y,_) => -@p(X,Y)"]
+    for layer in range(4):
+        head, arity = f"@q{layer}", random.choice((1, 2, 2, 2, 3))
+        for number in range(random.choice((1, 1, 2, 3))):
+            names = random.choices([*arities, "@p"], k=random.choice((1, 2, 2, 3)))
+            rows = [random.choices([*"XYZ" * 4, "_", constants[0]], k=arities[x]) for x in names]
+            rows[0][0] = "X"
+            bound = [arg for args in rows for arg in args if arg in "XYZ"]
+            body = [*map(_atom, names, rows)]
+            if random.random() < 0.4:
+                body.append(random.choice(_TESTS).format(*random.choices(bound, k=3)))
+            if random.random() < 0.4:
+                name = random.choice([*arities])
+                body.append(f"not {_atom(name, random.choices([*bound, '_'], k=arities[name]))}")
+            atom = _atom(head, random.choices([*bound * 4, constants[1]], k=arity))
+            arrow = random.choice(("=>", "=>", "->"))
+            lines.append(f"{', '.join(body)} {arrow} {'-' * (number == 1)}{atom}")
+        arities[head] = arity
+    lines.append("@p(X,Y), not @f(X,Y) => @inline(X,Y)")
+    return "\n".join([*lines, ""]).replace("@", prefix)
+
+
+def inheritance(seed, prefix=""):
+    """Rivals that are both inherited down a tree, or nearly one, until a node has its own."""
+    random, nodes = Random(seed), range(1, 12)
+    edges = [(n, random.randrange(n)) for n in nodes]
+    edges += [(random.choice(nodes), random.choice(nodes)) for _ in range(random.choice((0, 0, 2)))]
+    lines = [f">> @child({x},{y})" for x, y in edges]
+    lines += [f">> @{random.choice('ab')}({n})" for n in (0, *random.choices(nodes, k=3))]
+    lines += ["@a(X) => @c(X)", "@c(X), @child(X,0) => -@c(X)"] * (seed % 5 == 0)
+    one, other = random.choice((("@p({})", "-@p({})"), ("@p({},a)", "@p({},b)")))
+    lines += ["declare @p(node, value) key(node)"] * ("," in one)
+    for name, literal, own in ("1", one, "@c" if seed % 5 == 0 else "@a"), ("2", other, "@b"):
+        lines.append(f"@own{name}: {own}(X) => {literal.format('X')}")
+        lines.append(f"@on{name}: {literal.format('X')}, @child(Y,X) => {literal.format('Y')}")
+    pairs = [("own1", "on2"), ("own2", "on1"), random.choice((("on1", "on2"), ("own1", "own2")))]
+    lines += [f"@{high} > @{low}" for high, low in pairs if random.random() < 0.9]
+    return "\n".join([*lines, ""]).replace("@", prefix)
+
+
 def games(seed, prefix=""):
     """Attackers with one or two premises of their own recursion, and some of an undecided one."""
     random, nodes = Random(seed), range(14)

@@ -25,6 +25,8 @@ class Allowance:
     buckets_at_once: int | None = None
     is_gathering: bool = False
     """Whether this bucket has work that no other shares, and so may use all cores and memory."""
+    is_retry: bool = False
+    """Whether DuckDB has failed to make do with its usual share."""
 
     @property
     def limit(self) -> int:
@@ -44,12 +46,18 @@ class Allowance:
     @property
     def spill_limit(self) -> int:
         """For one bucket's DuckDB. The other half is for the blocks that come and go."""
-        return min(self._share // 2, self.threads * MOST_FOR_A_THREAD)
+        most = self._share // 2
+        return most if self.is_retry else min(most, self.threads * MOST_FOR_A_THREAD)
 
     @property
     def ceiling(self) -> int:
         """A recursion cannot spill. With no limit given, it counts on being the only one."""
         return (self._share if self.memory and not self.is_gathering else self._usable) * 4 // 5
+
+    @property
+    def beside_queries(self) -> int:
+        """For the kernel where DuckDB could take over. Its rows come out several times as large."""
+        return self.spill_limit // 2
 
     @property
     def _usable(self) -> int:

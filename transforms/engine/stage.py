@@ -49,12 +49,22 @@ def run_stage(
     names = {old.name: new.name for old, new in stage.renames.items()}
     if number == 0:
         context = replace(context, allowance=_of_first_bucket(stage, context.allowance))
+    made = _attempt(number, left, right, stage, context)
+    return renamed(chain(passing, stamped(made, number)), names)
+
+
+def _attempt(
+    number: int, left: Sequence[Block], right: Sequence[Block], stage: Stage, context: Context
+) -> list[Element]:
+    """DuckDB cannot spill everything. Where it fails and there is more memory, it is given that."""
     try:
         with ExitStack() as stack:
-            made = list(_made(stage, Bucket(number, left, right, stage, context, stack)))
+            return list(_made(stage, Bucket(number, left, right, stage, context, stack)))
     except duckdb.OutOfMemoryException as error:
-        raise out_of_memory(str(error)) from error
-    return renamed(chain(passing, stamped(made, number)), names)
+        larger = replace(context.allowance, is_retry=True)
+        if larger.spill_limit <= context.allowance.spill_limit:
+            raise out_of_memory(str(error)) from error
+    return _attempt(number, left, right, stage, replace(context, allowance=larger))
 
 
 def _of_first_bucket(stage: Stage, allowance: Allowance) -> Allowance:

@@ -59,6 +59,10 @@ class Bucket:
         self.doubts: set[Doubt] = set()
         # By relations: the sets of columns that have been tried, and whether each is a key.
         self.keys: dict[tuple[str, ...], dict[frozenset[int], bool]] = {}
+        # The relations that are known to have each row once, though the plan does not say so.
+        self.folded: set[str] = set()
+        # Of the largest recursion so far.
+        self.recursion_rows = 0
         self._left, self._right = _by_dataset(left), _by_dataset(right)
         self._on_the_right = stage.right_side
         reads = [dataset for step in stage.steps for dataset in step.inputs]

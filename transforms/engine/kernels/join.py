@@ -13,6 +13,7 @@ from .body import JoinedBody
 from .bucket import Bucket
 from .computation import Computation, Spellings, parsed
 from .conjunction import Matches
+from .delegation import joined_on_ids
 from .failures import may_fail
 from .sampling import Side, check_matches, order_doubts
 
@@ -36,21 +37,32 @@ def join(step: Join, bucket: Bucket) -> Iterator[Element]:
     # The join of a recursive rule that is only there to count failures mostly has none to count.
     if step.later_tests is not None and not may_fail(step, bucket):
         return
-    body = JoinedBody(step, bucket)
-    folds = _repeats_rows(step) and not body.is_distinct_in(step.head)
-    if step.assignments or step.tests:
-        rows = yield from _passing(step, body, folds or body.multiplies, bucket)
+    if found := joined_on_ids(step, bucket):
+        bucket.folded.add(step.output.relation)
+        rows = _heads(step, found)
     else:
-        head = sql.named(_terms(step.head, body.matches.columns), "a")
-        rows = f"({sql.select([*head, 's0'], body.matches.source)})"
-        if folds:
-            rows = f"({sql.fold(sql.arguments(len(step.head)), ['s0'], rows)})"
+        rows = yield from _by_sql(step, bucket)
 
     logic = bucket.context.strategy.logic
     strength = "s0" if step.tier is None else str(logic.strength(step.tier))
     values = sql.named(masks.pack(step.frame, {step.rule: strength}), "m") if step.frame else ["s0"]
     query = sql.select([*sql.arguments(len(step.head)), *values], rows)
-    bucket.define(step.output, len(step.head), query, step)
+    bucket.define(step.output, len(step.head), query, step, is_scan=bool(found))
+
+
+def _by_sql(step: Join, bucket: Bucket) -> Generator[Element, None, str]:
+    body = JoinedBody(step, bucket)
+    folds = _repeats_rows(step) and not body.is_distinct_in(step.head)
+    if step.assignments or step.tests:
+        return (yield from _passing(step, body, folds or body.multiplies, bucket))
+    rows = _heads(step, body.matches)
+    return f"({sql.fold(sql.arguments(len(step.head)), ['s0'], rows)})" if folds else rows
+
+
+def _heads(step: Join, found: Matches) -> str:
+    return (
+        f"({sql.select([*sql.named(_terms(step.head, found.columns), 'a'), 's0'], found.source)})"
+    )
 
 
 def _repeats_rows(step: Join) -> bool:

@@ -11,6 +11,7 @@ from defeasible.rules.planning.frames import SETTLED, Frame, Given, Slot, is_fac
 from defeasible.rules.planning.steps import Carry, Resolve
 from . import masks, sql
 from .bucket import BATCH_ROWS, Bucket
+from .delegation import folded_on_ids
 from .proof_sql import Proof
 from .sampling import check_encounters, check_repeats, encounters
 from .uniqueness import distinct_rows
@@ -26,7 +27,7 @@ def resolve(step: Resolve, bucket: Bucket) -> None:
             rows, is_scan = with_others(step.frame, rows), False
         pairs = encounters(step.frame)
         if pairs and not bucket.context.streams:
-            rows = bucket.table(f"from {rows}")
+            rows = rows if is_scan else bucket.table(f"from {rows}")
             check_encounters(step.frame, pairs, rows, bucket)
         if not bucket.context.streams:
             check_repeats(step, bucket)
@@ -47,11 +48,14 @@ def carry(step: Carry, bucket: Bucket) -> None:
 
 def _rows_once(step: Resolve, evidence: str, bucket: Bucket) -> tuple[str, bool]:
     """The evidence folded, and whether to read that takes no more than a scan."""
-    if step.grouped:
-        return evidence, all(map(bucket.is_scan, step.inputs))
+    first, *others = (dataset for dataset in step.inputs if not bucket.is_empty(dataset))
+    if step.grouped or (first.relation in bucket.folded and not others):
+        return evidence, all(map(bucket.is_scan, (first, *others)))
     if _is_one_fact(step.frame) and (found := distinct_rows(step, bucket)):
         rows, is_scan = found
         return f"(select *, 1::uint8 as m0 from {rows})", is_scan
+    if coded := folded_on_ids(step, evidence, bucket):
+        return coded, True
     if _has_short_texts(step, bucket):
         evidence = bucket.table(f"from {evidence}")
     return folded(step.frame, evidence), False

@@ -4,7 +4,7 @@ A recursion invents no constant. So an expression of one variable is worked out 
 each id. `sums` adds those up, and any other is worked out for the bindings that come up.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -16,12 +16,13 @@ from numpy.typing import NDArray
 from defeasible.rules import arrays
 from defeasible.rules.logic.functions import SAMENESS, evaluate, holds
 from defeasible.rules.logic.functions.order import rank_sql
-from defeasible.rules.logic.model import Comparison, Expression, Variable, variables_in
+from defeasible.rules.logic.model import Comparison, Expression, Rule, Variable, variables_in
 from ..kernels import sql
 from ..kernels.bucket import Bucket
 from ..kernels.expressions import comparison_sql, value_sql
 from ..vm.interning import Interner
 from ..vm.layout import KIND_BIT, UNDEFINED, Words
+from .planes import PADDING
 
 Bindings = Mapping[Variable, Words]
 
@@ -32,9 +33,11 @@ FEW_BINDINGS = 200
 class Constants:
     """All are added before the first is asked about."""
 
-    def __init__(self, bucket: Bucket) -> None:
+    def __init__(self, bucket: Bucket, rules: Iterable[Rule]) -> None:
         self._bucket, self._interner = bucket, Interner()
-        self._written: dict[str, int] = {}
+        written = [PADDING, *(constant for rule in rules for constant in _written(rule))]
+        ids = self._interner.add(arrays.texts(written)).tolist()
+        self._written: dict[str, int] = dict(zip(written, ids, strict=True))
         self._tables: dict[object, Sequence[Words]] = {}
 
     def __len__(self) -> int:
@@ -42,11 +45,6 @@ class Constants:
 
     def __getitem__(self, written: str) -> int:
         return self._written[written]
-
-    def add_written(self, constants: Sequence[str]) -> None:
-        self._written |= zip(
-            constants, self._interner.add(arrays.texts(constants)).tolist(), strict=True
-        )
 
     def add_rows(self, query: str) -> list[Words]:
         """The columns of a query, with ids for its texts."""
@@ -63,6 +61,10 @@ class Constants:
     @cached_property
     def texts(self) -> pa.Array:
         return self._interner.texts()
+
+    def spelled(self, ids: Words) -> pa.Array:
+        """As a dictionary, so a text costs nothing unless it is read."""
+        return pa.DictionaryArray.from_arrays(arrays.to_arrow(ids), self.texts, safe=False)
 
     def passing(self, tests: Sequence[Comparison], bindings: Bindings) -> arrays.Ints:
         """The numbers of the bindings for which all tests are true."""
@@ -158,6 +160,12 @@ class Constants:
         self._bucket.connection.register("bindings", table)
         yield
         self._bucket.connection.unregister("bindings")
+
+
+def _written(rule: Rule) -> Iterator[str]:
+    terms = [arg for literal in (rule.head, *rule.body) for arg in literal.args]
+    sides = [side for test in rule.comparisons for side in (test.left, test.right)]
+    return (each for each in (*terms, *sides) if isinstance(each, str))
 
 
 def _count(bindings: Bindings) -> int:

@@ -20,7 +20,7 @@ from defeasible.rules.logic.model import (
     variables_in,
 )
 from ..vm import layout as op
-from ..vm.assembly import Phase, Routine
+from ..vm.assembly import Marking, Phase, Routine
 from .calculating import Calculator
 from .indexes import PRESENT, Indexes, Registers
 from .planes import PADDING
@@ -41,6 +41,22 @@ class Inquiry(NamedTuple):
     reply: int
 
 
+class Start(NamedTuple):
+    """The literal whose rows come on a channel, with its terms in the order of their ids."""
+
+    literal: Literal
+    terms: Sequence[Term]
+    channel: int
+    phase: Phase
+
+
+class Goal(NamedTuple):
+    """The head's terms in the order of its trie, and what a firing does there."""
+
+    terms: Sequence[Term]
+    marking: Marking
+
+
 def firings(rule: Rule, indexes: Indexes) -> Mapping[int, Inquiry]:
     """Write a rule's programs, and give their questions by channel.
 
@@ -50,27 +66,34 @@ def firings(rule: Rule, indexes: Indexes) -> Mapping[int, Inquiry]:
     questions: dict[int, Inquiry] = {}
     if all(holds(test, {}) for test in rule.comparisons if not test.variables):
         first, *others = (x for x in rule.body if x.predicate in indexes.inferences)
+        home = indexes.inferences[rule.head.predicate]
+        goal = Goal(home.planes.path(rule.head.args, PADDING), home.marking(rule))
         for new in first, *others:
+            source = indexes.inferences[new.predicate]
+            terms, news = source.planes.path(new.args, PADDING), source.news(new.signed)
             phase = Phase.BEFORE if others and new == first else Phase.AFTER
-            questions |= _Firing(rule, new, phase, indexes).write()
+            questions |= fire(rule, Start(new, terms, news, phase), goal, indexes)
     return questions
 
 
+def fire(rule: Rule, start: Start, goal: Goal, indexes: Indexes) -> Mapping[int, Inquiry]:
+    """Write one of them."""
+    return _Firing(rule, start, goal, indexes).write()
+
+
 class _Firing:
-    def __init__(self, rule: Rule, new: Literal, phase: Phase, indexes: Indexes) -> None:
+    def __init__(self, rule: Rule, start: Start, goal: Goal, indexes: Indexes) -> None:
         self._rule, self._indexes = rule, indexes
         self._assembly, self._constants = indexes.assembly, indexes.constants
-        source, home = (indexes.inferences[each.predicate] for each in (new, rule.head))
-        self._head: list[Term] = home.planes.path(rule.head.args, PADDING)
-        self._marking = home.marking(rule)
-        self._waiting = [literal for literal in rule.body if literal != new]
+        self._head, self._marking = goal
+        self._waiting = [literal for literal in rule.body if literal != start.literal]
         self._absent = list(rule.absent)
         self._tests = [test for test in rule.comparisons if test.variables]
         self._questions: dict[int, Inquiry] = {}
         self._choices = 0
-        self._begin(source.news(new.signed), phase)
+        self._begin(start.channel, start.phase)
         # New rows tend to come in runs. The last ids of a run are looped over like a literal's.
-        *terms, last = source.planes.path(new.args, PADDING)
+        *terms, last = start.terms
         registers, self._run = self._routine.runs()
         self._bound.match(terms, registers, self._routine)
         self._rest = Literal("", (last,))

@@ -1,9 +1,9 @@
 """Takes evidence through the tiers, in a pass of the compiled kernel for each."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import groupby, product
+from itertools import chain, groupby, product
 
 import numpy as np
 
@@ -38,9 +38,10 @@ class Fixpoint:
     """
 
     def __init__(self, step: Close, bucket: Bucket) -> None:
-        self._step, self._bucket, self._constants = step, bucket, Constants(bucket)
-        self._constants.add_written([PADDING, *(x for r in step.all_rules for x in _written(r))])
-        self._outside, self._sums = Outside(step, self._constants, bucket), Sums(self._constants)
+        self._step, self._bucket, self._constants = step, bucket, Constants(bucket, step.all_rules)
+        sources = {place: bucket.source(dataset) for place, dataset in step.fixed.items()}
+        self._outside = Outside(step.all_rules, sources, self._constants, bucket)
+        self._sums = Sums(self._constants)
         seeds = {
             x.name: Evidence.of(Planes(x, [*step.rules]), bucket.source(*own), self._constants)
             for x, own in zip(step.frames, step.seeds, strict=True)
@@ -63,6 +64,11 @@ class Fixpoint:
                 each.reopen(())
         promotes = not presumed and may_promote(step, self._evidence, self._outside)
         self._take_through(tiers, self._outside, promotes)
+
+    @property
+    def rows(self) -> int:
+        parts = chain(self._evidence, *self._decided)
+        return sum(len(columns[0]) for part in parts for columns in part.rows.values())
 
     def closed(self, decides: bool) -> list[str]:
         """For each frame, the SQL of its evidence with each row once, or of the frame itself."""
@@ -137,7 +143,8 @@ class Fixpoint:
             each.rows.clear()
 
         sharing = Sharing(self._leading, are_apart=self._is_apart and not questions)
-        with started(assembly.image(), len(constants), context.allowance, sharing) as workers:
+        room = context.allowance.threads, context.allowance.ceiling
+        with started(assembly.image(), len(constants), *room, sharing) as workers:
             answers = {n: partial(_answer, x, constants, workers) for n, x in questions.items()}
             for tier, waiting in zip(tiers, feeds, strict=True):
                 while waiting:
@@ -159,12 +166,6 @@ def _values(pivot: Mapping[str, int], seeds: Mapping[str, Evidence]) -> Counter[
 
 def _is_linear(rule: Rule, step: Close) -> bool:
     return sum((rule.label, literal) not in step.fixed for literal in rule.body) == 1
-
-
-def _written(rule: Rule) -> Iterator[str]:
-    terms = [arg for literal in (rule.head, *rule.body) for arg in literal.args]
-    sides = [side for test in rule.comparisons for side in (test.left, test.right)]
-    return (each for each in (*terms, *sides) if isinstance(each, str))
 
 
 def _binding(terms: Sequence[object], columns: Sequence[Words]) -> dict[Variable, Words]:

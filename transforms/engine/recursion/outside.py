@@ -1,6 +1,6 @@
 """The literals that a recursion reads and does not change, as columns of ids."""
 
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -8,13 +8,15 @@ from typing import NamedTuple, Self
 
 from defeasible.rules.logic.model import Literal, Rule, Variable
 from defeasible.rules.logic.tiers import Tier
-from defeasible.rules.planning.steps import Close
 from ..kernels import sql
 from ..kernels.bucket import Bucket
 from ..kernels.conjunction import Conjunction
 from ..kernels.expressions import comparison_sql
 from ..vm.layout import Words
 from .constants import Constants
+
+# By label and literal, the SQL of its rows if it has any.
+Sources = Mapping[tuple[str, Literal], str | None]
 
 
 class Columns(NamedTuple):
@@ -25,15 +27,21 @@ class Columns(NamedTuple):
     columns: list[Words]
     strengths: Words
 
+    def having(self, tier: Tier) -> list[Words]:
+        holds = self.strengths & tier != 0
+        return self.columns if holds.all() else [column[holds] for column in self.columns]
+
 
 class Outside:
     """SQL does what concerns one literal alone: its pattern, its tests, and its unused columns."""
 
-    def __init__(self, step: Close, constants: Constants, bucket: Bucket) -> None:
-        self._step, self._constants, self._bucket = step, constants, bucket
+    def __init__(
+        self, rules: Iterable[Rule], sources: Sources, constants: Constants, bucket: Bucket
+    ) -> None:
+        self._constants, self._bucket = constants, bucket
         self._fetched: dict[str, list[Words]] = {}
         self._rows: dict[tuple[str, Literal, bool], Columns] = {}
-        self.rules = {rule.label: rule for rule in self._remainders()}
+        self.rules = {rule.label: rule for rule in self._remainders(rules, sources)}
         """What is left for the kernel of each rule that can fire."""
 
     def rows(self, rule: Rule, literal: Literal, absent: bool = False) -> Columns:
@@ -60,13 +68,10 @@ class Outside:
             other._rows[label, guard, False] = rows
         return other
 
-    def _remainders(self) -> Iterator[Rule]:
-        for rule in self._step.all_rules:
-            sources = {
-                literal: self._bucket.source(self._step.fixed[rule.label, literal])
-                for literal in rule.body + rule.absent
-                if (rule.label, literal) in self._step.fixed
-            }
+    def _remainders(self, rules: Iterable[Rule], everyones: Sources) -> Iterator[Rule]:
+        for rule in rules:
+            literals = (x for x in rule.body + rule.absent if (rule.label, x) in everyones)
+            sources = {literal: everyones[rule.label, literal] for literal in literals}
             own = [literal for literal in rule.body if literal in sources]
             if not all(sources[literal] for literal in own):
                 continue

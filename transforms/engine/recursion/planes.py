@@ -79,7 +79,7 @@ class Planes:
     @property
     def _stride(self) -> int:
         """It divides a plane, so that a literal's announcements are all in one."""
-        return 1 << (len(self.tiers) - 1).bit_length()
+        return len(self.tiers) and 1 << (len(self.tiers) - 1).bit_length()
 
     @cached_property
     def _offset(self) -> int:

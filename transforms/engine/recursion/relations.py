@@ -1,7 +1,4 @@
-"""Hands a frame's evidence from the kernel to SQL. Its `parts` share no key.
-
-The ids become Arrow dictionaries, so a text costs nothing unless a later step reads it.
-"""
+"""Hands a frame's evidence from the kernel to SQL. Its `parts` share no key."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -45,8 +42,10 @@ def frame_sql(parts: Sequence[Evidence], constants: Constants, bucket: Bucket) -
     found = bucket.connection.sql(f"select * exclude kind from ({query}) order by kind")
     outcomes = found.to_arrow_table()
     named = {
-        name: [_coded(each, outcomes[name].combine_chunks()) for each in numbers]
-        for name in outcomes.column_names
+        name: [
+            pa.DictionaryArray.from_arrays(x, values.combine_chunks(), safe=False) for x in numbers
+        ]
+        for name, values in zip(outcomes.column_names, outcomes.columns, strict=True)
     }
     return bucket.register(_table(planes, columns, constants, named))
 
@@ -76,10 +75,10 @@ def kinds(
         values = [to_arrow(columns[-1]) for columns in parts]
     coded = pa.chunked_array(values).dictionary_encode().chunks
     bits = to_numpy(coded[0].dictionary).view(np.uint32).reshape(-1, 1 + is_keyed)
-    table = dict(kind=np.arange(len(bits), dtype=np.uint32), own=bits[:, 0], others=bits[:, -1])
+    columns = np.arange(len(bits), dtype=np.uint32), bits[:, 0], bits[:, -1]
     words = sql.named(planes.to_mask(plane, "own"), "m")
     words += sql.named(planes.to_mask(plane, "others"), "other_m") * is_keyed
-    source = bucket.register(pa.table({name: to_arrow(x) for name, x in table.items()}))
+    source = bucket.register(pa.table([*map(to_arrow, columns)], ["kind", "own", "others"]))
     return [each.indices for each in coded], f"({sql.select(['kind', *words], source)})"
 
 
@@ -90,15 +89,11 @@ def _table(
     further: dict[str, list[pa.Array]],
 ) -> pa.Table:
     args = {
-        f"a{place}": [_coded(to_arrow(columns[level]), constants.texts) for columns in parts]
+        f"a{place}": [constants.spelled(columns[level]) for columns in parts]
         for level, place in enumerate(planes.places)
         if place is not None
     }
     return pa.table({name: pa.chunked_array(x) for name, x in (args | further).items()})
-
-
-def _coded(numbers: pa.Array, values: pa.Array) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(numbers, values, safe=False)
 
 
 def _of_others(key: Sequence[Words], bits: Words) -> Words:

@@ -22,7 +22,7 @@ class Phase(IntEnum):
 
 
 class Marking(NamedTuple):
-    """What a firing does to its row. It sets `bits`, and if they are new the row goes to `changes`.
+    """What a firing does. It sets `bits`, and if they are new the row goes to any `changes`.
 
     There is a shorter way if the row has no bit of `opposition`, since a supporter then prevails.
     The bit `sign` is set too, and if that is new the row goes straight to `news`.

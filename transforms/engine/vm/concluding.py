@@ -37,7 +37,8 @@ def _add_evidence(heap: Pointer, code: Pointer, state: Pointer, at: int, cell: i
             emit(heap, code, state, at, code[at + IF_UNOPPOSED])
     elif old & bits != bits:
         heap[cell] = old | bits
-        emit(heap, code, state, at, code[at + IF_OPPOSED])
+        if code[at + IF_OPPOSED]:
+            emit(heap, code, state, at, code[at + IF_OPPOSED])
 
 
 @inner

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..allowance import Allowance
 from ..database import interruptible
 from . import interpreter, layout, tries
 from .assembly import Image
@@ -43,11 +42,13 @@ class Sharing(NamedTuple):
 
 
 @contextmanager
-def started(image: Image, ids: int, allowance: Allowance, sharing: Sharing) -> Iterator["Workers"]:
-    """Raises `MemoryError` once the heap needs more than is allowed."""
-    threads = min(allowance.threads, layout.SHARDS)
+def started(
+    image: Image, ids: int, threads: int, memory: int, sharing: Sharing
+) -> Iterator["Workers"]:
+    """Raises `MemoryError` once the heap needs more than `memory`."""
+    threads = min(threads, layout.SHARDS)
     with ThreadPoolExecutor(threads) as pool:
-        workers = Workers(image, ids, threads, allowance.ceiling, pool, sharing)
+        workers = Workers(image, ids, threads, memory, pool, sharing)
         try:
             with interruptible(workers):
                 yield workers

@@ -1,0 +1,75 @@
+"""After a large recursion, hands its kernel the joins and folds that DuckDB does badly on text.
+
+The kernel is imported only here, where it has run already. What it gives up on is left to SQL.
+"""
+
+from defeasible.rules.logic.functions import can_fail
+from defeasible.rules.logic.model import Variable
+from defeasible.rules.planning.steps import Join, Resolve
+from .bucket import Bucket
+from .conjunction import Conjunction, Matches, connected_order
+from .failures import may_fail
+from .uniqueness import LEAST_ROWS
+
+# The kernel reads all rows, to give their texts ids. That pays for a hash table of such a share.
+_HASHED_SHARE = 1 / 4
+# It cannot spill, so it gets no literal of many more rows than it has held already.
+_GROWTH = 4
+_SAMPLE_ROWS = 1 << 14
+
+
+def joined_on_ids(step: Join, bucket: Bucket) -> Matches | None:
+    """Each binding of the head's variables once."""
+    if not _suits_the_kernel(step, bucket):
+        return None
+    from ..recursion.joining import joined
+
+    return joined(step, bucket)
+
+
+def folded_on_ids(step: Resolve, evidence: str, bucket: Bucket) -> str | None:
+    """With a single argument there are no more rows than texts, so ids would save nothing."""
+    most = _most_rows(bucket)
+    if step.frame.arity < 2 or not most or bucket.incoming_size(*step.inputs)[0] > most:
+        return None
+    from ..recursion.folding import folded
+
+    return folded(step.frame, evidence, most, bucket)
+
+
+def _most_rows(bucket: Bucket) -> int:
+    return _GROWTH * bucket.recursion_rows if bucket.recursion_rows >= LEAST_ROWS else 0
+
+
+def _suits_the_kernel(step: Join, bucket: Bucket) -> bool:
+    """It does if DuckDB would hash much of the input, or make more rows than the input has."""
+    if not (_most_rows(bucket) and _is_plain(step)):
+        return False
+    sizes = [bucket.rows(*atom.sources) for atom in step.atoms + step.absent]
+    streamed = max(range(len(step.atoms)), key=sizes.__getitem__)
+    if not LEAST_ROWS <= max(sizes) <= _most_rows(bucket):
+        return False
+    is_heavy = sum(sizes) - sizes[streamed] >= _HASHED_SHARE * sizes[streamed]
+    return (is_heavy or _multiplies(step, streamed, bucket)) and not may_fail(step, bucket)
+
+
+def _is_plain(step: Join) -> bool:
+    """A join for all tiers that computes no value, and leaves no failure to a later one."""
+    return (
+        len(step.atoms + step.absent) > 1
+        and any(isinstance(term, Variable) for term in step.head)
+        and not (step.assignments or step.tier)
+        and all(guard in step.tests for guard in step.guards if can_fail(guard))
+    )
+
+
+def _multiplies(step: Join, streamed: int, bucket: Bucket) -> bool:
+    """Whether the first rows of the largest literal have twice as many matches."""
+    atoms, body = step.atoms, Conjunction()
+    first, *others = connected_order(
+        atoms[streamed], atoms[:streamed] + atoms[streamed + 1 :], lambda x: x.pattern.variables
+    )
+    body.start(f"(from {bucket.source(*first.sources)} limit {_SAMPLE_ROWS})", first.args)
+    for atom in others:
+        body.join(bucket.source(*atom.sources) or "", body.bind(atom.args))
+    return bool(bucket.sample(f"{body.select(['1'])} limit 1 offset {2 * _SAMPLE_ROWS - 1}"))
