@@ -51,6 +51,27 @@ def test_the_sql_of_each_aggregate_equals_its_python():
     assert set(reason(text, {"t": rows}, buckets=2).lines()) == expected
 
 
+def test_extremes_of_many_values_that_are_spelled_alike():
+    random, stamp = Random(0), "2020-01-01 10:00:0"
+    numbers = [
+        sign + whole + part
+        for sign in ("", "-")
+        for whole in ("0", "7", "07", "10", "100")
+        for part in ("", ".0", ".5", ".50", ".05")
+    ]
+    texts = [stamp + last for last in ("0Z", "0,", "0.", "00", "0.5Z", "1Z", "0a")] + ["-a", "a.b"]
+    groups = [random.choices(kind, k=6) for kind in [numbers, texts, numbers + texts[:3]] * 80]
+    facts = {"t": [(n, value) for n, values in enumerate(groups) for value in values]}
+    rules = [f"=> r({name}, G, {name}{{V : t(G, V)}})" for name in ("min", "max")]
+    expected = {
+        f"+d r({name},{number},{format_constant(value)})"
+        for name in ("min", "max")
+        for number, values in enumerate(groups)
+        if (value := AGGREGATES[name](values)) is not None
+    }
+    assert set(reason("\n".join(rules), facts, only=["r"]).lines()) == expected
+
+
 def test_a_total_is_tested_alike_as_a_number_and_as_text():
     groups = [*EDGES, ["2.5"], ["2.500001"], ["1", "1.5"], ["999999999999.999999"], ["-3", "0.5"]]
     rows = [{"g": str(n), "v": value} for n, values in enumerate(groups) for value in values]

@@ -16,7 +16,8 @@ _ORDER = "order of"
 # By code point `10:00:00Z` would follow `10:00:00.5Z`. So a timestamp's last `Z` changes places
 # with a sign that precedes the point and the digits.
 _STAMPED = "____-__-__ __:__:__"
-_SWAP = str.maketrans("Z,", ",Z")
+SWAPPED = "Z,"
+_SWAP = str.maketrans(SWAPPED, SWAPPED[::-1])
 
 text_key_sql = template(
     f"if({{0}} like '{_STAMPED}%', left({{0}}, -1) || translate({{0}}[-1], 'Z,', ',Z'), {{0}})"

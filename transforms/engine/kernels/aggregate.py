@@ -170,6 +170,11 @@ def partials_sql(
     value = [f"a{step.groups} as value", f"{is_short_sql(step.is_numeral)} as is_short"]
     value *= step.aggregate.function != COUNT
     rows = f"({sql.select([*groups, *value, f's0 = {_PASSED} as passed'], source)})"
+    if merges and measures.alike:
+        ends = sql.select([*groups, "passed", "min(value) as low", "max(value) as high"], rows)
+        ends = f"({ends} group by {', '.join([*groups, 'passed', *measures.alike])})"
+        both = "unnest(if(low = high, [low], [low, high])) as value"
+        rows = f"({sql.select([*groups, 'passed', both], ends)})"
     for column in measures.prepared:
         rows = f"(select *, {column} from {rows})"
     columns = measures.started(merges)

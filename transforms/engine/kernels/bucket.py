@@ -61,8 +61,8 @@ class Bucket:
         self.keys: dict[tuple[str, ...], dict[frozenset[int], bool]] = {}
         # The relations that are known to have each row once, though the plan does not say so.
         self.folded: set[str] = set()
-        # Of the largest recursion so far.
-        self.recursion_rows = 0
+        # The most that the compiled kernel has held of one result.
+        self.kernel_rows = 0
         self._left, self._right = _by_dataset(left), _by_dataset(right)
         self._on_the_right = stage.right_side
         reads = [dataset for step in stage.steps for dataset in step.inputs]

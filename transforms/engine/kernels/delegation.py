@@ -38,7 +38,7 @@ def folded_on_ids(step: Resolve, evidence: str, bucket: Bucket) -> str | None:
 
 
 def _most_rows(bucket: Bucket) -> int:
-    return _GROWTH * bucket.recursion_rows if bucket.recursion_rows >= LEAST_ROWS else 0
+    return _GROWTH * bucket.kernel_rows if bucket.kernel_rows >= LEAST_ROWS else 0
 
 
 def _suits_the_kernel(step: Join, bucket: Bucket) -> bool:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from defeasible.rules.arrays import to_arrow, to_numpy
 from defeasible.rules.logic.aggregates import AVG, COUNT, FIRST, MAX, MIN, SUM, SUMMED_PLACES
 from defeasible.rules.logic.functions.arithmetic import number_sql, spelled_sql
-from defeasible.rules.logic.functions.order import DOUBLE_DIGITS, text_key_sql
+from defeasible.rules.logic.functions.order import DOUBLE_DIGITS, SWAPPED, text_key_sql
 from defeasible.rules.logic.functions.spellings import Digits
 from defeasible.rules.logic.model import Operation, Variable
 from defeasible.rules.logic.numbers import PLACES, WHOLE_DIGITS
@@ -43,6 +43,8 @@ class Measures(NamedTuple):
     """Fewer columns, which are right unless one of their groups fails. The others are then null."""
     number: tuple[str, Digits] | None = None
     """The `result` as an integer of such digits, or null where it is not one."""
+    alike: tuple[str, ...] = ()
+    """Of the values that agree in all these, only the first and the last as text can matter."""
 
     def merged(self, null: Collection[str] = ()) -> list[str]:
         """Columns that are known to be `null` would only widen the hash table."""
@@ -164,6 +166,15 @@ _SORTABLE = (
         else '1' || magnitude end || ' ' || {text_key_sql("value")} as sortable""",
 )
 
+# Texts of one shape are in the order of their constants, or in the reverse order.
+_SHAPE = (
+    number_sql("value"),
+    "strlen(value)",
+    "instr(value, '.')",
+    "starts_with(value, '-')",
+    *(f"ends_with(value, '{last}')" for last in SWAPPED),
+)
+
 
 def unsorted(column: str) -> str:
     return text_key_sql(f"{column}[instr({column}, ' ') + 1:]")
@@ -175,7 +186,7 @@ def _extreme(column: str) -> Measures:
         "high": Measure("sortable", "max", "varchar"),
     }
     result = f"case when (low[1] = '2') = (high[1] = '2') then {unsorted(column)} end"
-    return Measures(_SORTABLE, _failing("value is not null") | ends, result)
+    return Measures(_SORTABLE, _failing("value is not null") | ends, result, alike=_SHAPE)
 
 
 MEASURES = {

@@ -31,7 +31,7 @@ def close(step: Close, bucket: Bucket) -> None:
             # The rounds, which can spill, get there without running ahead.
             return
         raise _too_large(step, bucket) from error
-    bucket.recursion_rows = max(bucket.recursion_rows, fixpoint.rows)
+    bucket.kernel_rows = max(bucket.kernel_rows, fixpoint.rows)
     # Sides that do not meet in a round's share of the rows are no cause for doubt.
     for rule in () if bucket.context.streams or step.news else step.all_rules:
         _check_matches(step, rule, closed, bucket)

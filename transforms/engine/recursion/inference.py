@@ -19,10 +19,11 @@ from .planes import Planes
 
 
 class Row(NamedTuple):
-    """The registers of its path, and of its bits in each plane."""
+    """The registers of its path, of its bits in each plane, and of those of all rows of its key."""
 
     ids: Sequence[int]
     cells: Sequence[int]
+    of_key: Sequence[int]
 
 
 class Inference:
@@ -110,7 +111,8 @@ class Inference:
         """A program for those of a channel's rows for which the literal does not hold yet."""
         routine = self._assembly.program(channel)
         routine.own((ids := routine.rows())[0])
-        row = Row(ids, [routine.cell(trie, ids) for trie in self._tries])
+        cells, key = [routine.cell(trie, ids) for trie in self._tries], ids[: self.planes.key_depth]
+        row = Row(ids, cells, [routine.cell(once, key) for once, _ in self._by_key])
         plane, sign = self.planes.announcement(literal, self._tier)
         routine.branch(lambda then, back: self._has(row, plane, sign, back, then))
         return routine, row
@@ -129,13 +131,12 @@ class Inference:
         self, slots: Sequence[Slot], tier: Tier, row: Row, then: int, otherwise: int
     ) -> int:
         """Another row of the key has a bit if two have it, or if one has that is not this one."""
-        key, test = row.ids[: self.planes.key_depth], self._assembly.test
+        key, write = row.ids[: self.planes.key_depth], self._assembly.instruction
         for slot in slots:
             ((plane, bit),) = self.planes.bits([slot], tier).items()
-            once, twice = self._by_key[plane]
-            shared = test(twice, key, bit, then, otherwise)
+            shared = self._assembly.test(self._by_key[plane][1], key, bit, then, otherwise)
             is_own = self._has(row, plane, bit, shared, then)
-            otherwise = test(once, key, bit, is_own, otherwise)
+            otherwise = write(op.HAS, is_own, otherwise, row.of_key[plane], bit)
         return otherwise
 
     def _has(self, row: Row, plane: int, bits: int, then: int, otherwise: int) -> int:

@@ -43,6 +43,7 @@ def joined(step: Join, bucket: Bucket) -> Matches | None:
     if not found:
         return None
     variables, (*ids, strengths) = found
+    bucket.kernel_rows = max(bucket.kernel_rows, len(strengths))
     columns = [*map(constants.spelled, ids), to_arrow(strengths.astype(np.uint8))]
     table = pa.table(columns, [*sql.arguments(len(ids)), "s0"])
     return Matches(bucket.register(table), variables)
