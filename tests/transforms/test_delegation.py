@@ -62,7 +62,9 @@ def test_random_rules_after_a_recursion(eager, taken, logic, seeds):
         ("p(X,Y), few(Y) => q(X,Y)", 2 * NODES, 0),
         ("p(X,Y), p(Y,X), X < Y => q(X,Y)", NODES * (NODES - 1) // 2, 1),
         ("p(X,Y), p(Y,X), X / Y > 200 => q(X,Y)", NODES - 201, 0),
-        ("p(X,Y), p(Y,Z), few(Z), X * Z > 298 => q(X,Y)", NODES, 0),
+        ("p(X,Y), p(Y,Z), e(X,Z) => q(X,Z)", NODES, 1),
+        ("p(X,Y), p(Z,X), few(Y) => q(Z,Y)", 2 * NODES, 0),
+        ("few(X), few(Z), e(Y,_), not p(Y,Z), X * Y > Z => q(X,Y)", 0, 0),
     ],
 )
 def test_which_joins_it_takes(taken, rule, rows, joins):

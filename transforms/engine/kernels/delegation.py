@@ -3,9 +3,11 @@
 The kernel is imported only here, where it has run already. What it gives up on is left to SQL.
 """
 
+from collections.abc import Sequence
+
 from defeasible.rules.logic.functions import can_fail
 from defeasible.rules.logic.model import Variable
-from defeasible.rules.planning.steps import Join, Resolve
+from defeasible.rules.planning.steps import Atom, Join, Resolve
 from .bucket import Bucket
 from .conjunction import Conjunction, Matches, connected_order
 from .failures import may_fail
@@ -49,8 +51,17 @@ def _suits_the_kernel(step: Join, bucket: Bucket) -> bool:
     streamed = max(range(len(step.atoms)), key=sizes.__getitem__)
     if not LEAST_ROWS <= max(sizes) <= _most_rows(bucket):
         return False
-    is_heavy = sum(sizes) - sizes[streamed] >= _HASHED_SHARE * sizes[streamed]
-    return (is_heavy or _multiplies(step, streamed, bucket)) and not may_fail(step, bucket)
+    first, large = step.atoms[streamed], _HASHED_SHARE * sizes[streamed]
+    small = [
+        x for x, size in zip(step.atoms, sizes, strict=False) if x is not first and size < large
+    ]
+    if sum(size >= large for size in sizes) > 1:
+        # DuckDB would first join the small literals that narrow the large ones down.
+        filters = [x for x in small if not set(x.pattern.variables).isdisjoint(first.args)]
+        is_heavy = not filters or _has_matches(first, filters, _SAMPLE_ROWS // 2, bucket)
+    else:
+        is_heavy = _has_matches(first, small, 2 * _SAMPLE_ROWS, bucket)
+    return is_heavy and not may_fail(step, bucket)
 
 
 def _is_plain(step: Join) -> bool:
@@ -63,13 +74,10 @@ def _is_plain(step: Join) -> bool:
     )
 
 
-def _multiplies(step: Join, streamed: int, bucket: Bucket) -> bool:
-    """Whether the first rows of the largest literal have twice as many matches."""
-    atoms, body = step.atoms, Conjunction()
-    first, *others = connected_order(
-        atoms[streamed], atoms[:streamed] + atoms[streamed + 1 :], lambda x: x.pattern.variables
-    )
+def _has_matches(first: Atom, others: Sequence[Atom], count: int, bucket: Bucket) -> bool:
+    """Whether a sample of the first literal has so many."""
+    body = Conjunction()
     body.start(f"(from {bucket.source(*first.sources)} limit {_SAMPLE_ROWS})", first.args)
-    for atom in others:
+    for atom in connected_order(first, others, lambda each: each.pattern.variables)[1:]:
         body.join(bucket.source(*atom.sources) or "", body.bind(atom.args))
-    return bool(bucket.sample(f"{body.select(['1'])} limit 1 offset {2 * _SAMPLE_ROWS - 1}"))
+    return bool(bucket.sample(f"{body.select(['1'])} limit 1 offset {count - 1}"))
