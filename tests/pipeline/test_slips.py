@@ -6,6 +6,7 @@ import pytest
 from defeasible.pipeline import reason
 from defeasible.rules.checking.spellings import meaning, type_to_order
 from defeasible.transforms.engine.blocks import Note
+from defeasible.transforms.engine.kernels import uniqueness
 from defeasible.transforms.engine.kernels.doubts import Concern, Doubt, note_of, remaining
 from tests.support.marks import thorough
 
@@ -231,3 +232,12 @@ def test_rows_that_a_rule_merges_before_they_are_summed():
     (found,) = warnings(text, {"tx": tx})
     assert found.startswith("rule merged: rows of `tx` such as tx(person: ann, amount: 5, kind: ")
     assert "become one fact of `cash`" in found
+
+
+@pytest.mark.parametrize("repeats", [(), (0,), (4,), (0, 1, 2, 3, 4)])
+def test_merged_rows_are_found_anywhere_in_a_large_table(monkeypatch, repeats):
+    monkeypatch.setattr(uniqueness, "LEAST_ROWS", 0)
+    monkeypatch.setattr(uniqueness, "_SAMPLE_ROWS", 2)
+    rows = [(n, "ab"[n > 0]) for n in sorted([*range(5), *repeats])]
+    found = warnings("N = count{paid(_, b)} => payments(N)", {"paid": rows})
+    assert any("merged into one fact" in each for each in found) == (4 in repeats)

@@ -6,13 +6,14 @@ from random import Random
 import pyarrow as pa
 import pytest
 
+from defeasible.pipeline import reason
 from defeasible.rules.logic.functions import COMPARISONS, FITS, conversion, evaluate, holds, install
 from defeasible.rules.logic.functions.spellings import Calendar, Digits, Words, spelling_of
 from defeasible.rules.logic.model import Assignment, Comparison, Operation, Variable
 from defeasible.rules.logic.types import MISFIT, Type
 from defeasible.rules.syntax.limits import EXPRESSION_DEPTH
 from defeasible.transforms.engine.database import connect
-from defeasible.transforms.engine.kernels.computation import Computation, with_parsed
+from defeasible.transforms.engine.kernels.computation import Computation, parsed, with_parsed
 from defeasible.transforms.engine.kernels.conjunction import Matches
 from tests.support.random_values import random_constant, random_day, random_moment, random_text
 
@@ -85,6 +86,15 @@ def as_typed(kind, cell):
     return evaluate(Operation(conversion(kind), cell), {}) or MISFIT + cell
 
 
+def has_large_quotient(part, binding):
+    if not isinstance(part, Comparison | Operation):
+        return False
+    if part.operator == "/" and abs(float(evaluate(part, binding) or 0)) >= 900_000:
+        return True
+    operands = part.operands if isinstance(part, Operation) else (part.left, part.right)
+    return any(has_large_quotient(each, binding) for each in operands)
+
+
 def check(connection, subject, spellings, random, kind=None):
     """Cells that fit must get Python's answer, and the others that answer or null."""
     fit = [[fitting(each, random) for each in spellings] for _ in range(60)]
@@ -107,8 +117,9 @@ def check(connection, subject, spellings, random, kind=None):
         result, meaning = f"if({has_value}, {computation.texts[RESULT]}, null)", evaluate
     query = f"select {', '.join(names)}, {result} from {computation.over(found.source)}"
     for *row, got in connection.execute(query).fetchall():
-        if got is not None or row in fit:
-            assert got == meaning(subject, dict(zip(own, row, strict=True))), (subject, own, row)
+        binding = dict(zip(own, row, strict=True))
+        if got is not None or (row in fit and not has_large_quotient(subject, binding)):
+            assert got == meaning(subject, binding), (subject, own, row)
     return computation.cost[0] == 0
 
 
@@ -122,6 +133,23 @@ def test_two_numbers(connection, name):
     for constant in CONSTANTS:
         operands = random.sample([Operation("-", "0", A), constant], 2)
         check(connection, make(name, *operands), [random.choice(SIZES)], random)
+
+
+@pytest.mark.parametrize("divisor", [Digits(1, 0), Digits(6, 2), Digits(11, 4), Digits(13, 0)])
+def test_a_quotient_stays_in_64_bits(connection, divisor):
+    spellings, quotient = [Digits(9, 2), divisor], Operation("/", A, B)
+    assert all(check(connection, quotient, spellings, Random(seed)) for seed in range(5))
+    own = dict(zip(VARIABLES, spellings, strict=False))
+    computation = Computation(dict.fromkeys([*own, *map(parsed, own)], "a0"), own)
+    computation.assign(Assignment(RESULT, Operation("round", quotient, "2")))
+    assert (computation.cost == (0, 0)) == (divisor != Digits(11, 4))
+
+
+def test_quotients_that_are_too_large_for_that_are_worked_out_in_text():
+    pairs = [("123456789.25", x) for x in ("0.01", "3", "123.46", "-700000", "0")]
+    found = reason("t(A,B), Q = A / B => q(B,Q)", {"t": pairs}).holds("q").to_pylist()
+    expected = {b: evaluate(Operation("/", a, b), {}) for a, b in pairs[:-1]}
+    assert dict(row.values() for row in found) == expected
 
 
 @pytest.mark.parametrize("name", UNARY)

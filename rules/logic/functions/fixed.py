@@ -14,6 +14,8 @@ from .arithmetic import spelled_sql
 from .conversions import conversion
 
 NARROW_DIGITS, WIDE_DIGITS = 18, 37
+# DuckDB divides 128 bits about as slowly as it does 64 twenty times. More steps only swell the SQL.
+_MOST_STEPS = 4
 
 
 class InexactError(ArithmeticError):
@@ -74,10 +76,13 @@ _GOES_AWAY = {
 
 
 class Arithmetic:
-    """`named` gives a column to SQL that is about to be repeated."""
+    """`named` gives a column to SQL that is about to be repeated.
 
-    def __init__(self, named: Callable[[str], str]) -> None:
-        self._named = named
+    If it `may_defer`, a null is no failure yet, and so can stand for a result that is too large.
+    """
+
+    def __init__(self, named: Callable[[str], str], may_defer: bool) -> None:
+        self._named, self._may_defer = named, may_defer
         self.wide_steps = 0
 
     def apply(self, name: str, *operands: Fixed) -> Fixed:
@@ -130,8 +135,25 @@ class Arithmetic:
             if inverse and (units := inverse * 10**places).denominator == 1:
                 return self._exact("*", a, _integer(int(units))._replace(places=places))
         shift = PLACES + b.places - a.places
+        room = NARROW_DIGITS - len(str(b.most))
+        is_wide = a.most < 10**NARROW_DIGITS <= a.most * 10**shift
+        if self._may_defer and is_wide and shift < NARROW_DIGITS and room * _MOST_STEPS >= shift:
+            return self._long_division(a, b, shift, room)._replace(places=PLACES)
         a, b = self._shifted(a, max(shift, 0)), self._shifted(b, max(-shift, 0))
         return self._quotient(a, b, "round_even")._replace(places=PLACES)
+
+    def _long_division(self, a: Fixed, b: Fixed, shift: int, room: int) -> Fixed:
+        """In 64 bits, `room` digits at a time. That holds a quotient of up to a million."""
+        a, b, most = self._column(a), self._column(b), 10 ** (NARROW_DIGITS - shift) - 1
+        whole = self._column(self._step("{} // nullif({}, 0)", a.most, 0, a, b)).sql
+        total = Fixed(f"if(abs({whole}) < {most}, {whole}, null)", most)
+        while shift:
+            by = min(room, shift)
+            rest = self._step("{} % nullif({}, 0)", b.most, 0, a, b)
+            a, shift = self._column(self._shifted(rest, by)), shift - by
+            digits = f"{a.sql} // {b.sql}" if shift else self._quotient(a, b, "round_even").sql
+            total = Fixed(f"({total.sql} * {10**by} + {digits})", total.most * 10**by)
+        return total
 
     def _rounded(self, number: Fixed, places: int, rule: str) -> Fixed:
         if number.places <= places:

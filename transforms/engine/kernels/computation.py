@@ -1,7 +1,7 @@
 """Assignments and tests in machine types, as far as their operands have such types.
 
 What is not null is what `expressions.py` gives over text. Null is a failure, or else comes from a
-cell that its spelling could not read. Without spellings it is always a failure.
+cell that its spelling could not read, or a large quotient. Without spellings it is a failure.
 """
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
@@ -62,7 +62,7 @@ class Computation:
             for variable, spelling in spellings.items()
             if parsed(variable) in columns
         }
-        self._arithmetic = Arithmetic(self._named)
+        self._arithmetic = Arithmetic(self._named, may_defer=bool(spellings))
         self._in_text = 0
 
     @property

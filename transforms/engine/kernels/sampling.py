@@ -30,6 +30,7 @@ from . import masks, sql
 from .bucket import Bucket
 from .conjunction import matches
 from .doubts import Concern, Doubt, Row
+from .uniqueness import suspects
 
 # Keys of one side that are looked for in the other, before all of them are.
 _TRIED_KEYS = 1024
@@ -226,12 +227,16 @@ def _some_bindings(
 def check_repeats(step: Resolve, bucket: Bucket) -> None:
     """Whether a fact that an aggregate counts comes from several rows."""
     frame = step.frame
-    came = bucket.source(*filter(bucket.blocks, step.inputs))
+    came = [*filter(bucket.blocks, step.inputs)]
     for (rule, literal, kept, into), slots in frame.counted if came else ():
         fits = [f"a{n} = {text(x)}" for n, x in enumerate(literal.args) if isinstance(x, str)]
         row = f"[{', '.join(f'first({each})' for each in sql.arguments(frame.arity))}]::varchar[]"
-        rows = sql.select([row], came or "", [masks.has_any(frame, slots), *fits])
         columns = ", ".join(f"a{place}" for place in kept)
-        if found := bucket.sample(f"{rows} group by ({columns}) having count(*) > 1 limit 1"):
+        queries = (
+            f"{sql.select([row], rows, [masks.has_any(frame, slots), *fits])} "
+            f"group by ({columns}) having count(*) > 1 limit 1"
+            for rows in suspects(came, kept, bucket)
+        )
+        if found := next(filter(None, map(bucket.sample, queries)), None):
             about = (str(literal.signed), str(into))
             bucket.doubts.add(Doubt(Concern.MERGED, rule, about, (tuple(found[0][0]),)))

@@ -51,11 +51,25 @@ def distinct_rows(step: Resolve, bucket: Bucket) -> tuple[str, bool] | None:
         bucket.keys[step.output.relation,] = {frozenset(range(width)): is_known}
         if not len(repeated):
             return source, True
-        hashes = bucket.register(pa.table({"hash": to_arrow(repeated.view(np.uint64))}))
-        among = f"join {hashes} on hash = {_hash(range(width))}"
+        among = _among(repeated, range(width), bucket)
         parts = f"from {source} anti {among}", f"select distinct * from {source} semi {among}"
         return sql.union(parts), False
     return None
+
+
+def suspects(datasets: Sequence[Dataset], columns: Collection[int], bucket: Bucket) -> list[str]:
+    """Where to look, in turn, for rows that agree in these columns."""
+    source = bucket.source(*datasets) or ""
+    if bucket.rows(*datasets) < LEAST_ROWS:
+        return [source]
+    if (repeated := _repeated(datasets, columns, bucket)) is None:
+        return [f"(from {source} limit {_SAMPLE_ROWS})", source]
+    return [f"(from {source} semi {_among(repeated, columns, bucket)})"] if len(repeated) else []
+
+
+def _among(repeated: Ints, columns: Collection[int], bucket: Bucket) -> str:
+    hashes = bucket.register(pa.table({"hash": to_arrow(repeated.view(np.uint64))}))
+    return f"join {hashes} on hash = {_hash(columns)}"
 
 
 def _repeated(datasets: Sequence[Dataset], columns: Collection[int], bucket: Bucket) -> Ints | None:
