@@ -113,13 +113,13 @@ def test_wrong_options(cli, tmp_path, options, message):
 
 def test_a_gathered_recursion_gets_every_core_and_the_memory(node, monkeypatch):
     node()
-    opened, connect = [], bucket.connect
-    monkeypatch.setattr(bucket, "connect", lambda *args: opened.append(args) or connect(*args))
+    opened, borrow = [], bucket.borrow
+    monkeypatch.setattr(bucket, "borrow", lambda *args: opened.append(args[0]) or borrow(*args))
     rules = "reach(0)\nr(X,Z), r(Z,Y) => hop(X,Y)\nreach(X), hop(X,Y) => reach(Y)\n"
     edges = [(n, n + 1) for n in range(40)]
     result = reason(rules, {"r": edges}, buckets=4, workers=4, memory="4GB")
     assert result.counts["+d"]["reach"] == 21
-    shares = {(threads, limit >> 20) for threads, _, limit in opened}
+    shares = {(each.threads, each.spill_limit >> 20) for each in opened}
     assert shares == {(1, 474), (4, 1898)}
 
 

@@ -238,6 +238,6 @@ def test_rows_that_a_rule_merges_before_they_are_summed():
 def test_merged_rows_are_found_anywhere_in_a_large_table(monkeypatch, repeats):
     monkeypatch.setattr(uniqueness, "LEAST_ROWS", 0)
     monkeypatch.setattr(uniqueness, "_SAMPLE_ROWS", 2)
-    rows = [(n, "ab"[n > 0]) for n in sorted([*range(5), *repeats])]
-    found = warnings("N = count{paid(_, b)} => payments(N)", {"paid": rows})
-    assert any("merged into one fact" in each for each in found) == (4 in repeats)
+    rows = [(n, "a") for n in sorted([*range(5), *repeats])]
+    found = warnings("N = count{paid(_, _)} => payments(N)", {"paid": rows})
+    assert any("merged into one fact" in each for each in found) == bool(repeats)
