@@ -93,10 +93,10 @@ class Driver:
                     untried = None
                 milestone, elements = self._run_rounds(loop, head, milestone, elements)
             round_ = loop.tiers[milestone.tier]
-            back = _has_any(elements, round_.grown)
-            renames = round_.turning_back if back else round_.ending
+            is_last = round_.signs and not _has_any(elements, round_.signs)
+            renames, tiers = round_.last if is_last else round_.onward
             elements = list(renamed(elements, _names(renames)))
-            milestone = Milestone(milestone.phase, milestone.tier + (-1 if back else 1))
+            milestone = Milestone(milestone.phase, milestone.tier + tiers)
         elements = list(renamed(elements, _names(dict.fromkeys(loop.retires))))
         after = milestone.phase + 1
         if not (loop.ranged and _bounds(loop, elements)):

@@ -108,7 +108,7 @@ class _Shuffles:
                     title = f"{number}.{place} for {round_.tier.title}, round {turn}"
                     yield from self.through(stage, title)
             self._rename(dict.fromkeys(loop.fired))
-            self._rename(round_.ending)
+            self._rename((round_.last if round_ is loop.tiers[-1] else round_.onward).renames)
         self._rename(dict.fromkeys([*loop.retires, *copies]))
 
     def _rename(self, names: Mapping[Dataset, Dataset | None]) -> None:

@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from functools import cache
-from itertools import product
+from itertools import groupby, product
 from types import SimpleNamespace
 
 import pytest
 
 from defeasible.pipeline import reason
+from defeasible.pipeline.driver import Driver
 from defeasible.rules import parse
 from defeasible.rules.planning.partition.dividing import partition
 from defeasible.transforms.engine.recursion import close, fixpoint
@@ -135,6 +136,16 @@ def test_plans_in_one_bucket_and_in_three(first, logic, defeat, tags):
 def test_driver_rounds(seed, logic, defeat):
     text = exceptions(seed)
     assert_agrees(text, logic=logic, defeat=defeat, tags="d", buckets=2, gather_limit=0)
+
+
+@pytest.mark.thorough
+def test_rounds_end_with_a_turn_that_leaves_nothing_open(monkeypatch):
+    tiers, run = [], Driver._run_rounds
+    monkeypatch.setattr(Driver, "_run_rounds", lambda *x: tiers.append(x[3].tier) or run(*x))
+    facts = ">> at(a)\n>> wall(c)\n>> edge(a,b)\n>> edge(b,c)\n>> edge(c,d)\n"
+    rules = "s: at(X), edge(X,Y) => at(Y)\nw: at(X), edge(X,Y), wall(Y) => -at(Y)\nw > s"
+    assert_agrees(facts + rules, logic="well-founded", tags="d", buckets=2, gather_limit=0)
+    assert [tier for tier, _ in groupby(tiers)] == [0, 1, 0]
 
 
 @pytest.mark.parametrize("logic", ["parallel", *map(thorough, NEW)])

@@ -70,18 +70,23 @@ class Stage:
         return right
 
 
+class Exit(NamedTuple):
+    """From a tier's fixpoint: how datasets are renamed or dropped, and how many tiers to go on."""
+
+    renames: Mapping[Dataset, Dataset | None]
+    tiers: int = 1
+
+
 @dataclass(frozen=True)
 class Round:
     """The stages of one round, repeated until nothing fires."""
 
     tier: Tier
     stages: tuple[Stage, ...]
-    ending: Mapping[Dataset, Dataset | None]
-    """How datasets are renamed, or dropped, at the fixpoint."""
-    grown: frozenset[Dataset] = frozenset()
-    """If any of these has a row then, the tier before this one has to be run again."""
-    turning_back: Mapping[Dataset, Dataset | None] = field(default_factory=dict)
-    """Takes the place of `ending` in that case."""
+    onward: Exit
+    last: Exit
+    """Out of the loop. A turn of the alternation takes this if it has left none of its `signs`."""
+    signs: frozenset[Dataset]
 
 
 class Hop(NamedTuple):

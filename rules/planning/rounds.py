@@ -8,12 +8,12 @@ from itertools import chain
 from typing import cast
 
 from ..logic.model import Literal, Rule, Signed
-from ..logic.tiers import Tier
+from ..logic.tiers import ALTERNATING, Tier
 from .datasets import GATHERED, Dataset, Key, Spread
 from .frames import Frame
 from .joins import Chain, operands
 from .locality import Locality
-from .plan import Loop, Ranged, Round, Stage, schedule
+from .plan import Exit, Loop, Ranged, Round, Stage, schedule
 from .sizes import Sizes
 from .steps import Close, Merge, Resend, Step
 
@@ -89,7 +89,9 @@ class Rounds:
         copies = defaultdict(list)
         for dataset in (outside := own._outside(tiers)):
             copies[origins[dataset.at(GATHERED)]].append(dataset)
-        known = (d for tier in tiers for d, renamed in tier.ending.items() if not renamed)
+        known = (
+            d for x in tiers for d, new in x.onward.renames.items() if not (new or d in x.signs)
+        )
         state = dict.fromkeys(chain(*map(self._datasets, ("fired", "stale", "seen")), known))
         resends = (Resend(source, tuple(targets)) for source, targets in copies.items())
         closed = self._datasets("closed")
@@ -103,29 +105,19 @@ class Rounds:
         )
 
     def _tiers(self, local: Mapping[Rule, Locality] | None = None) -> tuple[Round, ...]:
-        # A tier starts by taking all evidence so far as newly fired.
-        fired, seen, closed = map(self._datasets, ("fired", "seen", "closed"))
-        afters = [*[fired] * (len(self.whole.rules) - 1), closed]
-        return tuple(
-            self._tier(tier, dict(zip(seen, after, strict=True)), local)
-            for tier, after in zip(self.whole.rules, afters, strict=True)
-        )
+        return tuple(self._tier(tier, local) for tier in self.whole.rules)
 
-    def _tier(
-        self, tier: Tier, ending: Mapping[Dataset, Dataset], local: Mapping[Rule, Locality] | None
-    ) -> Round:
+    def _tier(self, tier: Tier, local: Mapping[Rule, Locality] | None) -> Round:
         """One semi-naive round: merge what fired, then join what is new with all that is known."""
         roles = map(self._datasets, ("fired", "seen", "changed", "new"))
         merges = {
             frame.name: Merge(frame, tier, *datasets)
             for frame, *datasets in zip(self.whole.frames, *roles, strict=True)
         }
-        stale, grown = self._datasets("stale"), self._datasets("grown")
-        turns_back = self.whole.feedback and tier is Tier.DEFEASIBLE
-        for (name, merge), earlier, sign in zip(merges.items(), stale, grown, strict=True):
-            if turns_back:
-                merges[name] = replace(merge, grown=sign)
-            elif self.whole.feedback and tier is Tier.UNREFUTED:
+        stale, signs = self._datasets("stale"), self._datasets("sign") * self._takes_turns(tier)
+        for (name, merge), earlier, sign in zip(merges.items(), stale, signs, strict=False):
+            merges[name] = merge = replace(merge, sign=sign)
+            if tier is Tier.UNREFUTED:
                 own = (r.label for r in self.recursive if r.label in merge.frame.slot_numbers)
                 merges[name] = replace(merge, stale=earlier, recursive=tuple(own))
         steps: list[Step] = [*merges.values()]
@@ -148,14 +140,25 @@ class Rounds:
             - {m.fired for m in merges.values()}
             - {*stale}
         )
-        results = [*renames, *(grown if turns_back else ())]
-        *stages, last = cast(list[Stage], schedule(steps, results, kept))
+        *stages, last = cast(list[Stage], schedule(steps, [*renames, *signs], kept))
         stages.append(replace(last, renames=renames))
-        round_ = Round(tier, tuple(stages), {**dict.fromkeys(known), **ending})
-        if not turns_back:
-            return round_
-        back = {**dict.fromkeys([*known, *grown]), **dict(zip(ending, stale, strict=True))}
-        return replace(round_, grown=frozenset(grown), turning_back=back)
+        return Round(tier, tuple(stages), *self._exits(tier, [*known, *signs]), frozenset(signs))
+
+    def _takes_turns(self, tier: Tier) -> bool:
+        return bool(self.whole.feedback) and tier in ALTERNATING
+
+    def _exits(self, tier: Tier, dropped: Sequence[Dataset]) -> tuple[Exit, Exit]:
+        """To the next tier, which takes all evidence so far as newly fired, and out of the loop."""
+
+        def exit_to(role: str, tiers: int) -> Exit:
+            kept = zip(self._datasets("seen"), self._datasets(role), strict=True)
+            return Exit(dict.fromkeys(dropped) | dict(kept), tiers)
+
+        left = len(self.whole.rules) - [*self.whole.rules].index(tier)
+        out = exit_to("closed", left)
+        if left > 1:
+            return exit_to("fired", 1), out
+        return exit_to("stale", -1) if self._takes_turns(tier) else out, out
 
     def _variants(
         self, tier: Tier, merges: Mapping[str, Merge]

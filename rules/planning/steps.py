@@ -159,8 +159,8 @@ class Merge:
     stale: Dataset | None = None
     """Evidence from an earlier turn, in which the `recursive` rules have to be unrefuted anew."""
     recursive: tuple[str, ...] = ()
-    grown: Dataset | None = None
-    """Gets a row if evidence that was seen becomes stronger."""
+    sign: Dataset | None = None
+    """Gets a row if one of those is merely unrefuted or, for `+d`, if what was seen has grown."""
 
     @property
     def inputs(self) -> tuple[Dataset, ...]:
@@ -168,7 +168,7 @@ class Merge:
 
     @property
     def outputs(self) -> tuple[Dataset, ...]:
-        return tuple(filter(None, (self.changed, self.new, self.grown)))
+        return tuple(filter(None, (self.changed, self.new, self.sign)))
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,10 @@ TAINT = InputKind("taint", "variables", 26, recursions.taint, program="taint")
 BUDGET = InputKind("budget", "places", 50, recursions.budget, program="budget")
 DOMINATORS = InputKind("dominators", "points", 27, recursions.dominators, program="dominators")
 SETTINGS = InputKind("settings", "folders", 15, recursions.settings, program="settings")
+OVERRIDES = InputKind("overrides", "folders", 14, recursions.overrides, program="overrides")
+METHODS = InputKind("methods", "classes", 160, recursions.methods, program="methods")
+COMPONENTS = InputKind("components", "nodes", 17, recursions.components, program="components")
+SEPARATION = InputKind("separation", "users", 80, recursions.separation, program="separation")
 ORDERS = InputKind("orders", "lines", 27, generators.orders, program="orders")
 TARIFFS = {
     rules: InputKind(

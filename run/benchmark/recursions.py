@@ -83,6 +83,38 @@ _SETTINGS = [
     "inherited: level(P,G,V), child(C,P) => level(C,G,V)",
     "own > inherited",
 ]
+_OVERRIDES = [
+    "logic well-founded",
+    "denied: deny(G,F) => -can(G,F)",
+    "allowed: allow(G,F) => can(G,F)",
+    "closed: -can(G,P), child(C,P) => -can(G,C)",
+    "open: can(G,P), child(C,P) => can(G,C)",
+    "order denied, allowed, closed, open",
+]
+_METHODS = [
+    "defines(C,M) => lookup(C,M,C)",
+    "lookup(P,M,D), extends(C,P), not defines(C,M) => lookup(C,M,D)",
+    "extends(C,P) => below(C,P)",
+    "below(C,P), extends(P,Q) => below(C,Q)",
+    "call(I,T,M), lookup(T,M,D) => target(I,D)",
+    "call(I,T,M), below(C,T), lookup(C,M,D) => target(I,D)",
+    "target(I,A), target(I,B), A != B => virtual(I)",
+]
+_COMPONENTS = [
+    "(edge(X,Y) or edge(Y,X)) => link(X,Y)",
+    "link(X,Y) => connected(X,Y)",
+    "connected(X,Y), link(Y,Z) => connected(X,Z)",
+    "M = min{Y : connected(X,Y)} => component(X,M)",
+]
+_SEPARATION = [
+    "joined(U,G) -> member(U,G)",
+    "member(U,H), within(H,G) -> member(U,G)",
+    "member(U,G), grants(G,P) => has(U,P)",
+    "has(U,P), not used(U,P) => unused(U,P)",
+    "clash: has(U,P), has(U,Q), excludes(P,Q) => violates(U,P)",
+    "waived: has(U,P), waiver(U) => -violates(U,P)",
+    "waived > clash",
+]
 
 
 def pointers(folder: Path, variables: int) -> None:
@@ -163,14 +195,8 @@ def grid_count(cells: int) -> int:
 
 def access(folder: Path, folders: int) -> None:
     """The rights of 200 groups, inherited down a tree until a denial stops them."""
-
-    def marks(rows: int, seed: int) -> Rows:
-        random = np.random.default_rng(seed)
-        groups = random.integers(0, 200, rows)
-        # Early folders are near the root, and get most of the marks.
-        return np.column_stack([groups, (random.random(rows) ** 4 * folders).astype(np.int64)])
-
-    write(folder, _ACCESS, child=_tree(folders, seed=1), grant=marks(1500, 2), deny=marks(6000, 3))
+    grant, deny = _marks(folders, 1500, 200, seed=2), _marks(folders, 6000, 200, seed=3)
+    write(folder, _ACCESS, child=_tree(folders, seed=1), grant=grant, deny=deny)
 
 
 def roles(folder: Path, users: int) -> None:
@@ -226,6 +252,51 @@ def settings(folder: Path, folders: int) -> None:
     own = np.column_stack([chosen, random.integers((8, 5), size=(len(chosen), 2))])
     setting = np.vstack([np.column_stack([0 * groups, groups, groups]), own])
     write(folder, _SETTINGS, child=_tree(folders, seed=2), setting=setting)
+
+
+def overrides(folder: Path, folders: int) -> None:
+    """Rights and denials that are both inherited, so that the nearest one above decides."""
+    allow, deny = (_marks(folders, folders // 100, 50, seed) for seed in (2, 3))
+    write(folder, _OVERRIDES, child=_tree(folders, seed=1), allow=allow, deny=deny)
+
+
+def methods(folder: Path, classes: int) -> None:
+    """Class hierarchy analysis: two recursions, and the joins that resolve calls from them."""
+    draw, child = np.random.default_rng(1).integers, np.arange(1, classes)
+    parent = np.maximum(child - draw(1, classes // 5, len(child)), 0)
+    defines, called = (draw((classes, 300), size=(n * classes, 2)) for n in (10, 3))
+    call = np.column_stack([np.arange(len(called)), called])
+    write(folder, _METHODS, extends=np.column_stack([child, parent]), defines=defines, call=call)
+
+
+def components(folder: Path, nodes: int) -> None:
+    """The least node that each is connected with, in groups of a hundred."""
+    draw = np.random.default_rng(1).integers
+    left = draw(nodes, size=nodes * 13 // 10)
+    right = left - left % 100 + draw(100, size=len(left))
+    write(folder, _COMPONENTS, edge=np.column_stack([left, right]))
+
+
+def separation(folder: Path, users: int) -> None:
+    """Separation of duties: a small recursion, and then joins with many more rows."""
+    draw, groups, rights = np.random.default_rng(1).integers, max(users // 20, 20), 2000
+    write(
+        folder,
+        _SEPARATION,
+        joined=draw((users, groups), size=(2 * users, 2)),
+        within=_tree(groups, seed=2),
+        grants=draw((groups, rights), size=(5 * groups, 2)),
+        used=draw((users, rights), size=(5 * users, 2)),
+        excludes=draw(rights, size=(500, 2)),
+        waiver=np.arange(0, users, 33),
+    )
+
+
+def _marks(folders: int, rows: int, groups: int, seed: int) -> Rows:
+    """Groups with folders. Early folders are near the root, and get most of the marks."""
+    random = np.random.default_rng(seed)
+    chosen = random.integers(0, groups, rows)
+    return np.column_stack([chosen, (random.random(rows) ** 4 * folders).astype(np.int64)])
 
 
 def _statements(variables: int, share: float, seed: int, far_share: float = 0) -> Rows:

@@ -173,6 +173,10 @@ WORKLOADS = (
     _race("budget", Question(Input(inputs.BUDGET, 300_000)), _DATALOG),
     _race("dominators", Question(Input(inputs.DOMINATORS, 150_000)), _DATALOG),
     _race("settings", Question(Input(inputs.SETTINGS, 1_000_000)), _DATALOG),
+    _race("overrides", Question(Input(inputs.OVERRIDES, 300_000)), _DATALOG),
+    _race("methods", Question(Input(inputs.METHODS, 100_000)), _DATALOG),
+    _race("components", Question(Input(inputs.COMPONENTS, 100_000)), _DATALOG),
+    _race("separation", Question(Input(inputs.SEPARATION, 100_000)), _DATALOG),
     Workload(
         "grid", Entry(PRODUCT, _GRID, options=_DISTRIBUTED), controls=(Entry("gathered", _GRID),)
     ),

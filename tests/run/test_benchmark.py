@@ -54,6 +54,10 @@ AGAINST_SOUFFLE = {
     "budget": 100,
     "dominators": 200,
     "settings": 200,
+    "overrides": 300,
+    "methods": 40,
+    "components": 100,
+    "separation": 40,
 }
 SLOWER = [thorough("grouped-sum", 2000), thorough("window", 500), thorough("contract", 300)]
 SLOWER += [thorough("workflow-1000", 205)]

@@ -32,6 +32,7 @@ def merge(step: Merge, bucket: Bucket) -> None:
     ]
     bucket.define(step.changed, frame.arity, sql.select([*args, *words], changed), step)
     bucket.define(step.new, frame.arity, sql.select([*args, *sql.named(news, "s")], changed), step)
-    if step.grown:
-        was_seen = sql.any_of([f"{old} <> 0" for old in olds])
-        bucket.define(step.grown, 0, f"select 1 from {changed} where {was_seen} limit 1", step)
+    if step.sign:
+        bits = masks.unsettled(frame, step.recursive) if step.stale else olds
+        found = sql.select(["1"], changed, [sql.any_of([f"{each} <> 0" for each in bits])])
+        bucket.define(step.sign, 0, f"{found} limit 1", step)

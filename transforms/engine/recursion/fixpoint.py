@@ -82,9 +82,9 @@ class Fixpoint:
         for each, rule in product(self._evidence, self._step.rules[Tier.UNREFUTED]):
             if rule.label in each.planes.frame.slot_numbers and (paths := each.open_on(rule.label)):
                 binding = _binding(each.planes.path(rule.head.args, PADDING), paths)
-                strengths = np.full(len(paths[0]), Tier.DEFEASIBLE.strength, np.uint32)
-                name = f"$open {rule.label}"
-                found[rule.label] = Columns(name, (*binding,), [*binding.values()], strengths)
+                strength, name = Tier.DEFEASIBLE.strength, f"$open {rule.label}"
+                columns, strengths = [*binding.values()], np.full_like(paths[0], strength)
+                found[rule.label] = Columns(name, (*binding,), columns, strengths, strength)
         return found
 
     def take_turn(self, heads: Mapping[str, Columns]) -> None:

@@ -68,14 +68,14 @@ class Indexes:
         tier: Tier | None = None,
     ) -> int:
         """For each key, a list of the values, or else `PRESENT`. By default in the pass's tier."""
+        tier = Tier.DEFEASIBLE if absent else tier or self._tier
         if inference := self.inferences.get(literal.predicate):
             terms: Sequence[Term] = inference.planes.path(literal.args, PADDING)
             source: object = literal.signed, self._tier
         else:
             rows = self.outside.rows(rule, literal, absent)
-            tier = Tier.DEFEASIBLE if absent else tier or self._tier
-            terms, holds = rows.variables or [PADDING], rows.strengths & tier != 0
-            source = rows.query, None if holds.all() else tier
+            terms = rows.variables or [PADDING]
+            source = rows.query, None if rows.common & tier else tier
         shapes = (
             tuple(terms.index(x) if isinstance(x, Variable) and x != WILDCARD else x for x in each)
             for each in (terms, key, values)
@@ -85,8 +85,8 @@ class Indexes:
                 earlier = filter(None, (x.holding(literal.signed) for x in inference.decided))
                 channels = [inference.news(literal.signed), *map(self._fed, earlier)]
             else:
-                columns = rows.columns or [np.full(len(holds), self.constants[PADDING], np.uint32)]
-                channels = [self._fed(columns if holds.all() else [x[holds] for x in columns])]
+                columns = rows.columns or [np.full_like(rows.strengths, self.constants[PADDING])]
+                channels = [self._fed(rows._replace(columns=columns).having(tier))]
             self._tries[name] = self.assembly.trie()
             for channel in channels:
                 self._fill(self._tries[name], channel, terms, key, values)

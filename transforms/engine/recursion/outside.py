@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from defeasible.rules.logic.model import Literal, Rule, Variable
 from defeasible.rules.logic.tiers import Tier
 from ..kernels import sql
@@ -26,10 +28,14 @@ class Columns(NamedTuple):
     variables: tuple[Variable, ...]
     columns: list[Words]
     strengths: Words
+    common: int
+    """The tiers that all rows have."""
 
     def having(self, tier: Tier) -> list[Words]:
+        if self.common & tier:
+            return self.columns
         holds = self.strengths & tier != 0
-        return self.columns if holds.all() else [column[holds] for column in self.columns]
+        return [column[holds] for column in self.columns]
 
 
 class Outside:
@@ -39,7 +45,7 @@ class Outside:
         self, rules: Iterable[Rule], sources: Sources, constants: Constants, bucket: Bucket
     ) -> None:
         self._constants, self._bucket = constants, bucket
-        self._fetched: dict[str, list[Words]] = {}
+        self._fetched: dict[str, Columns] = {}
         self._rows: dict[tuple[str, Literal, bool], Columns] = {}
         self.rules = {rule.label: rule for rule in self._remainders(rules, sources)}
         """What is left for the kernel of each rule that can fire."""
@@ -109,6 +115,7 @@ class Outside:
         if len(variables) < sum(isinstance(arg, Variable) for arg in literal.args):
             query = sql.fold(sql.arguments(len(variables)), ["s0"], f"({query})")
         if query not in self._fetched:
-            self._fetched[query] = self._constants.add_rows(query)
-        *ids, strengths = self._fetched[query]
-        return Columns(query, variables, ids, strengths)
+            *ids, strengths = self._constants.add_rows(query)
+            common = int(np.bitwise_and.reduce(strengths))
+            self._fetched[query] = Columns(query, variables, ids, strengths, common)
+        return self._fetched[query]._replace(variables=variables)
