@@ -118,6 +118,7 @@ class _Contest:
         self._defeat, self._logic, self._is_recursive = defeat, logic, is_recursive
         self._firings = {league: league.fired for league in self._leagues}
         self._candidates = dict(self._firings)
+        self._challengers: dict[League, str] = {}
         self._applies: dict[League, Literal] = {}
         self._contenders: dict[League, list[str]] = defaultdict(list)
         self._champions: list[tuple[str, Sequence[League]]] = []
@@ -218,7 +219,8 @@ class _Contest:
         rivals = [x for x in self._rivals(league.name) if self._leagues.may_beat(league, x[0])]
         if not rivals:
             return
-        candidate = Literal(self._candidates[league], (*self._args, _OWN))
+        name = self._challengers.get(league, self._candidates[league])
+        candidate = Literal(name, (*self._args, _OWN))
         best = self._referee.hidden(*candidate.args)
         self._add(Kind.DEFEASIBLE, best, _given(candidate))
         for condition in self._meetings(candidate, rivals, self._leagues.not_beating(_OWN, _OTHER)):
@@ -264,6 +266,13 @@ class _Contest:
             self._champions.append((label, []))
             self._referee.losing.add(label)
             self._firings[league] = short.predicate
+            if rivals == [league]:
+                # Only equals are left where no body is in doubt, and a champion beats none of them.
+                doubt = doubtful._replace(
+                    args=tuple(x if x in groups else WILDCARD for x in fired.args)
+                )
+                ranked = self._referee.define(fired.args, _given(short, self._possible(doubt)))
+                self._challengers[league] = ranked.predicate
 
     def _meetings(
         self, own: Literal, rivals: Sequence["_Rival"], relations: Iterator[Premises]
