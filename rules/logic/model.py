@@ -174,6 +174,16 @@ class Rule:
         """The literals that have to be settled before the rule is applied."""
         return (*self.absent, *(x for each in self.aggregates for x in each.literals))
 
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether every literal has the same distinct variables for arguments."""
+        args = self.head.args
+        return (
+            not (self.comparisons or self.assignments)
+            and all(literal.args == args for literal in self.body + self.absent)
+            and args == self.head.variables
+        )
+
     def reading(self, other: Callable[[Literal], Literal]) -> Rule:
         """The rule with another literal for each that it reads."""
         aggregates = (

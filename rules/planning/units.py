@@ -32,16 +32,6 @@ def units(partition: Partition, scope: Scope, contests: Contests) -> list[Unit]:
     return list(_Grouping(partition, scope, contests).units())
 
 
-def is_pointwise(rule: Rule) -> bool:
-    """Whether every literal has the same distinct variables for arguments."""
-    args = rule.head.args
-    return (
-        args == rule.head.variables
-        and not (rule.comparisons or rule.assignments)
-        and all(literal.args == args for literal in rule.body + rule.absent)
-    )
-
-
 class _Grouping:
     """Works on topics, each of which is a predicate together with any others that it rivals."""
 
@@ -94,13 +84,13 @@ class _Grouping:
 
     def _is_inline(self, rule: Rule) -> bool:
         """The other rows of a key see only what is in a row's mask."""
-        return is_pointwise(rule) and self._key(rule.head.predicate) is None
+        return rule.is_pointwise and self._key(rule.head.predicate) is None
 
     def _families(self) -> Mapping[str, int]:
         """Number the sets of topics that pointwise rules connect."""
         links: dict[str, list[str]] = {topic: [] for topic in self._rules}
         for head, rules in self._rules.items():
-            for other in (t for rule in rules if is_pointwise(rule) for t in self._reads(rule)):
+            for other in (t for rule in rules if rule.is_pointwise for t in self._reads(rule)):
                 links[head].append(other)
                 links[other].append(head)
         return {t: number for number, family in enumerate(components(links)) for t in family}

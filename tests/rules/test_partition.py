@@ -493,6 +493,12 @@ def test_the_engine_lists_a_stack_under_its_own_names(monkeypatch, seeds, logic,
     assert_agrees([checklist(x, f"t{x}_") for x in seeds], logic=logic, **plan)
 
 
+def test_predicates_that_are_combined_as_columns_are_not_stacked():
+    text = checks(20) + "\nf0(I), not f1(I) => both(I)\nf2(I), both(I) => all(I)"
+    stacks = partition(parse(text), {"item": 3}).stacks
+    assert set(stacks) == {f"f{n}" for n in range(2, 20)}
+
+
 def test_a_stack_is_selected_watched_and_explained_by_its_own_names(monkeypatch, cli, tmp_path):
     items = (f"item({n}, {n % 9}, {n % 11})" for n in range(60))
     lacking = (f"unknown(I, {n}) => g{n}(I)" for n in range(20))

@@ -9,6 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cache
+from itertools import permutations
 
 from ...graph import components
 from ...logic.conflict import Rivalry
@@ -49,11 +50,16 @@ def stacked(
         is_apart = stacks.keys().isdisjoint(x.predicate for x in (*rule.body, *rule.settled))
         return rule if is_apart else rule.reading(renamed)
 
-    for peers in _peers(by_head, apart, programs, rivalry):
-        if len(peers) > few:
-            members = _alike({x: list(map(reading_stacks, by_head[x])) for x in peers}, few)
-            if members:
-                stacks |= dict.fromkeys(members, part_label(STACK + and_more(members), 1))
+    partners = defaultdict[str, set[str]](set)
+    for rule in (x for x in rules if len(x.body + x.absent) > 1 and x.is_pointwise):
+        for one, other in permutations({x.predicate for x in rule.body + rule.absent}, 2):
+            partners[one].add(other)
+    for peers in (x for x in _peers(by_head, apart, programs, rivalry) if len(x) > few):
+        alike = _alike({x: list(map(reading_stacks, by_head[x])) for x in peers}, few)
+        # A rule that combines columns of a frame costs next to nothing, and would become a join.
+        taken = {*alike, *stacks}
+        if len(members := [x for x in alike if taken.isdisjoint(partners[x])]) > few:
+            stacks |= dict.fromkeys(members, part_label(STACK + and_more(members), 1))
     found = [
         replace(x, head=renamed(x.head)) if x.head.predicate in stacks else x
         for x in (map(reading_stacks, rules) if stacks else rules)

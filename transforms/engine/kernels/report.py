@@ -145,12 +145,16 @@ def _strengths(step: Report) -> tuple[dict[Signed, str], dict[Signed, str]]:
     return listed, kept
 
 
+def _lists(bucket: Bucket) -> bool:
+    """Whether the arguments are wanted, and not only counts."""
+    return bucket.context.streams or bucket.context.output.folder is not None
+
+
 def _verdicts(
     frame: Frame, columns: Mapping[Signed, str], source: str, bucket: Bucket, unseen: set[str]
 ) -> Iterator[Verdicts]:
     """Takes from `unseen` each column that is true in some row."""
-    context = bucket.context
-    lists = context.streams or context.output.folder is not None
+    context, lists = bucket.context, _lists(bucket)
     args = sql.arguments(frame.arity) if lists else []
     strengths = {literal: f"t{number}" for number, literal in enumerate(columns)}
     traced = frame.traced if context.output.explainable else ()
@@ -167,7 +171,8 @@ def _verdicts(
 
 def _unstacked(step: Report, source: str, bucket: Bucket) -> Iterator[Iterable[Verdicts]]:
     """The batches of each predicate in the frame's stacks, one predicate after another."""
-    *args, name = sql.arguments(step.frame.arity) or [""]
+    lists, name = _lists(bucket), f"a{step.frame.arity - 1}"
+    args = sql.arguments(step.frame.arity - 1) if lists else []
 
     def runs(signs: Mapping[bool, str]) -> Iterator[tuple[str, Verdicts]]:
         held = sql.any_of([f"{column} <> 0" for column in signs.values()])
@@ -180,7 +185,7 @@ def _unstacked(step: Report, source: str, bucket: Bucket) -> Iterator[Iterable[V
                     Signed(own, x): to_numpy(rows[column]).view(np.uint8)
                     for x, column in signs.items()
                 }
-                yield own, Verdicts(tuple(rows[each] for each in args), strengths, {})
+                yield own, Verdicts(tuple(rows[x] for x in args) if lists else None, strengths, {})
 
     for stack in dict.fromkeys(each.predicate for each in step.stacks):
         columns = enumerate(step.frame.columns)
