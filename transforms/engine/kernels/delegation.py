@@ -52,15 +52,16 @@ def _suits_the_kernel(step: Join, bucket: Bucket) -> bool:
     if not LEAST_ROWS <= max(sizes) <= _most_rows(bucket):
         return False
     first, large = step.atoms[streamed], _HASHED_SHARE * sizes[streamed]
-    small = [
-        x for x, size in zip(step.atoms, sizes, strict=False) if x is not first and size < large
-    ]
-    if sum(size >= large for size in sizes) > 1:
+    others = [atom for atom in step.atoms if atom is not first]
+    small = [atom for atom in others if bucket.rows(*atom.sources) < large]
+    if max(sizes[len(step.atoms) :], default=-1) >= large:
+        is_heavy = True
+    elif small == others:
+        is_heavy = _has_matches(first, small, 2 * _SAMPLE_ROWS, bucket)
+    else:
         # DuckDB would first join the small literals that narrow the large ones down.
         filters = [x for x in small if not set(x.pattern.variables).isdisjoint(first.args)]
         is_heavy = not filters or _has_matches(first, filters, _SAMPLE_ROWS // 2, bucket)
-    else:
-        is_heavy = _has_matches(first, small, 2 * _SAMPLE_ROWS, bucket)
     return is_heavy and not may_fail(step, bucket)
 
 

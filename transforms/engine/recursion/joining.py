@@ -3,12 +3,12 @@
 The tries take a fraction of the memory of a hash table of texts, and drop each duplicate at once.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from defeasible.rules.arrays import to_arrow
+from defeasible.rules.arrays import to_arrow, to_numpy
 from defeasible.rules.logic.model import Kind, Literal, Rule, Variable
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.steps import Join
@@ -22,7 +22,7 @@ from ..vm.workers import Sharing, started
 from .constants import Constants
 from .firing import Goal, Start, fire
 from .indexes import Indexes
-from .outside import Outside
+from .outside import Outside, Sources
 from .sums import Sums
 
 
@@ -33,9 +33,7 @@ def joined(step: Join, bucket: Bucket) -> Matches | None:
     """
     rule, sources = _as_rule(step, bucket)
     constants = Constants(bucket, [rule])
-    outside = Outside(
-        [rule], {(rule.label, x): rows for x, rows in sources.items()}, constants, bucket
-    )
+    outside = Outside([rule], sources, constants, bucket)
     try:
         found = _heads(outside.rules[rule.label], outside, constants, bucket)
     except MemoryError:
@@ -49,8 +47,7 @@ def joined(step: Join, bucket: Bucket) -> Matches | None:
     return Matches(bucket.register(table), variables)
 
 
-def _as_rule(step: Join, bucket: Bucket) -> tuple[Rule, Mapping[Literal, str | None]]:
-    """With the SQL for the rows of each literal."""
+def _as_rule(step: Join, bucket: Bucket) -> tuple[Rule, Sources]:
     sources = {
         Literal(str(place), atom.args): bucket.source(*atom.sources)
         for place, atom in enumerate(step.atoms + step.absent)
@@ -58,7 +55,8 @@ def _as_rule(step: Join, bucket: Bucket) -> tuple[Rule, Mapping[Literal, str | N
     body, absent = (*sources,)[: len(step.atoms)], (*sources,)[len(step.atoms) :]
     sources |= {x: f"(from {sources[x]} where {sql.has('s0', step.floor)})" for x in body}
     tests = tuple(dict.fromkeys(step.guards + step.tests))
-    return Rule(step.rule, Kind.STRICT, Literal("", step.head), body, absent, (), tests), sources
+    rule = Rule(step.rule, Kind.STRICT, Literal("", step.head), body, absent, (), tests)
+    return rule, {(rule.label, literal): rows for literal, rows in sources.items()}
 
 
 def _heads(
@@ -100,7 +98,7 @@ def _heads(
 
 def _tiers_alike(strengths: Sequence[Words]) -> list[list[Tier]]:
     """One pass serves the tiers that the same rows have. Those that a literal lacks need none."""
-    present = [np.flatnonzero(np.bincount(each)) for each in strengths]
+    present = [to_numpy(to_arrow(each).unique()) for each in strengths]
     alike: dict[bytes, list[Tier]] = {}
     for tier in Tier:
         if all((each & tier).any() for each in present):
