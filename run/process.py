@@ -28,8 +28,8 @@ class _Hider(MetaPathFinder):
 
 
 def tune(argv: Sequence[str]) -> None:
-    # Importing Beam makes a million objects and no garbage, and a collection would visit them all.
-    gc.set_threshold(200_000, 20, 100)
+    # Beam and Numba make many objects and no garbage, and to visit them takes a tenth of a second.
+    gc.set_threshold(1_000_000, 4, 100)
     # NumPy would start threads for linear algebra, which spin while the rest is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's allocator would return its free pages after each split, and have them cleared again.
