@@ -143,3 +143,10 @@ def test_a_failure_is_counted_in_rows_or_in_groups(caplog):
     items = [("a", "7"), ("a", "lots"), ("b", "0")]
     reason("r: T = sum{V : item(I, V)}, item(I, W), 1 / W < T => q(I)", {"item": items})
     assert "rule r: a comparison or calculation failed for 1 row and 1 group," in caplog.text
+
+
+def test_more_queries_for_one_literal_than_one_union_takes():
+    rules = [f'r{n}: code(C), C matches ".*{n}" => {"-" * (n % 5 == 0)}hit(C)' for n in range(40)]
+    facts = [f">> code({n})" for n in range(100, 150)]
+    result = assert_agrees("\n".join([*rules, *facts, "r35 > r5", "r10 > r0"]))
+    assert result.counts["+d"]["hit"] == 40

@@ -18,6 +18,8 @@ from .uniqueness import distinct_rows
 
 # Seven characters, their offset in Arrow, and their share of a mask.
 _SHORT_TEXT_BYTES = 12
+# The time that DuckDB takes to plan a union grows much faster than the number of its queries.
+_MOST_UNITED = 32
 
 
 def resolve(step: Resolve, bucket: Bucket) -> None:
@@ -56,7 +58,12 @@ def _rows_once(step: Resolve, evidence: str, bucket: Bucket) -> tuple[str, bool]
         return f"(select *, 1::uint8 as m0 from {rows})", is_scan
     if coded := folded_on_ids(step, evidence, bucket):
         return coded, True
-    if _has_short_texts(step, bucket):
+    if len(others) >= _MOST_UNITED:
+        starts = range(0, len(step.inputs), _MOST_UNITED)
+        parts = filter(None, (bucket.source(*step.inputs[n : n + _MOST_UNITED]) for n in starts))
+        tables = (bucket.table(f"from {folded(step.frame, each)}") for each in parts)
+        evidence = sql.union(f"from {table}" for table in tables)
+    elif _has_short_texts(step, bucket):
         evidence = bucket.table(f"from {evidence}")
     return folded(step.frame, evidence), False
 
