@@ -130,7 +130,7 @@ def test_a_killed_run_resumes_to_the_same_result(cli, resumable, place, call, no
 def test_a_run_resumes_after_it_has_turned_back(cli, resumable, monkeypatch):
     theory = "logic well-founded\nu: edge(_,Y) => p(Y)\nv: edge(X,Y), p(X) => -p(Y)\nv > u\n"
     Path("reach.dfl").write_text(theory)
-    write_edges(edges := LONG[:3])
+    write_edges(edges := LONG[:5])
     tiers, run_rounds = [], driver.Driver._run_rounds
 
     def fail_once_back(self, loop, head, milestone, elements):
