@@ -36,6 +36,7 @@ def by_other_setting():
     return groups
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("logic", "defeat", "negative"), by_other_setting())
 def test_the_reasoner_under_other_settings(logic, defeat, negative):
     text, lines = joined(by_other_setting()[logic, defeat, negative])

@@ -102,7 +102,8 @@ def test_well_founded_contains_parallel_and_agrees_with_classic(defeat):
         assert proved(text, "classic", defeat) == proved(text, "well-founded", defeat)
 
 
-@pytest.mark.parametrize(("logic", "defeat"), list(product((*NEW, "parallel"), DEFEATS)))
+@pytest.mark.parametrize("defeat", ["team", thorough("individual")])
+@pytest.mark.parametrize("logic", [*NEW, "parallel"])
 def test_the_ground_solver(logic, defeat):
     options = {"logic": logic, "defeat": defeat, "negative": True}
     for text in theories(range(12), variable_free, keyed_ground, ground_exceptions):
@@ -115,8 +116,8 @@ def test_the_ground_solver(logic, defeat):
         (0, "well-founded", "team", "D,d"),
         thorough(10, "well-founded", "individual", "D,d,l"),
         (20, "propagating", "team", "D,d,l"),
-        (30, "propagating", "individual", "d"),
-        (40, None, "team", "D,d"),
+        thorough(30, "propagating", "individual", "d"),
+        thorough(40, None, "team", "D,d"),
         thorough(50, None, "individual", "D,d,l"),
     ],
 )
@@ -125,13 +126,10 @@ def test_plans_in_one_bucket_and_in_three(first, logic, defeat, tags):
     assert_agrees(texts, logic=logic, defeat=defeat, tags=tags, buckets=1 + first % 20 // 5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("seed", "logic", "defeat"),
-    [
-        (7, "well-founded", "team"),
-        thorough(16, "propagating", "individual"),
-        thorough(21, None, "team"),
-    ],
+    [(7, "well-founded", "team"), (16, "propagating", "individual"), (21, None, "team")],
 )
 def test_driver_rounds(seed, logic, defeat):
     text = exceptions(seed)
@@ -161,7 +159,8 @@ def test_attackers_that_cannot_win_need_no_tier_of_their_own(cli, tmp_path, logi
     assert set(found) == set().union(*expected)
 
 
-@pytest.mark.parametrize("defeat", ["team", thorough("individual")])
+@pytest.mark.thorough
+@pytest.mark.parametrize("defeat", DEFEATS)
 def test_classic_logic_takes_keys_where_there_is_no_cycle(defeat):
     texts = [with_keys(stratified(seed, f"t{seed}_")) for seed in range(3)]
     texts += [keyed_ground(seed, f"g{seed}_", loops=False) for seed in range(12)]
@@ -214,7 +213,8 @@ def test_remarks_of_the_ground_solver(logic):
     assert set(result.manifest.remarks) == {"vacant_keys", "crowded_keys", *special}
 
 
-@pytest.mark.parametrize(("logic", "defeat"), list(product((*NEW, "parallel"), DEFEATS)))
+@pytest.mark.parametrize("defeat", ["team", thorough("individual")])
+@pytest.mark.parametrize("logic", [*NEW, "parallel"])
 def test_explanations(tmp_path, logic, defeat):
     reasons, seeds = Counter(), range(8) if defeat == "team" else range(8, 16)
     texts = theories(seeds, exceptions, keyed_ground) + theories(

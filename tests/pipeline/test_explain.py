@@ -12,6 +12,7 @@ from defeasible.pipeline.explain.claims import StepReason
 from defeasible.pipeline.explain.wording import claim_text
 from defeasible.pipeline.results import TheoryText
 from defeasible.rules import InputError, parse
+from tests.support.marks import thorough
 from tests.support.random_theories import first_order, stratified, variable_free
 from tests.support.replay import Replay
 from tests.support.stored import DEFEASIBLE, DEFINITE, literal, store
@@ -28,8 +29,10 @@ def explained(text, strengths, goal, folder):
     ("generator", "options"),
     [
         (first_order, {"defeat": "team", "tags": "D", "format": "csv"}),
-        (first_order, {"defeat": "individual", "tags": "d,l", "format": "jsonl", "buckets": 2}),
-        (stratified, {"defeat": "team", "logic": "classic"}),
+        thorough(
+            first_order, {"defeat": "individual", "tags": "d,l", "format": "jsonl", "buckets": 2}
+        ),
+        thorough(stratified, {"defeat": "team", "logic": "classic"}),
         (variable_free, {"defeat": "individual", "logic": "classic", "tags": "l"}),
     ],
 )

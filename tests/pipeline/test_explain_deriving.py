@@ -78,13 +78,14 @@ def replay_random(folder, logic, seeds):
         replay_all(text, folder / str(number), logic, ("team", "individual")[number % 3 == 0])
 
 
-@pytest.mark.parametrize("logic", ["parallel", thorough("well-founded"), thorough("propagating")])
+@pytest.mark.thorough
+@pytest.mark.parametrize("logic", ["parallel", "well-founded", "propagating"])
 def test_random_theories(tmp_path, searches, logic):
     replay_random(tmp_path, logic, range(8))
     assert any(searches)
 
 
-@pytest.mark.parametrize("logic", ["parallel", "well-founded", thorough("propagating")])
+@pytest.mark.parametrize("logic", ["parallel", thorough("well-founded"), thorough("propagating")])
 def test_steps_that_leave_no_choice_mix_with_the_others(tmp_path, monkeypatch, logic):
     monkeypatch.setattr(search, "FEW_ASKS", 0)
     found, forced = [], search.Search._forced

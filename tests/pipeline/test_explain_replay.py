@@ -1,13 +1,13 @@
 """Every proof and every reason for failure, on results that the oracle made."""
 
 from collections import Counter
-from itertools import product
 
 import pytest
 
 from defeasible.pipeline.explain import lookup
 from defeasible.pipeline.explain.claims import StepReason
 from tests.support.cases import cases
+from tests.support.marks import thorough
 from tests.support.random_theories import first_order, stratified, variable_free
 from tests.support.replay import replay_all
 
@@ -22,23 +22,17 @@ def test_the_cases(tmp_path):
         assert replay_all(case.text, tmp_path / str(case), case.logic, case.defeat)
 
 
+@pytest.mark.parametrize("defeat", ["team", thorough("individual")])
 @pytest.mark.parametrize(
-    ("defeat", "setting"),
-    list(
-        product(
-            DEFEATS,
-            [
-                (first_order, "parallel", {StepReason.CIRCULAR}),
-                (stratified, "classic", set()),
-                (variable_free, "parallel", {StepReason.CIRCULAR}),
-                (variable_free, "classic", {StepReason.UNDECIDED}),
-            ],
-        )
-    ),
-    ids=lambda each: each if isinstance(each, str) else f"{each[0].__name__}-{each[1]}",
+    ("generator", "logic", "special"),
+    [
+        (first_order, "parallel", {StepReason.CIRCULAR}),
+        thorough(stratified, "classic", set()),
+        thorough(variable_free, "parallel", {StepReason.CIRCULAR}),
+        (variable_free, "classic", {StepReason.UNDECIDED}),
+    ],
 )
-def test_random_theories(tmp_path, defeat, setting):
-    generator, logic, special = setting
+def test_random_theories(tmp_path, defeat, generator, logic, special):
     reasons = Counter()
     for seed in range(30):
         reasons += replay_all(generator(seed), tmp_path / str(seed), logic, defeat)

@@ -80,7 +80,7 @@ def outcomes(rule, rows):
 
 @pytest.mark.parametrize("repeats", [False, True])
 @pytest.mark.parametrize(
-    ("least_rows", "plan"), [(0, {}), (1000, {}), (0, {"buckets": 2, "gather_limit": 0})]
+    ("least_rows", "plan"), [(0, {}), (1000, {}), thorough(0, {"buckets": 2, "gather_limit": 0})]
 )
 def test_joins_over_odd_cells(monkeypatch, caplog, least_rows, plan, repeats):
     monkeypatch.setattr(uniqueness, "LEAST_ROWS", least_rows)

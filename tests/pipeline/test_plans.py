@@ -24,7 +24,7 @@ def theories(seeds, generate=first_order, **options):
     return [generate(seed, f"t{seed}_", **options) for seed in seeds]
 
 
-@pytest.mark.parametrize("plan", PLANS)
+@pytest.mark.parametrize("plan", ["one bucket", "copies", thorough("distributed")])
 @pytest.mark.parametrize(
     ("first", "defeat", "tags"),
     [(0, "team", "D,d,l"), thorough(100, "individual", "D,d,l"), thorough(200, "team", "D,d")],
@@ -52,11 +52,11 @@ def test_recursions_with_a_pivot():
     assert_agrees(theories(range(400, 408), shape="pivoted"))
 
 
-@pytest.mark.parametrize("seeds", [range(500, 501), thorough(range(501, 504))])
-def test_blocks_in_files(monkeypatch, seeds):
+@pytest.mark.thorough
+def test_blocks_in_files(monkeypatch):
     monkeypatch.setattr(blocks, "INLINE_LIMIT", 0)
     monkeypatch.setattr(shuffle, "POOL_SIZE", 1)
-    assert_agrees(theories(seeds), buckets=3, gather_limit=0)
+    assert_agrees(theories(range(500, 504)), buckets=3, gather_limit=0)
 
 
 def test_only_some_predicates():

@@ -81,6 +81,7 @@ OBSTACLES = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("obstacle", OBSTACLES)
 def test_a_bucket_does_not_run_past_what_only_another_knows(at_once, obstacle):
     """Walls and edges are in the first and the last range, and each edge ends in the other."""

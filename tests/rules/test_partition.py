@@ -216,8 +216,8 @@ def contests(atoms, most_rules):
     return "\n".join(lines)
 
 
-@pytest.mark.parametrize("defeat", Defeat)
-@pytest.mark.parametrize(("atoms", "most_rules"), [(80, 6), (1, 70)])
+@pytest.mark.parametrize("defeat", [Defeat.TEAM, thorough(Defeat.INDIVIDUAL)])
+@pytest.mark.parametrize(("atoms", "most_rules"), [(80, 6), thorough(1, 70)])
 @pytest.mark.parametrize("name", ["lifted", "refereed"])
 def test_superiority_stays_exact(name, atoms, most_rules, defeat):
     facts = [Literal("e", (str(atom),)) for atom in range(0, atoms, 2)]
@@ -276,7 +276,7 @@ def test_the_engine_gets_few_rules_however_many_are_written(fixed, repeated, pro
 
 @pytest.mark.parametrize("defeat", Defeat)
 @pytest.mark.parametrize("logic", Logic)
-@pytest.mark.parametrize("seeds", [range(3), thorough(range(3, 12))])
+@pytest.mark.parametrize("seeds", [range(1), thorough(range(1, 12))])
 def test_decision_tables_keep_their_conclusions(seeds, logic, defeat):
     for seed in seeds:
         text = decision_table(seed, recursive=logic is not Logic.CLASSIC)

@@ -9,8 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.marks import thorough
-
 ROOT = Path(__file__).parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
@@ -45,9 +43,8 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize(
-    ("package", "job"), [(wheel, "faers-paper"), thorough(git_url, "faers-audit")]
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize(("package", "job"), [(wheel, "faers-paper"), (git_url, "faers-audit")])
 def test_an_installed_command_runs_a_shipped_job(cli, source, tmp_path, package, job):
     site = tmp_path / "site"
     run(*PIP, "install", *OFFLINE, "--no-compile", "--target", site, package(source))

@@ -13,6 +13,7 @@ import pytest
 
 from defeasible.rules.errors import InputError
 from defeasible.transforms.io.readers.formats import lines
+from tests.support.marks import thorough
 from tests.support.tables import load_content
 
 PIECES = [*"ab07 ,;$|\t\"'\\é€😀\ufeff\0", '""', '",', ',"', "\n", "\r\n", "\r", '"\n', "NA", "1e5"]
@@ -55,7 +56,8 @@ def as_parquet(rng, names, rows):
 
 
 @pytest.mark.parametrize(
-    ("write", "seeds"), [(as_delimited, 100), (as_json_lines, 15), (as_parquet, 15)]
+    ("write", "seeds"),
+    [(as_delimited, 30), thorough(as_delimited, 100), (as_json_lines, 15), (as_parquet, 15)],
 )
 def test_any_table_survives_at_any_split_size(tmp_path, monkeypatch, write, seeds):
     most_splits = 0
