@@ -9,7 +9,7 @@ from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.misfits import checked_by
 from defeasible.rules.planning.steps import Atom, Join
 from . import sql, uniqueness
-from .bucket import Bucket
+from .bucket import Bucket, Storage
 from .computation import (
     Computation,
     Spellings,
@@ -104,7 +104,7 @@ class JoinedBody:
         parts = []
         for place in self._places:
             part = self._literal(place)
-            if not self._bucket.is_stored(*self._step.atoms[place].sources):
+            if self._bucket.rows_of(*self._step.atoms[place].sources).storage < Storage.TABLE:
                 part = part._replace(source=self._bucket.table(f"from {part.source}"))
             parts.append(part)
         found = self._guarded(_joined(parts))

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 
 from defeasible.rules.logic.functions import can_fail
 from defeasible.rules.logic.model import Variable
-from defeasible.rules.planning.steps import Atom, Join, Resolve
+from defeasible.rules.planning.datasets import Dataset
+from defeasible.rules.planning.frames import Frame
+from defeasible.rules.planning.steps import Atom, Join
 from .bucket import Bucket
 from .conjunction import Conjunction, Matches, connected_order
 from .failures import may_fail
@@ -29,14 +31,16 @@ def joined_on_ids(step: Join, bucket: Bucket) -> Matches | None:
     return joined(step, bucket)
 
 
-def folded_on_ids(step: Resolve, evidence: str, bucket: Bucket) -> str | None:
+def folded_on_ids(
+    frame: Frame, inputs: Sequence[Dataset], evidence: str, bucket: Bucket
+) -> str | None:
     """With a single argument there are no more rows than texts, so ids would save nothing."""
     most = _most_rows(bucket)
-    if step.frame.arity < 2 or not most or bucket.incoming_size(*step.inputs)[0] > most:
+    if frame.arity < 2 or not most or bucket.incoming_size(*inputs)[0] > most:
         return None
     from ..recursion.folding import folded
 
-    return folded(step.frame, evidence, most, bucket)
+    return folded(frame, evidence, most, bucket)
 
 
 def _most_rows(bucket: Bucket) -> int:

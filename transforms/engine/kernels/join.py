@@ -10,7 +10,7 @@ from ..blocks import Element, Note
 from ..database import text
 from . import masks, sql
 from .body import JoinedBody
-from .bucket import Bucket
+from .bucket import Bucket, Rows, Storage, whole_row
 from .computation import Computation, Spellings, parsed
 from .conjunction import Matches
 from .delegation import joined_on_ids
@@ -38,25 +38,31 @@ def join(step: Join, bucket: Bucket) -> Iterator[Element]:
     if step.later_tests is not None and not may_fail(step, bucket):
         return
     if found := joined_on_ids(step, bucket):
-        bucket.folded.add(step.output.relation)
-        rows = _heads(step, found)
+        rows = Rows(_heads(step, found), Storage.ARROW, whole_row(len(step.head)))
     else:
         rows = yield from _by_sql(step, bucket)
 
     logic = bucket.context.strategy.logic
     strength = "s0" if step.tier is None else str(logic.strength(step.tier))
     values = sql.named(masks.pack(step.frame, {step.rule: strength}), "m") if step.frame else ["s0"]
-    query = sql.select([*sql.arguments(len(step.head)), *values], rows)
-    bucket.define(step.output, len(step.head), query, step, is_scan=bool(found))
+    query = sql.select([*sql.arguments(len(step.head)), *values], rows.source)
+    bucket.define(step.output, len(step.head), rows.through(query), step)
 
 
-def _by_sql(step: Join, bucket: Bucket) -> Generator[Element, None, str]:
-    body = JoinedBody(step, bucket)
-    folds = _repeats_rows(step) and not body.is_distinct_in(step.head)
+def _by_sql(step: Join, bucket: Bucket) -> Generator[Element, None, Rows]:
+    body, key = JoinedBody(step, bucket), whole_row(len(step.head))
+    may_fold = _repeats_rows(step)
+    is_once = (may_fold or bucket.is_folded_here(step.output)) and body.is_distinct_in(step.head)
+    folds = may_fold and not is_once
     if step.assignments or step.tests:
-        return (yield from _passing(step, body, folds or body.multiplies, bucket))
+        folds = folds or body.multiplies
+        parts = yield from _passing(step, body, folds, bucket)
+        is_once = is_once or (folds and len(parts) == 1)
+        return Rows(sql.union(parts), Storage.TABLE, key if is_once else None)
     rows = _heads(step, body.matches)
-    return f"({sql.fold(sql.arguments(len(step.head)), ['s0'], rows)})" if folds else rows
+    if folds:
+        return Rows(f"({sql.fold(sql.arguments(len(step.head)), ['s0'], rows)})", key=key)
+    return Rows(rows, key=key if is_once else None)
 
 
 def _heads(step: Join, found: Matches) -> str:
@@ -82,7 +88,7 @@ def _terms(terms: Sequence[Term], columns: Mapping[Variable, str]) -> list[str]:
 
 def _passing(
     step: Join, body: JoinedBody, folds: bool, bucket: Bucket
-) -> Generator[Element, None, str]:
+) -> Generator[Element, None, list[str]]:
     """Tests in machine types, then in text what those left open, and counts what fails there."""
     found, spellings = body.matches, body.spellings
     bound = tuple(v for v in found.variables if v not in map(parsed, spellings))
@@ -93,7 +99,7 @@ def _passing(
         if spellings:
             tables.append(bucket.table(_tested(step, Matches(rest, bound), bound, {}, folds)))
         yield from _count_failures(step, bucket, tables[-1], bound)
-    return sql.union(f"from {table} where passed" for table in tables)
+    return [f"from {table} where passed" for table in tables]
 
 
 def _tested(

@@ -3,7 +3,8 @@
 from defeasible.rules.planning.steps import Merge
 from . import masks, sql
 from .bucket import Bucket
-from .resolve import folded, proof, reopened, with_others
+from .folds import folded
+from .resolve import proof, reopened, with_others
 
 
 def merge(step: Merge, bucket: Bucket) -> None:

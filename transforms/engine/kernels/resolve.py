@@ -7,84 +7,40 @@ from defeasible.rules.logic.duties import lifting
 from defeasible.rules.logic.model import Rule, Signed
 from defeasible.rules.logic.remarks import Remark
 from defeasible.rules.logic.tiers import Tier
-from defeasible.rules.planning.frames import SETTLED, Frame, Given, Slot, is_fact
+from defeasible.rules.planning.frames import SETTLED, Frame, Given, Slot
 from defeasible.rules.planning.steps import Carry, Resolve
 from . import masks, sql
-from .bucket import BATCH_ROWS, Bucket
-from .delegation import folded_on_ids
+from .bucket import Bucket, Rows, Storage
+from .folds import rows_once
 from .proof_sql import Proof
 from .sampling import check_encounters, check_repeats, encounters
-from .uniqueness import distinct_rows
-
-# Seven characters, their offset in Arrow, and their share of a mask.
-_SHORT_TEXT_BYTES = 12
-# The time that DuckDB takes to plan a union grows much faster than the number of its queries.
-_MOST_UNITED = 32
 
 
 def resolve(step: Resolve, bucket: Bucket) -> None:
-    if evidence := bucket.source(*step.inputs):
-        rows, is_scan = _rows_once(step, evidence, bucket)
-        if step.frame.has_rival_rows:
-            rows, is_scan = with_others(step.frame, rows), False
-        pairs = encounters(step.frame)
-        if pairs and not bucket.context.streams:
-            rows = rows if is_scan else bucket.table(f"from {rows}")
-            check_encounters(step.frame, pairs, rows, bucket)
+    if inputs := [dataset for dataset in step.inputs if not bucket.is_empty(dataset)]:
+        frame, rows = step.frame, rows_once(step, inputs, bucket)
+        if frame.has_rival_rows:
+            rows = Rows(with_others(frame, rows.source), key=rows.key)
         if not bucket.context.streams:
+            if pairs := encounters(frame):
+                if not rows.storage:
+                    rows = Rows(bucket.table(f"from {rows.source}"), Storage.TABLE, rows.key)
+                check_encounters(frame, pairs, rows.source, bucket)
             check_repeats(step, bucket)
-        bucket.define(step.output, step.frame.arity, decided(step.frame, rows), step, is_scan)
+        bucket.define(step.output, frame.arity, rows.through(decided(frame, rows.source)), step)
 
 
 def carry(step: Carry, bucket: Bucket) -> None:
-    if source := bucket.source(step.source):
+    if not bucket.is_empty(step.source):
+        rows = bucket.rows_of(step.source)
         columns = {c: f"s{step.origin.columns.index(c)}" for c in step.literals}
         words = masks.pack(step.frame, {Given(c, SETTLED): name for c, name in columns.items()})
         query = sql.select(
             [*sql.arguments(step.frame.arity), *sql.named(words, "m")],
-            source,
+            rows.source,
             [f"{sql.nested('|', list(columns.values()), '')} <> 0"],
         )
-        bucket.define(step.output, step.frame.arity, query, step)
-
-
-def _rows_once(step: Resolve, evidence: str, bucket: Bucket) -> tuple[str, bool]:
-    """The evidence folded, and whether to read that takes no more than a scan."""
-    first, *others = (dataset for dataset in step.inputs if not bucket.is_empty(dataset))
-    if step.grouped or (first.relation in bucket.folded and not others):
-        return evidence, all(map(bucket.is_scan, (first, *others)))
-    if _is_one_fact(step.frame) and (found := distinct_rows(step, bucket)):
-        rows, is_scan = found
-        return f"(select *, 1::uint8 as m0 from {rows})", is_scan
-    if coded := folded_on_ids(step, evidence, bucket):
-        return coded, True
-    if len(others) >= _MOST_UNITED:
-        starts = range(0, len(step.inputs), _MOST_UNITED)
-        parts = filter(None, (bucket.source(*step.inputs[n : n + _MOST_UNITED]) for n in starts))
-        tables = (bucket.table(f"from {folded(step.frame, each)}") for each in parts)
-        evidence = sql.union(f"from {table}" for table in tables)
-    elif _has_short_texts(step, bucket):
-        evidence = bucket.table(f"from {evidence}")
-    return folded(step.frame, evidence), False
-
-
-def _is_one_fact(frame: Frame) -> bool:
-    return frame.arity > 0 and len(frame.slots) == 1 and is_fact(frame.slots[0])
-
-
-def _has_short_texts(step: Resolve, bucket: Bucket) -> bool:
-    """DuckDB groups short texts as integers, but learns that they are short only from a table."""
-    rows, size = bucket.incoming_size(*step.inputs)
-    return rows > BATCH_ROWS and size < rows * step.frame.arity * _SHORT_TEXT_BYTES
-
-
-def folded(frame: Frame, evidence: str) -> str:
-    args = sql.arguments(frame.arity)
-    if _is_one_fact(frame):
-        return (
-            f"(select *, 1::uint8 as m0 from (select distinct {', '.join(args)} from {evidence}))"
-        )
-    return f"({sql.fold(args, masks.words(frame), evidence)})"
+        bucket.define(step.output, step.frame.arity, rows.through(query), step)
 
 
 def reopened(frame: Frame, recursive: Iterable[str]) -> list[str]:

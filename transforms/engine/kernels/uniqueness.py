@@ -10,8 +10,6 @@ import pyarrow as pa
 
 from defeasible.rules.arrays import Ints, to_arrow, to_numpy
 from defeasible.rules.planning.datasets import Dataset
-from defeasible.rules.planning.steps import Resolve
-from . import sql
 from .bucket import Bucket
 
 # With fewer rows, what could be saved is less than the queries that find it out.
@@ -19,42 +17,16 @@ LEAST_ROWS = 1 << 16
 
 _SAMPLE_ROWS = 1 << 14
 _BYTES_PER_ROW = 16
-# Rows that repeat are grouped apart from the others, unless they are more than this share.
-_FEW = 1 / 16
+_NONE = np.zeros(0, np.int64)
 
 
 def is_key(datasets: Sequence[Dataset], columns: Collection[int], bucket: Bucket) -> bool:
-    """Whether the rows all differ in these columns. It guides a plan, and no answer rests on it."""
-    known = bucket.keys.setdefault(tuple(each.relation for each in datasets), {})
-    key = frozenset(columns)
-    if any(is_one and other <= key for other, is_one in known.items()):
-        return True
-    if key not in known:
-        repeated = _repeated(datasets, key, bucket)
-        known[key] = repeated is not None and not len(repeated)
-    return known[key]
-
-
-def distinct_rows(step: Resolve, bucket: Bucket) -> tuple[str, bool] | None:
-    """The arguments of the evidence without repeats, and whether that is all of it as it came.
-
-    None if to group them all is as quick.
-    """
-    rows, args = bucket.incoming_size(*step.inputs)[0], sql.arguments(step.frame.arity)
-    source = f"({sql.select(args, bucket.source(*step.inputs) or '')})"
-    # A table's first column is often its key.
-    for width in sorted({1, len(args)}) if args and rows >= LEAST_ROWS else ():
-        repeated = _repeated(step.inputs, range(width), bucket)
-        if repeated is None or len(repeated) > rows * _FEW:
-            continue
-        is_known = width == len(args) or not len(repeated)
-        bucket.keys[step.output.relation,] = {frozenset(range(width)): is_known}
-        if not len(repeated):
-            return source, True
-        among = _among(repeated, range(width), bucket)
-        parts = f"from {source} anti {among}", f"select distinct * from {source} semi {among}"
-        return sql.union(parts), False
-    return None
+    """Whether it is certain that the rows all differ in these columns."""
+    known, wanted = _keys(datasets, bucket), frozenset(columns)
+    if wanted not in known:
+        repeated = repeats(datasets, columns, bucket)
+        known[wanted] = repeated is not None and not len(repeated)
+    return known[wanted]
 
 
 def suspects(datasets: Sequence[Dataset], columns: Collection[int], bucket: Bucket) -> list[str]:
@@ -62,30 +34,42 @@ def suspects(datasets: Sequence[Dataset], columns: Collection[int], bucket: Buck
     source = bucket.source(*datasets) or ""
     if bucket.rows(*datasets) < LEAST_ROWS:
         return [source]
-    if (repeated := _repeated(datasets, columns, bucket)) is None:
+    if (repeated := repeats(datasets, columns, bucket)) is None:
         return [f"(from {source} limit {_SAMPLE_ROWS})", source]
-    return [f"(from {source} semi {_among(repeated, columns, bucket)})"] if len(repeated) else []
+    return [f"(from {source} semi {among(repeated, columns, bucket)})"] if len(repeated) else []
 
 
-def _among(repeated: Ints, columns: Collection[int], bucket: Bucket) -> str:
+def among(repeated: Ints, columns: Collection[int], bucket: Bucket) -> str:
     hashes = bucket.register(pa.table({"hash": to_arrow(repeated.view(np.uint64))}))
     return f"join {hashes} on hash = {_hash(columns)}"
 
 
-def _repeated(datasets: Sequence[Dataset], columns: Collection[int], bucket: Bucket) -> Ints | None:
+def repeats(datasets: Sequence[Dataset], columns: Collection[int], bucket: Bucket) -> Ints | None:
     """A hash for each row that may repeat another. None if even the first rows have some."""
+    known = _keys(datasets, bucket)
+    if any(is_one and key.issubset(columns) for key, is_one in known.items()):
+        return _NONE
     room = bucket.context.allowance.spill_limit
     if not columns or bucket.rows(*datasets) * _BYTES_PER_ROW > room:
         return None
-
-    def among(query: str) -> Ints:
-        chunks = bucket.connection.sql(query).to_arrow_table()[0].chunks
-        hashes = np.concatenate([np.zeros(0, np.int64), *map(to_numpy, chunks)])
-        hashes.sort()
-        return np.extract(hashes[1:] == hashes[:-1], hashes[1:])
-
     query = f"select {_hash(columns)} from {bucket.source(*datasets)}"
-    return None if len(among(f"{query} limit {_SAMPLE_ROWS}")) else among(query)
+    if len(_repeated(f"{query} limit {_SAMPLE_ROWS}", bucket)):
+        return None
+    repeated = _repeated(query, bucket)
+    known[frozenset(columns)] = not len(repeated)
+    return repeated
+
+
+def _keys(datasets: Sequence[Dataset], bucket: Bucket) -> dict[frozenset[int], bool]:
+    key = bucket.rows_of(*datasets).key
+    return bucket.keys.setdefault(tuple(datasets), {} if key is None else {key: True})
+
+
+def _repeated(query: str, bucket: Bucket) -> Ints:
+    chunks = bucket.connection.sql(query).to_arrow_table()[0].chunks
+    hashes = np.concatenate([_NONE, *map(to_numpy, chunks)])
+    hashes.sort()
+    return np.extract(hashes[1:] == hashes[:-1], hashes[1:])
 
 
 def _hash(columns: Collection[int]) -> str:

@@ -11,6 +11,7 @@ from defeasible.rules.logic.model import Rule, Variable
 from defeasible.rules.logic.tiers import ALTERNATING, Tier
 from defeasible.rules.planning.steps import Close
 from ..kernels.bucket import Bucket
+from ..kernels.folds import united
 from ..vm.assembly import Assembly
 from ..vm.layout import UNDEFINED, Words
 from ..vm.workers import Sharing, Workers, started
@@ -43,7 +44,7 @@ class Fixpoint:
         self._outside = Outside(step.all_rules, sources, self._constants, bucket)
         self._sums = Sums(self._constants)
         seeds = {
-            x.name: Evidence.of(Planes(x, [*step.rules]), bucket.source(*own), self._constants)
+            x.name: Evidence.of(Planes(x, [*step.rules]), united(x, own, bucket), self._constants)
             for x, own in zip(step.frames, step.seeds, strict=True)
         }
         is_linear = all(_is_linear(rule, step) for rule in step.all_rules)
