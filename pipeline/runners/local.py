@@ -177,7 +177,7 @@ class _Thread(threading.Thread):
                 # Raised any later, the exception would break the end of the thread itself.
                 with self._lock:
                     self._is_cancellable = False
-                    self._set_exception(None)
+                    _meet_pending_exception()
         except BaseException as error:
             self._on_end(error)
         else:
@@ -188,10 +188,12 @@ class _Thread(threading.Thread):
         with self._lock:
             if self._is_cancellable and time.monotonic() > self._cancelled_at + SECONDS_TO_UNWIND:
                 self._cancelled_at = time.monotonic()
-                self._set_exception(ctypes.py_object(_Cancelled))
+                ident, kind = ctypes.c_ulong(self.ident or 0), ctypes.py_object(_Cancelled)
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, kind)
 
-    def _set_exception(self, kind: object) -> None:
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(self.ident or 0), kind)
+
+def _meet_pending_exception() -> None:
+    """Any call does. To withdraw one leaves Python 3.11 alerted, which hangs it under a tracer."""
 
 
 def _stop(threads: Sequence[_Thread]) -> None:

@@ -1,5 +1,7 @@
 import errno
 import signal
+import subprocess
+import sys
 import threading
 import time
 import tomllib
@@ -14,6 +16,7 @@ from defeasible.config.profile import load_profile
 from defeasible.pipeline.runners import open_runner, sampler
 from defeasible.rules.errors import InputError, RunError
 from defeasible.transforms.engine.database import connect
+from tests.support.marks import thorough
 from tests.support.processes import eventually
 
 
@@ -128,3 +131,16 @@ def test_direct_runner_downloads_nothing(monkeypatch, tmp_path, profile, args):
     monkeypatch.setattr("socket.getaddrinfo", lambda *_: pytest.fail("the network was used"))
     run(on_each_key(lambda key: (tmp_path / str(key)).touch()), *args, profile=profile)
     assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize("hook", ["setprofile", thorough("settrace")])
+def test_a_run_ends_under_a_profiler_or_a_debugger(hook):
+    program = f"""if True:
+        import sys
+        from defeasible.pipeline import reason
+        reason("p(a)\\np(X) => q(X)")
+        sys.{hook}(lambda *_: None)
+        print(*reason("p(a)\\np(X) => q(X)", only="q").lines())
+        """
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=120)
+    assert done.stdout.strip() == b"+d q(a)"
