@@ -48,20 +48,20 @@ class Storage(IntEnum):
     """DuckDB holds the rows, and so has statistics of them."""
 
 
-class Rows(NamedTuple):
+class Scan(NamedTuple):
     source: str
     """To follow `from`."""
     storage: Storage = Storage.NONE
     key: frozenset[int] | None = None
     """Some columns in which they are known to differ."""
 
-    def through(self, query: str) -> "Rows":
+    def through(self, query: str) -> "Scan":
         """A query over the source that drops rows or changes their masks, and no more."""
         return self._replace(source=f"({query})")
 
 
 class _Relation(NamedTuple):
-    rows: Rows
+    rows: Scan
     arity: int = 0
     reads: Sequence[Dataset] | None = None
     """What a view still needs. None for what has a name in DuckDB."""
@@ -140,12 +140,12 @@ class Bucket:
             queries = [f"from {self.table(f'from {part}')}" for part in parts]
         return sql.union(queries) if queries else None
 
-    def rows_of(self, *datasets: Dataset) -> Rows:
+    def rows_of(self, *datasets: Dataset) -> Scan:
         """The `source` of some that are not all empty, and what is known of it."""
         own = [self._relations.get(x.relation) for x in datasets if not self.is_empty(x)]
         storage = min(each.rows.storage if each else Storage.ARROW for each in own)
         key = own[0].rows.key if own[0] and not own[1:] else None
-        return Rows(self.source(*datasets) or "", storage, key)
+        return Scan(self.source(*datasets) or "", storage, key)
 
     def is_folded_here(self, dataset: Dataset) -> bool:
         return dataset.relation in self._folded
@@ -176,7 +176,7 @@ class Bucket:
 
     def table(self, query: str) -> str:
         """A table for the current step, and for the views that it defines."""
-        return self._for_this_step(_Relation(self._created(Rows(f"({query})"))))
+        return self._for_this_step(_Relation(self._created(Scan(f"({query})"))))
 
     def register(self, table: pa.Table) -> str:
         name = self.fresh_name()
@@ -192,14 +192,14 @@ class Bucket:
         name = self.register(
             pa.Table.from_batches(table.to_batches(rows // pieces + 1), table.schema)
         )
-        return self._for_this_step(_Relation(Rows(name, Storage.ARROW)))
+        return self._for_this_step(_Relation(Scan(name, Storage.ARROW)))
 
-    def define(self, output: Dataset, arity: int, rows: Rows | str, step: Step) -> None:
+    def define(self, output: Dataset, arity: int, rows: Scan | str, step: Step) -> None:
         """A relation that is read once, and not by a join, streams into its reader.
 
         So does one with a few readers, if it has some storage. Of a plain query nothing is known.
         """
-        rows = Rows(f"({rows})") if isinstance(rows, str) else rows
+        rows = Scan(f"({rows})") if isinstance(rows, str) else rows
         if not (uses := self._uses[name := output.relation]):
             return
         under = {
@@ -245,10 +245,10 @@ class Bucket:
         self._relations[name], self._uses[name] = relation, 1
         return name
 
-    def _created(self, rows: Rows) -> Rows:
+    def _created(self, rows: Scan) -> Scan:
         name = self.fresh_name()
         self.connection.execute(f"create temp table {name} as from {rows.source}")
-        return Rows(name, Storage.TABLE, rows.key)
+        return Scan(name, Storage.TABLE, rows.key)
 
     def _query(self, dataset: Dataset) -> str | None:
         if relation := self._relations.get(dataset.relation):

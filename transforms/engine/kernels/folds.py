@@ -7,16 +7,16 @@ from defeasible.rules.planning.datasets import Dataset
 from defeasible.rules.planning.frames import Frame, Given, is_fact
 from defeasible.rules.planning.steps import Resolve
 from . import masks, sql, uniqueness
-from .bucket import BATCH_ROWS, Bucket, Rows, Storage, whole_row
+from .bucket import BATCH_ROWS, Bucket, Scan, Storage, whole_row
 from .delegation import folded_on_ids
 
 # Seven characters, their offset in Arrow, and their share of a mask.
 _SHORT_TEXT_BYTES = 12
-# Rows that repeat are grouped apart from the others, unless they are more than this share.
+# Scan that repeat are grouped apart from the others, unless they are more than this share.
 _FEW = 1 / 16
 
 
-def rows_once(step: Resolve, inputs: Sequence[Dataset], bucket: Bucket) -> Rows:
+def rows_once(step: Resolve, inputs: Sequence[Dataset], bucket: Bucket) -> Scan:
     """From those of the step's inputs that are not empty."""
     frame = step.frame
     if len(inputs) == 1 and ((rows := bucket.rows_of(*inputs)).key is not None or step.grouped):
@@ -25,10 +25,10 @@ def rows_once(step: Resolve, inputs: Sequence[Dataset], bucket: Bucket) -> Rows:
         return found
     evidence, key = united(frame, inputs, bucket) or "", whole_row(frame.arity)
     if coded := folded_on_ids(frame, inputs, evidence, bucket):
-        return Rows(coded, Storage.ARROW, key)
+        return Scan(coded, Storage.ARROW, key)
     if _has_short_texts(frame, inputs, bucket):
         evidence = bucket.table(f"from {evidence}")
-    return Rows(folded(frame, evidence), key=key)
+    return Scan(folded(frame, evidence), key=key)
 
 
 def united(frame: Frame, inputs: Sequence[Dataset], bucket: Bucket) -> str | None:
@@ -42,7 +42,7 @@ def folded(frame: Frame, evidence: str) -> str:
     return f"({sql.fold(args, masks.words(frame), evidence)})"
 
 
-def _around_the_largest(frame: Frame, inputs: Sequence[Dataset], bucket: Bucket) -> Rows | None:
+def _around_the_largest(frame: Frame, inputs: Sequence[Dataset], bucket: Bucket) -> Scan | None:
     """A rule and its exceptions: if most evidence has each row once, only the rest is hashed."""
     if not frame.arity or bucket.volume < uniqueness.LEAST_ROWS:
         return None
@@ -63,10 +63,10 @@ def _around_the_largest(frame: Frame, inputs: Sequence[Dataset], bucket: Bucket)
     args, words = sql.arguments(frame.arity), masks.words(frame)
     columns = [*args, *(f"coalesce(l.{m}, 0) | coalesce(r.{m}, 0) as {m}" for m in words)]
     query = sql.select(columns, f"{rows.source} l full join {rest} r using ({', '.join(args)})")
-    return Rows(f"({query})", key=whole_row(frame.arity))
+    return Scan(f"({query})", key=whole_row(frame.arity))
 
 
-def _without_repeats(frame: Frame, dataset: Dataset, bucket: Bucket) -> Rows | None:
+def _without_repeats(frame: Frame, dataset: Dataset, bucket: Bucket) -> Scan | None:
     """None if to group all its rows is as quick."""
     if (rows := bucket.rows_of(dataset)).key is not None:
         return rows
@@ -79,11 +79,11 @@ def _without_repeats(frame: Frame, dataset: Dataset, bucket: Bucket) -> Rows | N
         if repeated is None or len(repeated) > bucket.rows(dataset) * _FEW:
             continue
         if not len(repeated):
-            return Rows(source, rows.storage, whole_row(width))
+            return Scan(source, rows.storage, whole_row(width))
         among = uniqueness.among(repeated, range(width), bucket)
         some = folded(frame, f"(from {source} semi {among})")
         both = sql.union([f"from {source} anti {among}", f"from {some}"])
-        return Rows(both, key=whole_row(frame.arity))
+        return Scan(both, key=whole_row(frame.arity))
     return None
 
 

@@ -10,7 +10,7 @@ from ..blocks import Element, Note
 from ..database import text
 from . import masks, sql
 from .body import JoinedBody
-from .bucket import Bucket, Rows, Storage, whole_row
+from .bucket import Bucket, Scan, Storage, whole_row
 from .computation import Computation, Spellings, parsed
 from .conjunction import Matches
 from .delegation import joined_on_ids
@@ -38,7 +38,7 @@ def join(step: Join, bucket: Bucket) -> Iterator[Element]:
     if step.later_tests is not None and not may_fail(step, bucket):
         return
     if found := joined_on_ids(step, bucket):
-        rows = Rows(_heads(step, found), Storage.ARROW, whole_row(len(step.head)))
+        rows = Scan(_heads(step, found), Storage.ARROW, whole_row(len(step.head)))
     else:
         rows = yield from _by_sql(step, bucket)
 
@@ -49,7 +49,7 @@ def join(step: Join, bucket: Bucket) -> Iterator[Element]:
     bucket.define(step.output, len(step.head), rows.through(query), step)
 
 
-def _by_sql(step: Join, bucket: Bucket) -> Generator[Element, None, Rows]:
+def _by_sql(step: Join, bucket: Bucket) -> Generator[Element, None, Scan]:
     body, key = JoinedBody(step, bucket), whole_row(len(step.head))
     may_fold = _repeats_rows(step)
     is_once = (may_fold or bucket.is_folded_here(step.output)) and body.is_distinct_in(step.head)
@@ -58,11 +58,11 @@ def _by_sql(step: Join, bucket: Bucket) -> Generator[Element, None, Rows]:
         folds = folds or body.multiplies
         parts = yield from _passing(step, body, folds, bucket)
         is_once = is_once or (folds and len(parts) == 1)
-        return Rows(sql.union(parts), Storage.TABLE, key if is_once else None)
+        return Scan(sql.union(parts), Storage.TABLE, key if is_once else None)
     rows = _heads(step, body.matches)
     if folds:
-        return Rows(f"({sql.fold(sql.arguments(len(step.head)), ['s0'], rows)})", key=key)
-    return Rows(rows, key=key if is_once else None)
+        return Scan(f"({sql.fold(sql.arguments(len(step.head)), ['s0'], rows)})", key=key)
+    return Scan(rows, key=key if is_once else None)
 
 
 def _heads(step: Join, found: Matches) -> str:

@@ -10,7 +10,7 @@ from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.frames import SETTLED, Frame, Given, Slot
 from defeasible.rules.planning.steps import Carry, Resolve
 from . import masks, sql
-from .bucket import Bucket, Rows, Storage
+from .bucket import Bucket, Scan, Storage
 from .folds import rows_once
 from .proof_sql import Proof
 from .sampling import check_encounters, check_repeats, encounters
@@ -20,11 +20,11 @@ def resolve(step: Resolve, bucket: Bucket) -> None:
     if inputs := [dataset for dataset in step.inputs if not bucket.is_empty(dataset)]:
         frame, rows = step.frame, rows_once(step, inputs, bucket)
         if frame.has_rival_rows:
-            rows = Rows(with_others(frame, rows.source), key=rows.key)
+            rows = Scan(with_others(frame, rows.source), key=rows.key)
         if not bucket.context.streams:
             if pairs := encounters(frame):
                 if not rows.storage:
-                    rows = Rows(bucket.table(f"from {rows.source}"), Storage.TABLE, rows.key)
+                    rows = Scan(bucket.table(f"from {rows.source}"), Storage.TABLE, rows.key)
                 check_encounters(frame, pairs, rows.source, bucket)
             check_repeats(step, bucket)
         bucket.define(step.output, frame.arity, rows.through(decided(frame, rows.source)), step)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from defeasible.rules.errors import RunError
 from defeasible.rules.logic.model import Literal, Rule
 from defeasible.rules.planning.steps import Close
-from ..kernels.bucket import Bucket, Rows, Storage, whole_row
+from ..kernels.bucket import Bucket, Scan, Storage, whole_row
 from ..kernels.sampling import Side, check_matches
 from ..vm.workers import LARGEST_HEAP
 from .fixpoint import Fixpoint
@@ -36,7 +36,7 @@ def close(step: Close, bucket: Bucket) -> None:
     for rule in () if bucket.context.streams or step.news else step.all_rules:
         _check_matches(step, rule, closed, bucket)
     for frame, rows, output in zip(step.frames, closed, step.outputs, strict=True):
-        bucket.define(output, frame.arity, Rows(rows, Storage.ARROW, whole_row(frame.arity)), step)
+        bucket.define(output, frame.arity, Scan(rows, Storage.ARROW, whole_row(frame.arity)), step)
 
 
 def _too_large(step: Close, bucket: Bucket) -> RunError:
