@@ -12,7 +12,7 @@ from .delegation import folded_on_ids
 
 # Seven characters, their offset in Arrow, and their share of a mask.
 _SHORT_TEXT_BYTES = 12
-# Scan that repeat are grouped apart from the others, unless they are more than this share.
+# Rows that repeat are grouped apart from the others, unless they are more than this share.
 _FEW = 1 / 16
 
 
