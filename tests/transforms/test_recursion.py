@@ -177,6 +177,7 @@ def test_equal_texts_and_no_others_share_an_id():
     random, interner, expected = Random(0), Interner(), {}
     for count in 0, 1, 50, 5000, 20_000:
         texts = ["".join(random.choices("\0aé", k=random.randrange(12))) for _ in range(count)]
+        texts += [f"{x:>17}"[::order] for x in texts for order in (1, -1)] + texts[:3]
         ids = interner.add(pa.array(["skipped", *texts])[1:])
         assert ids.tolist() == [expected.setdefault(text, len(expected)) for text in texts]
     assert interner.find(pa.array([None, "b", ""])).tolist() == [UNDEFINED, UNDEFINED, expected[""]]

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from .jit import Pointer, compiled, inner, pointer, prefetch
+from .jit import Pointer, compiled, eight_bytes, inner, pointer, prefetch
 from .layout import UNDEFINED, Longs, Words
 
 Bytes = NDArray[np.uint8]
@@ -76,15 +76,19 @@ def _reserve(array: Longs | Bytes, size: int) -> None:
 
 
 @inner
-def _key(content: Pointer, start: int, end: int) -> int:
+def _key(content: Pointer, start: int, end: int, size: int) -> int:
+    """Eight bytes are read at once, but none beyond the `size` of the content."""
     key = end - start
-    if key < _KEY_BYTES:
-        for place in range(start, end):
-            key = key << 8 | content[place]
-        return key
-    for place in range(start, end):
-        key = (key ^ key >> 32 ^ content[place]) * _MIXER
-    return key | -1 << 63
+    if key >= _KEY_BYTES:
+        for place in range(start, end - _KEY_BYTES, _KEY_BYTES):
+            key = (key ^ key >> 32 ^ eight_bytes(content, place)) * _MIXER
+        return (key ^ key >> 32 ^ eight_bytes(content, end - _KEY_BYTES)) * _MIXER | -1 << 63
+    if start + _KEY_BYTES <= size:
+        return key << 56 | eight_bytes(content, start) & (1 << 8 * key) - 1
+    key <<= 56
+    for place in range(end - start):
+        key |= content[start + place] + 0 << 8 * place
+    return key
 
 
 @inner
@@ -95,10 +99,13 @@ def _home(key: int, size: int) -> int:
 
 @inner
 def _are_equal(one: Pointer, start: int, end: int, other: Pointer, first: int, last: int) -> bool:
-    place = 0
-    while place < min(end - start, last - first) and one[start + place] == other[first + place]:
-        place += 1
-    return place == end - start == last - first
+    """Of texts that are too long to be their own keys."""
+    if end - start != last - first:
+        return False
+    differs = eight_bytes(one, end - _KEY_BYTES) ^ eight_bytes(other, last - _KEY_BYTES)
+    for place in range(0, end - start - _KEY_BYTES, _KEY_BYTES):
+        differs |= eight_bytes(one, start + place) ^ eight_bytes(other, first + place)
+    return differs == 0
 
 
 @compiled
@@ -116,7 +123,7 @@ def _intern(
     text, slots, size = pointer(content), pointer(table), len(table)
     ends, own = pointer(own_offsets), pointer(own_content)
     for row in range(len(keys)):
-        keys[row] = _key(text, offsets[row], offsets[row + 1])
+        keys[row] = _key(text, offsets[row], offsets[row + 1], len(content))
     for row in range(len(keys)):
         prefetch(slots, 2 * _home(keys[min(row + _LOOK_AHEAD, len(keys) - 1)], size))
         key, start, end = keys[row], offsets[row], offsets[row + 1]

@@ -60,6 +60,14 @@ def _fetch_and_add(_: object, pointer: Any, index: Any, amount: Any) -> Any:
     return pointer.dtype(pointer, numba.int64, pointer.dtype), generate
 
 
+def _eight_bytes(_: object, pointer: Any, index: Any) -> Any:
+    def generate(_: object, builder: Any, __: object, args: Any) -> Any:
+        address = builder.bitcast(builder.gep(args[0], args[1:]), ir.IntType(64).as_pointer())
+        return builder.load(address, align=1)
+
+    return numba.int64(pointer, index), generate
+
+
 def _prefetch(_: object, pointer: Any, index: Any) -> Any:
     def generate(_: object, builder: Any, __: object, args: Any) -> None:
         address = builder.bitcast(builder.gep(args[0], args[1:]), ir.IntType(8).as_pointer())
@@ -75,4 +83,5 @@ def _prefetch(_: object, pointer: Any, index: Any) -> Any:
 
 pointer: Callable[[object], Pointer] = intrinsic(_pointer)
 fetch_and_add: Callable[[Pointer, int, int], int] = intrinsic(_fetch_and_add)
+eight_bytes: Callable[[Pointer, int], int] = intrinsic(_eight_bytes)
 prefetch: Callable[[Pointer, int], None] = intrinsic(_prefetch)
