@@ -27,10 +27,14 @@ class Context:
     allowance: Allowance = field(default_factory=Allowance)
     streams: bool = False
     """Whether conclusions go on down the pipeline, and not to `output`."""
-    hash_sample: int = field(default_factory=database.hash_sample)
-    """What the driver's hash function makes of a fixed text."""
+    hash_sample: int = 0
+    """What the driver's hash function makes of a fixed text. One bucket needs none."""
     bounds: Bounds = ()
     """If there are any, keys are placed by these ranges, and not by their hash."""
+
+    def __post_init__(self) -> None:
+        if self.strategy.buckets > 1 and not self.hash_sample:
+            object.__setattr__(self, "hash_sample", database.hash_sample())
 
     @property
     def threads(self) -> int:

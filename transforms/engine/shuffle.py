@@ -34,7 +34,8 @@ class Outbox:
     def __init__(self, dataset: Dataset, context: Context, home: int | None = None) -> None:
         self._dataset, self._context, self._home = dataset, context, home or 0
         is_keyed = home is None and not isinstance(dataset.placement, Spread)
-        self._key: Key = cast(Key, dataset.placement) if is_keyed else ()
+        is_divided = is_keyed and context.strategy.buckets > 1
+        self._key: Key = cast(Key, dataset.placement) if is_divided else ()
         self._pool: list[pa.RecordBatch] = []
         self._spool: Spool | None = None
         self._pooled = self._spooled = 0
