@@ -27,6 +27,7 @@ dated: line(L,O,Q,_), head(O,C,D), E = add_days(D, Q), E > "2024-03-01", not cus
 star: line(L,O,Q,P), head(O,_,D), cust(Q,M), P > 1, R = round(M / (Q - 2), 1) => e(L, R, D)
 many: line(L,O,Q,_), line(K,O,R,_), head(O,_,_), Q - R >= 1, L < K => f(L, K)
 plain: line(L,O,_,_), head(O,C,_), cust(C,_) => g(L)
+cyclic: line(L,O,Q,_), line(K,O,R,_), line(J,K,Q,_), not cust(J,_) => h(L, R)
 """
 ODD = [
     "n/a",

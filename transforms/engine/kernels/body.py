@@ -9,7 +9,7 @@ from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.misfits import checked_by
 from defeasible.rules.planning.steps import Atom, Join
 from . import sql, uniqueness
-from .bucket import Bucket, Storage
+from .bucket import WRITTEN_SIDES, Bucket, Storage
 from .computation import (
     Computation,
     Spellings,
@@ -20,6 +20,9 @@ from .computation import (
     with_parsed,
 )
 from .conjunction import Conjunction, Matches, connected_order, matches
+
+# A literal with such a share of the rows of the largest is large too.
+LARGE_SHARE = 1 / 4
 
 
 class JoinedBody:
@@ -42,6 +45,7 @@ class JoinedBody:
         # A variable is parsed in the smallest literal that has it.
         self._owners = {v: place for place in places for v in step.atoms[place].pattern.variables}
         self.spellings = self._spellings()
+        self._folded_on: set[Variable] | None = None
         lookups = self._lookups()
         self.multiplies = lookups is None
         if lookups is not None:
@@ -59,6 +63,8 @@ class JoinedBody:
     def is_distinct_in(self, terms: Iterable[Term]) -> bool:
         """Whether it is known that no two matches agree in these."""
         variables = {term for term in terms if isinstance(term, Variable)}
+        if self._folded_on is not None:
+            return self._folded_on <= variables
         return not self.multiplies and self._is_key(self._places[0], variables)
 
     def _spellings(self) -> Spellings:
@@ -108,7 +114,14 @@ class JoinedBody:
                 part = part._replace(source=self._bucket.table(f"from {part.source}"))
             parts.append(part)
         found = self._guarded(_joined(parts))
-        with self._bucket.setting("disabled_optimizers", ""):
+        step, used = self._step, _used_after_the_join(self._step)
+        if not (step.assignments or step.tests or used.issuperset(found.variables)):
+            # The matches may be many times the rows that are left of them.
+            found = matches(found.source, found.variables, step.floor, used, folded=True)
+            self._folded_on = set(found.variables)
+        # Unless a small literal narrows a join down, DuckDB underrates it, and would hash it.
+        is_narrowed = min(self._sizes) < max(self._sizes) * LARGE_SHARE
+        with self._bucket.setting("disabled_optimizers", "" if is_narrowed else WRITTEN_SIDES):
             return found._replace(source=self._bucket.table(f"from {found.source}"))
 
     def _literal(self, place: int) -> Matches:
@@ -155,6 +168,11 @@ def _joined(parts: Sequence[Matches]) -> Matches:
             body.join(part.source, body.bind(part.variables))
     columns = [*sql.named(body.columns.values(), "a"), f"{sql.nested('&', strengths, '')} as s0"]
     return Matches(f"({body.select(columns)})", tuple(body.columns))
+
+
+def _used_after_the_join(step: Join) -> set[Variable]:
+    terms = (*step.head, *(arg for atom in step.absent for arg in atom.args))
+    return {term for term in terms if isinstance(term, Variable)}
 
 
 def _wanted(step: Join) -> set[Variable]:

@@ -24,7 +24,8 @@ from .doubts import Doubt, Row
 BATCH_ROWS = 1 << 18
 
 # DuckDB cannot see how many rows Arrow data has, so joins come to it in a chosen order.
-WRITTEN_ORDER = "join_order,build_side_probe_side"
+WRITTEN_SIDES = "build_side_probe_side"
+WRITTEN_ORDER = f"join_order,{WRITTEN_SIDES}"
 
 # DuckDB works on a vector at a time, and gives a thread a morsel of a table or a batch of Arrow.
 _VECTOR_ROWS, _MORSEL_ROWS = 2048, 122_880
