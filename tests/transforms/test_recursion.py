@@ -19,7 +19,7 @@ from defeasible.rules.errors import RunError
 from defeasible.rules.logic.functions import compare
 from defeasible.transforms.engine.allowance import Allowance
 from defeasible.transforms.engine.kernels import join
-from defeasible.transforms.engine.recursion import constants, fixpoint
+from defeasible.transforms.engine.recursion import constants, firing, fixpoint
 from defeasible.transforms.engine.vm import grouping, workers
 from defeasible.transforms.engine.vm.interning import Interner
 from defeasible.transforms.engine.vm.layout import UNDEFINED
@@ -49,6 +49,7 @@ def size(request, monkeypatch):
         monkeypatch.setattr(workers, "ASKING_ROWS", 50)
         monkeypatch.setattr(workers, "CACHED_BYTES", 0)
         monkeypatch.setattr(constants, "FEW_BINDINGS", 0)
+        monkeypatch.setattr(firing, "SHORT_LOOP", 0)
 
 
 @pytest.mark.parametrize("seeds", [range(6), thorough(range(6, 30))])

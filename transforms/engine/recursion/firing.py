@@ -2,7 +2,7 @@
 
 The loops are ordered so that the innermost runs over the head's last argument, and so stays within
 one node of the head's trie. Where two literals could bind one variable, each binding takes the one
-that has fewer rows for it, so no statistics are needed.
+that has fewer rows for it, unless one is known to have few for any.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,6 +27,7 @@ from .planes import PADDING
 
 # Each choice between two loops doubles the rest of a program.
 MOST_CHOICES = 4
+SHORT_LOOP = 16
 
 
 class Inquiry(NamedTuple):
@@ -173,14 +174,25 @@ class _Firing:
     def _choose(self, passed_over: Sequence[Literal]) -> Literal:
         """The literal to loop over. For a binding that has a better one, a fork takes over."""
         best, *others = sorted((x for x in self._waiting if x not in passed_over), key=self._cost)
-        for other in filter(self._is_linked, others) if best != self._rest else ():
-            is_rival = not set(self._split(best)[1]).isdisjoint(other.variables)
-            if is_rival and other != self._rest and self._choices < MOST_CHOICES:
+        rivals = [x for x in others if self._are_rivals(best, x)]
+        # A fork needs indexes for both of its ways, and against a short loop it saves little.
+        if rivals and (short := next(filter(self._is_short, (best, *rivals)), None)):
+            return short
+        for other in rivals:
+            if self._choices < MOST_CHOICES:
                 self._choices += 1
                 routine = self._routine.fork(op.SHORTER, self._span(best), self._span(other))
                 self._forked(routine).write([*passed_over, best])
                 passed_over = [*passed_over, other]
         return best
+
+    def _are_rivals(self, best: Literal, other: Literal) -> bool:
+        shared = set(self._split(best)[1]).intersection(other.variables)
+        return bool(shared) and self._is_linked(other) and self._rest not in (best, other)
+
+    def _is_short(self, literal: Literal) -> bool:
+        key = self._split(literal)[0]
+        return any(self._indexes.most_rows(self._rule, literal, x) <= SHORT_LOOP for x in key)
 
     def _forked(self, routine: Routine) -> "_Firing":
         fork = copy(self)

@@ -1,5 +1,6 @@
 """The tries in which a rule looks up the rows of a literal. Rules that read alike share one."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -52,6 +53,7 @@ class Indexes:
         self.outside, self.assembly, self.constants, self.sums = outside, assembly, constants, sums
         self.inferences: Mapping[str, Inference] = {}
         self._tries: dict[object, int] = {}
+        self._most_rows: dict[object, int] = {}
 
     def begin(self, tier: Tier) -> dict[int, Sequence[Words]]:
         """Go on to a pass. What is returned will have the rows to fill its indexes, by channel."""
@@ -91,6 +93,15 @@ class Indexes:
             for channel in channels:
                 self._fill(self._tries[name], channel, terms, key, values)
         return self._tries[name]
+
+    def most_rows(self, rule: Rule, literal: Literal, variable: Variable) -> float:
+        """For one value of the variable. There is no telling for what is still being derived."""
+        if literal.predicate in self.inferences:
+            return math.inf
+        rows = self.outside.rows(rule, literal)
+        if (name := (rows.query, place := rows.variables.index(variable))) not in self._most_rows:
+            self._most_rows[name] = np.bincount(rows.columns[place]).max(initial=0)
+        return self._most_rows[name]
 
     def _fed(self, columns: Sequence[Words]) -> int:
         self._feeds[channel := self.assembly.channel(len(columns))] = columns
