@@ -60,6 +60,8 @@ def test_random_rules_after_a_recursion(eager, taken, logic, seeds):
         ("few(X), e(Y,_), not p(Y,X) => q(X,Y)", 0, 1),
         ("p(X,Y), few(Z), few(W), Z != W => q(X,Z)", 2 * NODES, 1),
         ("p(X,Y), few(Y) => q(X,Y)", 2 * NODES, 0),
+        ("p(X,Y), e(Y,Z) => q(X,Z)", NODES**2, 1),
+        ("p(X,Y), e(Y,Z) => q(X,Y,Z)", NODES**2, 0),
         ("p(X,Y), p(Y,X), X < Y => q(X,Y)", NODES * (NODES - 1) // 2, 1),
         ("p(X,Y), p(Y,X), X / Y > 200 => q(X,Y)", NODES - 201, 0),
         ("p(X,Y), p(Y,Z), e(X,Z) => q(X,Z)", NODES, 1),

@@ -61,7 +61,8 @@ def _suits_the_kernel(step: Join, bucket: Bucket) -> bool:
     if max(sizes[len(step.atoms) :], default=-1) >= large:
         is_heavy = True
     elif small == others:
-        is_heavy = _has_matches(first, small, 2 * _SAMPLE_ROWS, bucket)
+        matches = _SAMPLE_ROWS // 2 if _is_folded_next(step, first) else 2 * _SAMPLE_ROWS
+        is_heavy = _has_matches(first, small, matches, bucket)
     else:
         # DuckDB would first join the small literals that narrow the large ones down.
         filters = [x for x in small if not set(x.pattern.variables).isdisjoint(first.args)]
@@ -77,6 +78,11 @@ def _is_plain(step: Join) -> bool:
         and not (step.assignments or step.tier)
         and all(guard in step.tests for guard in step.guards if can_fail(guard))
     )
+
+
+def _is_folded_next(step: Join, first: Atom) -> bool:
+    """Then the kernel would get the matches in any case, and in no useful order."""
+    return len(step.head) > 1 and not set(first.pattern.variables).issubset(step.head)
 
 
 def _has_matches(first: Atom, others: Sequence[Atom], count: int, bucket: Bucket) -> bool:

@@ -62,9 +62,16 @@ class Constants:
     def texts(self) -> pa.Array:
         return self._interner.texts()
 
-    def spelled(self, ids: Words) -> pa.Array:
-        """As a dictionary, so a text costs nothing unless it is read."""
-        return pa.DictionaryArray.from_arrays(arrays.to_arrow(ids), self.texts, safe=False)
+    def spelled(self, *parts: Words) -> pa.ChunkedArray:
+        """Many are a dictionary, so a text costs nothing unless it is read.
+
+        But each query that reads any converts the whole dictionary.
+        """
+        chunks = map(arrays.to_arrow, parts)
+        if sum(map(len, parts)) <= len(self):
+            return pa.chunked_array([*map(self.texts.take, chunks)])
+        coded = pa.DictionaryArray.from_arrays
+        return pa.chunked_array([coded(ids, self.texts, safe=False) for ids in chunks])
 
     def passing(self, tests: Sequence[Comparison], bindings: Bindings) -> arrays.Ints:
         """The numbers of the bindings for which all tests are true."""

@@ -89,11 +89,11 @@ def _table(
     further: dict[str, list[pa.Array]],
 ) -> pa.Table:
     args = {
-        f"a{place}": [constants.spelled(columns[level]) for columns in parts]
+        f"a{place}": constants.spelled(*(columns[level] for columns in parts))
         for level, place in enumerate(planes.places)
         if place is not None
     }
-    return pa.table({name: pa.chunked_array(x) for name, x in (args | further).items()})
+    return pa.table(args | {name: pa.chunked_array(x) for name, x in further.items()})
 
 
 def _of_others(key: Sequence[Words], bits: Words) -> Words:
