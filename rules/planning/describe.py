@@ -65,7 +65,7 @@ def _loop(loop: Loop, number: int, plan: Plan, where: "_Places") -> Iterator[str
             for line in _stage(stage, f"{number}.{place} for {_tiers([round_.tier])}", where):
                 yield f"  {line}"
         if round_.onward.tiers < 0:
-            yield "  then the last two tiers again, until +d has stopped growing"
+            yield "  then the last two tiers again, until nothing is open or +d stops growing"
     if loop.ranged:
         yield "  or by ranges, each to its fixpoint, if it is deep and neighbours have near names"
 

@@ -14,7 +14,7 @@ from .arithmetic import spelled_sql
 from .conversions import conversion
 
 NARROW_DIGITS, WIDE_DIGITS = 18, 37
-# DuckDB divides 128 bits about as slowly as it does 64 twenty times. More steps only swell the SQL.
+# A long division of more steps would only swell the SQL.
 _MOST_STEPS = 4
 
 

@@ -22,7 +22,7 @@ from .computation import (
 from .conjunction import Conjunction, Matches, connected_order, matches
 
 # A literal with such a share of the rows of the largest is large too.
-LARGE_SHARE = 1 / 4
+_LARGE_SHARE = 1 / 4
 
 
 class JoinedBody:
@@ -120,7 +120,7 @@ class JoinedBody:
             found = matches(found.source, found.variables, step.floor, used, folded=True)
             self._folded_on = set(found.variables)
         # Unless a small literal narrows a join down, DuckDB underrates it, and would hash it.
-        is_narrowed = min(self._sizes) < max(self._sizes) * LARGE_SHARE
+        is_narrowed = min(self._sizes) < max(self._sizes) * _LARGE_SHARE
         with self._bucket.setting("disabled_optimizers", "" if is_narrowed else WRITTEN_SIDES):
             return found._replace(source=self._bucket.table(f"from {found.source}"))
 
