@@ -51,7 +51,7 @@ class _Prover:
         self._waiting.setdefault(goal, [])
         self._try([goal])
         while self.is_open(goal) and self._asks + len(self._untried[group]) <= most_asks:
-            self._try(self._untried.pop(group))
+            self._try(self._untried.pop(group), most_asks)
         return goal in self.steps
 
     def is_open(self, goal: Claim) -> bool:
@@ -85,13 +85,16 @@ class _Prover:
         self._try([asker for claim in assumed for asker in self._waiting[claim]])
         return bool(assumed or self._untried.get(group))
 
-    def _try(self, claims: list[Claim]) -> None:
+    def _try(self, claims: list[Claim], most_asks: float = inf) -> None:
+        """One claim may have thousands of instances, so the rest are put off after `most_asks`."""
         while claims:
             woken: dict[Claim, None] = {}
             for claim in claims:
                 if claim in self.steps:
                     continue
-                if step := self._step(claim, self._shown_to(claim)):
+                if self._asks > most_asks:
+                    self._untried[self._group(claim)].append(claim)
+                elif step := self._step(claim, self._shown_to(claim)):
                     self.steps[claim] = step
                     woken.update(dict.fromkeys(self._waiting[claim]))
                     self._waiting[claim].clear()

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from defeasible.pipeline import reason, why
-from defeasible.pipeline.explain import deriving, indexing, lookup, matching, search
+from defeasible.pipeline.explain import deriving, indexing, lookup, matching, proof_steps, search
 from tests.support.marks import thorough
 from tests.support.random_theories import exceptions, first_order, with_keys
 from tests.support.replay import replay_all
@@ -133,6 +133,22 @@ def test_an_aggregate_decides_which_instances_there_are(searches):
     steps = why("r(4)", reason(text, tables)).steps
     assert [x.literal.args[0] for x in steps if x.literal.predicate == "r"] == list("43210")
     assert searches == [True]
+
+
+def test_the_plain_search_gives_up_in_time_where_each_literal_has_many_instances(monkeypatch):
+    tried, step = set(), proof_steps.Conditions.step
+    monkeypatch.setattr(proof_steps.Conditions, "step", lambda *x: tried.add(x[1]) or step(*x))
+    nodes = range(100, 180)
+    edges = [(0, 1), (1, 100), *((x, y) for x in nodes for y in nodes)]
+    rules = "=> r(0)\nr(X), e(X,Y) => r(Y)\nr(X), e(X,Y), e(Y,X) => r(Y)"
+    steps = why("r(179)", reason(rules, {"e": edges})).steps
+    assert [x.literal.args[0] for x in steps if x.literal.predicate == "r"] == [
+        "179",
+        "100",
+        "1",
+        "0",
+    ]
+    assert len(tried) < len(nodes) / 2
 
 
 def test_an_index_finds_texts_of_any_length():
