@@ -14,9 +14,10 @@ from defeasible.rules.logic.functions import calculate, evaluate, holds
 from defeasible.rules.logic.model import WILDCARD
 from defeasible.rules.syntax.printing import format_literal
 from defeasible.transforms.engine.allowance import Allowance
-from defeasible.transforms.engine.kernels import bucket, computation, uniqueness
+from defeasible.transforms.engine.kernels import body, bucket, computation, fanout, uniqueness
 from tests.support.agreement import assert_agrees
 from tests.support.marks import thorough
+from tests.support.random_recursions import long_bodies
 from tests.support.random_theories import first_order
 
 RULES = """
@@ -151,3 +152,37 @@ def test_more_queries_for_one_literal_than_one_union_takes():
     facts = [f">> code({n})" for n in range(100, 150)]
     result = assert_agrees("\n".join([*rules, *facts, "r35 > r5", "r10 > r0"]))
     assert result.counts["+d"]["hit"] == 40
+
+
+@pytest.mark.parametrize("seeds", [range(4), thorough(range(4, 16)), thorough(range(16, 28))])
+@pytest.mark.parametrize(
+    "plan", [{}, thorough({"logic": "well-founded"}), thorough({"buckets": 2})]
+)
+def test_random_bodies_joined_a_pair_at_a_time(monkeypatch, plan, seeds):
+    pairs, next_pair = [], body.JoinedBody._next_pair
+    monkeypatch.setattr(body, "_FEW_MATCHES", 0)
+    monkeypatch.setattr(body, "_GROWTH", 1.5)
+    monkeypatch.setattr(fanout, "_SAMPLE_ROWS", 6)
+    monkeypatch.setattr(
+        body.JoinedBody, "_next_pair", lambda *x: pairs.append(next_pair(*x)) or pairs[-1]
+    )
+    assert_agrees([long_bodies(seed, f"t{seed}_") for seed in seeds], **plan)
+    assert any(pairs)
+
+
+def test_a_variable_is_dropped_before_the_rows_multiply(monkeypatch):
+    sizes, stored = [], body.JoinedBody._stored
+
+    def watched(self, part):
+        sizes.append(self._rows(part := stored(self, part)))
+        return part
+
+    monkeypatch.setattr(body.JoinedBody, "_stored", watched)
+    rows = range(5000)
+    facts = {
+        "r": [(n, n % 5) for n in rows],
+        "s": [(n % 5, n) for n in rows],
+        "t": [(n, n % 3) for n in rows],
+    }
+    assert reason("r(A,B), s(B,C), t(C,D) => q(A,D)", facts).counts["+d"]["q"] == 15_000
+    assert sizes[-2:] == [15, 15_000]

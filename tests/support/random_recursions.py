@@ -1,7 +1,7 @@
 """Seeded recursions with many rules, long bodies and tests of every kind."""
 
 import re
-from itertools import combinations
+from itertools import combinations, pairwise
 from random import Random
 
 _CONSTANTS = (
@@ -90,6 +90,28 @@ def aftermath(seed, prefix=""):
             lines.append(f"{', '.join(body)} {arrow} {'-' * (number == 1)}{atom}")
         arities[head] = arity
     lines.append("@p(X,Y), not @f(X,Y) => @inline(X,Y)")
+    return "\n".join([*lines, ""]).replace("@", prefix)
+
+
+def long_bodies(seed, prefix=""):
+    """Chains and cycles of three to five literals that lose variables, and are not recursive."""
+    random = Random(seed)
+    constants = random.choice(_CONSTANTS)[:5]
+    lines = [f">> {_atom(name, random.choices(constants, k=2))}" for name in ("@e", "@f") * 9]
+    lines += ["@e(X,Y) => @g(Y,X)", "@f(X,Y) => -@g(Y,X)"]
+    for number in range(6):
+        path = [*"VWXYZU"[: random.choice((4, 4, 5, 6))]]
+        path[-1] = random.choice((path[-1], path[-1], path[0], path[0], path[1], "_", constants[0]))
+        body = [_atom(f"@{random.choice('efg')}", random.sample(x, 2)) for x in pairwise(path)]
+        bound = [each for each in path if each in "VWXYZU"]
+        if random.random() < 0.5:
+            test = random.choice((*_TESTS, *_TESTS[:1] * 9))
+            body.append(test.format(*random.choices(bound, k=3)))
+        if random.random() < 0.3:
+            body.append(f"not {_atom('@f', random.choices([*bound, '_'], k=2))}")
+        head = _atom(f"@q{number // 2}", random.sample(bound, number // 2))
+        sign = "-" * (number % 2 and random.random() < 0.5)
+        lines.append(f"{', '.join(body)} {random.choice(('=>', '->'))} {sign}{head}")
     return "\n".join([*lines, ""]).replace("@", prefix)
 
 

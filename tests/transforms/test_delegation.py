@@ -10,7 +10,7 @@ from defeasible.transforms.engine.kernels import delegation
 from defeasible.transforms.engine.recursion import folding, joining
 from tests.support.agreement import assert_agrees
 from tests.support.marks import thorough
-from tests.support.random_recursions import aftermath, recursion
+from tests.support.random_recursions import aftermath, long_bodies, recursion
 from tests.support.random_theories import first_order, with_keys
 
 CLOSURE = "e(X,Y) => p(X,Y)\np(X,Z), e(Z,Y) => p(X,Y)\n"
@@ -72,6 +72,24 @@ def test_random_rules_after_a_recursion(eager, taken, logic, seeds):
 def test_which_joins_it_takes(taken, rule, rows, joins):
     result = reason(CLOSURE + rule, RING)
     assert (result.counts["+d"].get("q", 0), taken["joined"]) == (rows, joins)
+
+
+@pytest.mark.parametrize("seeds", [range(4), thorough(range(4, 24))])
+@pytest.mark.parametrize("logic", [None, thorough("well-founded")])
+def test_random_cycles_without_a_recursion(monkeypatch, taken, logic, seeds):
+    monkeypatch.setattr(delegation, "_MANY_MATCHES", 0)
+    monkeypatch.setattr(delegation, "_MANY_FOR_A_ROW", 0)
+    assert_agrees([long_bodies(seed, f"t{seed}_") for seed in seeds], logic=logic)
+    assert taken["joined"]
+
+
+@pytest.mark.parametrize(("hub", "joins"), [(0, 1), (1, 0)])
+def test_a_triangle_is_taken_only_at_a_hub(taken, hub, joins):
+    spokes = range(1, 20_000)
+    edges = [x for n in spokes for x in ((n, n + 1), (n * hub, n), (n, n * hub))]
+    result = reason("e(X,Y), e(Y,Z), e(Z,X), X != Y => q(X,Y)", {"e": edges})
+    expected = 0 if hub else 3 * (len(spokes) - 1)
+    assert (result.counts["+d"].get("q", 0), taken["joined"]) == (expected, joins)
 
 
 @pytest.mark.parametrize(("limit", "value"), [("beside_queries", 1 << 20), ("_GROWTH", 1)])

@@ -1,5 +1,6 @@
 """Matches the body of a join: chooses an order, and parses and filters each literal beforehand."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -8,7 +9,7 @@ from defeasible.rules.logic.model import Term, Variable, variables_in
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.misfits import checked_by
 from defeasible.rules.planning.steps import Atom, Join
-from . import sql, uniqueness
+from . import fanout, sql, uniqueness
 from .bucket import WRITTEN_SIDES, Bucket, Storage
 from .computation import (
     Computation,
@@ -23,6 +24,10 @@ from .conjunction import Conjunction, Matches, connected_order, matches
 
 # A literal with such a share of the rows of the largest is large too.
 _LARGE_SHARE = 1 / 4
+# So few take less time than the queries that would find a better order.
+_FEW_MATCHES = 1 << 24
+# A join multiplies the rows if it gives more than so many times those of the largest part.
+_GROWTH = 8
 
 
 class JoinedBody:
@@ -52,10 +57,7 @@ class JoinedBody:
             found = self._tree(self._places[0], lookups)
         elif len(step.atoms) == 2:
             streamed, hashed = map(self._literal, self._places)
-            streamed = streamed._replace(
-                source=bucket.shared_out(streamed.source, max(self._sizes))
-            )
-            found = self._guarded(_joined([streamed, hashed]))
+            found = self._pairwise(streamed, hashed, max(self._sizes))
         else:
             found = self._reordered()
         self.matches = self._without_absent(found)
@@ -111,18 +113,51 @@ class JoinedBody:
         for place in self._places:
             part = self._literal(place)
             if self._bucket.rows_of(*self._step.atoms[place].sources).storage < Storage.TABLE:
-                part = part._replace(source=self._bucket.table(f"from {part.source}"))
+                part = self._stored(part)
             parts.append(part)
-        found = self._guarded(_joined(parts))
-        step, used = self._step, _used_after_the_join(self._step)
-        if not (step.assignments or step.tests or used.issuperset(found.variables)):
-            # The matches may be many times the rows that are left of them.
-            found = matches(found.source, found.variables, step.floor, used, folded=True)
-            self._folded_on = set(found.variables)
+        while pair := self._next_pair(parts):
+            large, small = sorted((parts[place] for place in pair), key=self._rows, reverse=True)
+            parts = [part for place, part in enumerate(parts) if place not in pair]
+            found = self._pairwise(large, small, self._rows(large))
+            parts.append(self._stored(self._projected(found, parts)))
+        if len(parts) == 1:
+            return parts[0]
         # Unless a small literal narrows a join down, DuckDB underrates it, and would hash it.
         is_narrowed = min(self._sizes) < max(self._sizes) * _LARGE_SHARE
         with self._bucket.setting("disabled_optimizers", "" if is_narrowed else WRITTEN_SIDES):
-            return found._replace(source=self._bucket.table(f"from {found.source}"))
+            return self._stored(self._projected(self._guarded(_joined(parts)), []))
+
+    def _next_pair(self, parts: Sequence[Matches]) -> tuple[int, int] | None:
+        """Where some order would multiply the rows, two parts whose join does not."""
+        if len(parts) < 3 or math.prod(sorted(self._sizes)[-2:]) < _FEW_MATCHES:
+            return (0, 1) if len(parts) == 2 else None
+        sizes, most = fanout.joined_rows(parts, self._bucket), _GROWTH * max(map(self._rows, parts))
+        harmless = [pair for pair, size in sizes.items() if size <= most]
+        return min(harmless, key=sizes.__getitem__) if 0 < len(harmless) < len(sizes) else None
+
+    def _pairwise(self, streamed: Matches, hashed: Matches, rows: int) -> Matches:
+        streamed = streamed._replace(source=self._bucket.shared_out(streamed.source, rows))
+        return self._guarded(_joined([streamed, hashed]))
+
+    def _projected(self, found: Matches, others: Sequence[Matches]) -> Matches:
+        """Folded on what is still needed, since the matches may be many times as many."""
+        step, self._folded_on = self._step, None
+        needed = {x for x in step.head if isinstance(x, Variable)}.union(
+            *(part.variables for part in others),
+            *(guard.variables for guard in self._guards),
+            *(atom.pattern.variables for atom in step.absent),
+        )
+        needed.update(map(parsed, needed & self.spellings.keys()))
+        if step.assignments or step.tests or needed.issuperset(found.variables):
+            return found
+        self._folded_on = needed.intersection(found.variables)
+        return matches(found.source, found.variables, step.floor, needed, folded=True)
+
+    def _stored(self, part: Matches) -> Matches:
+        return part._replace(source=self._bucket.table(f"from {part.source}"))
+
+    def _rows(self, part: Matches) -> int:
+        return fanout.rows_in(part, self._bucket)
 
     def _literal(self, place: int) -> Matches:
         step, atom = self._step, self._step.atoms[place]
@@ -168,11 +203,6 @@ def _joined(parts: Sequence[Matches]) -> Matches:
             body.join(part.source, body.bind(part.variables))
     columns = [*sql.named(body.columns.values(), "a"), f"{sql.nested('&', strengths, '')} as s0"]
     return Matches(f"({body.select(columns)})", tuple(body.columns))
-
-
-def _used_after_the_join(step: Join) -> set[Variable]:
-    terms = (*step.head, *(arg for atom in step.absent for arg in atom.args))
-    return {term for term in terms if isinstance(term, Variable)}
 
 
 def _wanted(step: Join) -> set[Variable]:

@@ -1,6 +1,7 @@
-"""After a large recursion, hands its kernel the joins and folds that DuckDB does badly on text.
+"""Hands the kernel of recursions the joins and folds that DuckDB does badly.
 
-The kernel is imported only here, where it has run already. What it gives up on is left to SQL.
+It is imported only where it has run already, or SQL would take many times as long as that does.
+What it gives up on is left to SQL.
 """
 
 from collections.abc import Sequence
@@ -10,8 +11,9 @@ from defeasible.rules.logic.model import Variable
 from defeasible.rules.planning.datasets import Dataset
 from defeasible.rules.planning.frames import Frame
 from defeasible.rules.planning.steps import Atom, Join
+from . import fanout
 from .bucket import Bucket
-from .conjunction import Conjunction, Matches, connected_order
+from .conjunction import Conjunction, Matches, connected_order, matches
 from .failures import may_fail
 from .uniqueness import LEAST_ROWS
 
@@ -20,11 +22,18 @@ _HASHED_SHARE = 1 / 4
 # It cannot spill, so it gets no literal of many more rows than it has held already.
 _GROWTH = 4
 _SAMPLE_ROWS = 1 << 14
+# DuckDB takes some seconds to go through so many rows, and much longer than to read the input.
+_MANY_MATCHES, _MANY_FOR_A_ROW = 1 << 27, 64
+_BYTES_PER_ROW = 32
 
 
 def joined_on_ids(step: Join, bucket: Bucket) -> Matches | None:
     """Each binding of the head's variables once."""
-    if not _suits_the_kernel(step, bucket):
+    if not (
+        _is_plain(step)
+        and (_is_heavy(step, bucket) or _has_only_detours(step, bucket))
+        and not may_fail(step, bucket)
+    ):
         return None
     from ..recursion.joining import joined
 
@@ -47,9 +56,9 @@ def _most_rows(bucket: Bucket) -> int:
     return _GROWTH * bucket.kernel_rows if bucket.kernel_rows >= LEAST_ROWS else 0
 
 
-def _suits_the_kernel(step: Join, bucket: Bucket) -> bool:
-    """It does if DuckDB would hash much of the input, or make more rows than the input has."""
-    if not (_most_rows(bucket) and _is_plain(step)):
+def _is_heavy(step: Join, bucket: Bucket) -> bool:
+    """Whether DuckDB would hash much of the input, or make more rows than the input has."""
+    if not _most_rows(bucket):
         return False
     sizes = [bucket.rows(*atom.sources) for atom in step.atoms + step.absent]
     streamed = max(range(len(step.atoms)), key=sizes.__getitem__)
@@ -59,15 +68,41 @@ def _suits_the_kernel(step: Join, bucket: Bucket) -> bool:
     others = [atom for atom in step.atoms if atom is not first]
     small = [atom for atom in others if bucket.rows(*atom.sources) < large]
     if max(sizes[len(step.atoms) :], default=-1) >= large:
-        is_heavy = True
-    elif small == others:
-        matches = _SAMPLE_ROWS // 2 if _is_folded_next(step, first) else 2 * _SAMPLE_ROWS
-        is_heavy = _has_matches(first, small, matches, bucket)
-    else:
-        # DuckDB would first join the small literals that narrow the large ones down.
-        filters = [x for x in small if not set(x.pattern.variables).isdisjoint(first.args)]
-        is_heavy = not filters or _has_matches(first, filters, _SAMPLE_ROWS // 2, bucket)
-    return is_heavy and not may_fail(step, bucket)
+        return True
+    if small == others:
+        count = _SAMPLE_ROWS // 2 if _is_folded_next(step, first) else 2 * _SAMPLE_ROWS
+        return _has_matches(first, small, count, bucket)
+    # DuckDB would first join the small literals that narrow the large ones down.
+    filters = [x for x in small if not set(x.pattern.variables).isdisjoint(first.args)]
+    return not filters or _has_matches(first, filters, _SAMPLE_ROWS // 2, bucket)
+
+
+def _has_only_detours(step: Join, bucket: Bucket) -> bool:
+    """Whether any two literals of a cycle have very many matches, as a triangle has at a hub.
+
+    The kernel goes round from the other side there, since each binding takes the shorter loop.
+    """
+    if not (cycle := _on_a_cycle(step.atoms)):
+        return False
+    rows = max(bucket.rows(*atom.sources) for atom in step.atoms + step.absent)
+    if rows**2 < _MANY_MATCHES or rows * _BYTES_PER_ROW > bucket.context.allowance.beside_queries:
+        return False
+    parts = [
+        matches(bucket.source(*x.sources) or "", x.args, step.floor, x.pattern.variables, False)
+        for x in cycle
+    ]
+    sizes = fanout.joined_rows(parts, bucket).values()
+    return min(sizes) >= max(_MANY_MATCHES, _MANY_FOR_A_ROW * rows)
+
+
+def _on_a_cycle(atoms: Sequence[Atom]) -> list[Atom]:
+    """What is left when each literal is taken away whose shared variables one other has too."""
+    for place, atom in enumerate(atoms):
+        others = [*atoms[:place], *atoms[place + 1 :]]
+        shared = {v for x in others for v in x.pattern.variables if v in atom.args}
+        if not shared or any(shared.issubset(other.args) for other in others):
+            return _on_a_cycle(others)
+    return [*atoms]
 
 
 def _is_plain(step: Join) -> bool:

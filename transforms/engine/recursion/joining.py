@@ -1,4 +1,4 @@
-"""Matches a body that is not recursive in the kernel, which a recursion before it has loaded.
+"""Matches a body that is not recursive in the kernel.
 
 The tries take a fraction of the memory of a hash table of texts, and drop each duplicate at once.
 """
