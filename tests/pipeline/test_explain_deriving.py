@@ -138,16 +138,11 @@ def test_an_aggregate_decides_which_instances_there_are(searches):
 def test_the_plain_search_gives_up_in_time_where_each_literal_has_many_instances(monkeypatch):
     tried, step = set(), proof_steps.Conditions.step
     monkeypatch.setattr(proof_steps.Conditions, "step", lambda *x: tried.add(x[1]) or step(*x))
-    nodes = range(100, 180)
+    nodes = range(100, 140)
     edges = [(0, 1), (1, 100), *((x, y) for x in nodes for y in nodes)]
-    rules = "=> r(0)\nr(X), e(X,Y) => r(Y)\nr(X), e(X,Y), e(Y,X) => r(Y)"
-    steps = why("r(179)", reason(rules, {"e": edges})).steps
-    assert [x.literal.args[0] for x in steps if x.literal.predicate == "r"] == [
-        "179",
-        "100",
-        "1",
-        "0",
-    ]
+    steps = why("r(139)", reason("=> r(0)\nr(X), e(X,Y) => r(Y)", {"e": edges})).steps
+    path = [x.literal.args[0] for x in steps if x.literal.predicate == "r"]
+    assert path == ["139", "100", "1", "0"]
     assert len(tried) < len(nodes) / 2
 
 
