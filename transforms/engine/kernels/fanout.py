@@ -3,9 +3,11 @@
 DuckDB assumes that keys are equally common, and so is wrong by any factor where one is a hub.
 """
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Sequence, Set
 from itertools import combinations
 
+from defeasible.rules.logic.model import Variable
 from . import sql
 from .bucket import Bucket
 from .conjunction import Matches
@@ -19,22 +21,29 @@ def rows_in(part: Matches, bucket: Bucket) -> int:
 
 def joined_rows(parts: Sequence[Matches], bucket: Bucket) -> dict[tuple[int, int], float]:
     """By the places of two parts that share a variable."""
-    return {
-        places: _estimate(pair, bucket)
-        for places in combinations(range(len(parts)), 2)
-        if (pair := [parts[place] for place in places])
-        if not set(pair[0].variables).isdisjoint(pair[1].variables)
-    }
-
-
-def _estimate(pair: Sequence[Matches], bucket: Bucket) -> float:
-    key = [variable for variable in pair[0].variables if variable in pair[1].variables]
-    names, sides = sql.arguments(len(key)), []
+    uses = Counter(variable for part in parts for variable in part.variables)
+    shared = {variable for variable in uses if uses[variable] > 1}
     # With one seed, each row of a table that is joined with itself would meet itself.
-    for seed, part in enumerate(pair):
-        share = _SAMPLE_ROWS / max(rows_in(part, bucket), _SAMPLE_ROWS)
-        keys = sql.select(sql.named(map(part.columns.__getitem__, key), "a"), part.source)
-        sample = f"({keys} using sample {100 * share:.9f} percent (bernoulli, {seed}))"
-        sides.append(sql.grouped(names, [f"count(*) / {share} as n"], sample))
-    both = f"({sides[0]}) l join ({sides[1]}) r using ({', '.join(names)})"
-    return float(bucket.sample(f"select coalesce(sum(l.n * r.n), 0) from {both}")[0][0])
+    samples = [_sample(part, shared, seed, bucket) for seed, part in enumerate(parts)]
+    found = {}
+    for (first, one), (second, other) in combinations(enumerate(samples), 2):
+        if key := [variable for variable in one.variables if variable in other.variables]:
+            left, right = (_rows_by(key, sample) for sample in (one, other))
+            both = f"({left}) l join ({right}) r using ({', '.join(sql.arguments(len(key)))})"
+            ((rows,),) = bucket.sample(f"select coalesce(sum(l.n * r.n), 0) from {both}")
+            found[first, second] = float(rows)
+    return found
+
+
+def _sample(part: Matches, wanted: Set[Variable], seed: int, bucket: Bucket) -> Matches:
+    """Each of its rows stands for `n`."""
+    share = _SAMPLE_ROWS / max(rows_in(part, bucket), _SAMPLE_ROWS)
+    columns = {v: column for v, column in part.columns.items() if v in wanted}
+    query = sql.select([*sql.named(columns.values(), "a"), f"1 / {share} as n"], part.source)
+    table = bucket.table(f"{query} using sample {100 * share:.9f} percent (bernoulli, {seed})")
+    return Matches(table, tuple(columns))
+
+
+def _rows_by(key: Sequence[Variable], sample: Matches) -> str:
+    columns = sql.named((sample.columns[variable] for variable in key), "a")
+    return f"{sql.select([*columns, 'sum(n) as n'], sample.source)} group by all"
