@@ -157,7 +157,7 @@ class JoinedBody:
         return part._replace(source=self._bucket.table(f"from {part.source}"))
 
     def _rows(self, part: Matches) -> int:
-        return fanout.rows_in(part, self._bucket)
+        return self._bucket.rows_in(part.source)
 
     def _literal(self, place: int) -> Matches:
         step, atom = self._step, self._step.atoms[place]

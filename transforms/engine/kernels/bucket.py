@@ -163,6 +163,9 @@ class Bucket:
     def rows(self, *datasets: Dataset) -> int:
         return sum(map(self._rows, datasets))
 
+    def rows_in(self, source: str) -> int:
+        return int(self.sample(f"select count(*) from {source}")[0][0])
+
     def batches(self, query: str) -> pa.RecordBatchReader:
         return self.connection.sql(query).to_arrow_reader(BATCH_ROWS)
 
@@ -262,8 +265,7 @@ class Bucket:
 
     def _rows(self, dataset: Dataset) -> int:
         if dataset.relation in self._relations:
-            query = f"select count(*) from ({self._query(dataset)})"
-            return int(self.sample(query)[0][0])
+            return self.rows_in(f"({self._query(dataset)})")
         return self._incoming(dataset)[1] if self.blocks(dataset) else 0
 
     def _incoming(self, dataset: Dataset) -> tuple[str, int]:

@@ -15,10 +15,6 @@ from .conjunction import Matches
 _SAMPLE_ROWS = 1 << 15
 
 
-def rows_in(part: Matches, bucket: Bucket) -> int:
-    return int(bucket.sample(f"select count(*) from {part.source}")[0][0])
-
-
 def joined_rows(parts: Sequence[Matches], bucket: Bucket) -> dict[tuple[int, int], float]:
     """By the places of two parts that share a variable."""
     uses = Counter(variable for part in parts for variable in part.variables)
@@ -37,7 +33,7 @@ def joined_rows(parts: Sequence[Matches], bucket: Bucket) -> dict[tuple[int, int
 
 def _sample(part: Matches, wanted: Set[Variable], seed: int, bucket: Bucket) -> Matches:
     """Each of its rows stands for `n`."""
-    share = _SAMPLE_ROWS / max(rows_in(part, bucket), _SAMPLE_ROWS)
+    share = _SAMPLE_ROWS / max(bucket.rows_in(part.source), _SAMPLE_ROWS)
     columns = {v: column for v, column in part.columns.items() if v in wanted}
     query = sql.select([*sql.named(columns.values(), "a"), f"1 / {share} as n"], part.source)
     table = bucket.table(f"{query} using sample {100 * share:.9f} percent (bernoulli, {seed})")
