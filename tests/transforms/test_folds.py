@@ -53,6 +53,7 @@ def test_random_theories(monkeypatch, joined, seeds, options):
         ("line(L,O), head(O,_) => q(L)\nvip(L) => q(L)\nvip(O), line(L,O) => -q(L)", 27, True),
         ("line(L,O), head(O,C), L + C > 5 => q(L)\nline(L,O), vip(O) => -q(L)", 23, True),
         ("line(_,O), head(O,C) => q(C)\nvip(C) => -q(C)", 1, False),
+        ("line(L,O), line(_,O), line(K,O) => q(L)\nvip(L) => -q(L)", 29, True),
         ("line(L,O), line(K,O), K != L => q(L)\nvip(L) => -q(L)", 29, False),
         ("line(L,O), line(K,O), head(J,O) => q(L)\nvip(L) => -q(L)", 5, True),
     ],
