@@ -41,6 +41,12 @@ def to_flags(flags: pa.Array) -> Flags:
     return unpacked[flags.offset : flags.offset + len(flags)]
 
 
+def owned(content: bytes) -> pa.Buffer:
+    """A copy: an Arrow thread that lets go of Python's bytes while Python exits aborts it."""
+    (copy := pa.BufferOutputStream()).write(content)
+    return copy.getvalue()
+
+
 def concatenated(pieces: pa.Array) -> pa.Buffer:
     """All the values of an array of text or binary, end to end."""
     if not len(pieces):

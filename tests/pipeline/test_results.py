@@ -99,6 +99,13 @@ def test_every_awkward_constant_is_exact(tmp_path, form):
     assert list(result.lines()) == sorted(f"+D {format_literal(each)}" for each in strengths)
 
 
+def test_many_long_constants_with_a_nul_come_back_from_csv(tmp_path):
+    texts = sorted(f"a rather long constant {n}{'x' * (n % 9)}\0" for n in range(20_000))
+    strengths = {literal("p", text): DEFINITE for text in texts}
+    result = store(tmp_path / "out", strengths, selection("D"), "csv")
+    assert sorted(result.table("p")["arg1"].to_pylist()) == texts
+
+
 def test_csv_escapes_formulas_and_leaves_numbers_alone(tmp_path):
     texts = ["=1+1", "+1", "-x", "@x", " =1", "\tx", "'a", "-7", "-1.5", "007", "a=b"]
     store(tmp_path / "out", {literal("p", text): DEFINITE for text in texts}, None, "csv")

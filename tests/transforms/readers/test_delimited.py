@@ -93,6 +93,15 @@ def test_a_stated_setting_is_used_without_a_word(tmp_path, content, settings):
     assert (loaded.rows, loaded.messages) == (ROWS, "")
 
 
+@pytest.mark.parametrize("quote", ["", '"'])
+@pytest.mark.parametrize("width", [1, 3])
+def test_a_nul_hides_no_delimiter_among_long_cells(tmp_path, width, quote):
+    cells = [f"a rather long cell {n}{'x' * (n % 9)}{chr(0) * (n > 9)}" for n in range(60_000)]
+    rows = [tuple(cells[start : start + width]) for start in range(0, len(cells), width)]
+    lines = [",".join(quote + cell + quote for cell in row) for row in rows]
+    assert load_content(tmp_path, "\n".join([",".join("abc"[:width]), *lines])).rows == rows
+
+
 def test_text_stays_text(tmp_path):
     cells = ["007", "NA", "null", "1e5", "12345678901234567890", "1.50", "true", " a ", "\\N", "#1"]
     loaded = load_content(tmp_path, "\n".join(["value", *cells]))

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from defeasible.rules.arrays import concatenated
+from defeasible.rules.arrays import concatenated, owned
 from defeasible.rules.logic.types import Type
 from .columns import ARROW_TYPES, Columns, argument_names, as_declared, spelled
 
@@ -38,14 +38,8 @@ class Format(StrEnum):
 
     def parse(self, content: bytes, columns: Columns = ()) -> pa.Table:
         if self is Format.PARQUET:
-            return pq.ParquetFile(_reader(content)).read()
+            return pq.ParquetFile(pa.BufferReader(owned(content))).read()
         return (_read_csv if self is Format.CSV else _read_jsonl)(content, columns)
-
-
-def _reader(content: bytes) -> pa.BufferReader:
-    """Of a copy: an Arrow thread that lets go of Python's bytes while Python exits aborts it."""
-    (copy := pa.BufferOutputStream()).write(content)
-    return pa.BufferReader(copy.getvalue())
 
 
 def schema_of(names: list[str], columns: Columns = ()) -> pa.Schema:
@@ -115,9 +109,11 @@ def _write_lines(
 def _read_csv(content: bytes, columns: Columns) -> pa.Table:
     from pyarrow import csv
 
+    from ..arrow_csv import read_csv
+
     header = io.BytesIO(content).readline().decode().strip().split(",")
-    table = csv.read_csv(
-        _reader(content),
+    table = read_csv(
+        owned(content),
         csv.ReadOptions(block_size=len(content) + 1),
         csv.ParseOptions(newlines_in_values=True),
         csv.ConvertOptions(
@@ -166,7 +162,7 @@ def _read_jsonl(content: bytes, columns: Columns) -> pa.Table:
     # Arrow expects a date in JSON to be a count of days.
     undated = tuple(column for column in columns if column.type is not Type.DATE)
     table = arrow_json.read_json(
-        _reader(content),
+        pa.BufferReader(owned(content)),
         arrow_json.ReadOptions(block_size=len(content) + 1),
         arrow_json.ParseOptions(explicit_schema=schema_of(names, undated)),
     )

@@ -18,6 +18,7 @@ from pyarrow import csv
 
 from defeasible.rules.arrays import Flags, binaries, concatenated, to_flags
 from defeasible.rules.messages import counted
+from ...arrow_csv import read_csv
 from ..cells import bytes_of, empty_as_null, matching, one_array, pieces_of
 from .dialect import Dialect, Record
 from .header import repeats_of
@@ -173,8 +174,8 @@ class Delimited(TextLayout):
     ) -> pa.Table:
         names = [str(index) for index in dict.fromkeys(fields)]
         quote = self.dialect.quote if quoted else ""
-        return csv.read_csv(
-            pa.BufferReader(data),
+        return read_csv(
+            data,
             csv.ReadOptions(
                 use_threads=False,
                 block_size=data.size + 1,
