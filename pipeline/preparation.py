@@ -4,7 +4,7 @@ import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -29,6 +29,7 @@ from defeasible.rules.planning.frames import THEORY, Given
 from defeasible.rules.planning.partition.dividing import Partition, partition
 from defeasible.rules.planning.plan import Plan, Stage, Strategy
 from defeasible.rules.planning.planner import make_plan, stated_facts
+from defeasible.rules.planning.statistics import Sampler, no_samples
 from defeasible.rules.planning.steps import Report
 from defeasible.rules.planning.supports import is_added, statements_about
 from defeasible.rules.theory import Theory
@@ -47,6 +48,7 @@ from defeasible.transforms.io.readers import (
     shapes_of,
 )
 from .request import Request
+from .sampling import Held, Samples
 from .sizing import BUCKET_SIZE, Sizing, choose
 from .traffic import BOUND
 
@@ -68,13 +70,6 @@ class Inputs:
     """For some of the `tables`."""
     is_checked: bool = False
     """Whether the caller has given the theory's warnings already."""
-
-
-class Held(NamedTuple):
-    """A table that the driver holds. Its literal is its name as a source."""
-
-    intake: Intake
-    table: pa.Table
 
 
 @dataclass(frozen=True)
@@ -141,9 +136,13 @@ def prepare(
     warnings += [f"note: {notice}" for notice in notices]
 
     def sized(sources: list[Source], sizes: Mapping[Given, float]) -> tuple[Partition, Sizing]:
+        sampler = Samples(sources, held, sizes)
+
         @cache
         def planned(buckets: int) -> tuple[Partition, Plan]:
-            return plan_of(theory, supplied, sizes, request, buckets, explainable=explainable)
+            return plan_of(
+                theory, supplied, sizes, request, buckets, sampler, explainable=explainable
+            )
 
         size = _size(sources, held)
         sizing = choose(lambda buckets: planned(buckets)[1], sources, size, request, workers)
@@ -217,6 +216,7 @@ def plan_of(
     sizes: Mapping[Given, float],
     request: Request,
     buckets: int,
+    sampler: Sampler = no_samples,
     *,
     explainable: bool = False,
     has_driver: bool = True,
@@ -251,7 +251,7 @@ def plan_of(
     parts = partition(
         theory, supplied, counted=lines, defeat=request.defeat, logic=logic, wanted=wanted
     )
-    return parts, make_plan(parts, sizes, strategy)
+    return parts, make_plan(parts, sizes, strategy, sampler)
 
 
 def counted_statements(theory: Theory, strategy: Strategy) -> Ints | None:

@@ -12,7 +12,7 @@ from defeasible.rules.planning.datasets import GATHERED, Dataset, Spread
 from defeasible.rules.planning.describe import stage_label
 from defeasible.rules.planning.frames import SETTLED, Given
 from defeasible.rules.planning.plan import Loop, Plan, Stage
-from defeasible.rules.planning.sizes import BYTES_PER_ARGUMENT
+from defeasible.rules.planning.statistics import BYTES_PER_ARGUMENT
 from defeasible.rules.planning.steps import Report
 from defeasible.transforms.engine.blocks import POOL_SIZE
 from defeasible.transforms.engine.shuffle import BLOCK_SIZE

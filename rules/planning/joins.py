@@ -24,6 +24,10 @@ from .steps import Atom, Join
 # A long body is cut into several joins so that duplicates are dropped along the way.
 MAX_ATOMS = 6
 
+# Estimates are rough, and another order may cost another shuffle.
+_LEAST_GAIN, _HARMLESS_FANOUT = 2.0, 2.0
+_MOST_STARTS = 8
+
 
 @dataclass(frozen=True)
 class Operand:
@@ -48,46 +52,65 @@ def operands(
     ]
 
 
+@dataclass(frozen=True)
 class Chain:
-    """Adds operands to a growing join, and closes it when the rows have to move.
+    """The joins of a rule.
 
-    Without a `frame` the joins yield bindings. Nothing reads those if it `only_counts` failures.
+    Without a `frame` they yield bindings. Nothing reads those if it `only_counts` failures.
     """
 
-    def __init__(
-        self,
-        name: str,
-        rule: Rule,
-        frame: Frame | None,
-        floor: int,
-        sizes: Sizes,
-        tier: Tier | None = None,
-        only_counts: bool = False,
-    ) -> None:
-        self._rule, self._frame, self._floor, self._sizes = rule, frame, floor, sizes
-        self._tier, self._only_counts = tier, only_counts
-        self._names: Iterator[str] = (f"{name} #{number}" for number in count(1))
-        self._joins: list[Join] = []
-        self._waiting: list[Operand] = []
-        self._atoms: list[Atom] = []
-        self._absent: list[Atom] = []
-        self._guards = list(rule.comparisons)
-        self._tests = [comparison for comparison in rule.comparisons if can_fail(comparison)]
-        self._assignments = list(rule.assignments)
-        self._size = 0.0
+    name: str
+    rule: Rule
+    frame: Frame | None
+    floor: int
+    sizes: Sizes
+    tier: Tier | None = None
+    only_counts: bool = False
 
     def joins(self, body: Sequence[Operand], first: int | None = None) -> list[Join]:
-        """The joins in order, starting from the operand at `first`, or else from the largest."""
+        """In order, starting from the operand at `first` if that is given.
+
+        They move as few rows as they can, unless another order has far fewer matches on the way.
+        """
+        positive = (place for place, operand in enumerate(body) if not operand.absent)
+        places = sorted(positive, key=lambda x: (not body[x].variables, -body[x].size))
+        starts = places[:_MOST_STARTS] if first is None else [first]
+        plain = _Builder(self, body, starts[0], is_estimated=False).joins()
+        # The order inside one join is chosen in its bucket, from the real rows.
+        if len(plain) == 1 or len(places) < 3:
+            return plain
+        estimates = self.sizes.estimates
+        read = sum(estimates.of(body[place].atom).rows for place in places)
+        if (gainful := (read + estimates.work(plain)) / _LEAST_GAIN - read) <= 0:
+            return plain
+        others = (_Builder(self, body, start, is_estimated=True).joins() for start in starts)
+        best = min(others, key=estimates.work)
+        return best if estimates.work(best) < gainful else plain
+
+
+class _Builder:
+    """Adds operands to a growing join, and closes it when the rows have to move."""
+
+    def __init__(
+        self, chain: Chain, body: Sequence[Operand], first: int, is_estimated: bool
+    ) -> None:
+        self._chain, self._rule, self._sizes = chain, chain.rule, chain.sizes
+        self._names: Iterator[str] = (f"{chain.name} #{number}" for number in count(1))
+        self._joins: list[Join] = []
         self._waiting = list(body)
-        if first is None:
-            positive = (place for place, operand in enumerate(body) if not operand.absent)
-            first = max(positive, key=lambda place: (bool(body[place].variables), body[place].size))
         start = self._waiting.pop(first)
         self._atoms, self._size = [start.atom], start.size
+        self._absent: list[Atom] = []
+        self._guards = list(chain.rule.comparisons)
+        self._tests = list(filter(can_fail, chain.rule.comparisons))
+        self._assignments = list(chain.rule.assignments)
+        self._estimate = chain.sizes.estimates.of(start.atom) if is_estimated else None
+
+    def joins(self) -> list[Join]:
         if self._key is None and (self._tests or self._assignments):
             # Equal bindings have to meet, or one that fails would be counted in several buckets.
-            key = _positions(start.atom.pattern.variables, start.atom.args)
-            self._atoms = [start.atom.at(key)]
+            (start,) = self._atoms
+            self._atoms = [start.at(_positions(start.pattern.variables, start.args))]
         while self._waiting:
             self._advance()
         self._close(self._assignments, self._settle(), final=True)
@@ -112,13 +135,19 @@ class Chain:
         if len(self._atoms) + len(self._absent) >= MAX_ATOMS:
             self._close()
         elif ready:
-            self._add(min(ready, key=lambda x: (_is_loose(x, bound), not self._meets(x), x.size)))
+            self._add(min(ready, key=lambda operand: self._rank(operand, bound)))
         elif not positive:
             # What is left is a `not` that waits for a computed value.
             assignments, self._assignments = self._assignments, []
             self._close(assignments, self._settle())
         elif not self._compute_a_key(positive):
             self._add(min(positive, key=lambda operand: operand.size))
+
+    def _rank(self, operand: Operand, bound: Set[Variable]) -> tuple[float, ...]:
+        fanout = _HARMLESS_FANOUT
+        if self._estimate and not operand.absent:
+            fanout = max(fanout, self._estimate.fanout(self._sizes.estimates.of(operand.atom)))
+        return _is_loose(operand, bound), fanout, not self._meets(operand), operand.size
 
     def _meets(self, operand: Operand) -> bool:
         """Whether the operand's rows are already in the buckets of their partners."""
@@ -145,6 +174,8 @@ class Chain:
             atom = atom.at(_positions(key, atom.args))
         self._waiting.remove(operand)
         self._size = max(self._size, operand.size)
+        if self._estimate and not operand.absent:
+            self._estimate = self._estimate.joined(self._sizes.estimates.of(operand.atom))
         (self._absent if operand.absent else self._atoms).append(atom)
 
     def _compute_a_key(self, candidates: Sequence[Operand]) -> bool:
@@ -195,12 +226,12 @@ class Chain:
                 guards,
                 tuple(assignments),
                 tuple(tests),
-                self._floor,
+                self._chain.floor,
                 head,
-                self._frame if final else None,
+                self._chain.frame if final else None,
                 output,
-                self._tier,
-                tuple(self._tests) if self._only_counts else None,
+                self._chain.tier,
+                tuple(self._tests) if self._chain.only_counts else None,
             )
         )
         self._atoms, self._absent = [Atom((output._replace(column=0),), head)], []

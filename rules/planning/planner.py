@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from ..arrays import texts
 from ..logic.functions import can_fail
 from ..logic.inputs import View
 from ..logic.model import Rule, Signed, split_mode
@@ -19,7 +20,8 @@ from .plan import Load, Loop, Plan, Strategy, schedule
 from .recursion import Recursion
 from .rewrite import TRUE, normalise
 from .scope import scope_of
-from .sizes import BYTES_PER_ARGUMENT, Sizes
+from .sizes import Sizes
+from .statistics import BYTES_PER_ARGUMENT, SAMPLE_ROWS, Sampler, Statistics, no_samples
 from .steps import Carry, Close, Export, Join, Report, Resolve, Solve, Step
 from .supports import is_added, is_counted
 from .totals import Supply, Totals
@@ -33,11 +35,25 @@ def stated_facts(partition: Partition) -> Mapping[Signed, Sequence[tuple[str, ..
     return {TRUE.signed: [()], **partition.facts}
 
 
-def make_plan(partition: Partition, tables: Mapping[Given, float], strategy: Strategy) -> Plan:
+def make_plan(
+    partition: Partition,
+    tables: Mapping[Given, float],
+    strategy: Strategy,
+    sampler: Sampler = no_samples,
+) -> Plan:
     """Plan a theory whose `tables` supply about so many bytes of each literal."""
+    written = stated_facts(partition)
+
+    def sample(given: Given) -> Statistics | None:
+        own = Given(given.lender or given.literal, given.source)
+        if own.source != THEORY:
+            return sampler(own)
+        rows = written[own.literal]
+        return Statistics.of([*map(texts, zip(*rows[:SAMPLE_ROWS], strict=True))], len(rows))
+
     stated = {
         Given(literal, THEORY): len(rows) * len(rows[0]) * BYTES_PER_ARGUMENT
-        for literal, rows in stated_facts(partition).items()
+        for literal, rows in written.items()
         if rows
     }
     partition = replace(partition, arities={**partition.arities, TRUE.predicate: 0})
@@ -49,18 +65,22 @@ def make_plan(partition: Partition, tables: Mapping[Given, float], strategy: Str
         for each, size in facts.items()
         if each.literal == lender
     }
-    return _Planner(partition, facts, strategy).plan()
+    return _Planner(partition, facts, strategy, sample).plan()
 
 
 class _Planner:
     def __init__(
-        self, partition: Partition, facts: Mapping[Given, float], strategy: Strategy
+        self,
+        partition: Partition,
+        facts: Mapping[Given, float],
+        strategy: Strategy,
+        sampler: Sampler,
     ) -> None:
         self._partition, self._facts, self._strategy = partition, facts, strategy
         self._scope = scope_of(partition, facts, strategy)
         self._contests = Contests(partition, self._scope, strategy)
         self._units = units(partition, self._scope, self._contests)
-        self._sizes = Sizes(facts, self._units, strategy)
+        self._sizes = Sizes(facts, self._units, strategy, sampler)
         self._frames = {c: f for unit in self._units for f in unit.frames for c in f.columns}
         self._keys = preferred_keys(self._units, self._sizes) if strategy.buckets > 1 else {}
         self._programs = {n: Dataset(f"program {n + 1}", GATHERED) for n in self._scope.programs}

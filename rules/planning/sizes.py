@@ -1,17 +1,16 @@
 """Upper bounds on the size of predicates, which decide what may be copied or gathered."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import inf, prod
 
 from ..graph import components
 from ..logic.model import Literal, Rule, Variable, variables_in
+from .estimates import Estimates
 from .frames import SETTLED, Given
 from .plan import CrossProduct, Strategy
+from .statistics import BYTES_PER_ARGUMENT, Sampler
 from .units import Unit
-
-# What a text column takes in memory, for a short constant.
-BYTES_PER_ARGUMENT = 16
 
 # Copying this much to all buckets together costs less than any shuffle.
 NEGLIGIBLE = 1 << 20
@@ -20,7 +19,14 @@ NEGLIGIBLE = 1 << 20
 class Sizes:
     """Bytes for each predicate. A join that can outgrow its inputs has no bound."""
 
-    def __init__(self, facts: Mapping[Given, float], units: Iterable[Unit], strategy: Strategy):
+    def __init__(
+        self,
+        facts: Mapping[Given, float],
+        units: Sequence[Unit],
+        strategy: Strategy,
+        sampler: Sampler,
+    ) -> None:
+        self.estimates = Estimates(facts, units, sampler)
         self._strategy = strategy
         self._input = sum(facts.values())
         self._bounds: dict[str, float] = {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -63,7 +64,9 @@ class Split:
         } or {"any": Pick(0, is_read=False)}
 
 
-def read(split: Split, set_aside_folder: str | None = None) -> Iterator[FactBatch | Tally]:
+def read(
+    split: Split, set_aside_folder: str | None = None, enough_rows: float = inf
+) -> Iterator[FactBatch | Tally]:
     """The split's facts, and last its tally. Without a folder, rows set aside are only counted."""
     table, extraction = split.table, split.extraction
     tally = Tally(table.name, may_be_empty=table.optional)
@@ -78,6 +81,9 @@ def read(split: Split, set_aside_folder: str | None = None) -> Iterator[FactBatc
                 for at in extraction.used
             }
             yield from converter.facts(cells, rows.num_rows)
+            if tally.rows_used >= enough_rows:
+                yield tally
+                return
     yield tally
 
 
