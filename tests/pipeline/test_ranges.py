@@ -9,8 +9,11 @@ import pytest
 from defeasible.pipeline import driver, ranging, reason
 from defeasible.pipeline.checkpoint import Checkpoints
 from defeasible.rules.errors import RunError
+from defeasible.rules.planning.plan import Strategy
 from defeasible.transforms.engine.allowance import Allowance
-from defeasible.transforms.engine.ranges import bounds_of, range_numbers, ranks
+from defeasible.transforms.engine.context import Context
+from defeasible.transforms.engine.ranges import bounds_of, ranks
+from defeasible.transforms.engine.shuffle import bucket_numbers
 from tests.support.agreement import assert_agrees
 from tests.support.marks import thorough
 from tests.support.random_theories import exceptions
@@ -162,6 +165,8 @@ def test_the_driver_and_the_workers_agree_on_the_order():
     keys = ["", "7", "9", "a", "\0b", "10", "é", "it's", "😀", "￿1", "x" * 200, "y" * 127]
     table = pa.table({"a0": keys})
     bounds = bounds_of(ranks(table, (0,)), len(keys))
-    places = dict(zip(keys, range_numbers(table, (0,), bounds), strict=True))
+    places = dict(
+        zip(keys, bucket_numbers(table, (0,), Context(Strategy(), bounds=bounds)), strict=True)
+    )
     assert sorted(places.values()) == list(range(len(keys)))
     assert places["7"] < places["9"] < places["10"]

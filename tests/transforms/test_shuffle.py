@@ -44,7 +44,7 @@ def sent(values, tmp_path, buckets=8):
     arrived = []
     for bucket, block in elements:
         table = blocks.decode([block])
-        assert set(shuffle.bucket_numbers(table, (0,), buckets)) == {bucket}
+        assert set(shuffle.bucket_numbers(table, (0,), context)) == {bucket}
         arrived += table["a0"].to_pylist()
     assert sorted(arrived) == sorted(map(str, values))
     return [block for _, block in elements]

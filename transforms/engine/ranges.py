@@ -6,9 +6,7 @@ Shorter texts come first. That is the natural order of `9` and `10`, and nearly 
 
 from collections.abc import Sequence
 
-import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from defeasible.rules.planning.datasets import Key
 from .database import hasher, text
@@ -32,10 +30,10 @@ def bounds_of(sample: Sequence[str], buckets: int) -> Bounds:
     return tuple(ordered[place] for place in places)
 
 
-def range_numbers(table: pa.Table, key: Key, bounds: Bounds) -> NDArray[np.uint16]:
-    with hasher().cursor() as cursor:
-        ranked = cursor.from_arrow(table).project(_rank_sql(key))
-        return np.asarray(ranked.project(f"{_search_sql(bounds)}::uint16 as n").fetchnumpy()["n"])
+def with_range(query: str, key: Key, bounds: Bounds, name: str) -> str:
+    """Its rows with a last column that has the number of each one's range."""
+    ranked = f"select *, {_rank_sql(key)} from ({query})"
+    return f"select * exclude rank, {_search_sql(bounds)}::uint16 as {name} from ({ranked})"
 
 
 def _rank_sql(key: Key) -> str:

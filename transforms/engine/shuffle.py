@@ -15,7 +15,7 @@ from defeasible.rules.planning.datasets import Dataset, Key, Spread
 from .blocks import POOL_SIZE, Element, encoded, stacked, store, table_of
 from .context import Context
 from .database import hash_sample, hasher
-from .ranges import range_numbers
+from .ranges import with_range
 from .spool import Spool
 
 # Rows are held back until there is this much for each bucket, since a block costs a request.
@@ -44,8 +44,7 @@ class Outbox:
 
     def addressed(self, query: str) -> str:
         """The rows with their buckets, which spares them a second trip through DuckDB."""
-        buckets = self._context.strategy.buckets
-        return f"select *, {_bucket_sql(self._key, buckets)} from ({query})" if self._key else query
+        return _addressed(query, self._key, self._context) if self._key else query
 
     def add(self, batch: pa.RecordBatch) -> Iterator[Element]:
         if batch.num_rows:
@@ -101,10 +100,8 @@ def _merged(parts: Iterable[tuple[int, pa.Table]]) -> list[tuple[int, pa.Table]]
 def by_bucket(table: pa.Table, key: Key, context: Context) -> list[tuple[int, pa.Table]]:
     if _BUCKET in table.column_names:
         numbers, table = _given_numbers(table), table.drop_columns(_BUCKET)
-    elif context.bounds:
-        numbers = range_numbers(table, key, context.bounds)
     else:
-        numbers = bucket_numbers(table, key, context.strategy.buckets)
+        numbers = bucket_numbers(table, key, context)
     ordered, sizes = _ordered(table, numbers), np.bincount(numbers)
     starts = np.cumsum(sizes) - sizes
     return [(int(n), ordered.slice(starts[n], sizes[n])) for n in np.flatnonzero(sizes)]
@@ -125,16 +122,18 @@ def _given_numbers(table: pa.Table) -> NDArray[np.uint16]:
     return to_numpy(table[_BUCKET].combine_chunks()).view(np.uint16)
 
 
-def bucket_numbers(table: pa.Table, key: Key, buckets: int) -> NDArray[np.uint16]:
+def bucket_numbers(table: pa.Table, key: Key, context: Context) -> NDArray[np.uint16]:
     with hasher().cursor() as cursor:
-        rows = cursor.from_arrow(table).project(_bucket_sql(key, buckets))
-        return np.asarray(rows.fetchnumpy()[_BUCKET])
+        query = f"select {_BUCKET} from ({_addressed('from given', key, context)})"
+        return np.asarray(cursor.register("given", table).execute(query).fetchnumpy()[_BUCKET])
 
 
-def _bucket_sql(key: Key, buckets: int) -> str:
+def _addressed(query: str, key: Key, context: Context) -> str:
+    if context.bounds:
+        return with_range(query, key, context.bounds, _BUCKET)
     # Hashed twice, or a bucket's rows would crowd the same slots of DuckDB's own hash tables.
-    columns = ", ".join(f"a{position}" for position in key)
-    return f"(hash(hash({columns})) % {buckets})::uint16 as {_BUCKET}"
+    hashed = f"hash(hash({', '.join(f'a{position}' for position in key)}))"
+    return f"select *, ({hashed} % {context.strategy.buckets})::uint16 as {_BUCKET} from ({query})"
 
 
 def _require_same_hash(context: Context) -> None:

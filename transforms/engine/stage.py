@@ -87,7 +87,7 @@ def _made(stage: Stage, bucket: Bucket) -> Iterator[Element]:
                 if source := bucket.source(target):
                     home = bucket.number if target.placement == output.placement else None
                     outbox = Outbox(target, bucket.context, home)
-                    yield from outbox.send(bucket.batches(f"from {source}"))
+                    yield from outbox.send(bucket.batches(outbox.addressed(f"from {source}")))
                 bucket.release([target])
     yield from note_of(bucket.doubts, bucket.context.block_dir)
 

@@ -25,6 +25,8 @@ def merge(step: Merge, bucket: Bucket) -> None:
         rows = sql.fold(args, words + olds, sql.union([rows, before]))
     differs = sql.any_of([f"{word} <> {old}" for word, old in zip(words, olds, strict=True)])
     changed = bucket.table(f"from {with_others(frame, f'({rows})')} where {differs}")
+    if not bucket.rows_in(changed):
+        return
     strength = bucket.context.strategy.logic.strength(step.tier)
     news = [
         f"if({proof(frame, c).holds(step.tier)} and not {proof(frame, c, olds).holds(step.tier)},"

@@ -1,12 +1,15 @@
 """A frame's evidence between the kernel's passes, as columns of ids."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from defeasible.rules.arrays import Flags
+from defeasible.rules.arrays import Flags, to_arrow, to_flags
 from defeasible.rules.logic.model import Signed
 from defeasible.rules.logic.tiers import ALTERNATING, Tier
 from defeasible.rules.planning.frames import is_fact
@@ -19,7 +22,7 @@ from .planes import PADDING, Planes
 # With so many places for each contest that is open, few others share a place with one.
 _SPARE_PLACES = 32
 _SAMPLE_ROWS = 1024
-_MIXER = np.uint32(0x9E3779B1)
+_MIXER, _WIDE_MIXER = np.uint32(0x9E3779B1), np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass
@@ -72,9 +75,11 @@ class Evidence:
     def split_off_decided(self, labels: Sequence[str]) -> Self:
         """Give up most contests in which no such rule is open, and no literal merely unrefuted."""
         marks = self.planes.bits(labels, Tier.UNREFUTED), self.planes.announcements(Tier.UNREFUTED)
-        hashes = {plane: self._contests(columns) for plane, columns in self.rows.items()}
+        # Rivals share a hash, in whatever plane.
+        depth = self.planes.key_depth
+        hashes = {plane: _hashed(columns[:depth], _MIXER) for plane, columns in self.rows.items()}
         opened = [
-            hashes[plane][_merely_unrefuted(bits, sum(each.get(plane, 0) for each in marks)) != 0]
+            hashes[plane][_merely_unrefuted(bits, _bits_in(plane, marks)) != 0]
             for plane, (*_, bits) in self.rows.items()
         ]
         shift = max(32 - (sum(map(len, opened)) * _SPARE_PLACES).bit_length(), 4)
@@ -95,7 +100,22 @@ class Evidence:
         ]
         for plane, (*_, bits) in self.rows.items():
             bits ^= _merely_unrefuted(bits, unrefuted.get(plane, 0))
-            bits &= ~np.uint32(sum(each.get(plane, 0) for each in announced))
+            bits &= ~_bits_in(plane, announced)
+
+    def digests(self) -> dict[int, pa.Array]:
+        """For each plane, a hash of each row with its evidence."""
+        announced = [self.planes.announcements(tier) for tier in self.planes.tiers]
+        return {
+            plane: to_arrow(_hashed([*ids, bits & ~_bits_in(plane, announced)], _WIDE_MIXER))
+            for plane, (*ids, bits) in self.rows.items()
+        }
+
+    def drop_unchanged(self, earlier: Mapping[int, pa.Array]) -> None:
+        """Since it had these `digests`. By rare chance another row is dropped too."""
+        for plane, digests in self.digests().items():
+            if plane in earlier:
+                is_old = to_flags(pc.is_in(digests, earlier[plane]))
+                self.rows[plane] = _chosen(self.rows[plane], ~is_old)
 
     def has_open_slots(self) -> bool:
         return any(_merely_unrefuted(*each).any() for each in self._unrefuted_bits())
@@ -114,18 +134,23 @@ class Evidence:
         *ids, bits = self.columns(plane)
         return _chosen(ids, found) if (found := bits & mask == value).any() else []
 
-    def _contests(self, columns: Sequence[Words]) -> Words:
-        """A hash that rivals share, in whatever plane."""
-        first, *others = columns[: self.planes.key_depth]
-        hashes = first * _MIXER
-        for column in others:
-            hashes ^= hashes >> 15
-            hashes += column
-            hashes *= _MIXER
-        return hashes
+
+def _hashed(columns: Sequence[Words], mixer: np.unsignedinteger) -> NDArray[Any]:
+    """As wide as the `mixer`."""
+    first, *others = columns
+    hashes: NDArray[Any] = first.astype(mixer.dtype) * mixer
+    for column in others:
+        hashes ^= hashes >> 4 * mixer.itemsize - 1
+        hashes += column
+        hashes *= mixer
+    return hashes
 
 
-def _merely_unrefuted(bits: Words, unrefuted: int) -> Words:
+def _bits_in(plane: int, marks: Iterable[Mapping[int, int]]) -> np.uint32:
+    return np.uint32(sum(each.get(plane, 0) for each in marks))
+
+
+def _merely_unrefuted(bits: Words, unrefuted: int | np.uint32) -> Words:
     """Those of the bits `unrefuted` that are set without the next one, which is for `+d`."""
     return np.asarray(bits & ~(bits >> 1) & unrefuted, np.uint32)
 

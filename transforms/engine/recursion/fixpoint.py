@@ -55,6 +55,7 @@ class Fixpoint:
         self._leading = [x for x, _ in _values(pivots[0], seeds).most_common()] if pivots else []
         # For each frame, the evidence that no further turn can change.
         self._decided: list[list[Evidence]] = [[] for _ in step.frames]
+        self._at_first = [each.digests() if step.news else {} for each in self._evidence]
         tiers = [*step.rules]
         if presumed := presumptions(step, self._outside):
             self._take_through(tiers[:-2], self._outside)
@@ -76,6 +77,11 @@ class Fixpoint:
         query = frame_sql if decides else evidence_sql
         parts = zip(self._evidence, self._decided, strict=True)
         return [query([x, *rest], self._constants, self._bucket) for x, rest in parts]
+
+    def drop_what_was_known(self) -> None:
+        """In a round, which needs only some of what is new: its plain joins find any rest."""
+        for evidence, digests in zip(self._evidence, self._at_first, strict=True):
+            evidence.drop_unchanged(digests)
 
     def open_rules(self) -> dict[str, Columns]:
         """By label, the heads for which a body is unrefuted but not `+d`."""
