@@ -186,9 +186,13 @@ class Rounds:
         """A bucket's own fixpoint. It only fires early what later rounds would have fired."""
         confined = [found for rule in self.whole.rules[tier] if (found := local[rule].confined())]
         read = {literal.signed for rule, _ in confined for literal in rule.body}
+        # Old rows matter as attackers, or as partners of new ones. Else they only fire again.
+        needs_old = any(merge.frame.is_contested for merge in merges) or any(
+            sum(literal.predicate in self._homes for literal in rule.body) > 1 for rule, _ in confined
+        )
         return replace(
             self.whole,
-            seeds=tuple((merge.seen, merge.changed) for merge in merges),
+            seeds=tuple((x.seen, x.changed) if needs_old else (x.changed,) for x in merges),
             rules={tier: tuple(rule for rule, _ in confined)},
             fixed={(r.label, x): rows for r, fixed in confined for x, rows in fixed.items()},
             outputs=tuple(each.at(Spread.ANYWHERE) for each in self._datasets("ahead")),
