@@ -188,7 +188,8 @@ class Rounds:
         read = {literal.signed for rule, _ in confined for literal in rule.body}
         # Old rows matter as attackers, or as partners of new ones. Else they only fire again.
         needs_old = any(merge.frame.is_contested for merge in merges) or any(
-            sum(literal.predicate in self._homes for literal in rule.body) > 1 for rule, _ in confined
+            sum(literal.predicate in self._homes for literal in rule.body) > 1
+            for rule, _ in confined
         )
         return replace(
             self.whole,

@@ -2,9 +2,10 @@
 
 from defeasible.rules.planning.steps import Merge
 from . import masks, sql
-from .bucket import Bucket
-from .folds import folded
+from .bucket import Bucket, Scan, Storage, whole_row
 from .resolve import proof, reopened, with_others
+
+_FEW_SEEN = 1.5
 
 
 def merge(step: Merge, bucket: Bucket) -> None:
@@ -15,14 +16,16 @@ def merge(step: Merge, bucket: Bucket) -> None:
         fired.append(sql.select([*args, *sql.named(reopened(frame, step.recursive), "m")], rows))
     if not fired:
         return
-    touched = bucket.table(f"from {folded(frame, sql.union(fired))}")
-    olds = masks.words(frame, "old_")
-    rows = sql.select(["*", *(f"0::{masks.word_type(frame)} as {old}" for old in olds)], touched)
+    olds, touched = masks.words(frame, "old_"), sql.union(fired)
+    parts = [sql.select(["*", *(f"0::{masks.word_type(frame)} as {x}" for x in olds)], touched)]
     if seen := bucket.source(step.seen):
-        same = sql.all_of([f"touched.a{place} = seen.a{place}" for place in frame.grouping])
+        # Rows that nothing has touched do no harm, but to group one costs three times its look-up.
+        if frame.grouping and bucket.rows(step.seen) > _FEW_SEEN * bucket.rows(step.fired):
+            key = sql.hashed(frame.grouping)
+            seen = f"(from {seen} semi join (select {key} as hash from {touched}) on hash = {key})"
         copies = (f"{word} as {old}" for word, old in zip(words, olds, strict=True))
-        before = sql.select(["*", *copies], f"{seen} seen semi join {touched} touched on {same}")
-        rows = sql.fold(args, words + olds, sql.union([rows, before]))
+        parts.append(sql.select(["*", *copies], seen))
+    rows = sql.fold(args, words + olds, sql.union(parts))
     differs = sql.any_of([f"{word} <> {old}" for word, old in zip(words, olds, strict=True)])
     changed = bucket.table(f"from {with_others(frame, f'({rows})')} where {differs}")
     if not bucket.rows_in(changed):
@@ -33,8 +36,10 @@ def merge(step: Merge, bucket: Bucket) -> None:
         f" {strength}, 0)::uint8"
         for c in frame.columns
     ]
-    bucket.define(step.changed, frame.arity, sql.select([*args, *words], changed), step)
-    bucket.define(step.new, frame.arity, sql.select([*args, *sql.named(news, "s")], changed), step)
+    table = Scan(changed, Storage.TABLE, whole_row(frame.arity))
+    for output, values in (step.changed, words), (step.new, sql.named(news, "s")):
+        rows = sql.select([*args, *values], changed)
+        bucket.define(output, frame.arity, table.through(rows), step)
     if step.sign:
         bits = masks.unsettled(frame, step.recursive) if step.stale else olds
         found = sql.select(["1"], changed, [sql.any_of([f"{each} <> 0" for each in bits])])

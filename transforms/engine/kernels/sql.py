@@ -16,6 +16,10 @@ def select(columns: Iterable[str], source: str, where: Sequence[str] = ()) -> st
     return f"select {', '.join(columns)} from {source}{condition}"
 
 
+def hashed(places: Iterable[int]) -> str:
+    return f"hash({', '.join(f'a{place}' for place in sorted(places))})"
+
+
 def fold(keys: Sequence[str], bits: Iterable[str], source: str) -> str:
     """One row for each value of `keys`, with the bitwise or of each column of `bits`."""
     return grouped(keys, (f"bit_or({column}) as {column}" for column in bits), source)

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from defeasible.rules.arrays import Ints, to_arrow, to_numpy
 from defeasible.rules.planning.datasets import Dataset
+from . import sql
 from .bucket import Bucket
 
 # With fewer rows, what could be saved is less than the queries that find it out.
@@ -41,7 +42,7 @@ def suspects(datasets: Sequence[Dataset], columns: Collection[int], bucket: Buck
 
 def among(repeated: Ints, columns: Collection[int], bucket: Bucket) -> str:
     hashes = bucket.register(pa.table({"hash": to_arrow(repeated.view(np.uint64))}))
-    return f"join {hashes} on hash = {_hash(columns)}"
+    return f"join {hashes} on hash = {sql.hashed(columns)}"
 
 
 def repeats(datasets: Sequence[Dataset], columns: Collection[int], bucket: Bucket) -> Ints | None:
@@ -52,7 +53,7 @@ def repeats(datasets: Sequence[Dataset], columns: Collection[int], bucket: Bucke
     room = bucket.context.allowance.spill_limit
     if not columns or bucket.rows(*datasets) * _BYTES_PER_ROW > room:
         return None
-    query = f"select {_hash(columns)} from {bucket.source(*datasets)}"
+    query = f"select {sql.hashed(columns)} from {bucket.source(*datasets)}"
     if len(_repeated(f"{query} limit {_SAMPLE_ROWS}", bucket)):
         return None
     repeated = _repeated(query, bucket)
@@ -70,7 +71,3 @@ def _repeated(query: str, bucket: Bucket) -> Ints:
     hashes = np.concatenate([_NONE, *map(to_numpy, chunks)])
     hashes.sort()
     return np.extract(hashes[1:] == hashes[:-1], hashes[1:])
-
-
-def _hash(columns: Collection[int]) -> str:
-    return f"hash({', '.join(f'a{column}' for column in sorted(columns))})"
