@@ -11,7 +11,7 @@ from typing import NamedTuple
 from defeasible.rules.planning.datasets import GATHERED, Dataset, Spread
 from defeasible.rules.planning.describe import stage_label
 from defeasible.rules.planning.frames import SETTLED, Given
-from defeasible.rules.planning.plan import Loop, Plan, Stage
+from defeasible.rules.planning.plan import Loop, Plan, Stage, Strategy
 from defeasible.rules.planning.statistics import BYTES_PER_ARGUMENT
 from defeasible.rules.planning.steps import Report
 from defeasible.transforms.engine.blocks import POOL_SIZE
@@ -41,7 +41,7 @@ class Traffic(NamedTuple):
 
 def traffic(plan: Plan, splits: Mapping[str, int], size: int) -> list[Traffic]:
     """For an input of `size` bytes, whose tables are read in so many `splits`."""
-    model = _Shuffles(plan.strategy.buckets, size, notes=sum(splits.values()))
+    model = _Shuffles(plan.strategy, size, notes=sum(splits.values()))
     sent = {}
     for frame, output, _ in plan.loads:
         sources = {x.source for x in frame.slots if isinstance(x, Given) and x.source != SETTLED}
@@ -51,8 +51,9 @@ def traffic(plan: Plan, splits: Mapping[str, int], size: int) -> list[Traffic]:
 
 
 class _Shuffles:
-    def __init__(self, buckets: int, size: int, notes: int) -> None:
-        self._buckets, self._size, self._notes = buckets, size, notes
+    def __init__(self, strategy: Strategy, size: int, notes: int) -> None:
+        self._buckets, self._size, self._notes = strategy.buckets, size, notes
+        self._most_copied = max(size / strategy.buckets, min(size, strategy.gather_limit))
         self._live: dict[Dataset, int] = {}
         self._writes = 0
 
@@ -63,8 +64,7 @@ class _Shuffles:
         for dataset, (tasks, stays) in datasets.items():
             files = tasks + ceil(size / POOL_SIZE)
             if dataset.placement is Spread.EVERYWHERE:
-                # The planner copies only what is, in all its copies, smaller than the input.
-                files = tasks + ceil(self._size / self._buckets / POOL_SIZE)
+                files = tasks + ceil(self._most_copied / POOL_SIZE)
                 blocks = files * self._buckets
             elif stays or dataset.placement in (GATHERED, Spread.ANYWHERE):
                 blocks = files

@@ -1,8 +1,11 @@
 from pathlib import Path
+from random import Random
 from typing import NamedTuple
 
 import pytest
 
+from defeasible.rules.planning import joins
+from defeasible.rules.planning.estimates import Estimate
 from defeasible.run.cli import invoke
 
 
@@ -39,6 +42,14 @@ def cli(capsys):
         return Finished(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def random_orders(monkeypatch):
+    """Each body that takes several joins is ordered by estimates, and those are random."""
+    random = Random(0)
+    monkeypatch.setattr(joins, "_LEAST_GAIN", 1e-300)
+    monkeypatch.setattr(Estimate, "fanout", lambda *_: random.uniform(0, 100))
 
 
 @pytest.fixture(scope="session")

@@ -43,6 +43,12 @@ def test_random_windows(seed, plan):
     assert_agrees([windows(seed)], plan, "parallel", "team")
 
 
+@pytest.mark.thorough
+def test_random_regulations_in_random_orders(random_orders):
+    regulations = [regulation(seed, f"t{seed}_") for seed in (3, 7)]
+    assert_agrees(regulations, "distributed", "parallel", "team")
+
+
 def assert_agrees(regulations, plan, logic, defeat):
     """They have names of their own and are run as one, which spreads the cost of a job."""
     oracles = [Evaluation(each, logic=logic, defeat=defeat) for each in regulations]

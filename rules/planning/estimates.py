@@ -1,11 +1,13 @@
 """Guesses how many rows a join gives. They only choose among plans, all of which are right."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from math import prod
+from math import prod, sqrt
 from typing import NamedTuple
 
 from ..logic.model import WILDCARD, Literal, Rule, Term, Variable
+from .datasets import Spread
 from .frames import Given
 from .statistics import BYTES_PER_ARGUMENT, Sampler, Statistics
 from .steps import Atom, Join
@@ -27,9 +29,9 @@ class Estimate(NamedTuple):
 
     def fanout(self, other: "Estimate") -> float:
         """The rows of the other that each row meets. A key has no more values than it has rows."""
-        shared = (max(n, self.values[v]) for v, n in other.values.items() if v in self.values)
-        each = list(shared)
-        return other.rows / min(prod(each), max([self.rows, other.rows, *each]))
+        shared = [max(n, self.values[v]) for v, n in other.values.items() if v in self.values]
+        rows = other.rows / min(prod(shared), max([self.rows, other.rows, *shared]))
+        return rows if len(shared) < len(other.values) else min(rows, 1)
 
     def joined(self, other: "Estimate") -> "Estimate":
         least = {v: min(n, self.values.get(v, n)) for v, n in other.values.items()}
@@ -39,7 +41,8 @@ class Estimate(NamedTuple):
         """A variable that is new has been computed, and may differ in each row."""
         kept = (term for term in terms if isinstance(term, Variable) and term != WILDCARD)
         values = {variable: self.values.get(variable, max(1, self.rows)) for variable in kept}
-        return Estimate(min(self.rows, prod(values.values())), values)
+        loses_any = self.values.keys() - values.keys()
+        return Estimate(min(self.rows, prod(values.values())) if loses_any else self.rows, values)
 
 
 _ONE_ROW = Estimate(1, {})
@@ -48,8 +51,10 @@ _ONE_ROW = Estimate(1, {})
 class Estimates:
     """A table is sampled only once an estimate that rests on it is asked for."""
 
-    def __init__(self, facts: Mapping[Given, float], units: Sequence[Unit], sampler: Sampler):
-        self._facts, self._units, self._sampler = facts, units, sampler
+    def __init__(
+        self, facts: Mapping[Given, float], units: Sequence[Unit], sampler: Sampler, buckets: int
+    ) -> None:
+        self._facts, self._units, self._sampler, self._buckets = facts, units, sampler, buckets
         self._places = {
             predicate: place
             for place, unit in enumerate(units)
@@ -66,22 +71,22 @@ class Estimates:
         return self._of(Literal(atom.name.predicate, atom.args))
 
     def work(self, joins: Sequence[Join]) -> float:
-        """The matches of all these joins, each of which may read the earlier ones."""
+        """The matches and the copied rows of these joins, which may read the earlier ones."""
         made: dict[str, Estimate] = {}
         total = 0.0
         for join in joins:
-            parts = (made.get(atom.pattern.predicate) or self.of(atom) for atom in join.atoms)
-            matches = reduce(Estimate.joined, parts)
+            matches = _matches([made.get(x.pattern.predicate) or self.of(x) for x in join.atoms])
             made[join.output.relation] = matches.folded(join.head)
-            total += matches.rows
+            copied = (x for x in join.atoms + join.absent if x.placement is Spread.EVERYWHERE)
+            total += matches.rows + self._buckets * sum(self.of(atom).rows for atom in copied)
         return total
 
     def _of(self, literal: Literal) -> Estimate:
         rows, values = self._known.get(literal.predicate) or (1, (1,) * len(literal.args))
         found = dict(zip(literal.args, values, strict=True))
         rows /= prod(n for term, n in found.items() if not isinstance(term, Variable))
-        own = {variable: found[variable] for variable in literal.variables}
-        return Estimate(max(1, rows), own).folded(own)
+        own = {term: n for term, n in found.items() if isinstance(term, Variable)}
+        return Estimate(max(1, rows), own).folded(literal.variables)
 
     def _work_out(self, predicate: str) -> None:
         needed, waiting = set(), [predicate]
@@ -114,7 +119,7 @@ class Estimates:
         return Statistics(rows, (rows,) * arity)
 
     def _yield_of(self, rule: Rule) -> Statistics:
-        found = reduce(Estimate.joined, map(self._of, _body(rule)), _ONE_ROW)
+        found = _matches([*map(self._of, _body(rule))])
         if rule.aggregates:
             found = found.folded(rule.aggregates[0].groups)
         rows, values = found.folded(rule.head.args)
@@ -134,6 +139,14 @@ class Estimates:
         self._known[predicate] = Statistics(
             max(rows, _CLOSURE_ROWS * max(widest, default=0)), widest
         )
+
+
+def _matches(parts: Sequence[Estimate]) -> Estimate:
+    """Whatever its hubs, a cycle has no more than the root of the product of its rows."""
+    found = reduce(Estimate.joined, parts, _ONE_ROW)
+    uses = Counter(variable for part in parts for variable in part.values)
+    most = prod(x.rows if 1 in map(uses.get, x.values) else sqrt(x.rows) for x in parts)
+    return found._replace(rows=min(found.rows, most))
 
 
 def _plain_rules(unit: Unit) -> Iterable[Rule]:

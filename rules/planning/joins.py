@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
-from itertools import count
+from enum import Enum, auto
+from itertools import count, product
 
 from ..logic.functions import can_fail
 from ..logic.model import (
@@ -52,6 +53,13 @@ def operands(
     ]
 
 
+class _Aim(Enum):
+    LEAST_MOVED = auto()
+    FEWEST_MATCHES = auto()
+    FEWEST_JOINS = auto()
+    """It copies all that it may, for a cycle in which each two literals have many matches."""
+
+
 @dataclass(frozen=True)
 class Chain:
     """The joins of a rule.
@@ -75,7 +83,7 @@ class Chain:
         positive = (place for place, operand in enumerate(body) if not operand.absent)
         places = sorted(positive, key=lambda x: (not body[x].variables, -body[x].size))
         starts = places[:_MOST_STARTS] if first is None else [first]
-        plain = _Builder(self, body, starts[0], is_estimated=False).joins()
+        plain = _Builder(self, body, starts[0], _Aim.LEAST_MOVED).joins()
         # The order inside one join is chosen in its bucket, from the real rows.
         if len(plain) == 1 or len(places) < 3:
             return plain
@@ -83,7 +91,8 @@ class Chain:
         read = sum(estimates.of(body[place].atom).rows for place in places)
         if (gainful := (read + estimates.work(plain)) / _LEAST_GAIN - read) <= 0:
             return plain
-        others = (_Builder(self, body, start, is_estimated=True).joins() for start in starts)
+        tries = product((_Aim.FEWEST_MATCHES, _Aim.FEWEST_JOINS), starts)
+        others = (_Builder(self, body, start, aim).joins() for aim, start in tries)
         best = min(others, key=estimates.work)
         return best if estimates.work(best) < gainful else plain
 
@@ -91,10 +100,8 @@ class Chain:
 class _Builder:
     """Adds operands to a growing join, and closes it when the rows have to move."""
 
-    def __init__(
-        self, chain: Chain, body: Sequence[Operand], first: int, is_estimated: bool
-    ) -> None:
-        self._chain, self._rule, self._sizes = chain, chain.rule, chain.sizes
+    def __init__(self, chain: Chain, body: Sequence[Operand], first: int, aim: _Aim) -> None:
+        self._chain, self._rule, self._sizes, self._aim = chain, chain.rule, chain.sizes, aim
         self._names: Iterator[str] = (f"{chain.name} #{number}" for number in count(1))
         self._joins: list[Join] = []
         self._waiting = list(body)
@@ -104,7 +111,7 @@ class _Builder:
         self._guards = list(chain.rule.comparisons)
         self._tests = list(filter(can_fail, chain.rule.comparisons))
         self._assignments = list(chain.rule.assignments)
-        self._estimate = chain.sizes.estimates.of(start.atom) if is_estimated else None
+        self._estimate = None if aim is _Aim.LEAST_MOVED else self._sizes.estimates.of(start.atom)
 
     def joins(self) -> list[Join]:
         if self._key is None and (self._tests or self._assignments):
@@ -153,6 +160,11 @@ class _Builder:
         """Whether the operand's rows are already in the buckets of their partners."""
         return self._key is not None and self._key == _key_terms(operand.atom)
 
+    def _copies(self, operand: Operand) -> bool:
+        if self._aim is _Aim.FEWEST_JOINS:
+            return self._sizes.fits(operand.size)
+        return self._sizes.worth_copying(operand.size, self._size)
+
     def _add(self, operand: Operand) -> None:
         atom, key = operand.atom, self._key
         shared = [variable for variable in atom.pattern.variables if variable in self._bound]
@@ -160,7 +172,7 @@ class _Builder:
             pass
         elif key and all(term in shared for term in key):
             atom = atom.at(_positions(key, atom.args))
-        elif self._sizes.worth_copying(operand.size, self._size):
+        elif self._copies(operand):
             atom = atom.at(Spread.EVERYWHERE)
         elif not shared:
             # Nothing to hash on, so this is the one copy that no limit can forbid.

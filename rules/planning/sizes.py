@@ -26,7 +26,7 @@ class Sizes:
         strategy: Strategy,
         sampler: Sampler,
     ) -> None:
-        self.estimates = Estimates(facts, units, sampler)
+        self.estimates = Estimates(facts, units, sampler, strategy.buckets)
         self._strategy = strategy
         self._input = sum(facts.values())
         self._bounds: dict[str, float] = {}

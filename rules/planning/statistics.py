@@ -9,7 +9,7 @@ import pyarrow as pa
 from .. import arrays
 from .frames import Given
 
-SAMPLE_ROWS = 1 << 15
+SAMPLE_ROWS = 1 << 16
 
 # What a text column takes in memory, for a short constant.
 BYTES_PER_ARGUMENT = 16
@@ -23,7 +23,7 @@ class Statistics(NamedTuple):
     @classmethod
     def of(cls, sample: Sequence[pa.Array | pa.ChunkedArray], rows: float) -> "Statistics":
         """From the columns of the first of so many rows."""
-        return cls(rows, tuple(_values(column[:SAMPLE_ROWS], rows) for column in sample))
+        return cls(rows, tuple(_values(column, rows) for column in sample))
 
 
 # None where the facts cannot be looked at before the run.

@@ -105,6 +105,11 @@ def test_joins_over_odd_cells(monkeypatch, caplog, least_rows, plan, repeats):
         assert sum(line.startswith(f"+d {name}(") for line in lines) == len(set(own))
 
 
+@pytest.mark.thorough
+def test_failures_are_counted_alike_in_any_order(random_orders, monkeypatch, caplog):
+    test_joins_over_odd_cells(monkeypatch, caplog, 0, {"buckets": 2, "gather_limit": 0}, True)
+
+
 @pytest.mark.parametrize("plan", [{}, thorough({"buckets": 2, "gather_limit": 0})])
 def test_random_theories_with_keys_sought_in_any_relation(monkeypatch, plan):
     monkeypatch.setattr(uniqueness, "LEAST_ROWS", 0)

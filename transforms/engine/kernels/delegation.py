@@ -106,11 +106,11 @@ def _on_a_cycle(atoms: Sequence[Atom]) -> list[Atom]:
 
 
 def _is_plain(step: Join) -> bool:
-    """A join for all tiers that computes no value, and leaves no failure to a later one."""
+    """A join that computes no value, and leaves no failure to a later one."""
     return (
         len(step.atoms + step.absent) > 1
         and any(isinstance(term, Variable) for term in step.head)
-        and not (step.assignments or step.tier)
+        and not step.assignments
         and all(guard in step.tests for guard in step.guards if can_fail(guard))
     )
 
