@@ -77,6 +77,8 @@ _SAME_GENERATION = Question(Input(inputs.SAME_GENERATION, 20_000))
 _POINTERS = Question(Input(inputs.POINTERS, 500_000))
 _NONLINEAR = Question(Input(inputs.NONLINEAR, 1_000))
 _ACCESS = Question(Input(inputs.ACCESS, 1_000_000))
+_FIELDS = Question(Input(inputs.FIELDS, 200_000))
+_SEPARATION = Question(Input(inputs.SEPARATION, 100_000))
 _GRID = Question(Input(inputs.GRID, 1_000_000))
 _EXCEPTIONS = Question(Input(inputs.EXCEPTIONS, 5_000_000))
 _TREE = Question(Input(inputs.TREE, 1_000_000))
@@ -106,6 +108,11 @@ def _growth(name: str, question: Question, options: tuple[str, ...] = ()) -> Wor
     subject = Entry(PRODUCT, question, options=options)
     tenth = replace(subject.scaled(0.1), name="a tenth")
     return Workload(name, subject, _SQL if question.input.shape.program else (), (tenth,))
+
+
+def _distributed(name: str, question: Question) -> Workload:
+    subject = Entry(PRODUCT, question, options=_DISTRIBUTED)
+    return Workload(name, subject, controls=(Entry("gathered", question),))
 
 
 def _table(kinds: Mapping[int, inputs.InputKind], rules: int, size: int) -> Workload:
@@ -164,7 +171,9 @@ WORKLOADS = (
     _why("pointers-why", _POINTERS, "pt", and_why_not=True),
     _race("access", _ACCESS, _DATALOG),
     _why("access-why", _ACCESS, "can", and_why_not=True),
-    _race("fields", Question(Input(inputs.FIELDS, 200_000)), _DATALOG),
+    _distributed("access-distributed", _ACCESS),
+    _race("fields", _FIELDS, _DATALOG),
+    _distributed("fields-distributed", _FIELDS),
     _race("aliases", Question(Input(inputs.ALIASES, 100_000)), _DATALOG),
     _race("liveness", Question(Input(inputs.LIVENESS, 300_000)), _DATALOG),
     _race("journeys", Question(Input(inputs.JOURNEYS, 100_000)), _DATALOG),
@@ -176,10 +185,9 @@ WORKLOADS = (
     _race("overrides", Question(Input(inputs.OVERRIDES, 300_000)), _DATALOG),
     _race("methods", Question(Input(inputs.METHODS, 100_000)), _DATALOG),
     _race("components", Question(Input(inputs.COMPONENTS, 100_000)), _DATALOG),
-    _race("separation", Question(Input(inputs.SEPARATION, 100_000)), _DATALOG),
-    Workload(
-        "grid", Entry(PRODUCT, _GRID, options=_DISTRIBUTED), controls=(Entry("gathered", _GRID),)
-    ),
+    _race("separation", _SEPARATION, _DATALOG),
+    _distributed("separation-distributed", _SEPARATION),
+    _distributed("grid", _GRID),
     _race("orders", Question(Input(inputs.ORDERS, 6_000_000)), _SQL),
     _table(inputs.TARIFFS, 1000, 2_000_000),
     _table(inputs.TARIFFS, 10_000, 2_000_000),

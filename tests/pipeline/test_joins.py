@@ -175,6 +175,15 @@ def test_random_bodies_joined_a_pair_at_a_time(monkeypatch, plan, seeds):
     assert any(pairs)
 
 
+def test_a_sample_that_meets_itself_does_not_make_a_key_look_like_a_hub(monkeypatch):
+    found, joined_rows = [], fanout.joined_rows
+    monkeypatch.setattr(fanout, "_SAMPLE_ROWS", 1000)
+    monkeypatch.setattr(fanout, "joined_rows", lambda *x: found.append(joined_rows(*x)) or found[0])
+    facts = {"r": [(n // 4, n) for n in range(40_000)]}
+    assert reason("r(A,B), r(A,C), r(A,D) => q(B,C,D)", facts).counts["+d"]["q"] == 640_000
+    assert found[0][0, 1] == pytest.approx(160_000, rel=0.5)
+
+
 def test_a_variable_is_dropped_before_the_rows_multiply(monkeypatch):
     sizes, stored = [], body.JoinedBody._stored
 

@@ -1,6 +1,7 @@
 """A deep recursion changes over to ranges, and gives what the proof conditions give."""
 
 from collections import Counter
+from itertools import pairwise
 from random import Random
 
 import pyarrow as pa
@@ -13,6 +14,7 @@ from defeasible.rules.planning.plan import Strategy
 from defeasible.transforms.engine.allowance import Allowance
 from defeasible.transforms.engine.context import Context
 from defeasible.transforms.engine.ranges import bounds_of, ranks
+from defeasible.transforms.engine.recursion.fixpoint import Fixpoint
 from defeasible.transforms.engine.shuffle import bucket_numbers
 from tests.support.agreement import assert_agrees
 from tests.support.marks import thorough
@@ -117,6 +119,19 @@ def test_a_grid_takes_few_rounds_and_is_shared_out(saved, rules, name):
     assert len(sizes) == 3
     assert max(sizes.values()) < sizes.total() / 2
     assert not result.description.warnings
+
+
+@pytest.mark.parametrize(
+    ("rival", "tiers"), [("", 1), thorough("wall(X) => -reach(X)\nwall(1000)\n", 2)]
+)
+def test_a_bucket_sends_on_no_row_that_it_started_with(at_once, monkeypatch, rival, tiers):
+    sent, closed = [], Fixpoint.closed
+    monkeypatch.setattr(Fixpoint, "closed", lambda x, y: sent.append(x.rows) or closed(x, y))
+    # The walk comes back to the first range, whose earlier rows are then known.
+    edges = [*pairwise([*range(80), *range(100, 300), *range(80, 100)])]
+    result = reason(REACH + rival, {"edge": edges}, tags="d", **DISTRIBUTED)
+    assert result.counts["+d"]["reach"] == 300
+    assert 250 < sum(sent) / tiers <= 300
 
 
 def test_names_that_say_nothing_stay_hashed(saved):

@@ -97,6 +97,7 @@ class Bucket:
         self._relations: dict[str, _Relation] = {}
         self._registered: dict[str, tuple[str, int]] = {}
         self._scratch: list[Dataset] = []
+        self._tables: dict[str, str] = {}
         self._fetched: dict[str, list[Row]] = {}
         self._numbers = count()
         self._has_expressions = False
@@ -182,6 +183,12 @@ class Bucket:
         """A table for the current step, and for the views that it defines."""
         return self._for_this_step(_Relation(self._created(Scan(f"({query})"))))
 
+    def table_once(self, query: str) -> str:
+        """The same `table` for all who ask in the current step. It may not be changed."""
+        if query not in self._tables:
+            self._tables[query] = self.table(query)
+        return self._tables[query]
+
     def register(self, table: pa.Table) -> str:
         name = self.fresh_name()
         self.connection.register(name, table)
@@ -229,6 +236,7 @@ class Bucket:
     def finish(self, step: Step) -> None:
         self.release([*step.inputs, *self._scratch])
         self._scratch.clear()
+        self._tables.clear()
 
     def release(self, datasets: Iterable[Dataset]) -> None:
         """Free each relation after its last use."""

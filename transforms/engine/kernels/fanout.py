@@ -6,6 +6,7 @@ DuckDB assumes that keys are equally common, and so is wrong by any factor where
 from collections import Counter
 from collections.abc import Sequence, Set
 from itertools import combinations
+from zlib import crc32
 
 from defeasible.rules.logic.model import Variable
 from . import sql
@@ -19,25 +20,26 @@ def joined_rows(parts: Sequence[Matches], bucket: Bucket) -> dict[tuple[int, int
     """By the places of two parts that share a variable."""
     uses = Counter(variable for part in parts for variable in part.variables)
     shared = {variable for variable in uses if uses[variable] > 1}
-    # With one seed, each row of a table that is joined with itself would meet itself.
-    samples = [_sample(part, shared, seed, bucket) for seed, part in enumerate(parts)]
+    samples = [_sample(part, shared, bucket) for part in parts]
     found = {}
     for (first, one), (second, other) in combinations(enumerate(samples), 2):
         if key := [variable for variable in one.variables if variable in other.variables]:
             left, right = (_rows_by(key, sample) for sample in (one, other))
             both = f"({left}) l join ({right}) r using ({', '.join(sql.arguments(len(key)))})"
-            ((rows,),) = bucket.sample(f"select coalesce(sum(l.n * r.n), 0) from {both}")
+            # In a sample that is joined with itself, each row is sure to meet itself.
+            excess = f"(select sum(n * n - n) from {one.source})" if left == right else 0
+            ((rows,),) = bucket.sample(f"select coalesce(sum(l.n * r.n) - {excess}, 0) from {both}")
             found[first, second] = float(rows)
     return found
 
 
-def _sample(part: Matches, wanted: Set[Variable], seed: int, bucket: Bucket) -> Matches:
-    """Each of its rows stands for `n`."""
+def _sample(part: Matches, wanted: Set[Variable], bucket: Bucket) -> Matches:
+    """Each of its rows stands for `n`. Two queries get two seeds, lest they pick the same rows."""
     share = _SAMPLE_ROWS / max(bucket.rows_in(part.source), _SAMPLE_ROWS)
     columns = {v: column for v, column in part.columns.items() if v in wanted}
     query = sql.select([*sql.named(columns.values(), "a"), f"1 / {share} as n"], part.source)
-    table = bucket.table(f"{query} using sample {100 * share:.9f} percent (bernoulli, {seed})")
-    return Matches(table, tuple(columns))
+    query += f" using sample {100 * share:.9f} percent (bernoulli, {crc32(query.encode()) >> 1})"
+    return Matches(bucket.table_once(query), tuple(columns))
 
 
 def _rows_by(key: Sequence[Variable], sample: Matches) -> str:
