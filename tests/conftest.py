@@ -49,7 +49,7 @@ def random_orders(monkeypatch):
     """Each body that takes several joins is ordered by estimates, and those are random."""
     random = Random(0)
     monkeypatch.setattr(joins, "_LEAST_GAIN", 1e-300)
-    monkeypatch.setattr(Estimate, "fanout", lambda *_: random.uniform(0, 100))
+    monkeypatch.setattr(Estimate, "fanout", lambda *_: random.choice((0.5, 1, 10, 100)))
 
 
 @pytest.fixture(scope="session")

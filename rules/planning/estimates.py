@@ -20,6 +20,9 @@ _MOST_ROWS = 1e30
 _CLOSURE_ROWS = 8
 _CLOSURE_PASSES = 8
 
+# The share of the rows that a test or a `not` is taken to let through.
+_PASSING = 1 / 4
+
 
 class Estimate(NamedTuple):
     """Of the bindings of some variables, whose `values` are counted as in `Statistics`."""
@@ -71,14 +74,17 @@ class Estimates:
         return self._of(Literal(atom.name.predicate, atom.args))
 
     def work(self, joins: Sequence[Join]) -> float:
-        """The matches and the copied rows of these joins, which may read the earlier ones."""
+        """The rows that these joins read, and match. Each may read the earlier ones."""
         made: dict[str, Estimate] = {}
         total = 0.0
         for join in joins:
-            matches = _matches([made.get(x.pattern.predicate) or self.of(x) for x in join.atoms])
-            made[join.output.relation] = matches.folded(join.head)
-            copied = (x for x in join.atoms + join.absent if x.placement is Spread.EVERYWHERE)
-            total += matches.rows + self._buckets * sum(self.of(atom).rows for atom in copied)
+            atoms = join.atoms + join.absent
+            parts = [made.get(atom.pattern.predicate) or self.of(atom) for atom in atoms]
+            copies = (self._buckets if x.placement is Spread.EVERYWHERE else 1 for x in atoms)
+            rows, values = _matches(parts[: len(join.atoms)])
+            rows *= _PASSING ** len(join.guards + join.absent)
+            made[join.output.relation] = Estimate(rows, values).folded(join.head)
+            total += rows + sum(part.rows * n for part, n in zip(parts, copies, strict=True))
         return total
 
     def _of(self, literal: Literal) -> Estimate:

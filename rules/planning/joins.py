@@ -1,6 +1,6 @@
 """Breaks a rule into joins, with a new one only where the key has to change."""
 
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import count, product
@@ -19,6 +19,7 @@ from ..logic.model import (
 from ..logic.tiers import Tier
 from .datasets import Dataset, Placement, Spread
 from .frames import Frame
+from .operands import HARMLESS_FANOUT, Operand, is_loose, with_lookups
 from .sizes import Sizes
 from .steps import Atom, Join
 
@@ -26,31 +27,9 @@ from .steps import Atom, Join
 MAX_ATOMS = 6
 
 # Estimates are rough, and another order may cost another shuffle.
-_LEAST_GAIN, _HARMLESS_FANOUT = 2.0, 2.0
-_MOST_STARTS = 8
-
-
-@dataclass(frozen=True)
-class Operand:
-    """A body literal, where its rows are, and a bound on their size."""
-
-    atom: Atom
-    size: float
-    absent: bool = False
-
-    @property
-    def variables(self) -> set[Variable]:
-        return set(self.atom.pattern.variables)
-
-
-def operands(
-    rule: Rule, datasets: Mapping[Literal, tuple[Dataset, ...]], sizes: Sizes
-) -> list[Operand]:
-    return [
-        Operand(Atom(datasets[literal], literal.args, literal.signed), sizes.of(literal), absent)
-        for literals, absent in ((rule.body, False), (rule.absent, True))
-        for literal in literals
-    ]
+_LEAST_GAIN = 2
+# Each try takes time in the square of a body's length.
+_MOST_STARTS, _LONGEST_ESTIMATED = 8, 32
 
 
 class _Aim(Enum):
@@ -85,11 +64,11 @@ class Chain:
         starts = places[:_MOST_STARTS] if first is None else [first]
         plain = _Builder(self, body, starts[0], _Aim.LEAST_MOVED).joins()
         # The order inside one join is chosen in its bucket, from the real rows.
-        if len(plain) == 1 or len(places) < 3:
+        if len(plain) == 1 or not 3 <= len(body) <= _LONGEST_ESTIMATED:
             return plain
         estimates = self.sizes.estimates
-        read = sum(estimates.of(body[place].atom).rows for place in places)
-        if (gainful := (read + estimates.work(plain)) / _LEAST_GAIN - read) <= 0:
+        gainful = estimates.work(plain) / _LEAST_GAIN
+        if gainful <= sum(estimates.of(operand.atom).rows for operand in body):
             return plain
         tries = product((_Aim.FEWEST_MATCHES, _Aim.FEWEST_JOINS), starts)
         others = (_Builder(self, body, start, aim).joins() for aim, start in tries)
@@ -100,7 +79,15 @@ class Chain:
 class _Builder:
     """Adds operands to a growing join, and closes it when the rows have to move."""
 
-    def __init__(self, chain: Chain, body: Sequence[Operand], first: int, aim: _Aim) -> None:
+    def __init__(
+        self,
+        chain: Chain,
+        body: Sequence[Operand],
+        first: int,
+        aim: _Aim,
+        guards: Sequence[Comparison] = (),
+    ) -> None:
+        """Further `guards` only drop rows. Their failures are counted elsewhere."""
         self._chain, self._rule, self._sizes, self._aim = chain, chain.rule, chain.sizes, aim
         self._names: Iterator[str] = (f"{chain.name} #{number}" for number in count(1))
         self._joins: list[Join] = []
@@ -108,7 +95,7 @@ class _Builder:
         start = self._waiting.pop(first)
         self._atoms, self._size = [start.atom], start.size
         self._absent: list[Atom] = []
-        self._guards = list(chain.rule.comparisons)
+        self._guards = [*chain.rule.comparisons, *guards]
         self._tests = list(filter(can_fail, chain.rule.comparisons))
         self._assignments = list(chain.rule.assignments)
         self._estimate = None if aim is _Aim.LEAST_MOVED else self._sizes.estimates.of(start.atom)
@@ -142,7 +129,7 @@ class _Builder:
         if len(self._atoms) + len(self._absent) >= MAX_ATOMS:
             self._close()
         elif ready:
-            self._add(min(ready, key=lambda operand: self._rank(operand, bound)))
+            self._add(self._narrowed(min(ready, key=lambda operand: self._rank(operand, bound))))
         elif not positive:
             # What is left is a `not` that waits for a computed value.
             assignments, self._assignments = self._assignments, []
@@ -151,10 +138,44 @@ class _Builder:
             self._add(min(positive, key=lambda operand: operand.size))
 
     def _rank(self, operand: Operand, bound: Set[Variable]) -> tuple[float, ...]:
-        fanout = _HARMLESS_FANOUT
+        fanout = max(self._fanout(operand), HARMLESS_FANOUT)
+        return is_loose(operand, bound), fanout, not self._meets(operand), operand.size
+
+    def _fanout(self, operand: Operand) -> float:
+        if not self._estimate or operand.absent:
+            return 1
+        return self._estimate.fanout(self._sizes.estimates.of(operand.atom))
+
+    def _narrowed(self, operand: Operand) -> Operand:
+        """One that multiplies the rows first meets its own look-ups, which may drop most of it.
+
+        Not in rounds, which would do that again and again.
+        """
+        if self._chain.tier or self._fanout(operand) <= HARMLESS_FANOUT:
+            return operand
+        group = with_lookups(operand, self._waiting, self._sizes.estimates)
+        if len(group) == 1:
+            return operand
+        head = tuple(sorted(set[Variable]().union(*(each.variables for each in group))))
+        rule = Rule(self._rule.label, self._rule.kind, Literal("", head))
+        chain = Chain(next(self._names), rule, None, self._chain.floor, self._sizes)
+        guards = self._take_guards(set(head))
+        self._joins += _Builder(chain, group, 0, _Aim.LEAST_MOVED, guards).joins()
+        for each in group:
+            self._take(each)
+        rows = self._joins[-1].output._replace(column=0)
+        self._waiting.append(Operand(Atom((rows,), head), sum(each.size for each in group)))
+        return self._waiting[-1]
+
+    def _take(self, operand: Operand) -> None:
+        self._waiting.remove(operand)
         if self._estimate and not operand.absent:
-            fanout = max(fanout, self._estimate.fanout(self._sizes.estimates.of(operand.atom)))
-        return _is_loose(operand, bound), fanout, not self._meets(operand), operand.size
+            self._estimate = self._estimate.joined(self._sizes.estimates.of(operand.atom))
+
+    def _take_guards(self, bound: Set[Variable]) -> tuple[Comparison, ...]:
+        guards = tuple(guard for guard in self._guards if guard.variables <= bound)
+        self._guards = [guard for guard in self._guards if guard not in guards]
+        return guards
 
     def _meets(self, operand: Operand) -> bool:
         """Whether the operand's rows are already in the buckets of their partners."""
@@ -184,10 +205,8 @@ class _Builder:
                 self._close()
             self._atoms[0] = self._atoms[0].at(_positions(key, self._atoms[0].args))
             atom = atom.at(_positions(key, atom.args))
-        self._waiting.remove(operand)
+        self._take(operand)
         self._size = max(self._size, operand.size)
-        if self._estimate and not operand.absent:
-            self._estimate = self._estimate.joined(self._sizes.estimates.of(operand.atom))
         (self._absent if operand.absent else self._atoms).append(atom)
 
     def _compute_a_key(self, candidates: Sequence[Operand]) -> bool:
@@ -220,8 +239,7 @@ class _Builder:
         final: bool = False,
     ) -> None:
         bound = self._bound
-        guards = tuple(guard for guard in self._guards if guard.variables <= bound)
-        self._guards = [guard for guard in self._guards if guard not in guards]
+        guards = self._take_guards(bound)
         bound.update(assignment.variable for assignment in assignments)
         if not (keep_all or self._tests or self._assignments):
             bound &= set(self._rule.head.variables).union(
@@ -269,12 +287,6 @@ class _Builder:
             )
         )
         return Atom((output._replace(column=0),), head)
-
-
-def _is_loose(operand: Operand, bound: Set[Variable]) -> bool:
-    """Whether only the constants of merged rules link it. Those are few, so it multiplies rows."""
-    links = operand.variables & bound
-    return links != operand.variables and all(variable.is_column for variable in links)
 
 
 def _key_terms(atom: Atom) -> tuple[Term, ...] | None:

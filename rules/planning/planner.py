@@ -12,8 +12,9 @@ from .aggregation import without_aggregates
 from .contests import Contests
 from .datasets import GATHERED, Dataset, Key, Placement
 from .frames import SETTLED, THEORY, Frame, Given
-from .joins import Chain, operands
+from .joins import Chain
 from .keys import preferred_keys
+from .operands import operands
 from .partition.dividing import Partition
 from .partition.stacking import is_stack
 from .plan import Load, Loop, Plan, Strategy, schedule

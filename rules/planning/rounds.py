@@ -11,8 +11,9 @@ from ..logic.model import Literal, Rule, Signed
 from ..logic.tiers import ALTERNATING, Tier
 from .datasets import GATHERED, Dataset, Key, Spread
 from .frames import Frame
-from .joins import Chain, operands
+from .joins import Chain
 from .locality import Locality
+from .operands import operands
 from .plan import Exit, Loop, Ranged, Round, Stage, schedule
 from .sizes import Sizes
 from .steps import Close, Merge, Resend, Step

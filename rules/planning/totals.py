@@ -11,8 +11,9 @@ from ..logic.types import Type
 from .aggregation import is_rowwise
 from .datasets import GATHERED, Dataset, Key, Placement, Spread
 from .frames import Frame, Given
-from .joins import Chain, Operand, operands, placement_in
+from .joins import Chain, placement_in
 from .misfits import TypedPlaces, typed_terms
+from .operands import Operand, operands
 from .plan import Load
 from .rewrite import normalise
 from .sizes import Sizes

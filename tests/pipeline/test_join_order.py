@@ -69,6 +69,32 @@ def test_a_chain_starts_where_it_folds_to_few_rows(keys, tmp_path):
     assert keys("r: p(A,B), s(B,C), t(C,D) => q(A,D)", *facts, *DISTRIBUTED) == ["(C)", "(B)"]
 
 
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "pay(V,T), T < 100",
+        "pay(U,S), pay(V,T), S > 900, T < 100",
+        "not pay(U,_), not pay(V,_)",
+    ],
+)
+def test_each_side_is_narrowed_before_a_join_that_multiplies(keys, tmp_path, rest):
+    log = [(f"u{n}", f"item{n % 5}") for n in range(3000)]
+    facts = written(tmp_path, log=log, pay=[(f"u{n}", str(n)) for n in range(2000)])
+    found = keys(f"r: log(U,I), log(V,I), {rest} => met(U,V)", *facts, *DISTRIBUTED)
+    assert found.index("(I)") == len(found) - 1 > 0
+
+
+def test_a_failure_on_a_narrowed_side_is_counted_for_each_whole_binding(caplog):
+    log = [(f"u{n}", f"item{n % 2}") for n in range(200)]
+    pay = [("u0", "lots"), *((f"u{n}", n) for n in range(1, 200))]
+    rule = "r: log(U,I), log(V,I), pay(U,S), pay(V,T), S > 195, T < 4 => met(U,V)"
+    result = reason(rule, {"log": log, "pay": pay}, buckets=2, gather_limit=0)
+    # Each of u196 to u199 meets those of u1 to u3 with its item.
+    # u0 fails with itself, u2, u196 and u198, where no other test is false.
+    assert result.counts["+d"]["met"] == 6
+    assert "rule r: a comparison or calculation failed for 4 rows" in caplog.text
+
+
 def test_a_round_does_not_join_on_an_argument_with_few_values(keys, tmp_path):
     theory = """
         new(V,O) => pt(V,O)

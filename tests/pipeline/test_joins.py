@@ -115,6 +115,7 @@ def test_random_theories_with_keys_sought_in_any_relation(monkeypatch, plan):
     monkeypatch.setattr(uniqueness, "LEAST_ROWS", 0)
     monkeypatch.setattr(uniqueness, "_SAMPLE_ROWS", 1)
     monkeypatch.setattr(bucket, "_VECTOR_ROWS", 0)
+    monkeypatch.setattr(body, "_FEW_MATCHES", 0)
     monkeypatch.setattr(Allowance, "threads", 2)
     assert_agrees([first_order(seed, f"t{seed}_") for seed in range(800, 816)], **plan)
 
@@ -182,6 +183,29 @@ def test_a_sample_that_meets_itself_does_not_make_a_key_look_like_a_hub(monkeypa
     facts = {"r": [(n // 4, n) for n in range(40_000)]}
     assert reason("r(A,B), r(A,C), r(A,D) => q(B,C,D)", facts).counts["+d"]["q"] == 640_000
     assert found[0][0, 1] == pytest.approx(160_000, rel=0.5)
+
+
+@pytest.mark.parametrize("more", ["", ", site(D)"])
+def test_not_is_applied_before_the_rows_multiply(monkeypatch, more):
+    sizes, joined = [], body._joined
+    facts = {
+        "person": [(n, n % 2) for n in range(5000)],
+        "file": [(n, n % 2) for n in range(5000)],
+        "done": [(n,) for n in range(4, 5000)],
+        "site": [(0,), (1,)],
+    }
+    literal = body.JoinedBody._literal
+
+    def watched(self, place):
+        monkeypatch.setattr(
+            body, "_joined", lambda x: sizes.extend(map(self._rows, x)) or joined(x)
+        )
+        return literal(self, place)
+
+    monkeypatch.setattr(body.JoinedBody, "_literal", watched)
+    rule = f"person(P,D), file(F,D){more}, not done(P), not done(F) => open(P,F)"
+    assert reason(rule, facts).counts["+d"]["open"] == 8
+    assert max(sizes) == 4
 
 
 def test_a_variable_is_dropped_before_the_rows_multiply(monkeypatch):

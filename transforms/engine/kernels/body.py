@@ -41,11 +41,13 @@ class JoinedBody:
         self._typed = {cell for test in step.guards + step.tests if (cell := checked_by(test))}
         # The check of a type is never false.
         self._guards = [guard for guard in step.guards if not checked_by(guard)]
+        self._absent = [atom for atom in step.absent if not bucket.is_empty(*atom.sources)]
         self._sizes = [bucket.rows(*atom.sources) for atom in step.atoms]
         places = sorted(range(len(step.atoms)), key=lambda place: -self._sizes[place])
         self._places = connected_order(
             places[0], places[1:], lambda place: step.atoms[place].pattern.variables
         )
+        self._may_be_many = math.prod(sorted(self._sizes)[-2:]) >= _FEW_MATCHES
         self._is_large = max(self._sizes) >= uniqueness.LEAST_ROWS
         # A variable is parsed in the smallest literal that has it.
         self._owners = {v: place for place in places for v in step.atoms[place].pattern.variables}
@@ -57,10 +59,13 @@ class JoinedBody:
             found = self._tree(self._places[0], lookups)
         elif len(step.atoms) == 2:
             streamed, hashed = map(self._literal, self._places)
+            if self._may_be_many:
+                streamed, hashed = map(self._without_absent, (streamed, hashed))
             found = self._pairwise(streamed, hashed, max(self._sizes))
         else:
             found = self._reordered()
         self.matches = self._without_absent(found)
+        assert not self._absent
 
     def is_distinct_in(self, terms: Iterable[Term]) -> bool:
         """Whether it is known that no two matches agree in these."""
@@ -111,10 +116,11 @@ class JoinedBody:
         """
         parts = []
         for place in self._places:
-            part = self._literal(place)
-            if self._bucket.rows_of(*self._step.atoms[place].sources).storage < Storage.TABLE:
-                part = self._stored(part)
-            parts.append(part)
+            part, left = self._literal(place), len(self._absent)
+            part = self._without_absent(part) if self._may_be_many else part
+            storage = self._bucket.rows_of(*self._step.atoms[place].sources).storage
+            is_cheap = storage is Storage.TABLE and len(self._absent) == left
+            parts.append(part if is_cheap else self._stored(part))
         while pair := self._next_pair(parts):
             large, small = sorted((parts[place] for place in pair), key=self._rows, reverse=True)
             parts = [part for place, part in enumerate(parts) if place not in pair]
@@ -129,7 +135,7 @@ class JoinedBody:
 
     def _next_pair(self, parts: Sequence[Matches]) -> tuple[int, int] | None:
         """Where some order would multiply the rows, two parts whose join does not."""
-        if len(parts) < 3 or math.prod(sorted(self._sizes)[-2:]) < _FEW_MATCHES:
+        if len(parts) < 3 or not self._may_be_many:
             return (0, 1) if len(parts) == 2 else None
         sizes, most = fanout.joined_rows(parts, self._bucket), _GROWTH * max(map(self._rows, parts))
         harmless = [pair for pair, size in sizes.items() if size <= most]
@@ -145,7 +151,7 @@ class JoinedBody:
         needed = {x for x in step.head if isinstance(x, Variable)}.union(
             *(part.variables for part in others),
             *(guard.variables for guard in self._guards),
-            *(atom.pattern.variables for atom in step.absent),
+            *(atom.pattern.variables for atom in self._absent),
         )
         needed.update(map(parsed, needed & self.spellings.keys()))
         if step.assignments or step.tests or needed.issuperset(found.variables):
@@ -181,12 +187,13 @@ class JoinedBody:
         return found._replace(source=f"({query})")
 
     def _without_absent(self, found: Matches) -> Matches:
+        """Applies each `not` that has all it needs."""
         rows, columns = found.source, found.columns
-        for atom in self._step.absent:
-            if source := self._bucket.source(*atom.sources):
-                others = matches(source, atom.args, Tier.DEFEASIBLE, columns, folded=False)
-                links = sql.all_of([f"r.{columns[v]} = n.{x}" for v, x in others.columns.items()])
-                rows = f"(select r.* from {rows} r anti join {others.source} n on {links})"
+        for atom in [x for x in self._absent if columns.keys() >= {*x.pattern.variables}]:
+            self._absent.remove(atom)
+            others = matches(self._source(atom), atom.args, Tier.DEFEASIBLE, columns, folded=False)
+            links = sql.all_of([f"r.{columns[v]} = n.{x}" for v, x in others.columns.items()])
+            rows = f"(select r.* from {rows} r anti join {others.source} n on {links})"
         return found._replace(source=rows)
 
     def _source(self, atom: Atom) -> str:
