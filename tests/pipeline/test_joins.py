@@ -14,7 +14,14 @@ from defeasible.rules.logic.functions import calculate, evaluate, holds
 from defeasible.rules.logic.model import WILDCARD
 from defeasible.rules.syntax.printing import format_literal
 from defeasible.transforms.engine.allowance import Allowance
-from defeasible.transforms.engine.kernels import body, bucket, computation, fanout, uniqueness
+from defeasible.transforms.engine.kernels import (
+    body,
+    bucket,
+    computation,
+    equations,
+    fanout,
+    uniqueness,
+)
 from tests.support.agreement import assert_agrees
 from tests.support.marks import thorough
 from tests.support.random_recursions import long_bodies
@@ -93,8 +100,11 @@ def test_joins_over_odd_cells(monkeypatch, caplog, least_rows, plan, repeats):
         x: pa.table([*zip(*own, strict=True)], [*"wxyz"][: len(own[0])]) for x, own in rows.items()
     }
     result = reason(RULES, facts, tags="d", **plan)
-    lines, warnings = list(result.lines()), caplog.text
-    for rule in parse(RULES).rules:
+    assert_outcomes(RULES, rows, list(result.lines()), caplog.text)
+
+
+def assert_outcomes(theory, rows, lines, warnings):
+    for rule in parse(theory).rules:
         found = list(outcomes(rule, rows))
         heads = (tuple(map(x.get, rule.head.args)) for x, passed in found if passed)
         expected = {f"+d {format_literal(rule.head._replace(args=args))}" for args in heads}
@@ -206,6 +216,43 @@ def test_not_is_applied_before_the_rows_multiply(monkeypatch, more):
     rule = f"person(P,D), file(F,D){more}, not done(P), not done(F) => open(P,F)"
     assert reason(rule, facts).counts["+d"]["open"] == 8
     assert max(sizes) == 4
+
+
+@pytest.mark.parametrize("more", ["", ", live(S)"])
+def test_an_equation_is_a_key_where_the_others_give_many_pairs(monkeypatch, caplog, more):
+    sizes, with_key = [], equations._with_key
+
+    def watched(*args):
+        sizes.append(args[-1].rows_in((part := with_key(*args)).source))
+        return part
+
+    monkeypatch.setattr(equations, "_with_key", watched)
+    times = [*range(3000), "3000.0", "3001", "soon"]
+    facts = {"at": [(s, t) for s in "ab" for t in times], "live": [("a",), ("b",)]}
+    result = reason(f"r: at(S,T), at(S,U), U = T + 1{more} => next(S,T,U)", facts)
+    assert result.counts["+d"]["next"] == 2 * 3000
+    assert f"failed for {2 * len(times):,} rows" in caplog.text
+    assert sizes == [2 * (len(times) - 1) + 2 * len(times)]
+
+
+EQUATIONS = """
+    a: p(K,X), q(K,Y), Y = X + 1 => a(K,X,Y)
+    b: p(K,X), q(K,Y), p(K,Z), X * 2 = Y, Z = Y - X, not q(K,Z) => b(X,Z)
+    c: p(K,X), p(K,Y), q(K,_), Y = X / 2, W = Y + 1, W < 3 => c(K,W)
+    d: p(K,X), q(K,Y), X = Y + 0, Y = X + 0 => d(K)
+    e: p(K,X), q(K,Y), Y = add_days(X, 1) => e(X,Y)
+    """
+
+
+@pytest.mark.parametrize("seed", [0, *map(thorough, range(1, 6))])
+def test_equations_as_keys_over_odd_cells(monkeypatch, caplog, seed):
+    monkeypatch.setattr(body, "_FEW_MATCHES", 0)
+    monkeypatch.setattr(equations, "_PAIRS_FOR_A_ROW", 0)
+    monkeypatch.setattr(computation, "_SAMPLE_ROWS", 3)
+    random = Random(seed)
+    cells = [*map(str, range(6))] * 2 + ["0.5", "1.0", "1.5", "x", "2024-02-28", "2024-02-29"]
+    rows = {x: [(random.choice("kl"), random.choice(cells)) for _ in range(30)] for x in "pq"}
+    assert_outcomes(EQUATIONS, rows, list(reason(EQUATIONS, rows, tags="d").lines()), caplog.text)
 
 
 def test_a_variable_is_dropped_before_the_rows_multiply(monkeypatch):

@@ -9,7 +9,7 @@ from defeasible.rules.logic.model import Term, Variable, variables_in
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.misfits import checked_by
 from defeasible.rules.planning.steps import Atom, Join
-from . import fanout, sql, uniqueness
+from . import equations, fanout, sql, uniqueness
 from .bucket import WRITTEN_SIDES, Bucket, Storage
 from .computation import (
     Computation,
@@ -58,9 +58,7 @@ class JoinedBody:
         if lookups is not None:
             found = self._tree(self._places[0], lookups)
         elif len(step.atoms) == 2:
-            streamed, hashed = map(self._literal, self._places)
-            if self._may_be_many:
-                streamed, hashed = map(self._without_absent, (streamed, hashed))
+            streamed, hashed = self._prepared([*map(self._literal, self._places)])
             found = self._pairwise(streamed, hashed, max(self._sizes))
         else:
             found = self._reordered()
@@ -109,18 +107,25 @@ class JoinedBody:
             found = self._guarded(_joined([found, branch]))
         return found
 
+    def _prepared(self, parts: list[Matches]) -> list[Matches]:
+        """Where they may multiply, what would drop most of the matches comes before the join."""
+        if not self._may_be_many:
+            return parts
+        parts = [*map(self._without_absent, parts)]
+        return equations.keyed(parts, self._guards, self.spellings, self._bucket)
+
     def _reordered(self) -> Matches:
         """With three literals or more the order matters enough to give DuckDB a free hand.
 
         It has statistics only of its own tables.
         """
+        literals, atoms = [*map(self._literal, self._places)], self._step.atoms
         parts = []
-        for place in self._places:
-            part, left = self._literal(place), len(self._absent)
-            part = self._without_absent(part) if self._may_be_many else part
-            storage = self._bucket.rows_of(*self._step.atoms[place].sources).storage
-            is_cheap = storage is Storage.TABLE and len(self._absent) == left
-            parts.append(part if is_cheap else self._stored(part))
+        for place, literal, part in zip(
+            self._places, literals, self._prepared(literals), strict=True
+        ):
+            is_table = self._bucket.rows_of(*atoms[place].sources).storage is Storage.TABLE
+            parts.append(part if is_table and part == literal else self._stored(part))
         while pair := self._next_pair(parts):
             large, small = sorted((parts[place] for place in pair), key=self._rows, reverse=True)
             parts = [part for place, part in enumerate(parts) if place not in pair]
