@@ -84,7 +84,7 @@ def window_of(aggregate: Aggregate, domain: Literal) -> Range | None:
     if others or aggregate.distinct or len(inner) != 1 or elsewhere & outer:
         return None
     (position,) = inner
-    ends = [end for test in tests if (end := _end(test, position))]
+    ends = [end for test in tests if (end := end_of(test, position))]
     needed = {end.scale for end in ends if end.scale}
     if len(ends) < len(tests) or len(needed) > 1 or set(aggregate.groups) - set(domain.variables):
         return None
@@ -97,7 +97,7 @@ def window_of(aggregate: Aggregate, domain: Literal) -> Range | None:
     return Range(keys, position, tuple(ends), tuple(needed or Scale), tests, rows)
 
 
-def _end(test: Comparison, position: Variable) -> End | None:
+def end_of(test: Comparison, position: Variable) -> End | None:
     sign, own, other = test.operator, test.left, test.right
     if sign in _MIRRORED and position in variables_in(other):
         sign, own, other = _MIRRORED[sign], other, own

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from datetime import datetime, timedelta
 from random import Random
 
 import pyarrow as pa
@@ -15,11 +16,13 @@ from defeasible.rules.logic.model import WILDCARD
 from defeasible.rules.syntax.printing import format_literal
 from defeasible.transforms.engine.allowance import Allowance
 from defeasible.transforms.engine.kernels import (
+    bands,
     body,
     bucket,
     computation,
     equations,
     fanout,
+    pairing,
     uniqueness,
 )
 from tests.support.agreement import assert_agrees
@@ -247,12 +250,65 @@ EQUATIONS = """
 @pytest.mark.parametrize("seed", [0, *map(thorough, range(1, 6))])
 def test_equations_as_keys_over_odd_cells(monkeypatch, caplog, seed):
     monkeypatch.setattr(body, "_FEW_MATCHES", 0)
-    monkeypatch.setattr(equations, "_PAIRS_FOR_A_ROW", 0)
+    monkeypatch.setattr(pairing, "_PAIRS_FOR_A_ROW", 0)
     monkeypatch.setattr(computation, "_SAMPLE_ROWS", 3)
     random = Random(seed)
     cells = [*map(str, range(6))] * 2 + ["0.5", "1.0", "1.5", "x", "2024-02-28", "2024-02-29"]
     rows = {x: [(random.choice("kl"), random.choice(cells)) for _ in range(30)] for x in "pq"}
     assert_outcomes(EQUATIONS, rows, list(reason(EQUATIONS, rows, tags="d").lines()), caplog.text)
+
+
+BANDS = """
+    a: n(K,X), n(K,Y), X < Y, Y <= X + 2 => a(K,X,Y)
+    b: n(K,X), n(_,Y), Y - X <= 1.5, X - Y < 1 => b(K,X,Y)
+    c: span(K,A,B), n(K,X), n(K,_), A <= X, X < B => c(K,A,B,X)
+    d: day(K,D), day(K,E), days_between(D,E) >= 1, days_between(D,E) < 3 => d(K,D,E)
+    e: day(K,D), day(K,E), D <= E, E <= add_days(D, 2) => e(K,D,E)
+    f: time(K,S), time(K,T), S <= T, minutes_between(S,T) <= 90 => f(K,S,T)
+    g: time(K,S), time(K,T), days_between(S,T) <= 1, days_between(T,S) <= 0 => g(K,S,T)
+    h: day(K,D), day(K,E), minutes_between(D,E) >= 0, minutes_between(D,E) < 2000 => h(K,D,E)
+    i: day(K,D), day(K,E), E - D <= 1, D <= E => i(K,D,E)
+    j: n(K,X), day(K,D), X <= D, D <= X + 1 => j(K,X,D)
+    k: far(X), far(Y), X < Y, Y - X <= 3 => k(X,Y)
+    """
+
+
+@pytest.mark.parametrize("seed", [0, *map(thorough, range(1, 8))])
+def test_ranges_as_keys_over_odd_cells(monkeypatch, caplog, seed):
+    used, in_bands = [], bands._in_bands
+    monkeypatch.setattr(bands, "_in_bands", lambda *x: used.append(in_bands(*x)) or used[-1])
+    monkeypatch.setattr(body, "_FEW_MATCHES", 0)
+    monkeypatch.setattr(pairing, "_PAIRS_FOR_A_ROW", 0)
+    monkeypatch.setattr(computation, "_SAMPLE_ROWS", 3)
+    random = Random(seed)
+
+    def cells(usual, *odd):
+        found = [usual() for _ in range(40)] + [*odd, "x"] * (seed != 1)
+        return [(random.choice("kl"), cell) for cell in found]
+
+    def moment():
+        return datetime(2024, 2, 1) + timedelta(minutes=random.randrange(1200) * 45.5)
+
+    rows = {
+        "n": cells(
+            lambda: str(random.randrange(-60, 60) / (2 if seed % 2 else 10)), "1e1", "0.125"
+        ),
+        "day": cells(lambda: str(moment().date()), "2024-02-30", "2024-02-03T10:00:00"),
+        "time": cells(lambda: moment().isoformat(), "2024-02-03", "2024-02-03T10:00:00+02:00"),
+        "far": [(str(random.choice((1, 9)) * 10**16 + random.randrange(40)),) for _ in range(30)],
+    }
+    starts = cells(lambda: str(random.randrange(-30, 30)))
+    rows["span"] = [
+        (k, x, str(int(x) + random.randrange(-1, 3)) if x != "x" else "3") for k, x in starts
+    ]
+    assert_outcomes(BANDS, rows, list(reason(BANDS, rows, tags="d").lines()), caplog.text)
+    assert sum(map(bool, used)) >= 5
+
+
+def test_a_pair_in_a_range_is_counted_once():
+    rows = [(n % 2, n) for n in range(10_000)] + [(0, "0.5")]
+    rule = "=> near(count{at(K,X), at(K,Y), X <= Y, Y - X <= 6})"
+    assert list(reason(rule, {"at": rows}, only=["near"]).lines()) == ["+d near(39993)"]
 
 
 def test_a_variable_is_dropped_before_the_rows_multiply(monkeypatch):

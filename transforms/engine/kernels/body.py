@@ -9,7 +9,7 @@ from defeasible.rules.logic.model import Term, Variable, variables_in
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.misfits import checked_by
 from defeasible.rules.planning.steps import Atom, Join
-from . import equations, fanout, sql, uniqueness
+from . import bands, equations, fanout, sql, uniqueness
 from .bucket import WRITTEN_SIDES, Bucket, Storage
 from .computation import (
     Computation,
@@ -112,7 +112,9 @@ class JoinedBody:
         if not self._may_be_many:
             return parts
         parts = [*map(self._without_absent, parts)]
-        return equations.keyed(parts, self._guards, self.spellings, self._bucket)
+        for with_keys in equations.keyed, bands.banded:
+            parts = with_keys(parts, self._guards, self.spellings, self._bucket)
+        return parts
 
     def _reordered(self) -> Matches:
         """With three literals or more the order matters enough to give DuckDB a free hand.

@@ -78,7 +78,7 @@ class Computation:
     def assign(self, assignment: Assignment) -> str:
         """A test that is true if there is a value, and else null."""
         variable, expression = assignment.variable, assignment.value
-        if isinstance(expression, Operation) and (value := self._tried(expression)):
+        if isinstance(expression, Operation) and (value := self.tried(expression)):
             self._values[variable] = value = value._replace(sql=self._named(value.sql))
             self.texts[variable], column = value.spelled(), value.sql
         else:
@@ -114,7 +114,8 @@ class Computation:
             return value._replace(sql=self._named(value.sql)).spelled()
         return value_sql(expression, self.texts)
 
-    def _tried(self, expression: Expression) -> Value | None:
+    def tried(self, expression: Expression) -> Value | None:
+        """In a machine type, if that is exact."""
         before = len(self.steps)
         with suppress(InexactError):
             return self._value(expression)
@@ -170,7 +171,7 @@ class Computation:
 
     def _read(self, expression: Expression, domain: Domain) -> str:
         is_machine = domain in (WHOLE, DAY, MOMENT) and any(variables_in(expression))
-        match self._tried(expression) if is_machine else None:
+        match self.tried(expression) if is_machine else None:
             case Fixed(number, most, 0) if domain is WHOLE and most < 10**15:
                 return self._named(number)
             case Ordered(time, Calendar(separator)) if domain is not WHOLE:
