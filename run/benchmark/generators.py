@@ -56,6 +56,11 @@ _ORDERS = [
     "v: line(L,O,_,_), head(O,C), vip(C) => -hold(L)",
     "v > o",
 ]
+_READINGS = [
+    "reading(S,T,V), reading(S,U,W), U = T + 1, W > V => rise(S,T)",
+    "reading(S,T,V), reading(S,U,V), T < U, U - T <= 60 => repeated(S,T,U)",
+    "reading(S,T,_), outage(S,From,Until), From <= T, T < Until => void(S,T)",
+]
 _TX = "declare tx(person, day: date, amount: number, kind)"
 _GROUPED_SUM = [
     _TX,
@@ -172,6 +177,18 @@ def orders(folder: Path, lines: int) -> None:
         head=np.column_stack([np.arange(heads), draw(0, customers, heads)]),
         cust=np.column_stack([np.arange(customers), draw(10_000, 90_000, customers)]),
         vip=draw(0, customers, customers // 5),
+    )
+
+
+def readings(folder: Path, rows: int) -> None:
+    """Long histories of a few sensors, joined by an equation and by ranges of time."""
+    draw, sensors = np.random.default_rng(_SEED).integers, max(rows // 20_000, 2)
+    outages = draw((sensors, 100_000), size=(rows // 20, 2))
+    write(
+        folder,
+        _READINGS,
+        reading=draw((sensors, 100_000, 10), size=(rows, 3)),
+        outage=np.column_stack([outages, outages[:, 1] + draw(40, size=len(outages))]),
     )
 
 

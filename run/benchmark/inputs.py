@@ -58,6 +58,7 @@ METHODS = InputKind("methods", "classes", 160, recursions.methods, program="meth
 COMPONENTS = InputKind("components", "nodes", 17, recursions.components, program="components")
 SEPARATION = InputKind("separation", "users", 80, recursions.separation, program="separation")
 ORDERS = InputKind("orders", "lines", 27, generators.orders, program="orders")
+READINGS = InputKind("readings", "rows", 13, generators.readings, program="readings")
 TARIFFS = {
     rules: InputKind(
         f"tariff-{rules}",

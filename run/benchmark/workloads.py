@@ -189,6 +189,7 @@ WORKLOADS = (
     _distributed("separation-distributed", _SEPARATION),
     _distributed("grid", _GRID),
     _race("orders", Question(Input(inputs.ORDERS, 6_000_000)), _SQL),
+    _race("readings", Question(Input(inputs.READINGS, 2_000_000)), _DATALOG),
     _table(inputs.TARIFFS, 1000, 2_000_000),
     _table(inputs.TARIFFS, 10_000, 2_000_000),
     _table(inputs.WORKFLOWS, 1000, 500_000),

@@ -58,6 +58,7 @@ AGAINST_SOUFFLE = {
     "methods": 40,
     "components": 100,
     "separation": 40,
+    "readings": 4000,
 }
 SLOWER = [thorough("grouped-sum", 2000), thorough("window", 500), thorough("contract", 300)]
 SLOWER += [thorough("workflow-1000", 205)]
