@@ -60,6 +60,7 @@ _READINGS = [
     "reading(S,T,V), reading(S,U,W), U = T + 1, W > V => rise(S,T)",
     "reading(S,T,V), reading(S,U,V), T < U, U - T <= 60 => repeated(S,T,U)",
     "reading(S,T,_), outage(S,From,Until), From <= T, T < Until => void(S,T)",
+    "outage(S,From,_), outage(S,Later,_), From < Later => earlier(S,From)",
 ]
 _TX = "declare tx(person, day: date, amount: number, kind)"
 _GROUPED_SUM = [
@@ -181,7 +182,7 @@ def orders(folder: Path, lines: int) -> None:
 
 
 def readings(folder: Path, rows: int) -> None:
-    """Long histories of a few sensors, joined by an equation and by ranges of time."""
+    """Long histories of a few sensors, joined by an equation and by the order of time."""
     draw, sensors = np.random.default_rng(_SEED).integers, max(rows // 20_000, 2)
     outages = draw((sensors, 100_000), size=(rows // 20, 2))
     write(

@@ -24,6 +24,7 @@ from defeasible.transforms.engine.kernels import (
     fanout,
     pairing,
     uniqueness,
+    witnesses,
 )
 from tests.support.agreement import assert_agrees
 from tests.support.marks import thorough
@@ -273,10 +274,30 @@ BANDS = """
     """
 
 
+WITNESSES = """
+    a: n(K,X), n(K,Y), X < Y => a(K,X)
+    b: n(K,X), n(K,Y), X - Y >= 2.5 => b(K)
+    c: n(K,X), n(K,Y), X != Y => c(K,X)
+    d: day(K,D), day(K,E), days_between(D,E) > 20 => d(K,D)
+    e: time(K,S), time(K,T), n(K,_), T < S => e(S)
+    f: span(K,A,B), n(K,X), X > A + B => f(K,A,B)
+    g: n(K,X), span(K,A,B), A > X => g(X,B)
+    h: n(K,X), span(K,A,B), A > X, B > 0 => h(K,X)
+    i: n(K,X), n(K,Y), X < Y, not far(Y) => i(K,X)
+    j: n(K,X), day(K,D), X < D => j(K,X)
+    k: n(K,X), n(K,Y), Y * Y < X => k(K,X)
+    """
+
+
 @pytest.mark.parametrize("seed", [0, *map(thorough, range(1, 8))])
-def test_ranges_as_keys_over_odd_cells(monkeypatch, caplog, seed):
-    used, in_bands = [], bands._in_bands
-    monkeypatch.setattr(bands, "_in_bands", lambda *x: used.append(in_bands(*x)) or used[-1])
+@pytest.mark.parametrize(
+    ("theory", "module", "name"),
+    [(BANDS, bands, "_in_bands"), (WITNESSES, witnesses, "_thinned")],
+    ids=["bands", "witnesses"],
+)
+def test_tests_of_order_over_odd_cells(monkeypatch, caplog, seed, theory, module, name):
+    used, shortcut = [], getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *x: used.append(shortcut(*x)) or used[-1])
     monkeypatch.setattr(body, "_FEW_MATCHES", 0)
     monkeypatch.setattr(pairing, "_PAIRS_FOR_A_ROW", 0)
     monkeypatch.setattr(computation, "_SAMPLE_ROWS", 3)
@@ -301,8 +322,39 @@ def test_ranges_as_keys_over_odd_cells(monkeypatch, caplog, seed):
     rows["span"] = [
         (k, x, str(int(x) + random.randrange(-1, 3)) if x != "x" else "3") for k, x in starts
     ]
-    assert_outcomes(BANDS, rows, list(reason(BANDS, rows, tags="d").lines()), caplog.text)
+    assert_outcomes(theory, rows, list(reason(theory, rows, tags="d").lines()), caplog.text)
     assert sum(map(bool, used)) >= 5
+
+
+@pytest.mark.parametrize("seeds", [range(3), thorough(range(3, 12))])
+def test_random_bodies_with_their_tests_made_early(monkeypatch, seeds):
+    monkeypatch.setattr(body, "_FEW_MATCHES", 0)
+    monkeypatch.setattr(pairing, "_PAIRS_FOR_A_ROW", -1)
+    kinds = (long_bodies, first_order)
+    assert_agrees([x(seed, f"t{seed}_{n}_") for seed in seeds for n, x in enumerate(kinds)])
+
+
+def test_a_witness_counts_only_in_the_tiers_that_it_has(monkeypatch):
+    monkeypatch.setattr(body, "_FEW_MATCHES", 0)
+    monkeypatch.setattr(pairing, "_PAIRS_FOR_A_ROW", 0)
+    facts = "at(k,1)\nat(k,2)\nat(k,3)\n=> at(k,4)\n=> at(k,0)\n=> at(k,5)\n=> -at(k,5)\n"
+    assert_agrees(facts + "at(K,T), at(K,U), T < U -> old(K,T)")
+
+
+@pytest.mark.parametrize("test", ["T < U", "T != U"])
+def test_misfits_are_counted_alike_beside_a_witness(monkeypatch, caplog, test):
+    theory = f"declare at(k, t: integer)\nr: at(K,T), at(K,U), {test} => old(K,T)"
+    table = pa.table({"k": ["a"] * 12, "t": [*map(str, range(10)), "soon", "5.5"]})
+
+    def outcome():
+        caplog.clear()
+        return list(reason(theory, {"at": table}).lines()), re.findall("rule r.*", caplog.text)
+
+    plain = outcome()
+    monkeypatch.setattr(body, "_FEW_MATCHES", 0)
+    monkeypatch.setattr(pairing, "_PAIRS_FOR_A_ROW", 0)
+    assert outcome() == plain
+    assert plain[1]
 
 
 def test_a_pair_in_a_range_is_counted_once():

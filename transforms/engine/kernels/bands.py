@@ -15,7 +15,7 @@ from . import sql
 from .bucket import Bucket
 from .computation import Computation, Spellings
 from .conjunction import Matches
-from .pairing import have_many_pairs, with_all_partners
+from .pairing import extended, have_many_pairs, with_all_partners
 
 _DAY = 86_400
 # In numbers, or else in seconds.
@@ -56,7 +56,7 @@ def _in_bands(
     near, far = (Computation(part.columns, spellings) for part in (own, other))
     if not (value := far.tried(position)):
         return None
-    low, high = (_place_of(end, near.tried(end.base), value) for end in (lower, upper))
+    low, high = (place_of(end, near.tried(end.base), value) for end in (lower, upper))
     if not (low and high):
         return None
     points = bucket.table(f"select *, {_place(value)} as place from {other.source}")
@@ -78,19 +78,13 @@ def _in_bands(
         return f"floor(({place} - {least - slack:.17e}) / {width:.17e})::bigint"
 
     key = Variable(f"{position.name}, band")
-    other = _extended(other, key, f"coalesce({band('place')}, {_NO_BAND})", points)
+    other = extended(other, key, f"coalesce({band('place')}, {_NO_BAND})", points)
     touched = f"if({low} <= {high}, range({band(low)}, {band(high)} + 1), [])"
     bands = f"unnest({touched} || {[_NO_BAND] * has_odd})"
-    known = _extended(own, key, bands, f"(from {ranges} where {is_known})")
+    known = extended(own, key, bands, f"(from {ranges} where {is_known})")
     rest = own._replace(source=f"(from {ranges} where not ({is_known}))")
     queries = [f"from {known.source}", *with_all_partners(rest, key, other, bucket)]
     return known._replace(source=sql.union(queries)), other
-
-
-def _extended(part: Matches, key: Variable, number: str, rows: str) -> Matches:
-    """All variables but the parsed ones are text."""
-    columns = sql.named([*part.columns.values(), f"({number})::varchar"], "a")
-    return Matches(f"({sql.select([*columns, 's0'], rows)})", (*part.variables, key))
 
 
 def _place(value: Value) -> str:
@@ -101,7 +95,7 @@ def _place(value: Value) -> str:
     )
 
 
-def _place_of(end: End, base: Value | None, position: Value) -> str | None:
+def place_of(end: End, base: Value | None, position: Value) -> str | None:
     """None unless the end's test is sure to be false beyond it, and not to fail."""
     match base, position:
         case Fixed(), Fixed():

@@ -9,7 +9,7 @@ from defeasible.rules.logic.model import Term, Variable, variables_in
 from defeasible.rules.logic.tiers import Tier
 from defeasible.rules.planning.misfits import checked_by
 from defeasible.rules.planning.steps import Atom, Join
-from . import bands, equations, fanout, sql, uniqueness
+from . import bands, equations, fanout, sql, uniqueness, witnesses
 from .bucket import WRITTEN_SIDES, Bucket, Storage
 from .computation import (
     Computation,
@@ -114,7 +114,7 @@ class JoinedBody:
         parts = [*map(self._without_absent, parts)]
         for with_keys in equations.keyed, bands.banded:
             parts = with_keys(parts, self._guards, self.spellings, self._bucket)
-        return parts
+        return witnesses.thinned(parts, self._step, self.spellings, self._bucket)
 
     def _reordered(self) -> Matches:
         """With three literals or more the order matters enough to give DuckDB a free hand.

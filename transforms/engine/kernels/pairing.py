@@ -32,3 +32,9 @@ def with_all_partners(part: Matches, key: Variable, other: Matches, bucket: Buck
     body.join(part.source, body.bind(part.variables))
     cells = (body.columns[variable] for variable in (*part.variables, key))
     return [body.select([*sql.named(cells, "a"), "r1.s0"])]
+
+
+def extended(part: Matches, key: Variable, value: str, rows: str) -> Matches:
+    """The part's columns of some `rows`, and a key. That is text, as a variable has to be."""
+    columns = sql.named([*part.columns.values(), f"({value})::varchar"], "a")
+    return Matches(f"({sql.select([*columns, 's0'], rows)})", (*part.variables, key))
