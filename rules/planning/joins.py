@@ -53,6 +53,8 @@ class Chain:
     sizes: Sizes
     tier: Tier | None = None
     only_counts: bool = False
+    guards: Sequence[Comparison] = ()
+    """Beside the rule's tests. They only drop rows, and a later step sees to their failures."""
 
     def joins(self, body: Sequence[Operand], first: int | None = None) -> list[Join]:
         """In order, starting from the operand at `first` if that is given.
@@ -79,15 +81,7 @@ class Chain:
 class _Builder:
     """Adds operands to a growing join, and closes it when the rows have to move."""
 
-    def __init__(
-        self,
-        chain: Chain,
-        body: Sequence[Operand],
-        first: int,
-        aim: _Aim,
-        guards: Sequence[Comparison] = (),
-    ) -> None:
-        """Further `guards` only drop rows. Their failures are counted elsewhere."""
+    def __init__(self, chain: Chain, body: Sequence[Operand], first: int, aim: _Aim) -> None:
         self._chain, self._rule, self._sizes, self._aim = chain, chain.rule, chain.sizes, aim
         self._names: Iterator[str] = (f"{chain.name} #{number}" for number in count(1))
         self._joins: list[Join] = []
@@ -95,7 +89,7 @@ class _Builder:
         start = self._waiting.pop(first)
         self._atoms, self._size = [start.atom], start.size
         self._absent: list[Atom] = []
-        self._guards = [*chain.rule.comparisons, *guards]
+        self._guards = [*chain.rule.comparisons, *chain.guards]
         self._tests = list(filter(can_fail, chain.rule.comparisons))
         self._assignments = list(chain.rule.assignments)
         self._estimate = None if aim is _Aim.LEAST_MOVED else self._sizes.estimates.of(start.atom)
@@ -158,9 +152,9 @@ class _Builder:
             return operand
         head = tuple(sorted(set[Variable]().union(*(each.variables for each in group))))
         rule = Rule(self._rule.label, self._rule.kind, Literal("", head))
-        chain = Chain(next(self._names), rule, None, self._chain.floor, self._sizes)
         guards = self._take_guards(set(head))
-        self._joins += _Builder(chain, group, 0, _Aim.LEAST_MOVED, guards).joins()
+        chain = Chain(next(self._names), rule, None, self._chain.floor, self._sizes, guards=guards)
+        self._joins += _Builder(chain, group, 0, _Aim.LEAST_MOVED).joins()
         for each in group:
             self._take(each)
         rows = self._joins[-1].output._replace(column=0)

@@ -145,7 +145,9 @@ class Totals:
             bound = sorted({v for each in parts if not each.absent for v in each.variables})
             joined = Rule(self._rule.label, branch.kind, Literal("", tuple(bound)))
             name = self._dataset("joins", GATHERED).relation
-            joins = Chain(name, joined, None, Tier.DEFEASIBLE, self._sizes).joins(parts)
+            guards = [test for test in branch.comparisons if test.variables.issubset(bound)]
+            chain = Chain(name, joined, None, Tier.DEFEASIBLE, self._sizes, guards=guards)
+            joins = chain.joins(parts)
             self.steps += joins
             atom = Atom((joins[-1].output,), tuple(bound))
         return self._match(branch, atom, Tier.DEFEASIBLE)

@@ -357,10 +357,13 @@ def test_misfits_are_counted_alike_beside_a_witness(monkeypatch, caplog, test):
     assert plain[1]
 
 
-def test_a_pair_in_a_range_is_counted_once():
+def test_a_pair_in_a_range_is_counted_once(monkeypatch):
+    used, in_bands = [], bands._in_bands
+    monkeypatch.setattr(bands, "_in_bands", lambda *x: used.append(in_bands(*x)) or used[-1])
     rows = [(n % 2, n) for n in range(10_000)] + [(0, "0.5")]
     rule = "=> near(count{at(K,X), at(K,Y), X <= Y, Y - X <= 6})"
     assert list(reason(rule, {"at": rows}, only=["near"]).lines()) == ["+d near(39993)"]
+    assert any(used)
 
 
 def test_a_variable_is_dropped_before_the_rows_multiply(monkeypatch):

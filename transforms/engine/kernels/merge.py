@@ -5,7 +5,8 @@ from . import masks, sql
 from .bucket import Bucket, Scan, Storage, whole_row
 from .resolve import proof, reopened, with_others
 
-_FEW_SEEN = 1.5
+# Untouched rows do no harm, but with so many for each that has fired, a filter beats grouping them.
+_MANY_SEEN = 1.5
 
 
 def merge(step: Merge, bucket: Bucket) -> None:
@@ -19,8 +20,7 @@ def merge(step: Merge, bucket: Bucket) -> None:
     olds, touched = masks.words(frame, "old_"), sql.union(fired)
     parts = [sql.select(["*", *(f"0::{masks.word_type(frame)} as {x}" for x in olds)], touched)]
     if seen := bucket.source(step.seen):
-        # Rows that nothing has touched do no harm, but to group one costs three times its look-up.
-        if frame.grouping and bucket.rows(step.seen) > _FEW_SEEN * bucket.rows(step.fired):
+        if frame.grouping and bucket.rows(step.seen) > _MANY_SEEN * bucket.rows(step.fired):
             key = sql.hashed(frame.grouping)
             seen = f"(from {seen} semi join (select {key} as hash from {touched}) on hash = {key})"
         copies = (f"{word} as {old}" for word, old in zip(words, olds, strict=True))
