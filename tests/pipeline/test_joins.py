@@ -357,6 +357,14 @@ def test_misfits_are_counted_alike_beside_a_witness(monkeypatch, caplog, test):
     assert plain[1]
 
 
+def test_three_small_literals_get_keys_from_their_tests(monkeypatch):
+    used, in_bands = [], bands._in_bands
+    monkeypatch.setattr(bands, "_in_bands", lambda *x: used.append(in_bands(*x)) or used[-1])
+    rule = "at(K,T), at(K,U), at(K,V), U = T + 1, T < V, V <= T + 2 => near(T,V)"
+    assert reason(rule, {"at": [(0, n) for n in range(700)]}).counts["+d"]["near"] == 699 + 698
+    assert any(used)
+
+
 def test_a_pair_in_a_range_is_counted_once(monkeypatch):
     used, in_bands = [], bands._in_bands
     monkeypatch.setattr(bands, "_in_bands", lambda *x: used.append(in_bands(*x)) or used[-1])

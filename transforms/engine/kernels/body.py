@@ -26,6 +26,8 @@ from .conjunction import Conjunction, Matches, connected_order, matches
 _LARGE_SHARE = 1 / 4
 # So few take less time than the queries that would find a better order.
 _FEW_MATCHES = 1 << 24
+# That three literals all multiply is seldom so, and has to cost this much more to be looked into.
+_SELDOM = 16
 # A join multiplies the rows if it gives more than so many times those of the largest part.
 _GROWTH = 8
 
@@ -47,7 +49,8 @@ class JoinedBody:
         self._places = connected_order(
             places[0], places[1:], lambda place: step.atoms[place].pattern.variables
         )
-        self._may_be_many = math.prod(sorted(self._sizes)[-2:]) >= _FEW_MATCHES
+        two, three = (math.prod(sorted(self._sizes)[-count:]) for count in (2, 3))
+        self._may_be_many = max(two, three // _SELDOM) >= _FEW_MATCHES
         self._is_large = max(self._sizes) >= uniqueness.LEAST_ROWS
         # A variable is parsed in the smallest literal that has it.
         self._owners = {v: place for place in places for v in step.atoms[place].pattern.variables}
