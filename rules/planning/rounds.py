@@ -187,14 +187,9 @@ class Rounds:
         """A bucket's own fixpoint. It only fires early what later rounds would have fired."""
         confined = [found for rule in self.whole.rules[tier] if (found := local[rule].confined())]
         read = {literal.signed for rule, _ in confined for literal in rule.body}
-        # Old rows matter as attackers, or as partners of new ones. Else they only fire again.
-        needs_old = any(merge.frame.is_contested for merge in merges) or any(
-            sum(literal.predicate in self._homes for literal in rule.body) > 1
-            for rule, _ in confined
-        )
-        return replace(
+        ahead = replace(
             self.whole,
-            seeds=tuple((x.seen, x.changed) if needs_old else (x.changed,) for x in merges),
+            seeds=tuple((merge.seen, merge.changed) for merge in merges),
             rules={tier: tuple(rule for rule, _ in confined)},
             fixed={(r.label, x): rows for r, fixed in confined for x, rows in fixed.items()},
             outputs=tuple(each.at(Spread.ANYWHERE) for each in self._datasets("ahead")),
@@ -208,6 +203,10 @@ class Rounds:
                 if literal in read
             ),
         )
+        # Old rows matter as attackers, or as partners of new ones. Else they only fire again.
+        if ahead.is_linear and not any(frame.is_contested for frame in ahead.frames):
+            return replace(ahead, seeds=tuple((merge.changed,) for merge in merges))
+        return ahead
 
 
 def _paired(ahead: Round, plain: Round) -> Round:

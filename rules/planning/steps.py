@@ -141,6 +141,14 @@ class Close:
         return tuple(dict.fromkeys(rule for each in self.rules.values() for rule in each))
 
     @property
+    def is_linear(self) -> bool:
+        """Whether each rule has just one literal of the component."""
+        return all(
+            sum((rule.label, literal) not in self.fixed for literal in rule.body) == 1
+            for rule in self.all_rules
+        )
+
+    @property
     def inputs(self) -> tuple[Dataset, ...]:
         seeds = (seed for seeds in self.seeds for seed in seeds)
         return (*seeds, *self.fixed.values(), *self.news)

@@ -24,8 +24,6 @@ def close(step: Close, bucket: Bucket) -> None:
         return
     try:
         fixpoint = Fixpoint(step, bucket)
-        if step.news:
-            fixpoint.drop_what_was_known()
         solved = _alternate(step, fixpoint, bucket) if step.feedback else None
         closed = solved or fixpoint.closed(step.decides)
     except MemoryError as error:

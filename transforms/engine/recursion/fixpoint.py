@@ -7,7 +7,7 @@ from itertools import chain, groupby, product
 
 import numpy as np
 
-from defeasible.rules.logic.model import Rule, Variable
+from defeasible.rules.logic.model import Variable
 from defeasible.rules.logic.tiers import ALTERNATING, Tier
 from defeasible.rules.planning.steps import Close
 from ..kernels.bucket import Bucket
@@ -47,7 +47,7 @@ class Fixpoint:
             x.name: Evidence.of(Planes(x, [*step.rules]), united(x, own, bucket), self._constants)
             for x, own in zip(step.frames, step.seeds, strict=True)
         }
-        is_linear = all(_is_linear(rule, step) for rule in step.all_rules)
+        is_linear = step.is_linear
         least = bucket.context.allowance.threads * (VALUES_APART if is_linear else VALUES_IN_ROUNDS)
         pivots = [each for each in step.pivots if len(_values(each, seeds)) >= least]
         self._evidence = [x.led_by([each[name] for each in pivots]) for name, x in seeds.items()]
@@ -55,7 +55,6 @@ class Fixpoint:
         self._leading = [x for x, _ in _values(pivots[0], seeds).most_common()] if pivots else []
         # For each frame, the evidence that no further turn can change.
         self._decided: list[list[Evidence]] = [[] for _ in step.frames]
-        self._at_first = [each.digests() if step.news else {} for each in self._evidence]
         tiers = [*step.rules]
         if presumed := presumptions(step, self._outside):
             self._take_through(tiers[:-2], self._outside)
@@ -65,7 +64,11 @@ class Fixpoint:
             for each in self._evidence:
                 each.reopen(())
         promotes = not presumed and may_promote(step, self._evidence, self._outside)
+        # A round needs only some of what is new, since its plain joins find any rest.
+        known = [(each, each.digests()) for each in self._evidence if step.news]
         self._take_through(tiers, self._outside, promotes)
+        for each, digests in known:
+            each.drop_unchanged(digests)
 
     @property
     def rows(self) -> int:
@@ -77,11 +80,6 @@ class Fixpoint:
         query = frame_sql if decides else evidence_sql
         parts = zip(self._evidence, self._decided, strict=True)
         return [query([x, *rest], self._constants, self._bucket) for x, rest in parts]
-
-    def drop_what_was_known(self) -> None:
-        """In a round, which needs only some of what is new: its plain joins find any rest."""
-        for evidence, digests in zip(self._evidence, self._at_first, strict=True):
-            evidence.drop_unchanged(digests)
 
     def open_rules(self) -> dict[str, Columns]:
         """By label, the heads for which a body is unrefuted but not `+d`."""
@@ -169,10 +167,6 @@ class Fixpoint:
 
 def _values(pivot: Mapping[str, int], seeds: Mapping[str, Evidence]) -> Counter[int]:
     return Counter(x for name, each in seeds.items() for x in each.sample(pivot[name]))
-
-
-def _is_linear(rule: Rule, step: Close) -> bool:
-    return sum((rule.label, literal) not in step.fixed for literal in rule.body) == 1
 
 
 def _binding(terms: Sequence[object], columns: Sequence[Words]) -> dict[Variable, Words]:
