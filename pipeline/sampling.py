@@ -36,18 +36,13 @@ class Samples:
     def __init__(
         self, sources: Sequence[Source], held: Sequence[Held], sizes: Mapping[Given, float]
     ) -> None:
-        # A database is read only once, for its copy.
-        self._unread: dict[str, Source | Held] = {
-            **{
-                each.name: each for each in sources if each.splits and not read_of_databases([each])
-            },
-            **{str(each.intake.literal): each for each in held},
-        }
+        self._unread: dict[str, Source | Held] = {each.name: each for each in sources}
+        self._unread |= {str(each.intake.literal): each for each in held}
         self._sizes = sizes
         self._found: dict[Given, Statistics] = {}
 
     def __call__(self, given: Given) -> Statistics | None:
-        if table := self._unread.pop(given.source, None):
+        if (table := self._unread.pop(given.source, None)) and _can_be_read(table):
             # The run meets the same fault, and reports it in its usual way.
             with suppress(InputError, RunError, OSError, pa.ArrowException):
                 self._sample(given.source, table)
@@ -63,6 +58,11 @@ class Samples:
                 width = sum(pc.mean(pc.binary_length(x)).as_py() + 1 for x in facts.columns)
                 rows = len(facts) * max(1, self._sizes.get(given, 0) / width / rows_read)
             self._found[given] = Statistics.of(facts.columns, rows)
+
+
+def _can_be_read(table: Source | Held) -> bool:
+    """A database is read only once, for its copy."""
+    return isinstance(table, Held) or (bool(table.splits) and not read_of_databases([table]))
 
 
 def _head(table: Source | Held) -> tuple[Sequence[FactBatch], int, float | None]:
